@@ -1,0 +1,48 @@
+"""A fast engine for the generalized TASEP.
+
+Public: `simulate`, `load`, `Results`, `PointResult`, the errors, and what `gtasep_mpi.theory` and
+`gtasep_mpi.analysis` list in `__all__`. Everything else is internal.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gtasep_mpi.errors import GtasepError, InputError, StorageError
+
+if TYPE_CHECKING:
+    from gtasep_mpi.results import PointResult, Results
+    from gtasep_mpi.storage.reader import load
+    from gtasep_mpi.sweep.in_memory import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "GtasepError",
+    "InputError",
+    "PointResult",
+    "Results",
+    "StorageError",
+    "load",
+    "simulate",
+]
+
+# Imported on first use, so that a run can catch signals before anything slow is loaded.
+_HOMES = {
+    "PointResult": "results",
+    "Results": "results",
+    "load": "storage.reader",
+    "simulate": "sweep.in_memory",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in ("analysis", "theory"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "analysis", "theory"]

@@ -1,0 +1,71 @@
+"""`gtasep jobscript`: a batch script that resubmits itself until the sweep is done."""
+
+from __future__ import annotations
+
+import math
+import re
+import shlex
+import sys
+from argparse import Namespace
+from importlib import resources
+from pathlib import Path
+
+from gtasep_mpi.cli.run import open_sweep
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.sweep.forecast import forecast
+from gtasep_mpi.sweep.stopping import parse_walltime
+
+_MOST_RANKS = 256
+_LEAST_SECONDS_A_RANK = 60
+_START_AND_WRITE_SECONDS = 600
+_LONGEST_JOB_SECONDS = 12 * 3600
+_LAUNCHERS = {"slurm": "srun", "pbs": "mpirun"}
+
+
+def jobscript(options: Namespace) -> int:
+    seconds = None if options.walltime is None else parse_walltime(options.walltime)
+    try:
+        launcher = shlex.split(options.launcher or _LAUNCHERS[options.scheduler])
+    except ValueError as error:
+        raise InputError(f"--launcher {options.launcher!r}: {error}") from None
+    sweep, workspace = open_sweep(options)
+    planner = workspace.contents_for(sweep).plan(sweep)
+    ranks = options.ranks
+    if ranks is None or seconds is None:
+        cost = forecast(planner)
+        core_seconds = math.sqrt(cost.least_core_seconds * cost.most_core_seconds)
+        ranks = ranks or max(
+            1, min(_MOST_RANKS, cost.useful_ranks, int(core_seconds / _LEAST_SECONDS_A_RANK))
+        )
+        needed = 1.5 * core_seconds / min(ranks, cost.useful_ranks) + _START_AND_WRITE_SECONDS
+        seconds = seconds or min(60 * math.ceil(needed / 60), _LONGEST_JOB_SECONDS)
+    config = Path(options.config).absolute()
+    arguments = [str(config), "--output", str(workspace.output.absolute())]
+    script = render(
+        options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments
+    )
+    print(script, end="")
+    return 0
+
+
+def render(
+    scheduler: str,
+    name: str,
+    ranks: int,
+    seconds: float,
+    launcher: list[str],
+    python: str,
+    arguments: list[str],
+) -> str:
+    minutes, rest = divmod(math.ceil(seconds), 60)
+    values = {
+        # Directives have no quoting that both schedulers honour, so only plain characters go there.
+        "NAME": "gtasep-" + re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40],
+        "RANKS": str(ranks),
+        "WALLTIME": f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}",
+        "LAUNCHER": shlex.join(launcher),
+        "PYTHON": shlex.quote(python),
+        "ARGUMENTS": shlex.join(arguments),
+    }
+    template = resources.files("gtasep_mpi.cli").joinpath(f"{scheduler}.sh.in").read_text()
+    return re.sub(r"@([A-Z]+)@", lambda match: values[match[1]], template)

@@ -1,0 +1,131 @@
+"""Arguments, dispatch and exit codes."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import math
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from gtasep_mpi import __version__
+from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.model import CURVES, SCALARS
+from gtasep_mpi.sweep.world import launched_as
+
+RESUMABLE = 75
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    module, function = options.handler.split(":")
+    try:
+        code: int = getattr(importlib.import_module(f"gtasep_mpi.cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except GtasepError as error:
+        print(error, file=sys.stderr)
+        return error.exit_code
+    except BrokenPipeError:  # As in `gtasep export FILE | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"{error.filename or 'gtasep'}: {error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 1
+    return code
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        launch = launched_as(os.environ)
+        if launch and launch.rank:
+            launch.leave_the_word_to_rank_0()
+            sys.exit(2)
+        super().error(message)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1_000_000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to a million")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+
+
+def _exponent(text: str) -> float | None:
+    return None if text == "free" else _positive(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="gtasep", description="Simulate and analyse the generalized TASEP.")
+    parser.add_argument("--version", action="version", version=f"gtasep-mpi {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, takes: str, purpose: str) -> Any:
+        # No abbreviations, so that a new flag cannot break a script.
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        what = {"config": "a YAML sweep", "file": "a result file, finished or not"}
+        sub.add_argument(takes, metavar=takes.upper(), help=what[takes])
+        return sub.add_argument
+
+    option = command("run", "run:run", "config", "run a sweep, or continue it")
+    option("--output", metavar="FILE", help="the result file, instead of the config's")
+    option("--walltime", metavar="HH:MM:SS", help="checkpoint and exit 75 within this time")
+    option(
+        "--threads", type=_count, metavar="N", help="a rank (default: 1 under MPI, else all cores)"
+    )
+    option(
+        "--checkpoint-every", type=_positive, default=60.0, metavar="SECONDS", help="default: 60"
+    )
+    option("--dry-run", action="store_true", help="print the cost and write nothing")
+
+    command(
+        "status", "stored:status", "file", "say how far a sweep is; exit 0 if complete, else 75"
+    )
+
+    option = command("export", "stored:export", "file", "print the results as CSV")
+    option("--all", action="store_true", help="add the warm-up, the autocorrelation time and more")
+    option(
+        "--curve", choices=CURVES, help="print this, a row a site or size, instead of the scalars"
+    )
+
+    command("exact", "predicted:exact", "config", "print exact results for short chains as CSV")
+    command(
+        "theory", "predicted:theory", "config", "print the infinite chain's closed forms as CSV"
+    )
+
+    option = command("scaling", "analyse:scaling", "file", "finite-size scaling")
+    option("--json", action="store_true", help="print the fits as JSON")
+    option(
+        "--observable", choices=SCALARS, default="current", help="to extrapolate (default: current)"
+    )
+    option(
+        "--exponent",
+        type=_exponent,
+        default=1.0,
+        help="of the extrapolation, or 'free' (default: 1)",
+    )
+
+    option = command("report", "analyse:report", "file", "write one self-contained HTML page")
+    option("--output", metavar="PAGE", help="default: FILE with the ending .html")
+
+    option = command(
+        "jobscript", "jobscript:jobscript", "config", "print a batch script for a sweep"
+    )
+    option("--scheduler", choices=("slurm", "pbs"), default="slurm", help="default: slurm")
+    option("--ranks", type=_count, metavar="N", help="default: sized from the config")
+    option("--walltime", metavar="HH:MM:SS", help="of each job (default: sized from the config)")
+    option("--output", metavar="FILE", help="the result file, instead of the config's")
+    option("--launcher", metavar="COMMAND", help="default: srun, or mpirun under PBS")
+    return parser

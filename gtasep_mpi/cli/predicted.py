@@ -1,0 +1,51 @@
+"""`gtasep exact` and `gtasep theory`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from argparse import Namespace
+
+from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
+from gtasep_mpi.config.parse import read_config
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import PARAMETERS, SCALARS, Point
+from gtasep_mpi.statistics.tables import parameter_cells
+from gtasep_mpi.theory import infinite_chain, solver
+
+
+def exact(options: Namespace) -> int:
+    points = list(read_config(options.config).efforts)
+    for point in points:
+        if objection := solver.objection_to(point):
+            raise InputError(f"{options.config}: {objection}")
+    print_csv(STANDARD_COLUMNS, map(_exact_row, points))
+    return 0
+
+
+def _exact_row(point: Point) -> list[object]:
+    state = solver.solve(point)
+    values = [number for name in SCALARS for number in (getattr(state, name), 0.0)]
+    return [*parameter_cells(point), 0, 0, True, *values]
+
+
+def theory(options: Namespace) -> int:
+    points = list(read_config(options.config).efforts)
+    if not points[0].is_ring:
+        print(
+            "For p_m < 1 these forms are conjectures checked numerically, not proofs.",
+            file=sys.stderr,
+        )
+    print_csv(
+        (*PARAMETERS, "phase", "current", "bulk_density", "sigma_c"), map(_theory_row, points)
+    )
+    return 0
+
+
+def _theory_row(point: Point) -> list[object]:
+    if point.is_ring:
+        density = point.particles / point.L
+        current = infinite_chain.ring_current(p=point.p, p_m=point.p_m, density=density)
+        return [*parameter_cells(point), "ring", current, density, math.nan]
+    state = infinite_chain.predict(p=point.p, p_m=point.p_m, alpha=point.alpha, beta=point.beta)
+    return [*parameter_cells(point), state.phase, state.current, state.bulk_density, state.sigma_c]

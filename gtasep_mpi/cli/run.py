@@ -1,0 +1,105 @@
+"""`gtasep run`: rank 0 leads, the others follow, and all exit with one code."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gtasep_mpi.cli.main import RESUMABLE
+from gtasep_mpi.errors import GtasepError, InputError
+from gtasep_mpi.sweep.stopping import StopRequest, parse_walltime
+from gtasep_mpi.sweep.world import World, join_world, launched_as
+
+if TYPE_CHECKING:
+    from gtasep_mpi.config.sweep import Sweep
+    from gtasep_mpi.storage.workspace import Workspace
+
+_MOST_THREADS = 4096
+
+
+def run(options: Namespace) -> int:
+    stop = StopRequest()
+    # No linear algebra is done, and a pool of idle threads in each of many ranks can hit a limit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    launch = launched_as(os.environ)
+    try:
+        world = join_world(launch)
+    except InputError:
+        if launch and launch.size and launch.rank:
+            launch.leave_the_word_to_rank_0()
+            return InputError.exit_code
+        raise
+    try:
+        if world.rank:
+            from gtasep_mpi.sweep.follower import follow
+
+            return follow(world, stop.signalled)
+        return _lead(options, world, stop, launched=launch is not None)
+    except Exception as error:
+        # The others may be waiting for this rank, and only an abort reaches them all.
+        print(
+            f"rank {world.rank} failed: {type(error).__name__}: {error}",
+            file=sys.stderr,
+            flush=True,
+        )
+        world.abort(1)
+        return 1
+    finally:
+        stop.ignore_further_signals()
+
+
+def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
+    from gtasep_mpi.config.parse import read_config
+    from gtasep_mpi.storage.workspace import Workspace
+
+    sweep = read_config(options.config)
+    return sweep, Workspace(options.output or sweep.output or f"{Path(options.config).stem}.h5")
+
+
+def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
+    from gtasep_mpi.sweep.driver import Job, run_sweep
+    from gtasep_mpi.sweep.in_memory import allowed_cores
+    from gtasep_mpi.sweep.messages import Exit
+
+    try:
+        walltime = None if options.walltime is None else parse_walltime(options.walltime)
+        threads = options.threads or (1 if launched else allowed_cores())
+        if threads > _MOST_THREADS:
+            raise InputError(f"--threads {threads} is above the limit of {_MOST_THREADS}")
+        sweep, workspace = open_sweep(options)
+        for note in sweep.notes:
+            print(f"Note: {note}.", flush=True)
+        if options.dry_run:
+            _print_forecast(sweep, workspace)
+            code = 0
+        else:
+            stop.allow(walltime)
+            job = Job(world, stop, threads, options.checkpoint_every)
+            code = 0 if run_sweep(sweep, workspace, job) else RESUMABLE
+    except GtasepError as error:
+        print(error, file=sys.stderr, flush=True)
+        code = error.exit_code
+    world.send_to_others(Exit(code))
+    world.flush()
+    return code
+
+
+def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:
+    from gtasep_mpi.sweep.forecast import forecast
+
+    cost = forecast(workspace.contents_for(sweep).plan(sweep))
+    hours = f"{cost.least_core_seconds / 3600:.3g}"
+    if cost.most_core_seconds > cost.least_core_seconds:
+        hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
+    print(
+        f"points:       {cost.points}, {cost.unfinished} to do{', before refinement' * bool(sweep.refine)}"
+    )
+    print(f"core-hours:   {hours} (estimated from a short run on this core)")
+    print(f"useful ranks: at most {cost.useful_ranks}")
+    print(
+        f"disk:         about {cost.file_bytes / 1e6:.3g} MB for {workspace.output}, "
+        f"and {cost.journal_bytes / 1e6:.3g} MB of journals until it is written"
+    )

@@ -1,0 +1,63 @@
+"""`gtasep status` and `gtasep export`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+
+from gtasep_mpi.cli.main import RESUMABLE
+from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
+from gtasep_mpi.model import OPEN, PARAMETERS
+from gtasep_mpi.results import COLUMNS, Results
+from gtasep_mpi.storage import reader
+from gtasep_mpi.sweep.summary import cautions
+
+
+def status(options: Namespace) -> int:
+    found = reader.status(options.file)
+    if found.complete:
+        print(
+            f"{options.file}: complete, {found.points} points",
+            *cautions(reader.load(options.file)),
+            sep="\n",
+        )
+        return 0
+    print(
+        f"{options.file}: {'running' if found.running else 'stopped'}, {found.finished_points} of "
+        f"{found.points} points finished, {found.share_done:.1%} of the planned steps saved"
+    )
+    return RESUMABLE
+
+
+def load_with_notice(path: str) -> Results:
+    results = reader.load(path)
+    if not results.complete:
+        print(
+            f"{path}: the sweep is not complete; using {len(results)} finished points",
+            file=sys.stderr,
+        )
+    return results
+
+
+def export(options: Namespace) -> int:
+    results = load_with_notice(options.file)
+    if options.curve:
+        labels = [*PARAMETERS, *(["particles"] if (results["particles"] != OPEN).any() else [])]
+        index = "site" if options.curve == "profile" else "size"
+        columns = [*labels, index, options.curve, f"{options.curve}_err"]
+        print_csv(columns, _curve_rows(results, labels, options.curve))
+    else:
+        names = COLUMNS if options.all else STANDARD_COLUMNS
+        print_csv(names, zip(*(results[name].tolist() for name in names), strict=True))
+    return 0
+
+
+def _curve_rows(results: Results, labels: Sequence[str], curve: str) -> Iterator[list[object]]:
+    for point in results:
+        cells = [getattr(point, label) for label in labels]
+        values, errors = getattr(point, curve).tolist(), getattr(point, f"{curve}_err").tolist()
+        for index, pair in enumerate(
+            zip(values, errors, strict=True), start=int(curve == "profile")
+        ):
+            yield [*cells, index, *pair]

@@ -1,0 +1,185 @@
+"""YAML as people save it, read as nodes that know their line.
+
+PyYAML's own conversions are bypassed: it reads 1e6 as text and 010 as 8, and lets a repeated key
+win silently. An alias is followed only where a value is expected, so it cannot multiply.
+"""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import itertools
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import yaml
+
+from gtasep_mpi.errors import InputError
+
+MAX_BYTES = 16 << 20
+
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_SPELLINGS = {"α": "alpha", "β": "beta", "pm": "p_m", "l": "L"}  # noqa: RUF001
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the config: {error.strerror}") from None
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path}: this is an HDF5 file; a YAML config is expected here")
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: a config may be at most {MAX_BYTES >> 20} MiB; use ranges")
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), unmarked)
+    # Bytes of a legacy code page do no harm in a comment, and are refused anywhere else.
+    return re.sub(r"\r\n?", "\n", raw.decode(encoding, errors="replace"))
+
+
+@dataclass(frozen=True)
+class Value:
+    """A node, with the key that it stands under and the file (if any) that it came from."""
+
+    node: yaml.Node
+    key: str
+    source: str | None
+    line: int
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}:{self.line}: {cause}" if self.source else cause)
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.node, yaml.SequenceNode)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.node, yaml.MappingNode)
+
+    def text(self) -> str:
+        if not isinstance(self.node, yaml.ScalarNode):
+            raise self.error(f"{self.key} takes a single value, not a list or a mapping")
+        text = str(self.node.value).strip()
+        if not text or self.node.tag.endswith(":null"):
+            raise self.error(f"{self.key} has no value")
+        if "\ufffd" in text or "\0" in text:
+            raise self.error(
+                f"{self.key} has characters that cannot be read; save the file as UTF-8"
+            )
+        return text
+
+    def word(self, choices: Collection[str]) -> str:
+        word = _canonical(self.text())
+        if word not in choices:
+            raise self.error(f"{self.key} = {self.text()} is not one of {', '.join(choices)}")
+        return word
+
+    def number(self) -> Decimal:
+        text = self.text()
+        if len(text) < 200 and _NUMBER.fullmatch(text):
+            return Decimal(text)
+        if re.search(r"\d,\s*\d", text):
+            raise self._comma_error(text)
+        raise self.error(f"{self.key} = {text[:60]} is not a number")
+
+    def probability(self) -> float:
+        number = self.number()
+        if not 0 <= number <= 1:
+            raise self.error(f"{self.key} = {self.text()} is not a probability (0 to 1)")
+        return float(number) + 0.0
+
+    def integer(self, least: int, most: int) -> int:
+        if re.fullmatch(r"[1-9]\.000", self.text()):
+            digit = self.text()[0]
+            raise self.error(
+                f"{self.key} = {self.text()} is ambiguous; write {digit} or {digit}000"
+            )
+        number = self.number()
+        if number != number.to_integral_value() or not least <= number <= most:
+            raise self.error(
+                f"{self.key} = {self.text()} is not a whole number from {least} to {most:.3g}"
+            )
+        return int(number)
+
+    def items(self) -> list[Value]:
+        """The entries of a list, or this value alone."""
+        if not self.is_list:
+            return [self]
+        if not self.node.value:
+            raise self.error(f"{self.key} is an empty list")
+        for left, right in itertools.pairwise(self.node.value):
+            text = _joined_by_a_bare_comma(left, right)
+            if re.fullmatch(r"0,\d+([eE].*)?|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+", text):
+                raise self._comma_error(text)
+        return [
+            Value(node, self.key, self.source, node.start_mark.line + 1) for node in self.node.value
+        ]
+
+    def fields(self, allowed: Collection[str]) -> dict[str, Value]:
+        if not self.is_mapping:
+            raise self.error(f"{self.key} must be a mapping with keys such as {', '.join(allowed)}")
+        found: dict[str, Value] = {}
+        previous: Value | None = None
+        for key_node, node in self.node.value:
+            line = key_node.start_mark.line + 1
+            label = Value(key_node, "a key", self.source, line)
+            if previous and (joined := _joined_by_a_bare_comma(previous.node, key_node)):
+                raise previous._comma_error(joined)
+            key = _canonical(label.text())
+            if key not in allowed:
+                close = difflib.get_close_matches(key, allowed, n=1)
+                hint = f"did you mean '{close[0]}'?" if close else f"use {', '.join(allowed)}"
+                raise label.error(f"unknown key '{label.text()[:60]}'; {hint}")
+            if key in found:
+                raise label.error(f"key '{key}' is repeated; it is also on line {found[key].line}")
+            found[key] = previous = Value(node, key, self.source, line)
+        return found
+
+    def _comma_error(self, text: str) -> InputError:
+        return self.error(
+            f"{self.key} = {text[:60]} looks like a decimal comma or a thousands separator; write "
+            "numbers as 0.5 or 1600, and lists in brackets with a space after each comma"
+        )
+
+
+def parse_document(text: str, source: str | None) -> Value:
+    try:
+        root = yaml.compose(text.replace("\xa0", " "), yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = " ".join(filter(None, (error.context, error.problem)))
+        raise InputError(f"{source}:{line}: not valid YAML: {cause}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{source}:{line}: not valid YAML: {error.reason}") from None
+    except RecursionError:
+        raise InputError(f"{source}:1: the config is nested too deeply") from None
+    if root is None:
+        raise InputError(f"{source}:1: the config is empty")
+    return Value(root, "the config", source, root.start_mark.line + 1)
+
+
+def _canonical(word: str) -> str:
+    word = re.sub(r"[ -]", "_", unicodedata.normalize("NFKC", word).casefold())
+    return _SPELLINGS.get(word, word)
+
+
+def _joined_by_a_bare_comma(left: yaml.Node, right: yaml.Node) -> str:
+    """Text such as 0,5, which YAML has split into two numbers; otherwise nothing."""
+    if not (isinstance(left, yaml.ScalarNode) and isinstance(right, yaml.ScalarNode)):
+        return ""
+    text = f"{left.value},{right.value}"
+    touching = left.end_mark.index + 1 == right.start_mark.index and not (left.style or right.style)
+    return text if touching and re.fullmatch(r"\d+,\d+([eE][+-]?\d+)?", text) else ""

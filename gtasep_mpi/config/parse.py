@@ -1,0 +1,178 @@
+"""The keys of a config, and the sweep that they describe."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gtasep_mpi.config.axes import MAX_POINTS, axis_values
+from gtasep_mpi.config.document import Value, parse_document, read_text
+from gtasep_mpi.config.sweep import Effort, Refinement, Sweep, lines_along
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.model import PARAMETERS, SCALARS, Point
+
+MAX_STEPS = 10**15
+MAX_REPLICAS = 100_000
+MAX_ROUNDS = 20
+
+_RING_AXES = ("p", "p_m", "L", "density")
+_CONTINUOUS = ("alpha", "beta", "p_m", "p")
+_EFFORT_KEYS = ("replicas", "warmup", "steps", "measure_every", "target_error", "max_steps")
+_ENTRY_KEYS = (*PARAMETERS, "density", *_EFFORT_KEYS)
+_TOP_KEYS = (*_ENTRY_KEYS, "points", "seed", "output", "boundary", "ladder", "refine")
+
+_Settings = dict[str, tuple[Any, Value]]
+
+
+def read_config(path: str | Path) -> Sweep:
+    return parse_config(read_text(Path(path)), str(path))
+
+
+def parse_config(text: str, source: str | None) -> Sweep:
+    document = parse_document(text, source)
+    top = document.fields(_TOP_KEYS)
+    ring = "boundary" in top and top["boundary"].word(("open", "periodic")) == "periodic"
+    movable = ("p_m", "p") if ring else _CONTINUOUS
+    ladder = top["ladder"].word(movable) if "ladder" in top else None
+    seed = top["seed"].integer(0, 2**128 - 1) if "seed" in top else 0
+    output = top["output"].text() if "output" in top else None
+    notes: dict[str, None] = {}
+    # A ladder needs as many blocks walking down as up.
+    settings = _SettingsReader(2 * LANES if ladder else LANES, notes)
+    efforts = _efforts(document, top, ring, settings)
+    if ladder:
+        _check_ladder(top, ladder, efforts)
+    refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
+    return Sweep(efforts, seed, ladder, refine, output, text, tuple(notes))
+
+
+class _SettingsReader:
+    def __init__(self, replica_multiple: int, notes: dict[str, None]) -> None:
+        self.multiple = replica_multiple
+        self.notes = notes
+
+    def read(self, fields: dict[str, Value]) -> _Settings:
+        return {
+            key: (self._convert(fields[key]), fields[key]) for key in _EFFORT_KEYS if key in fields
+        }
+
+    def _convert(self, value: Value) -> Any:
+        if value.key == "replicas":
+            asked = value.integer(1, MAX_REPLICAS)
+            rounded = -(-asked // self.multiple) * self.multiple
+            if rounded != asked:
+                self.notes[f"replicas rounded up from {asked} to {rounded}, whole blocks"] = None
+            return rounded
+        if value.key == "warmup":
+            return None if value.text().casefold() == "auto" else value.integer(0, MAX_STEPS)
+        if value.key == "target_error":
+            targets = value.fields(SCALARS)
+            for name, target in targets.items():
+                if not float(target.number()) > 0:
+                    raise target.error(f"the target error of {name} must be above 0")
+            return tuple(sorted((name, float(target.number())) for name, target in targets.items()))
+        return value.integer(1, MAX_STEPS)
+
+
+def _efforts(
+    document: Value, top: dict[str, Value], ring: bool, reader: _SettingsReader
+) -> dict[Point, Effort]:
+    shared = reader.read(top)
+    entries = top["points"].items() if "points" in top else []
+    overrides = [(entry, entry.fields(_ENTRY_KEYS)) for entry in entries] or [(document, {})]
+    efforts: dict[Point, Effort] = {}
+    chosen: dict[Point, _Settings] = {}
+    for fields, axes in list(_axes_of_entries(top, overrides, ring)):
+        own = reader.read(fields)
+        effort = _effort(shared | own)
+        for point in _product(axes, ring):
+            if point in chosen:
+                chosen[point] = _merged(point, chosen[point], own)
+                efforts[point] = _effort(shared | chosen[point])
+            else:
+                chosen[point], efforts[point] = own, effort
+    return {point: efforts[point] for point in sorted(efforts)}
+
+
+def _axes_of_entries(
+    top: dict[str, Value], overrides: list[tuple[Value, dict[str, Value]]], ring: bool
+) -> Iterator[tuple[dict[str, Value], list[list[float]]]]:
+    names = _RING_AXES if ring else PARAMETERS
+    common = {name: axis_values(top[name]) for name in names if name in top}
+    count = 0
+    for entry, fields in overrides:
+        for name, value in (top | fields).items():
+            if name in ("alpha", "beta", "density") and name not in names:
+                needed = "open" if ring else "periodic"
+                raise value.error(f"{name} is a parameter only with boundary: {needed}")
+        if missing := [name for name in names if name not in top and name not in fields]:
+            raise entry.error(f"key '{missing[0]}' is missing")
+        axes = [axis_values(fields[name]) if name in fields else common[name] for name in names]
+        count += math.prod(map(len, axes))
+        if count > MAX_POINTS:
+            raise entry.error(
+                f"the sweep has {count:,} points or more; the limit is {MAX_POINTS:,}"
+            )
+        yield fields, axes
+
+
+def _product(axes: list[list[float]], ring: bool) -> Iterator[Point]:
+    for p, p_m, length, *rest in itertools.product(*axes):
+        if ring:
+            yield Point(p, p_m, int(length), particles=round(rest[0] * length))
+        else:
+            yield Point(p, p_m, int(length), rest[0], rest[1])
+
+
+def _merged(point: Point, earlier: _Settings, later: _Settings) -> _Settings:
+    """Where entries overlap, what one states outright wins, whatever their order."""
+    for key in earlier.keys() & later.keys():
+        if earlier[key][0] != later[key][0]:
+            raise later[key][1].error(f"{key} differs from line {earlier[key][1].line} for {point}")
+    return earlier | later
+
+
+def _effort(settings: _Settings) -> Effort:
+    values = {key: value for key, (value, _) in settings.items()}
+    if values.get("target_error"):
+        values.setdefault("steps", min(10_000, values.get("max_steps", MAX_STEPS)))
+    effort = Effort(**values)
+    if effort.target_error and effort.steps > effort.max_steps:
+        raise settings["steps"][1].error(
+            f"steps = {effort.steps} is above max_steps = {effort.max_steps}; "
+            "with target_error, steps is the least that is measured"
+        )
+    return effort
+
+
+def _check_ladder(top: dict[str, Value], ladder: str, efforts: dict[Point, Effort]) -> None:
+    if "refine" in top:
+        raise top["refine"].error(
+            "refine and ladder cannot be combined: new rungs would alter old ones"
+        )
+    lines = lines_along(efforts, ladder)
+    if all(len(line) == 1 for line in lines):
+        raise top["ladder"].error(f"ladder = {ladder} needs at least two values of {ladder}")
+    for line in lines:
+        if len({efforts[point].replicas for point in line}) > 1:
+            raise top["ladder"].error(f"replicas must be equal along the ladder through {line[0]}")
+
+
+def _refinement(value: Value, ring: bool, efforts: dict[Point, Effort]) -> Refinement:
+    if ring:
+        raise value.error("refine looks for phase boundaries, and a ring has none")
+    fields = value.fields(("rounds", "along")) if value.is_mapping else {"rounds": value}
+    if "rounds" not in fields:
+        raise value.error("refine needs rounds")
+    swept = [name for name in _CONTINUOUS if max(map(len, lines_along(efforts, name))) >= 3]
+    asked = (
+        [item.word(_CONTINUOUS) for item in fields["along"].items()] if "along" in fields else swept
+    )
+    if not asked or not set(asked) <= set(swept):
+        raise value.error(
+            "refine needs at least three values of each parameter that it works along"
+        )
+    return Refinement(fields["rounds"].integer(0, MAX_ROUNDS), tuple(sorted(set(asked))))

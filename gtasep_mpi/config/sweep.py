@@ -1,0 +1,68 @@
+"""A validated sweep: its points, and how hard to work at each."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.model import Point
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    replicas: int = 32
+    warmup: int | None = None  # None: until opposite starts agree
+    steps: int = 100_000  # with a target error, the least
+    measure_every: int = 100
+    target_error: tuple[tuple[str, float], ...] = ()
+    max_steps: int = 10_000_000
+
+    @property
+    def blocks(self) -> int:
+        return self.replicas // LANES
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.warmup is None or bool(self.target_error)
+
+
+@dataclass(frozen=True)
+class Refinement:
+    rounds: int
+    along: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Two sweeps are equal if they give the same numbers."""
+
+    efforts: dict[Point, Effort]  # sorted by point
+    seed: int
+    ladder: str | None
+    refine: Refinement | None
+    output: str | None = field(compare=False)
+    text: str = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False)
+
+    @cached_property
+    def is_adaptive(self) -> bool:
+        """Whether the amount of work is decided as the sweep goes."""
+        return bool(self.refine) or any(effort.is_adaptive for effort in self.efforts.values())
+
+    def ladders(self) -> list[list[Point]]:
+        return lines_along(self.efforts, self.ladder) if self.ladder else []
+
+
+def lines_along(points: Iterable[Point], parameter: str) -> list[list[Point]]:
+    """The points grouped so that only `parameter` varies in a group, and rises."""
+    lines: defaultdict[Point, list[Point]] = defaultdict(list)
+    for point in sorted(points):
+        lines[with_value(point, parameter, 0)].append(point)
+    return list(lines.values())
+
+
+def with_value(point: Point, parameter: str, value: float) -> Point:
+    return replace(point, **{parameter: value})  # type: ignore[arg-type]

@@ -1,0 +1,123 @@
+"""Compiling with numba, and a cache that is safe on a cluster.
+
+numba's own cache sits beside the source, mixes CPUs in one index that concurrent writers can
+corrupt, raises where nothing is writable, and misses changes to an inlined function in another
+file. So each CPU, numba version and source text gets a folder of its own, holding one signature a
+function, and a cache that cannot be used only costs the time to compile.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+from numba.core import codegen, config
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_settings: Any = config
+CPU_NAME: str = _settings.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+CPU_FEATURES: str = (
+    codegen.get_host_cpu_features() if _settings.CPU_FEATURES is None else _settings.CPU_FEATURES
+)
+HAS_AVX512 = "+avx512f" in CPU_FEATURES.split(",")
+
+_LOCK_PATIENCE = 120.0
+# Kernels allocate nothing, so they need no reference counts, whose atomics would cost a tenth.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_compiling = threading.Lock()
+_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into its callers, so that its vectors stay in registers."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a helper that only compiled code calls."""
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the compiled `function`, which must always get arguments of the same types."""
+    if function not in _compiled:
+        with _compiling:
+            if function not in _compiled:
+                _compiled[function] = _build(function, tuple(map(numba.typeof, arguments)))
+    return _compiled[function](*arguments)
+
+
+def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
+    folder = _cache_folder(function)
+    if folder is not None:
+        try:
+            return _build_cached(function, signature, folder)
+        except Exception:  # A damaged cache fails in any way; a real fault fails again below.
+            shutil.rmtree(folder, ignore_errors=True)
+    return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
+
+
+def _build_cached(
+    function: Callable[..., Any], signature: tuple[Any, ...], folder: Path
+) -> Callable[..., Any]:
+    users_folder, _settings.CACHE_DIR = _settings.CACHE_DIR, str(folder)
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        _settings.CACHE_DIR = users_folder
+    ready = folder / "ready"
+    if not ready.exists():
+        with _one_at_a_time(folder / "lock", unless=ready):
+            dispatcher.compile(signature)
+            ready.touch()
+    return cast(Callable[..., Any], dispatcher.compile(signature))
+
+
+def _cache_folder(function: Callable[..., Any]) -> Path | None:
+    digest = hashlib.sha256(repr((CPU_NAME, CPU_FEATURES, numba.__version__, sys.version)).encode())
+    for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
+        digest.update(f"{source} {source.stat().st_mtime_ns}".encode() + source.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    parents = (os.environ.get("NUMBA_CACHE_DIR"), home, os.environ.get("TMPDIR"), "/tmp")
+    for parent in filter(None, parents):
+        with contextlib.suppress(OSError):
+            root = Path(parent) / f"gtasep-{os.getuid()}"
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder = root / f"{function.__name__}-{digest.hexdigest()[:20]}"
+            # The cache holds code, so another user's folder in /tmp must not be trusted.
+            if root.stat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+    return None
+
+
+@contextlib.contextmanager
+def _one_at_a_time(lock: Path, unless: Path) -> Iterator[None]:
+    """Let one rank compile while the others wait. Only time is lost where locks do not work."""
+    give_up = time.monotonic() + _LOCK_PATIENCE
+    with lock.open("a") as handle:
+        while not unless.exists() and time.monotonic() < give_up:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.2)
+                continue
+            except OSError:
+                pass
+            break
+        yield

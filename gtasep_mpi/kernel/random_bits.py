@@ -1,0 +1,178 @@
+"""Random words and Bernoulli bits, from SFC64 generators (Chris Doty-Humphrey, PractRand).
+
+A replica has four generators that take turns, a word each, and a spare one for the rare half
+words that the vector code leaves over. No replica's bits depend on another's.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel import recipe as fields
+from gtasep_mpi.kernel.compiler import inlined, subroutine
+from gtasep_mpi.kernel.vector import (
+    GROUP,
+    Vector,
+    Words,
+    funnel,
+    half_bit_if_less,
+    halves_greater,
+    load,
+    load_group,
+    lowest_bit,
+    nonzero_lanes,
+    splat_group,
+    store,
+)
+
+# A row is one word from each main generator of each replica.
+WORDS_A_ROW = 4
+ROW = WORDS_A_ROW * LANES
+
+# The streams of a block are a flat array: a, b and c of the main generators, then a, b, c and the
+# counter of the spare ones, then the counter that the main ones have in common.
+SPARE = 3 * ROW
+COUNTER = SPARE + 4 * LANES
+STREAM_LENGTH = COUNTER + 1
+
+
+def seed_streams(seed: int, key: bytes, first_replica: int) -> Words:
+    """The generators of a block, from the seed, the point's values and the replicas' numbers."""
+    entropy = np.frombuffer(seed.to_bytes(16, "little") + key + bytes(8), "<u4").astype(np.uint32)
+    state = np.empty((3 * WORDS_A_ROW + 3, LANES), np.uint64)
+    for lane in range(LANES):
+        entropy[-1] = first_replica + lane
+        state[:, lane] = np.random.SeedSequence(entropy).generate_state(len(state), np.uint64)
+    streams = np.ones(STREAM_LENGTH, np.int64)
+    streams[: state.size] = state.view(np.int64).ravel()
+    return streams
+
+
+@inlined
+def _sfc64(a: Vector, b: Vector, c: Vector, counter: int) -> tuple[Vector, Vector, Vector, Vector]:
+    word = a + counter + b
+    return word, b ^ (b >> 11), c + (c << 3), funnel(c, c, 24) + word
+
+
+@inlined
+def _load_generators(streams: Words, column: int) -> tuple[Vector, Vector, Vector]:
+    return (
+        load_group(streams, column),
+        load_group(streams, ROW + column),
+        load_group(streams, 2 * ROW + column),
+    )
+
+
+@inlined
+def _store_generators(streams: Words, column: int, a: Vector, b: Vector, c: Vector) -> None:
+    store(streams, column, a)
+    store(streams, ROW + column, b)
+    store(streams, 2 * ROW + column, c)
+
+
+@subroutine
+def fill_uniform(out: Words, streams: Words) -> None:
+    """Fill whole rows with raw generator output."""
+    rows = out.size // ROW
+    first = streams[COUNTER]
+    for column in range(0, ROW, GROUP):
+        a, b, c = _load_generators(streams, column)
+        for row in range(rows):
+            word, a, b, c = _sfc64(a, b, c, first + row)
+            store(out, row * ROW + column, word)
+        _store_generators(streams, column, a, b, c)
+    streams[COUNTER] = first + rows
+
+
+@subroutine
+def fill_bernoulli(out: Words, streams: Words, recipe: Words, leftovers: Words) -> None:
+    """Fill whole rows with independent bits of the recipe's probability; see recipe.py.
+
+    `leftovers` is working room, an integer a row and LANES more.
+    """
+    # A loop for each case, so that the places are merged three at a time and without a branch.
+    slots = recipe[fields.SLOTS]
+    if slots == 4:
+        _fill_rows(out, streams, recipe, leftovers, 4)
+    elif slots == 3:
+        _fill_rows(out, streams, recipe, leftovers, 3)
+    else:
+        _fill_rows(out, streams, recipe, leftovers, slots)
+    if slots:
+        _settle_leftovers(out, streams, recipe, leftovers)
+
+
+@inlined
+def _fill_rows(out: Words, streams: Words, recipe: Words, leftovers: Words, slots: int) -> None:
+    planes, invert = recipe[fields.PLANES], recipe[fields.INVERT]
+    counter = first = streams[COUNTER]
+    for column in range(0, ROW, GROUP):
+        a, b, c = _load_generators(streams, column)
+        counter = first
+        for row in range(out.size // ROW):
+            bits = splat_group(recipe[fields.DIGITS])
+            for plane in range(planes):
+                word, a, b, c = _sfc64(a, b, c, counter)
+                counter += 1
+                bits = (bits & word) ^ recipe[np.uint64(fields.DIGITS + 1 + plane)]
+            if slots:
+                word, a, b, c = _sfc64(a, b, c, counter)
+                counter += 1
+                for slot in range(fields.MAX_SLOTS):
+                    if slot < slots:
+                        place = word >> (fields.PLACE_BITS * slot)
+                        bits |= half_bit_if_less(place, word, recipe[fields.AT_LEAST + slot])
+                # Only noted here, where a mispredicted branch would cost most.
+                halves = halves_greater(word, recipe[fields.LAST_USED]) << (2 * column)
+                leftovers[row] = leftovers[row] | halves if column else halves
+            store(out, row * ROW + column, bits ^ invert)
+        _store_generators(streams, column, a, b, c)
+    streams[COUNTER] = counter
+
+
+@inlined
+def _settle_leftovers(out: Words, streams: Words, recipe: Words, leftovers: Words) -> None:
+    rows = out.size // ROW
+    for first in range(0, rows, 64):
+        marked = 0
+        for row in range(first, min(first + 64, rows), LANES):
+            marked |= nonzero_lanes(load(leftovers, row)) << (row - first)
+        if rows - first < 64:
+            marked &= (1 << (rows - first)) - 1
+        while marked:
+            row = first + lowest_bit(marked)
+            marked &= marked - 1
+            halves = leftovers[row]
+            while halves:
+                half = lowest_bit(halves)
+                halves &= halves - 1
+                places = _leftover_places(streams, recipe, (half >> 1) % LANES) << (32 * (half & 1))
+                at = row * ROW + (half >> 1)
+                out[at] = out[at] & ~places if recipe[fields.INVERT] else out[at] | places
+
+
+@inlined
+def _leftover_places(streams: Words, recipe: Words, lane: int) -> int:
+    luck = _spare_chance(streams, lane)
+    places = count = 0
+    while luck < recipe[fields.LEFTOVER + count]:
+        places |= 1 << (_spare_chance(streams, lane) & 31)
+        count += 1
+    return places
+
+
+@inlined
+def _spare_chance(streams: Words, lane: int) -> int:
+    at = SPARE + lane
+    a, b, c = (
+        np.uint64(streams[at]),
+        np.uint64(streams[at + LANES]),
+        np.uint64(streams[at + 2 * LANES]),
+    )
+    word = a + b + np.uint64(streams[at + 3 * LANES])
+    streams[at] = b ^ (b >> np.uint64(11))
+    streams[at + LANES] = c + (c << np.uint64(3))
+    streams[at + 2 * LANES] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    streams[at + 3 * LANES] += 1
+    return np.int64(word >> np.uint64(64 - fields.CHANCE_BITS))  # type: ignore[return-value]

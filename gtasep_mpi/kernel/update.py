@@ -1,0 +1,169 @@
+"""One time step of eight packed chains.
+
+A word holds 64 sites, with site L in bit 0 of word 0, so particles move towards the low bits and
+the order of the update is the order in which an addition carries.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.compiler import inlined
+from gtasep_mpi.kernel.recipe import CHANCE_BITS
+from gtasep_mpi.kernel.vector import (
+    Vector,
+    Words,
+    funnel,
+    load,
+    splat,
+    store,
+    where_equal,
+    where_less,
+)
+
+_EVEN_BITS = 0x5555555555555555
+
+
+class Rules(NamedTuple):
+    """A point, as the kernel reads it."""
+
+    sites: int
+    ring: bool
+    heads_differ: bool  # p is not p_m
+    leave: int
+    enter: int
+    refill: int
+    follower_recipe: Words
+    head_recipe: Words
+
+
+class Draws(NamedTuple):
+    """The random bits for a batch of steps.
+
+    The words for all but the last lattice word of each step come first. The last may hold few
+    sites, so 2^sharing steps take their bits from different parts of one word.
+    """
+
+    steps: int
+    sharing: int
+    followers: Words  # a bit a site, of probability p_m
+    heads: Words  # a bit for two sites, of probability p
+    ends: Words  # two uniform words a step
+    leftovers: Words
+    streams_before: Words
+
+
+@inlined
+def _draw_for(draws: Draws, index: int, shift: int, heads_differ: bool) -> tuple[Vector, Vector]:
+    """Each site's bit in case its particle follows another, and in case it heads a cluster."""
+    follow = load(draws.followers, index * LANES) >> shift
+    if not heads_differ:
+        return follow, follow
+    # Two neighbours cannot both head a cluster, so a pair of sites needs one bit between them.
+    pairs = load(draws.heads, (index >> 1) * LANES) >> (shift + (index & 1))
+    return follow, (pairs & _EVEN_BITS) | ((pairs + pairs) & ~_EVEN_BITS)
+
+
+@inlined
+def _last_draw(draws: Draws, words: int, at: int, heads_differ: bool) -> tuple[Vector, Vector]:
+    index = draws.steps * (words - 1) + (at >> draws.sharing)
+    return _draw_for(draws, index, (at << (6 - draws.sharing)) & 63, heads_differ)
+
+
+@inlined
+def _moves(
+    occupied: Vector, before: Vector, carry: Vector, draw: tuple[Vector, Vector], certain: int
+) -> tuple[Vector, Vector]:
+    """Who moves in this word, and whether its last site does, given the same of the word before."""
+    follow, lead = draw
+    ahead = funnel(occupied, before, 1)
+    willing = occupied & ((follow & ahead) | (lead & ~ahead) | certain)
+    heads = willing & ~ahead
+    # A follower moves only if its leader does: a carry, so one addition clears all who move.
+    staying = willing + heads
+    # Found without waiting for the carry to pass through the word, so that words overlap in time.
+    carry_out = where_equal(staying, -1, carry, (willing & ~staying) >> 63)
+    return willing & ~(staying + carry), carry_out
+
+
+@inlined
+def _sweep(
+    lattice: Words,
+    before: Vector,
+    carry: Vector,
+    certain: int,
+    draws: Draws,
+    at: int,
+    heads_differ: bool,
+    write: bool,
+) -> tuple[Vector, Vector, Vector]:
+    """Pass from site L to site 1, and with `write` update all words but the last.
+
+    Returns who crossed the right end, and the last word's old bits and its moves.
+    """
+    last = len(lattice) - 1
+    final = _last_draw(draws, len(lattice), at, heads_differ)
+    occupied = load(lattice, 0)
+    if last == 0:
+        moves, carry = _moves(occupied, before, carry, final, certain)
+        return moves & 1, occupied, moves
+    moves, carry = _moves(
+        occupied, before, carry, _draw_for(draws, at * last, 0, heads_differ), certain
+    )
+    crossed = moves & 1
+    for word in range(1, last):
+        draw = _draw_for(draws, at * last + word, 0, heads_differ)
+        occupied, moves, carry = _next_word(lattice, word, occupied, moves, carry, draw, write)
+    occupied, moves, carry = _next_word(lattice, last, occupied, moves, carry, final, write)
+    return crossed, occupied, moves
+
+
+@inlined
+def _next_word(
+    lattice: Words,
+    word: int,
+    before: Vector,
+    moves_before: Vector,
+    carry: Vector,
+    draw: tuple[Vector, Vector],
+    write: bool,
+) -> tuple[Vector, Vector, Vector]:
+    """Find the moves in a word, which completes the word before it."""
+    occupied = load(lattice, word * LANES)
+    moves, carry = _moves(occupied, before, carry, draw, 0)
+    if write:
+        store(
+            lattice, (word - 1) * LANES, (before ^ moves_before) | funnel(moves, moves_before, 63)
+        )
+    return occupied, moves, carry
+
+
+@inlined
+def open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
+    """Make step `at` of the batch. Returns 1 in the lanes where a particle left site L."""
+    # Site L follows, for certain, a particle beyond the end that moves with probability beta.
+    leaves = where_less(load(draws.ends, 2 * at * LANES) >> (64 - CHANCE_BITS), rules.leave, 1, 0)
+    crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, draws, at, heads_differ, True)
+    luck = load(draws.ends, (2 * at + 1) * LANES) >> (64 - CHANCE_BITS)
+    enters = where_less(luck, rules.enter, ~occupied, 0) | where_less(luck, rules.refill, moves, 0)
+    _finish(lattice, occupied, moves, enters & (1 << ((rules.sites - 1) & 63)))
+    return crossed
+
+
+@inlined
+def ring_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
+    """The same on a ring, where a particle passes from site L to site 1."""
+    site_one = (rules.sites - 1) & 63
+    before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)
+    # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
+    moves = _sweep(lattice, before, splat(0), 0, draws, at, heads_differ, False)[2]
+    carry = (moves >> site_one) & 1
+    crossed, occupied, moves = _sweep(lattice, before, carry, 0, draws, at, heads_differ, True)
+    _finish(lattice, occupied, moves, crossed << site_one)
+    return crossed
+
+
+@inlined
+def _finish(lattice: Words, occupied: Vector, moves: Vector, entering: Vector) -> None:
+    store(lattice, (len(lattice) - 1) * LANES, (occupied ^ moves) | (moves >> 1) | entering)

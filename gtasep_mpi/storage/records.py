@@ -1,0 +1,109 @@
+"""The state of one block as checksummed bytes: a header, a summary and a body."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.counts import BINS, QUANTITIES, Counts, Summary, summarize
+from gtasep_mpi.model import KEY_SIZE, Point
+from gtasep_mpi.sweep.units import Goal
+
+MAGIC = b"gTASEP\x00\x01"
+_FIELDS = struct.Struct(f"<8s{KEY_SIZE}sIiqq?qQQI")
+_CHECKSUM = struct.Struct("<I")
+_ARRAY = struct.Struct("<BQ")
+HEADER_SIZE = _FIELDS.size + _CHECKSUM.size
+
+
+class Header(NamedTuple):
+    point: Point
+    number: int
+    goal: Goal
+    clock: int
+    summary_size: int
+    body_size: int
+    checksum: int  # of the summary and the body
+
+    @property
+    def size(self) -> int:
+        return HEADER_SIZE + self.summary_size + self.body_size
+
+
+def encode(block: Block, number: int, goal: Goal) -> bytes:
+    series, squares, marks = summarize(block.counts, block.point)
+    summary = _pack((series, squares.view(np.int64), marks))
+    body = _pack((block.streams, block.lattice, block.handover, *block.counts[2:]))
+    checksum = zlib.crc32(body, zlib.crc32(summary))
+    place = (block.point.to_bytes(), number, *goal, block.clock)
+    fields = _FIELDS.pack(MAGIC, *place, len(summary), len(body), checksum)
+    return b"".join((fields, _CHECKSUM.pack(zlib.crc32(fields)), summary, body))
+
+
+def decode_header(record: bytes) -> Header | None:
+    """The header that `record` starts with, or None if it is short or damaged."""
+    fields = record[: _FIELDS.size]
+    if record[_FIELDS.size : HEADER_SIZE] != _CHECKSUM.pack(zlib.crc32(fields)):
+        return None
+    magic, key, number, stage, warmup, steps, trial, *rest = _FIELDS.unpack(fields)
+    if magic != MAGIC:
+        return None
+    return Header(Point.from_bytes(key), number, Goal(stage, warmup, steps, trial), *rest)
+
+
+def is_whole(record: bytes) -> bool:
+    header = decode_header(record)
+    if header is None or len(record) != header.size:
+        return False
+    return zlib.crc32(memoryview(record)[HEADER_SIZE:]) == header.checksum
+
+
+def decode_summary(record: bytes) -> Summary:
+    """The summary; `record` may end after it."""
+    end = HEADER_SIZE + _header(record).summary_size
+    series, squares, marks = _unpack(record[HEADER_SIZE:end])
+    return Summary(
+        series.reshape(BINS, QUANTITIES, LANES), squares.view(np.float64), marks.reshape(-1, LANES)
+    )
+
+
+def decode_block(record: bytes) -> Block:
+    header = _header(record)
+    series, squares, _ = decode_summary(record)
+    streams, *by_lane = _unpack(record[HEADER_SIZE + header.summary_size :])
+    lattice, handover, *curves = (array.reshape(-1, LANES) for array in by_lane)
+    counts = Counts(series, squares, *curves)
+    return Block(header.point, lattice, streams, header.clock, header.goal.warmup, counts, handover)
+
+
+def _header(record: bytes) -> Header:
+    header = decode_header(record)
+    if header is None:
+        raise ValueError("the header of a record is damaged")
+    return header
+
+
+def _pack(arrays: Iterable[NDArray[np.int64]]) -> bytes:
+    """Each array in the fewest bytes an element that hold it."""
+    parts = []
+    for array in arrays:
+        largest = int(array.view(np.uint64).max(initial=0))
+        width = next(width for width in (1, 2, 4, 8) if largest >> (8 * width) == 0)
+        parts += [_ARRAY.pack(width, array.size), array.astype(f"<u{width}").tobytes()]
+    return zlib.compress(b"".join(parts), 1)
+
+
+def _unpack(packed: bytes) -> Iterator[NDArray[Any]]:
+    raw = zlib.decompress(packed)
+    offset = 0
+    while offset < len(raw):
+        width, size = _ARRAY.unpack_from(raw, offset)
+        yield np.frombuffer(raw, f"<u{width}", size, offset + _ARRAY.size).astype(np.int64)
+        offset += _ARRAY.size + width * size

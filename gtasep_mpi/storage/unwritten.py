@@ -1,0 +1,35 @@
+"""Results straight from records, for a sweep that has no result file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.results import Details, Results
+from gtasep_mpi.statistics import tables
+from gtasep_mpi.sweep.planner import Planner, PointWork
+from gtasep_mpi.sweep.units import Stored
+
+
+def results_from(
+    planner: Planner, works: list[PointWork], read_block: Callable[[Stored], Block], complete: bool
+) -> Results:
+    rows = np.empty(len(works), tables.POINT_ROW)
+    values = []
+    for number, work in enumerate(works):
+        replicas = planner.replicas(work)
+        rows[number] = tables.point_row(
+            replicas, work.effort, work.goal.warmup, bool(planner.sweep.ladder)
+        )[0]
+        values.append(tables.replica_rows(replicas))
+
+    def curves(number: int) -> tables.Table:
+        work = works[number]
+        return tables.curve_rows(
+            work.point.L, (read_block(stored).counts for stored in work.records)
+        )
+
+    details = Details(values.__getitem__, curves)
+    return Results(rows, np.arange(len(rows)), details, planner.sweep.text, complete)

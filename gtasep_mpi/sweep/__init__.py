@@ -1,0 +1,1 @@
+"""Turning a sweep into work, and getting the work done."""

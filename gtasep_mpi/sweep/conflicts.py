@@ -1,0 +1,62 @@
+"""Whether a config can build on stored work without changing or dropping any of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gtasep_mpi.config.sweep import Effort, Sweep
+from gtasep_mpi.model import Point
+from gtasep_mpi.sweep.units import Stored, StoredWork
+
+
+def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
+    """The first difference that matters between `new` and the sweep that `stored` was made for."""
+    if not stored:
+        return None
+    for key in ("seed", "ladder"):
+        if getattr(old, key) != getattr(new, key):
+            return _differs(key, getattr(old, key), getattr(new, key))
+    if old.refine and stored.keys() - old.efforts.keys():
+        if not new.refine or new.refine.rounds < old.refine.rounds:
+            return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)
+        if replace(new, refine=replace(new.refine, rounds=old.refine.rounds)) != old:
+            return "refine has added points on the strength of the stored ones, so only rounds may change"
+        return None
+    for point, blocks in stored.items():
+        if point not in new.efforts:
+            return f"the stored point {point} is not in the config"
+        if difference := _effort_conflict(old.efforts[point], new.efforts[point], blocks):
+            return f"{difference}, at {point}"
+    return _ladder_conflict(old, new, stored)
+
+
+def _effort_conflict(old: Effort, new: Effort, blocks: dict[int, Stored]) -> str | None:
+    if old.warmup != new.warmup:
+        shown = ["auto" if warmup is None else warmup for warmup in (old.warmup, new.warmup)]
+        return _differs("warmup", *shown)
+    if old.measure_every != new.measure_every:
+        return _differs("measure_every", old.measure_every, new.measure_every)
+    if max(blocks) >= new.blocks:
+        return _differs("replicas", old.replicas, new.replicas)
+    measured = max(
+        (s.clock - s.goal.warmup for s in blocks.values() if not s.goal.trial), default=0
+    )
+    key = "max_steps" if new.target_error else "steps"
+    if measured > getattr(new, key):
+        return f"{key} is {getattr(new, key)} in the config, but {measured} are already measured"
+    return None
+
+
+def _ladder_conflict(old: Sweep, new: Sweep, stored: StoredWork) -> str | None:
+    rungs: dict[Point, list[Point]] = {
+        point: ladder for ladder in new.ladders() for point in ladder
+    }
+    for ladder in old.ladders():
+        begun = next((point for point in ladder if point in stored), None)
+        if begun and rungs[begun] != ladder:
+            return f"the ladder through {begun} has other rungs, and each rung starts from the last"
+    return None
+
+
+def _differs(key: str, old: object, new: object) -> str:
+    return f"{key} is {new} in the config but {old} in the stored work"

@@ -1,0 +1,92 @@
+"""Rank 0's loop: hand out batches, take in reports. Its own threads compute meanwhile."""
+
+from __future__ import annotations
+
+import queue
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.sweep.messages import Dismiss, Halt, Progress, Work
+from gtasep_mpi.sweep.planner import Planner
+from gtasep_mpi.sweep.scheduler import Scheduler
+from gtasep_mpi.sweep.worker import Crew, Report
+from gtasep_mpi.sweep.world import World
+
+_ALONE_POLL_SECONDS = 0.05
+
+
+class Coordinator:
+    def __init__(self, planner: Planner, world: World, crew: Crew, threads: int) -> None:
+        self.stop_reason: str | None = None
+        self._planner, self._world, self._crew = planner, world, crew
+        self._workers = world.size * threads
+        self._scheduler = Scheduler(self._workers)
+        self._idle = deque(
+            (rank, thread) for thread in range(threads) for rank in range(world.size)
+        )
+        self._failure: str | None = None
+        self._updates_elsewhere = 0
+        self._dismissed = 0
+        # Each wake-up takes time from this rank's own computing; few ranks need few of them.
+        self._poll_seconds = (
+            max(0.001, 0.008 / world.size) if world.size > 1 else _ALONE_POLL_SECONDS
+        )
+
+    @property
+    def updates(self) -> int:
+        return self._crew.updates + self._updates_elsewhere
+
+    def run(self, reason_to_stop: Callable[[], str | None], show: Callable[[int], None]) -> None:
+        """Return when all is done or all have checkpointed; raise then if any of them failed."""
+        try:
+            self._hand_out()
+            while len(self._idle) < self._workers:
+                self._take_in(self._next_message())
+                if reason := reason_to_stop():
+                    self._halt(reason)
+                self._hand_out()
+                show(self.updates)
+        finally:
+            self._crew.close()
+            self._world.send_to_others(Dismiss())
+            while self._dismissed < self._world.size - 1:
+                if isinstance(message := self._world.receive(), Progress):
+                    self._take_in(message)
+        if self._failure:
+            raise GtasepError(self._failure)
+
+    def _hand_out(self) -> None:
+        self._scheduler.add(self._planner.take_ready())
+        while self._idle and self._scheduler and not self.stop_reason:
+            rank, thread = self._idle.popleft()
+            if rank:
+                self._world.send(rank, Work(thread, self._scheduler.take()))
+            else:
+                self._crew.assign(thread, self._scheduler.take())
+
+    def _next_message(self) -> Any:
+        if self._crew.reports.empty() and (message := self._world.poll()) is not None:
+            return message
+        try:
+            return self._crew.reports.get(timeout=self._poll_seconds)
+        except queue.Empty:
+            return None
+
+    def _take_in(self, message: Any) -> None:
+        if isinstance(message, Progress):
+            self._updates_elsewhere += message.updates
+            self._dismissed += message.last
+        elif isinstance(message, Report):
+            self._idle.append((message.rank, message.thread))
+            self._failure = self._failure or message.failure
+            if message.interrupted:
+                self._halt("a signal")
+            self._planner.record(message.finished)
+
+    def _halt(self, reason: str) -> None:
+        if not self.stop_reason:
+            self.stop_reason = reason
+            self._crew.halt()
+            self._world.send_to_others(Halt())

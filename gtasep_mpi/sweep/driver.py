@@ -1,0 +1,88 @@
+"""One job on rank 0, from the claim on the output to the finished file."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from dataclasses import dataclass
+
+from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.kernel.engine import load_kernel
+from gtasep_mpi.storage.result_file import read_results
+from gtasep_mpi.storage.workspace import Workspace
+from gtasep_mpi.storage.writer import seconds_to_write, write_result
+from gtasep_mpi.sweep.coordinator import Coordinator
+from gtasep_mpi.sweep.follower import start_crew
+from gtasep_mpi.sweep.messages import Start
+from gtasep_mpi.sweep.planner import Planner
+from gtasep_mpi.sweep.progress import ProgressDisplay
+from gtasep_mpi.sweep.stopping import StopRequest
+from gtasep_mpi.sweep.summary import cautions
+from gtasep_mpi.sweep.world import World
+
+
+@dataclass(frozen=True)
+class Job:
+    world: World
+    stop: StopRequest
+    threads: int
+    checkpoint_seconds: float
+
+
+def run_sweep(sweep: Sweep, workspace: Workspace, job: Job) -> bool:
+    """Do what is missing. Returns whether the result file is now complete."""
+    with workspace.claimed():
+        contents = workspace.contents_for(sweep)
+        planner = contents.plan(sweep)
+        if contents.file_is_current(planner):
+            headline = f"{workspace.output} is already complete; nothing to do."
+        else:
+            workspace.begin(sweep)
+            resumed = bool(contents.written or contents.journalled)
+            if planner.unfinished and (reason := _compute(planner, workspace, job, resumed)):
+                done = len(planner.works) - planner.unfinished
+                _say(
+                    f"Stopped by {reason} with {done} of {len(planner.works)} points finished. "
+                    "All work is saved; the same command continues."
+                )
+                return False
+            write_result(workspace, planner, job.world)
+            headline = f"Wrote {len(planner.works)} points to {workspace.output}."
+        workspace.discard_journals()
+        results = read_results(workspace.file)
+        verdict = " All converged." if results["converged"].all() else ""
+        _say("\n".join([headline + verdict, *cautions(results)]))
+    return True
+
+
+def _compute(planner: Planner, workspace: Workspace, job: Job, resumed: bool) -> str | None:
+    """Returns the reason for stopping short, if there is one."""
+    world = job.world
+    _say(
+        f"{'Continuing' if resumed else 'Starting'} {workspace.output}: {planner.unfinished} of "
+        f"{len(planner.works)} points to do, on {world.size} rank(s) of {job.threads} thread(s)."
+    )
+    name = uuid.uuid4().hex[:12]
+    start = Start(
+        str(workspace.folder), name, planner.sweep.seed, job.threads, job.checkpoint_seconds
+    )
+    coordinator = Coordinator(planner, world, start_crew(start, 0, job.stop.signalled), job.threads)
+    load_kernel()  # Here, so that the other ranks find it compiled.
+    began = time.monotonic()
+    display = ProgressDisplay(planner)
+    world.send_to_others(start)
+    try:
+        coordinator.run(job.stop.reason, display.show)
+    finally:
+        display.close()
+    seconds = time.monotonic() - began
+    rate = coordinator.updates / seconds
+    _say(f"Made {coordinator.updates:.3e} site updates in {seconds:.1f} s, {rate:.2e} a second.")
+    if planner.unfinished:
+        return job.stop.reason() or coordinator.stop_reason
+    # A job that the batch system kills while it writes could not resubmit itself.
+    return job.stop.deadline_within(seconds_to_write(planner))
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)

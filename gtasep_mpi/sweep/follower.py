@@ -1,0 +1,55 @@
+"""The loop of every rank but 0: pass batches to its threads and their reports back."""
+
+from __future__ import annotations
+
+import contextlib
+import queue
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from gtasep_mpi.storage.journal import Journal
+from gtasep_mpi.sweep.messages import Dismiss, Exit, Halt, Progress, Start, Work
+from gtasep_mpi.sweep.worker import Crew
+from gtasep_mpi.sweep.world import World, nap_after
+
+
+def start_crew(start: Start, rank: int, signalled: Callable[[], bool]) -> Crew:
+    journal = Journal(Path(start.journal_folder), f"{start.job}-{rank}")
+    return Crew(rank, start.threads, start.seed, journal, start.checkpoint_seconds, signalled)
+
+
+def follow(world: World, signalled: Callable[[], bool]) -> int:
+    """Do as rank 0 says, and return the exit code that it gives."""
+    while not isinstance(message := world.receive(), Exit):
+        if isinstance(message, Start):
+            _compute(world, start_crew(message, world.rank, signalled), message.threads)
+        else:
+            from gtasep_mpi.storage.writer import write_share
+
+            world.send(0, [write_share(message, world)])
+    return message.code
+
+
+def _compute(world: World, crew: Crew, threads: int) -> None:
+    # Rarer in a large job, so that rank 0 gets a bounded number a second.
+    progress_seconds = max(1.0, world.size / 200)
+    told_at = idle_since = time.monotonic()
+    told = busy = 0
+    while not isinstance(message := world.poll(), Dismiss):
+        if isinstance(message, Work):
+            crew.assign(message.thread, message.batch)
+            busy += 1
+        elif isinstance(message, Halt):
+            crew.halt()
+        else:
+            now = time.monotonic()
+            if now - told_at > progress_seconds and (updates := crew.updates) > told:
+                world.send(0, Progress(updates - told, False))
+                told, told_at = updates, now
+            with contextlib.suppress(queue.Empty):
+                nap = nap_after(now - idle_since if busy < threads else float("inf"))
+                world.send(0, crew.reports.get(timeout=nap))
+                busy, idle_since = busy - 1, time.monotonic()
+    crew.close()
+    world.send(0, Progress(crew.updates - told, True))

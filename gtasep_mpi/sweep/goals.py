@@ -1,0 +1,90 @@
+"""How long a point relaxes and measures. Each decision depends on that point's counts alone."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gtasep_mpi.config.sweep import Effort
+from gtasep_mpi.kernel.counts import EXITS, PARTICLES, SAMPLES, STEPS
+from gtasep_mpi.model import Point
+from gtasep_mpi.statistics.convergence import agrees
+from gtasep_mpi.statistics.replicas import Replicas
+from gtasep_mpi.statistics.tables import missed_targets
+from gtasep_mpi.sweep.units import WALK, Goal
+
+# A trial is harder to pass than the final check: failing it only costs time.
+_TRIAL_FALSE_ALARM = 0.01
+_MOST_GROWTH = 8.0
+_LEAST_GROWTH = 1.05
+# Aim this many standard deviations of the reported error below the target.
+_MARGIN = 1.25
+_BATCHES = 4
+_TIMED = {"current": (EXITS, STEPS), "density": (PARTICLES, SAMPLES)}
+
+
+def first_goal(point: Point, effort: Effort) -> Goal:
+    if effort.warmup is not None:
+        return Goal(0, effort.warmup, effort.steps, False)
+    # Two crossings of the chain by a free particle, and a few hops more.
+    guess = math.ceil(min((2 * point.L + 100) / point.p, effort.max_steps))
+    if 3 * guess > effort.max_steps or point.is_sealed:
+        return Goal(0, guess, effort.steps, False)
+    return Goal(0, guess, guess, True)
+
+
+def walk_goal(point: Point, effort: Effort) -> Goal:
+    return Goal(WALK, first_goal(point, effort).warmup, 0, True)
+
+
+def next_goal(goal: Goal, effort: Effort, replicas: Replicas, laddered: bool) -> Goal | None:
+    """What follows once every block has reached `goal`; None when the point is finished."""
+    if goal.trial:
+        relaxed = agrees(replicas, laddered, _TRIAL_FALSE_ALARM)
+        if not relaxed and 3 * goal.end <= effort.max_steps:
+            return Goal(goal.stage + 1, goal.end, goal.end, True)
+        # Agreement set in by half of goal.end. The margin also lets the chains forget the
+        # fluctuations that made them pass.
+        warmup = goal.end + goal.steps if relaxed else max(goal.end, effort.max_steps)
+        return Goal(goal.stage + 1, warmup, effort.steps, False)
+    if not effort.target_error or goal.steps >= effort.max_steps:
+        return None
+    growth = _growth_needed(replicas, effort)
+    if growth is None:
+        return None
+    steps = math.ceil(goal.steps * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+    return Goal(goal.stage + 1, goal.warmup, min(steps, effort.max_steps), False)
+
+
+def _growth_needed(replicas: Replicas, effort: Effort) -> float | None:
+    """The factor by which to lengthen the run, or None to stop.
+
+    Stopping as soon as the reported error dips below the target would favour errors that came out
+    too small. So the length is set by how each replica varies in time about its own mean, which
+    says nothing of the means or their scatter, with a margin for the reported error's own noise.
+    Only if that still misses the target does the reported error have a say.
+    """
+    margin = (1 + _MARGIN / math.sqrt(2 * (len(replicas) - 1))) ** 2
+    expected = max(
+        (_variance_from_time(replicas, name) / target**2 for name, target in effort.target_error),
+    )
+    if expected * margin > _LEAST_GROWTH:
+        return expected * margin
+    missed = missed_targets(replicas, effort)
+    return max(missed.values()) ** 2 * margin if missed else None
+
+
+def _variance_from_time(replicas: Replicas, name: str) -> float:
+    """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
+    if name not in _TIMED:
+        return 0.0
+    quantity, trials = _TIMED[name]
+    batches = np.array([part.sum(axis=0) for part in np.array_split(replicas.series, _BATCHES)])
+    weights = batches[:, trials]
+    if not weights.all():
+        return 0.0
+    means = batches[:, quantity].sum(axis=0) / weights.sum(axis=0)
+    scatter = (weights * (batches[:, quantity] / weights - means) ** 2).sum(axis=0) / (_BATCHES - 1)
+    scale = replicas.point.L if name == "density" else 1
+    return float(scatter.mean() / weights.sum()) / scale**2

@@ -1,0 +1,37 @@
+"""What ranks say to each other. All of it is small: counts travel through the journals."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gtasep_mpi.sweep.units import Task
+
+
+class Start(NamedTuple):
+    journal_folder: str
+    job: str
+    seed: int
+    threads: int
+    checkpoint_seconds: float
+
+
+class Work(NamedTuple):
+    thread: int
+    batch: list[Task]
+
+
+class Halt(NamedTuple):
+    """Checkpoint and report."""
+
+
+class Dismiss(NamedTuple):
+    """The computing is over; answered by a last `Progress`."""
+
+
+class Progress(NamedTuple):
+    updates: int  # since the last message of this kind
+    last: bool
+
+
+class Exit(NamedTuple):
+    code: int

@@ -1,0 +1,51 @@
+"""Progress on standard error: a bar on a terminal, plain lines in a batch log."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+from tqdm import tqdm
+
+from gtasep_mpi.sweep.planner import Planner
+
+_FIRST_LINE_SECONDS = 5.0
+_MOST_SECONDS_BETWEEN_LINES = 120.0
+
+
+class ProgressDisplay:
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+        self._began = time.monotonic()
+        on_terminal = sys.stderr.isatty()
+        self._next = 0.0 if on_terminal else _FIRST_LINE_SECONDS
+        # Made only when needed: tqdm takes a semaphore, which a killed batch job would leak.
+        self._bar = (
+            tqdm(total=1, bar_format="{bar:15} {desc}", leave=False) if on_terminal else None
+        )
+
+    def show(self, updates: int) -> None:
+        elapsed = time.monotonic() - self._began
+        if elapsed < self._next:
+            return
+        planner = self._planner
+        share = min(updates / max(planner.updates_planned, 1), 1.0)
+        left = tqdm.format_interval(elapsed * (1 - share) / share) if share else "?"
+        line = (
+            f"{share:4.0%}  {len(planner.works) - planner.unfinished}/{len(planner.works)} points  "
+            f"{updates / max(elapsed, 1e-9):.2e} site updates/s  {left} left"
+            f"{' at least' if planner.sweep.is_adaptive else ''}"
+        )
+        if self._bar is not None:
+            self._bar.n = share
+            self._bar.set_description_str(line)
+            self._next = elapsed + 0.2
+        else:
+            print(f"[{tqdm.format_interval(elapsed)}] {line}", file=sys.stderr, flush=True)
+            self._next = elapsed + min(
+                max(elapsed / 3, _FIRST_LINE_SECONDS), _MOST_SECONDS_BETWEEN_LINES
+            )
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,36 @@
+"""Where to add points: beside the sharpest bend of the measured density along a line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from gtasep_mpi.config.sweep import with_value
+from gtasep_mpi.model import Point
+
+_SIGNIFICANCE = 4.0
+_SHARE_OF_SHARPEST = 0.5
+
+
+def new_points(
+    line: Sequence[Point], parameter: str, densities: Mapping[Point, tuple[float, float]]
+) -> list[tuple[Point, Point]]:
+    """Midpoints to add, each with its lower neighbour. A jump and a kink both show as a bend."""
+    if len(line) < 3:
+        return []
+    x = np.array([getattr(point, parameter) for point in line])
+    density, error = np.nan_to_num([densities[point] for point in line]).T
+    right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    bend = np.abs(density[1:-1] - (1 - right) * density[:-2] - right * density[2:])
+    noise = np.sqrt(error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2)
+    bend[bend <= _SIGNIFICANCE * noise] = 0
+    bent = np.flatnonzero((bend > 0) & (bend >= _SHARE_OF_SHARPEST * bend.max()))
+    added = []
+    for lower in sorted({*bent, *(bent + 1)}):
+        # In decimal, so that the middle of 0.1 and 0.2 is 0.15.
+        middle = float(sum(Decimal(repr(float(end))) for end in x[lower : lower + 2]) / 2)
+        if x[lower] < middle < x[lower + 1]:
+            added.append((with_value(line[lower], parameter, middle), line[lower]))
+    return added

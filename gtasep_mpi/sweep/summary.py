@@ -1,0 +1,35 @@
+"""What a user should know before using a set of results."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gtasep_mpi.model import SCALARS
+from gtasep_mpi.results import Results
+
+_MOST_NAMED = 40
+
+
+def cautions(results: Results) -> list[str]:
+    """A paragraph for each kind of trouble, with the points that have it."""
+    found = []
+    flagged = (
+        (~results["converged"], "NOT CONVERGED (opposite starts, or early and late times, disagree; lengthen the warm-up)"),
+        (~results["target_met"], "short of the target error (raise max_steps)"),
+    )  # fmt: skip
+    for which, trouble in flagged:
+        names = [str(point) for point, is_flagged in zip(results, which, strict=True) if is_flagged]
+        if len(names) > _MOST_NAMED:
+            names[_MOST_NAMED:] = [
+                f"and {len(names) - _MOST_NAMED} more; see `gtasep export --all`"
+            ]
+        if names:
+            found.append(
+                "\n  ".join([f"{which.sum()} of {len(results)} points {trouble}:", *names])
+            )
+    for name in SCALARS:
+        if unseen := int(np.isnan(results[f"{name}_err"]).sum()):
+            found.append(
+                f"{name}: nothing was observed at {unseen} points, so it is 0 with error nan"
+            )
+    return found

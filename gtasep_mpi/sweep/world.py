@@ -1,0 +1,115 @@
+"""The processes of a job, and messages between them. Only a main thread may use this."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gtasep_mpi.errors import InputError
+
+# The most specific first: an mpirun inside a Slurm job inherits Slurm's variables too.
+_LAUNCHER_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_RANK_ONLY_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID")
+_SHORTEST_NAP = 2e-4
+_LONGEST_NAP = 0.05
+
+
+class Launch(NamedTuple):
+    """What a launcher's environment variables say of this process."""
+
+    size: int | None
+    rank: int
+
+    def leave_the_word_to_rank_0(self) -> None:
+        """Wait before a silent exit, as launchers kill all ranks once the first has failed."""
+        time.sleep(3)
+
+
+def launched_as(environment: Mapping[str, str]) -> Launch | None:
+    for size, rank in _LAUNCHER_VARIABLES:
+        if environment.get(size, "").isdigit():
+            return Launch(int(environment[size]), int(environment.get(rank) or 0))
+    for rank in _RANK_ONLY_VARIABLES:
+        if environment.get(rank, "").isdigit():
+            return Launch(None, int(environment[rank]))
+    return None
+
+
+class World:
+    """With no communicator, a world of one process that never loads MPI."""
+
+    def __init__(self, communicator: Any = None) -> None:
+        self.communicator = communicator
+        self.rank: int = communicator.rank if communicator else 0
+        self.size: int = communicator.size if communicator else 1
+        self._sending: list[Any] = []
+
+    def send(self, rank: int, message: Any) -> None:
+        # Never blocking, so that two ranks sending to each other cannot deadlock.
+        self._sending.append(self.communicator.isend(message, rank))
+
+    def send_to_others(self, message: Any) -> None:
+        for rank in range(1, self.size):
+            self.send(rank, message)
+
+    def poll(self) -> Any:
+        """A message if one has arrived, or None."""
+        if self.size == 1:
+            return None
+        self._sending = [request for request in self._sending if not request.Test()]
+        # A probe may only drive the library forward, and see the message on the second try.
+        arrived = self.communicator.improbe() or self.communicator.improbe()
+        return arrived.recv() if arrived else None
+
+    def receive(self) -> Any:
+        """Wait for a message, asleep: MPI's own waiting would spin a core."""
+        began = time.monotonic()
+        while (message := self.poll()) is None:
+            time.sleep(nap_after(time.monotonic() - began))
+        return message
+
+    def flush(self) -> None:
+        while self._sending:
+            self._sending = [request for request in self._sending if not request.Test()]
+            time.sleep(_SHORTEST_NAP)
+
+    def abort(self, code: int) -> None:
+        if self.size > 1:
+            self.communicator.Abort(code)
+
+
+def nap_after(waited: float) -> float:
+    """How long to sleep between polls, so that a wait grows by at most a tenth."""
+    return min(max(waited / 10, _SHORTEST_NAP), _LONGEST_NAP)
+
+
+def join_world(launch: Launch | None) -> World:
+    """Start MPI if a launcher started this process, and check that the two belong together."""
+    if launch is None or launch.size == 1:
+        return World()
+    size, rank = launch
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"started by an MPI launcher, but mpi4py cannot load an MPI library "
+            f"({str(error).splitlines()[0]}); load the site's MPI module, or install the 'mpich' extra"
+        ) from None
+    world = World(MPI.COMM_WORLD)
+    if world.size == 1 and (size is not None or rank > 0):
+        library = " ".join(MPI.Get_library_version().splitlines()[0].split()).split(",")[0]
+        raise InputError(
+            f"the launcher started {size or 'several'} processes, but MPI ({library}) sees each alone; "
+            "use the mpirun that belongs to this library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix "
+            "(Open MPI)"
+        )
+    return world

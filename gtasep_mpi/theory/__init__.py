@@ -1,0 +1,25 @@
+"""Answers without simulation: exact short chains, the infinite chain, and the walk of one gap."""
+
+from gtasep_mpi.theory.gap_walk import (
+    GapStep,
+    gap_appearance,
+    gap_growth_threshold,
+    gap_step,
+    mean_gap_step,
+)
+from gtasep_mpi.theory.infinite_chain import Prediction, predict, ring_current, triple_point
+from gtasep_mpi.theory.solver import ExactState, exact
+
+__all__ = [
+    "ExactState",
+    "GapStep",
+    "Prediction",
+    "exact",
+    "gap_appearance",
+    "gap_growth_threshold",
+    "gap_step",
+    "mean_gap_step",
+    "predict",
+    "ring_current",
+    "triple_point",
+]

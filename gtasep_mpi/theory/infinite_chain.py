@@ -1,0 +1,122 @@
+"""The infinite chain and the infinite ring.
+
+For p_m < 1 the open chain's forms are CONJECTURES: inferred from exact short chains and checked
+numerically, not proved. They rest on the ring, whose cluster sizes are geometric with ratio z.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import checked_point
+
+
+@dataclass(frozen=True)
+class Prediction:
+    phase: str  # LD, HD, MC or coexistence; at p_m = 1, MP, MP+CF, CF or coexistence
+    current: float
+    bulk_density: float  # on the coexistence line, the mean of the two phases'
+    sigma_c: float
+    decay_length: float  # of p_full in L: in HD; infinite where p_full stays above 0; else NaN
+    p_full: float
+    conjectured: bool
+
+
+def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
+    """The infinite open chain. For p_m < 1 this is a conjecture, checked numerically."""
+    checked_point(p, p_m, 1, alpha, beta)
+    if p_m == 1:
+        return _irreversible(p, alpha, beta)
+    sigma_c = triple_point(p=p, p_m=p_m)
+    slower = min(alpha, beta, sigma_c)
+    z = (p - slower) / (p - slower * p_m)
+    current, dense = _current(z, p, p_m), _density(z, p, p_m)
+    decay_length = math.nan
+    if slower == sigma_c:
+        phase, density = "MC", dense
+    elif beta < alpha:
+        phase, density, decay_length = "HD", dense, -1 / math.log(z) if z < 1 else math.inf
+    elif alpha < beta:
+        phase, density = "LD", _dilute_density(current, p, p_m)
+    else:
+        phase = "coexistence"
+        density = (dense + _dilute_density(current, p, p_m)) / 2 if slower else math.nan
+    return Prediction(
+        phase, current, density, sigma_c, decay_length, float(beta == 0 < alpha), True
+    )
+
+
+def triple_point(*, p: float, p_m: float) -> float:
+    """sigma_c, where the three phases meet. For p_m < 1 a conjecture, checked numerically."""
+    checked_point(p, p_m)
+    if p_m == 1:
+        return p
+    z = _z_of_largest_current(p, p_m)
+    return p * (1 - z) / (1 - z * p_m)
+
+
+def ring_current(*, p: float, p_m: float, density: float) -> float:
+    """The current of the infinite ring."""
+    checked_point(p, p_m)
+    if not 0 <= density <= 1:
+        raise InputError(f"density = {density} is not between 0 and 1")
+    if density == 1:
+        return 0.0
+    if p_m == 1 or density <= _density(0, p, p_m):
+        return p * density  # One rigid cluster, or at p = 1 particles that never meet.
+    return _current(_root(lambda z: _density(z, p, p_m) - density, 0, 1), p, p_m)
+
+
+def _irreversible(p: float, alpha: float, beta: float) -> Prediction:
+    if alpha >= p:
+        return Prediction("CF", beta, 1.0, p, math.inf, 1.0, False)
+    if alpha < beta:
+        return Prediction("MP", alpha, alpha / p, p, math.nan, 0.0, False)
+    if beta < alpha:
+        return Prediction(
+            "MP+CF", beta, 1.0, p, math.inf, p * (alpha - beta) / (alpha * (p - beta)), False
+        )
+    density = (1 + alpha / p) / 2 if alpha else math.nan
+    return Prediction("coexistence", alpha, density, p, math.nan, 0.0, False)
+
+
+def _density(z: float, p: float, p_m: float) -> float:
+    if p == 1:
+        return 1 / (2 - z)
+    # rho(z) with nu = (p_m - p) / (1 - p) multiplied out.
+    return (1 - p_m) * z / (1 - p_m + (p_m - p) * (1 - z) ** 2)
+
+
+def _current(z: float, p: float, p_m: float) -> float:
+    return _density(z, p, p_m) * p * (1 - z) / (1 - p_m * z)
+
+
+@functools.lru_cache(maxsize=4096)
+def _z_of_largest_current(p: float, p_m: float) -> float:
+    def log_slope(z: float) -> float:
+        of_density = 1 / (2 - z)
+        if p < 1:
+            of_density = 1 / z + 2 * (p_m - p) * (1 - z) / (1 - p_m + (p_m - p) * (1 - z) ** 2)
+        return of_density - 1 / (1 - z) + p_m / (1 - p_m * z)
+
+    return _root(log_slope, 1e-300, 1 - 1e-16) if log_slope(1e-300) > 0 else 0.0
+
+
+def _dilute_density(current: float, p: float, p_m: float) -> float:
+    """The lower of the two densities at which the ring carries this current."""
+    if current <= _current(0, p, p_m):
+        return current / p
+    peak = _z_of_largest_current(p, p_m)
+    if current >= _current(peak, p, p_m):
+        return _density(peak, p, p_m)
+    return _density(_root(lambda z: _current(z, p, p_m) - current, 0, peak), p, p_m)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    return float(brentq(function, low, high, xtol=1e-16, maxiter=500))

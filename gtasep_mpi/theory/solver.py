@@ -1,0 +1,153 @@
+"""The stationary state of a short open chain, from the weights of all 2^L configurations.
+
+Bit i of a configuration's number is site i + 1. The update is applied a site at a time, so no
+matrix is ever built.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, gcrotmk
+
+from gtasep_mpi.errors import GtasepError, InputError
+from gtasep_mpi.model import Point, checked_point
+
+MAX_EXACT_SITES = 22
+
+Floats = NDArray[np.float64]
+
+_TOLERANCE = 1e-11
+_MOST_REFINEMENTS = 12
+
+
+@dataclass(frozen=True)
+class ExactState:
+    """The observables, named and indexed as in a simulated point."""
+
+    current: float
+    density: float
+    rho_first: float
+    rho_mid: float
+    rho_last: float
+    p_full: float
+    profile: Floats
+    clusters: Floats
+    gaps: Floats
+    largest_cluster: Floats
+
+
+def exact(*, p: float, p_m: float, L: int, alpha: float, beta: float) -> ExactState:
+    """Solve a chain of up to 22 sites."""
+    point = checked_point(p, p_m, L, alpha, beta)
+    if objection := objection_to(point):
+        raise InputError(objection)
+    return solve(point)
+
+
+def objection_to(point: Point) -> str | None:
+    if point.is_ring:
+        return "the exact solver handles open chains only"
+    if point.L > MAX_EXACT_SITES:
+        return (
+            f"L = {point.L} is too long for the exact solver, which reaches L = {MAX_EXACT_SITES}"
+        )
+    if point.is_sealed:
+        return f"the stationary state at {point} is not unique: any number of particles can stay"
+    return None
+
+
+def solve(point: Point) -> ExactState:
+    weights = _stationary_weights(point)
+    curves = np.zeros((4, point.L + 1))
+    _count(weights, point.L, curves)
+    profile = curves[0, : point.L]
+    first, middle, last = profile[[0, point.middle_site - 1, -1]].tolist()
+    density, full = float(profile.mean()), float(weights[-1])
+    return ExactState(point.beta * last, density, first, middle, last, full, profile, *curves[1:])
+
+
+def _stationary_weights(point: Point) -> Floats:
+    """Solve (T - 1) w = 0 with sum(w) = 1, refining until the corrections themselves vanish.
+
+    A small residual would not do: where the chain relaxes slowly it hides a large error.
+    """
+    size = 1 << point.L
+    rates = (point.p, point.p_m, point.alpha, point.refill, point.beta)
+    vacated = np.empty(size)
+
+    def deficit(weights: Floats) -> Floats:
+        change = np.zeros(size)
+        _add_change(np.ascontiguousarray(weights, float), change, vacated, point.L, *rates)
+        result: Floats = weights.sum() / size - change
+        return result
+
+    operator = LinearOperator((size, size), deficit, dtype=float)
+    weights = np.full(size, 1 / size)
+    inner = min(size, 200 if point.L <= 12 else 25)
+    for _ in range(_MOST_REFINEMENTS):
+        residual = 1 / size - deficit(weights)
+        if not residual.any():
+            return weights
+        correction, failed = gcrotmk(operator, residual, rtol=1e-7, m=inner, k=15, maxiter=60)
+        weights += correction
+        if not failed and np.abs(correction).sum() < _TOLERANCE:
+            return np.maximum(weights, 0)
+    raise GtasepError(
+        f"the exact solver cannot reach 1e-10 at {point}: the chain relaxes too slowly"
+    )
+
+
+@numba.njit
+def _add_change(
+    weights: Floats,
+    change: Floats,
+    vacated: Floats,
+    sites: int,
+    p: float,
+    p_m: float,
+    alpha: float,
+    refill: float,
+    beta: float,
+) -> None:
+    """Add what one step does to the weights; kept apart from them, so that small rates survive.
+
+    `vacated` is the part of each weight in which the site last visited has just lost its particle.
+    """
+    half = len(weights) // 2
+    for state in range(half):
+        vacated[state] = leaving = beta * weights[half + state]
+        change[half + state] -= leaving
+        change[state] += leaving
+    for site in range(sites - 2, -1, -1):
+        bit = 1 << site
+        for start in range(0, len(weights), 4 * bit):
+            for neither in range(start, start + bit):
+                here, ahead = neither + bit, neither + 2 * bit
+                hopping = p * (weights[here] + change[here]) + (p_m - p) * vacated[here]
+                change[here] -= hopping
+                change[ahead] += hopping
+                vacated[ahead], vacated[neither] = hopping, 0.0
+    for state in range(0, len(weights), 2):
+        entering = alpha * (weights[state] + change[state]) + (refill - alpha) * vacated[state]
+        change[state] -= entering
+        change[state + 1] += entering
+
+
+@numba.njit
+def _count(weights: Floats, sites: int, curves: Floats) -> None:
+    """The rows of `curves` get the profile, the clusters, the gaps and the largest cluster."""
+    for state, weight in enumerate(weights):
+        length = largest = 0
+        for site in range(sites):
+            occupied = state >> site & 1
+            curves[0, site] += weight * occupied
+            length += 1
+            if site == sites - 1 or (state >> (site + 1) & 1) != occupied:
+                curves[1 if occupied else 2, length] += weight
+                largest = max(largest, length * occupied)
+                length = 0
+        curves[3, largest] += weight

@@ -1,7 +1,7 @@
 """A fast engine for the generalized TASEP.
 
-Public: `simulate`, `load`, `Results`, `PointResult`, the errors, and what `gtasep_mpi.theory` and
-`gtasep_mpi.analysis` list in `__all__`. Everything else is internal.
+Public: `simulate`, `load`, `Results`, `PointResult`, the errors, and what `theory`, `analysis` and
+`experiments` list in `__all__`. Everything else is internal.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that a run can catch signals before anything slow is loaded.
+_SUBPACKAGES = ("analysis", "experiments", "theory")
 _HOMES = {
     "PointResult": "results",
     "Results": "results",
@@ -39,10 +40,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("analysis", "theory"):
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "analysis", "theory"]
+    return [*__all__, *_SUBPACKAGES]

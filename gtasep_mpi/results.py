@@ -103,7 +103,7 @@ class Results:
                 f"{name} has {np.unique(self[name])[:30].tolist()}" for name in values
             )
             raise InputError(f"no point has {values}; {known}")
-        return replace(self, _rows=self._rows[keep], _numbers=self._numbers[keep])
+        return self._subset(keep)
 
     def point(self, **values: Any) -> PointResult:
         """The one point with these values."""
@@ -119,6 +119,9 @@ class Results:
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
         return pandas.DataFrame({column: self[column] for column in COLUMNS})
+
+    def _subset(self, which: NDArray[Any]) -> Results:
+        return replace(self, _rows=self._rows[which], _numbers=self._numbers[which])
 
     def _matches(self, name: str, wanted: NDArray[np.float64]) -> Any:
         if name == "density":

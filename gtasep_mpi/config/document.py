@@ -23,6 +23,7 @@ from gtasep_mpi.errors import InputError
 MAX_BYTES = 16 << 20
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_SPLIT_NUMBER = re.compile(r"0,\d+|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+")
 _SPELLINGS = {"α": "alpha", "β": "beta", "pm": "p_m", "l": "L"}  # noqa: RUF001
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -119,9 +120,12 @@ class Value:
             return [self]
         if not self.node.value:
             raise self.error(f"{self.key} is an empty list")
-        for left, right in itertools.pairwise(self.node.value):
+        pairs = list(itertools.pairwise(self.node.value))
+        # [50,100] is two numbers, but [800, 12,800] is not three.
+        spaced = any(left.end_mark.index + 1 < right.start_mark.index for left, right in pairs)
+        for left, right in pairs:
             text = _joined_by_a_bare_comma(left, right)
-            if re.fullmatch(r"0,\d+([eE].*)?|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+", text):
+            if _SPLIT_NUMBER.fullmatch(text) or (text and spaced):
                 raise self._comma_error(text)
         return [
             Value(node, self.key, self.source, node.start_mark.line + 1) for node in self.node.value

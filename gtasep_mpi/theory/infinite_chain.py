@@ -36,7 +36,8 @@ def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
     sigma_c = triple_point(p=p, p_m=p_m)
     slower = min(alpha, beta, sigma_c)
     z = (p - slower) / (p - slower * p_m)
-    current, dense = _current(z, p, p_m), _density(z, p, p_m)
+    dense = _density(z, p, p_m)
+    current = slower * dense  # j(z), without the cancellation in 1 - z
     decay_length = math.nan
     if slower == sigma_c:
         phase, density = "MC", dense

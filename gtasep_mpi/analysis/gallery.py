@@ -1,0 +1,101 @@
+"""Which plots suit a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gtasep_mpi.analysis import plots
+from gtasep_mpi.analysis.fit import Fit
+from gtasep_mpi.analysis.slices import constants, grid, is_ring, label, split, varying
+from gtasep_mpi.model import CURVES
+from gtasep_mpi.results import Results
+
+Item = TypeVar("Item")
+
+_MOST_PLANES = 4
+_MOST_CURVES = 6
+_MOST_FITS = 12
+
+
+class Plot(NamedTuple):
+    section: str
+    title: str
+    draw: Callable[..., Axes]  # takes `ax`
+
+
+def choose_plots(results: Results, fits: Sequence[Fit]) -> Iterator[Plot]:
+    if not len(results):
+        return
+    yield from _planes(results)
+    yield from _cuts(results)
+    for fit in shown_fits(fits):
+        yield Plot(
+            "Finite-size scaling", f"{fit.kind} at {label(fit.at)}", partial(plots.plot_fit, fit)
+        )
+    yield from _curves(results)
+
+
+def shown_fits(fits: Sequence[Fit]) -> list[Fit]:
+    """Fits of cuts first, and a spread of the rest."""
+    of_cuts = _spread([fit for fit in fits if fit.along != "L"], _MOST_FITS // 2)
+    return of_cuts + _spread([fit for fit in fits if fit.along == "L"], _MOST_FITS - len(of_cuts))
+
+
+def _planes(results: Results) -> Iterator[Plot]:
+    planes = [] if is_ring(results) else split(results, "alpha", "beta")
+    # Sizes rise, so the largest of each (p, p_m) stays.
+    largest = {
+        (plane["p"][0], plane["p_m"][0]): plane
+        for plane in planes
+        if min(grid(plane)[2].shape) >= 3
+    }
+    for plane in _spread(list(largest.values()), _MOST_PLANES):
+        where = label(constants(plane))
+        yield Plot("Phase diagram", f"phases at {where}", partial(plots.plot_phase_diagram, plane))
+        for observable in ("current", "density"):
+            yield Plot(
+                "Phase diagram",
+                f"{observable} at {where}",
+                partial(plots.plot_heat_map, plane, observable),
+            )
+
+
+def _cuts(results: Results) -> Iterator[Plot]:
+    for along in varying(results):
+        lines = split(results, along)
+        longest = max(map(len, lines))
+        if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
+            continue
+        chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
+        together = results._subset(
+            np.isin(results._numbers, np.concatenate([line._numbers for line in chosen]))
+        )
+        for observable in ("current",) if is_ring(results) else ("current", "rho_mid"):
+            yield Plot(
+                "Cuts",
+                f"{observable} against {along}",
+                partial(plots.plot_cut, together, along, observable),
+            )
+
+
+def _curves(results: Results) -> Iterator[Plot]:
+    sizes, counts = np.unique(results["L"], return_counts=True)
+    if counts.max() >= _MOST_CURVES:
+        results = results.select(L=sizes[counts >= _MOST_CURVES][-1])
+    # By density, so that every phase gets a turn.
+    few = results._subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
+    section = "Profiles and distributions"
+    yield Plot(section, "density profiles", partial(plots.plot_profiles, few))
+    for curve in CURVES[1:]:
+        yield Plot(section, curve, partial(plots.plot_distribution, few, curve))
+
+
+def _spread(items: list[Item], most: int) -> list[Item]:
+    if len(items) <= most:
+        return items
+    return [items[int((index + 0.5) * len(items) / most)] for index in range(most)]

@@ -1,0 +1,56 @@
+"""The paper's estimate of the triple point, for comparison with a collapse."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gtasep_mpi.analysis.fit import (
+    Data,
+    Fit,
+    Floats,
+    NotEnoughData,
+    Solution,
+    data_of,
+    fit_with_errors,
+    linear_fit,
+)
+from gtasep_mpi.analysis.slices import require_only, varying
+from gtasep_mpi.results import Results
+
+_LEAST_BELOW = 4
+_LEAST_ABOVE = 3
+
+
+def parabola_and_line(results: Results) -> Fit:
+    """Fit a parabola and then a line to the current at one L; `critical` is where their slopes meet.
+
+    The error is statistical only. The estimate depends on L and on the range of the cut.
+    """
+    along = "alpha" if "alpha" in varying(results) else "beta"
+    require_only(results, along)
+    if len(results) < _LEAST_BELOW + _LEAST_ABOVE:
+        raise NotEnoughData(f"a parabola and a line need at least 7 values of {along}")
+    data = data_of(results, "current", along)
+
+    def misfit(knee: float) -> float:
+        return float(
+            (((_solve(data, knee).curve(data.L, data.x) - data.y) / data.error) ** 2).sum()
+        )
+
+    knee = min(data.x[_LEAST_BELOW : len(data.x) - _LEAST_ABOVE + 1], key=misfit)
+    model = (
+        f"a parabola below {along} = {knee:g} and a line from there; biased by L and by the range"
+    )
+    return fit_with_errors(
+        results, "current", along, "parabola and line", model, lambda d: _solve(d, knee)
+    )
+
+
+def _solve(data: Data, knee: float) -> Solution:
+    def columns(x: Floats) -> Floats:
+        below, above = x < knee, x >= knee
+        return np.column_stack([below, below * x, below * x * x, above, above * x])
+
+    _, linear, quadratic, _, slope = coefficients = linear_fit(columns(data.x), data)
+    values = {"critical": (slope - linear) / (2 * quadratic)}
+    return Solution(values, lambda _, x: columns(x) @ coefficients, len(coefficients))

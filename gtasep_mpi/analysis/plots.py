@@ -1,0 +1,214 @@
+"""Plots. Each draws on the axes given, or on new ones, and returns them.
+
+Save one with `axes.figure.savefig("name.pdf")`. Dashed lines are the closed forms, which for
+p_m < 1 are conjectures; red crosses mark points that did not converge.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from gtasep_mpi.analysis import overlays
+from gtasep_mpi.analysis.fit import Fit
+from gtasep_mpi.analysis.phases import phase_diagram
+from gtasep_mpi.analysis.slices import SYMBOLS, constants, grid, label, require_only, split, varying
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import CURVES
+from gtasep_mpi.results import PointResult, Results
+
+_PHASE_COLOURS = {
+    "LD": "#9ecae1",
+    "MP": "#9ecae1",
+    "HD": "#fdae6b",
+    "MP+CF": "#fdae6b",
+    "MC": "#a1d99b",
+    "CF": "#bcbddc",
+    "coexistence": "#969696",
+}
+_MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
+
+
+def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None = None) -> Axes:
+    """An observable over a grid in alpha and beta, with the phase lines."""
+    require_only(results, "alpha", "beta")
+    ax = _axes(ax)
+    alpha, beta, at = grid(results)
+    mesh = ax.pcolormesh(alpha, beta, results[observable][at].T, shading="nearest", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=observable)
+    extra = np.setdiff1d(np.arange(len(results)), at)
+    if len(extra):
+        x, y, values = (results[name][extra] for name in ("alpha", "beta", observable))
+        ax.scatter(x, y, s=8, c=values, norm=mesh.norm, edgecolors="black", linewidths=0.2)
+    return _finish_plane(ax, results, "white", [])
+
+
+def plot_phase_diagram(results: Results, ax: Axes | None = None) -> Axes:
+    """The phases as classified from the data, with the phase lines."""
+    diagram, ax = phase_diagram(results), _axes(ax)
+    names, codes = np.unique(diagram.phase, return_inverse=True)
+    colours = [_PHASE_COLOURS[name] for name in names]
+    cells = codes.reshape(diagram.phase.shape).T
+    ax.pcolormesh(
+        diagram.alpha, diagram.beta, cells, shading="nearest", cmap=ListedColormap(colours)
+    )
+    patches = [Patch(color=colour, label=name) for name, colour in zip(names, colours, strict=True)]
+    return _finish_plane(ax, results, "black", patches)
+
+
+def plot_cut(
+    results: Results, along: str, observable: str = "current", ax: Axes | None = None
+) -> Axes:
+    """An observable against one parameter, with a curve for each setting of the others."""
+    ax = _axes(ax)
+    others = [name for name in varying(results) if name != along]
+    drawn: set[str] = set()
+    for line in split(results, along):
+        name = label({other: line[other][0] for other in others}) or "simulation"
+        bars = ax.errorbar(
+            line[along], line[observable], line[f"{observable}_err"], label=name, **_MARKERS
+        )
+        if along != "L":
+            overlays.cut(ax, line, along, observable, bars.lines[0].get_color(), drawn)
+    overlays.unconverged(ax, results, along, observable)
+    if along == "L":
+        ax.set_xscale("log")
+    return _finish(ax, SYMBOLS.get(along, along), observable, label(constants(results)))
+
+
+def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
+    """The density profile of each point, with a band of one standard error."""
+    ax = _axes(ax)
+    for point in results:
+        _band(
+            ax,
+            (np.arange(point.L) + 0.5) / point.L,
+            point.profile,
+            point.profile_err,
+            point,
+            results,
+        )
+    return _finish(ax, "site / L", "occupation", label(constants(results)))
+
+
+def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
+    """`clusters`, `gaps` or `largest_cluster` against the size, with a band of one standard error."""
+    if curve not in CURVES[1:]:
+        raise InputError(f"curve = {curve!r} is not one of {', '.join(CURVES[1:])}")
+    ax = _axes(ax)
+    for point in results:
+        values = getattr(point, curve)
+        seen = np.flatnonzero(values)
+        _band(
+            ax, seen, values[seen], getattr(point, f"{curve}_err")[seen], point, results, marker="."
+        )
+    if ax.dataLim.y1 > 0:
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_ylim(bottom=min(np.min(line.get_ydata(), initial=1) for line in ax.lines) / 2)
+    vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
+    horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
+    return _finish(ax, horizontal, vertical, label(constants(results)))
+
+
+def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+    """A fit with its data. A collapse is drawn in its scaled variables."""
+    ax = _axes(ax)
+    if "collapse" in fit.kind:
+        return _plot_collapse(fit, ax)
+    data, curve = fit._data, fit._solution.curve
+    x = np.linspace(data.x.min(), data.x.max(), 400)
+    horizontal = SYMBOLS.get(fit.along, fit.along)
+    places, line = data.x, x
+    if fit.kind == "extrapolation":
+        x = np.geomspace(data.x.min(), 1e4 * data.x.max(), 400)
+        places, line, horizontal = 1 / data.x, 1 / x, "1 / L"
+    elif fit.kind == "decay":
+        ax.set_yscale("log")
+    name, estimate = next(iter(fit.estimates.items()))
+    ax.errorbar(places, data.y, data.error, label="simulation", **_MARKERS)
+    ax.plot(line, curve(x, x), linewidth=1, label=f"{fit.kind}: {name} = {estimate}")
+    overlays.fit(ax, fit)
+    return _finish(ax, horizontal, fit.observable, label(fit.at))
+
+
+def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Axes:
+    """A picture from `experiments.space_time`: particles dark, time flowing down."""
+    ax = _axes(ax)
+    steps, sites = occupation.shape
+    extent = (0.5, sites + 0.5, steps + 0.5, 0.5)
+    ax.imshow(occupation, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", extent=extent)
+    ax.set(xlabel="site", ylabel="step")
+    return ax
+
+
+def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
+    critical, exponent = fit["critical"].value, fit._solution.exponent
+    limit = fit["limit"].value if "limit" in fit.estimates else None
+    for size in fit.sizes:
+        data = fit._data.where(size == fit._data.L)
+        stretch = size**exponent
+        shift, scale = (0.0, 1.0) if limit is None else (limit, stretch**2)
+        places = (data.x - critical) * stretch
+        bars = ax.errorbar(
+            places, (data.y - shift) * scale, data.error * scale, label=f"L = {size}", **_MARKERS
+        )
+        x = np.linspace(data.x.min(), data.x.max(), 200)
+        model = (fit._solution.curve(np.full(len(x), size), x) - shift) * scale
+        ax.plot((x - critical) * stretch, model, color=bars.lines[0].get_color(), linewidth=0.6)
+    if limit is not None:
+        # The parabola far from the transition would flatten the window into a line.
+        top = ax.dataLim.y1
+        ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
+    overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
+    horizontal = f"({SYMBOLS[fit.along]} − {fit['critical']}) $L^{{{exponent:.2f}}}$"  # noqa: RUF001
+    vertical = (
+        fit.observable
+        if limit is None
+        else f"(current − {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
+    )  # noqa: RUF001
+    return _finish(ax, horizontal, vertical, label(fit.at))
+
+
+def _band(
+    ax: Axes, x: Any, y: Any, error: Any, point: PointResult, among: Results, marker: str = ""
+) -> None:
+    name = label({name: getattr(point, name) for name in varying(among)}) or "simulation"
+    name += "" if point.converged else " (not converged)"
+    (line,) = ax.plot(x, y, linewidth=1, marker=marker, markersize=2, label=name)
+    ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Patch]) -> Axes:
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    overlays.phase_lines(ax, results["p"][0], results["p_m"][0], line_colour)
+    overlays.unconverged(ax, results, "alpha", "beta")
+    ax.set(
+        xlabel=SYMBOLS["alpha"], ylabel=SYMBOLS["beta"], title=label(constants(results)), **limits
+    )
+    handles = [*patches, *ax.get_legend_handles_labels()[0]]
+    ax.legend(
+        handles=handles,
+        fontsize="small",
+        loc="upper right",
+        facecolor="white" if patches else "0.7",
+    )
+    return ax
+
+
+def _finish(ax: Axes, horizontal: str, vertical: str, title: str) -> Axes:
+    ax.set(xlabel=horizontal, ylabel=vertical, title=title)
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,74 @@
+"""Finding the series, cuts and grids that a sweep contains."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import OPEN, PARAMETERS
+from gtasep_mpi.results import Results
+
+SYMBOLS = {"alpha": "α", "beta": "β"}  # noqa: RUF001
+
+
+def is_ring(results: Results) -> bool:
+    return bool((results["particles"] != OPEN).any())
+
+
+def parameters_of(results: Results) -> tuple[str, ...]:
+    return ("p", "p_m", "L", "density") if is_ring(results) else PARAMETERS
+
+
+def varying(results: Results) -> list[str]:
+    return [name for name in parameters_of(results) if len(np.unique(results[name])) > 1]
+
+
+def constants(results: Results) -> dict[str, float]:
+    changing = varying(results)
+    return {
+        name: results[name][0].item() for name in parameters_of(results) if name not in changing
+    }
+
+
+def require_only(results: Results, *free: str) -> None:
+    if not len(results):
+        raise InputError("there are no points to work with")
+    if others := [name for name in varying(results) if name not in free]:
+        raise InputError(
+            f"only {' and '.join(free)} may vary here; first select one value of {', '.join(others)}"
+        )
+
+
+def split(results: Results, *free: str) -> list[Results]:
+    """The groups of points within which only these parameters vary."""
+    held = [results[name].tolist() for name in parameters_of(results) if name not in free]
+    groups: defaultdict[tuple[float, ...], list[int]] = defaultdict(list)
+    for index, key in enumerate(zip(*held, strict=True)):
+        groups[key].append(index)
+    return [results._subset(np.array(group)) for group in groups.values()]
+
+
+def label(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{SYMBOLS.get(name, name)} = {value:.6g}" for name, value in values.items())
+
+
+def grid(results: Results) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+    """The alphas and betas that form a full grid, and the point at each `[alpha, beta]`."""
+    alphas, rows = np.unique(results["alpha"], return_inverse=True)
+    betas, columns = np.unique(results["beta"], return_inverse=True)
+    at = np.full((len(alphas), len(betas)), -1)
+    at[rows, columns] = np.arange(len(results))
+    # Refined and hand-picked points lie on lines of their own; the emptiest line goes first.
+    while (missing := at < 0).any():
+        by_alpha, by_beta = missing.mean(axis=1), missing.mean(axis=0)
+        if by_alpha.max() >= by_beta.max():
+            keep = by_alpha < by_alpha.max()
+            alphas, at = alphas[keep], at[keep]
+        else:
+            keep = by_beta < by_beta.max()
+            betas, at = betas[keep], at[:, keep]
+    return alphas, betas, at

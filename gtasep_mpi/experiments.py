@@ -1,0 +1,115 @@
+"""Watching the real kernel step by step: space-time pictures, and what becomes of a single gap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import pack
+from gtasep_mpi.kernel.engine import Engine, start_block
+from gtasep_mpi.model import Point, checked_point
+from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.theory.gap_walk import require_site
+
+__all__ = ["gap_appearances", "gap_first_step", "gap_lifetime", "space_time"]
+
+_MOST_FRAMES = 1024
+
+
+def space_time(
+    *,
+    p: float,
+    p_m: float,
+    L: int,
+    alpha: float,
+    beta: float,
+    steps: int,
+    warmup: int,
+    seed: int = 0,
+) -> NDArray[np.bool_]:
+    """`occupation[step, site - 1]` of replica 0, which starts empty, after `warmup` steps."""
+    point = checked_point(p, p_m, L, alpha, beta)
+    _require_counts(1, steps=steps)
+    _require_counts(0, warmup=warmup, seed=seed)
+    engine, block = Engine(point), start_block(point, int(seed), 0)
+    engine.advance(block, int(warmup), 1)
+    return engine.film(block, int(steps))[:, 0].copy()
+
+
+def gap_appearances(
+    *, p: float, p_m: float, L: int, alpha: float, beta: float, trials: int = 100_000, seed: int = 0
+) -> list[Estimate]:
+    """For each site from 1 to L, how often one step opens a gap there in a full chain."""
+    point = checked_point(p, p_m, L, alpha, beta)
+    holes = sum((~after).sum(axis=0) for after in _single_steps(point, None, trials, seed))
+    return [_share(int(count), trials) for count in np.ravel(holes)]
+
+
+def gap_first_step(
+    *, p: float, p_m: float, L: int, beta: float, site: int, trials: int = 100_000, seed: int = 0
+) -> dict[str, Estimate]:
+    """How often a lone gap at `site` will `shrink`, `stay` or `grow` in one step."""
+    point = checked_point(p, p_m, L, 1, beta)
+    require_site(site, 2, L - 1)
+    widths = np.zeros(3, int)
+    for after in _single_steps(point, site, trials, seed):
+        # Its own site fills if the left edge moves; the next one empties if the right edge does.
+        widths += np.bincount((~after[:, site - 1 : site + 1]).sum(axis=1), minlength=3)
+    names = ("shrink", "stay", "grow")
+    return {name: _share(int(count), trials) for name, count in zip(names, widths, strict=True)}
+
+
+def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: int = 0) -> Estimate:
+    """The mean number of steps until a gap at site 1 is gone, at p_m = 1 and alpha = p."""
+    point = checked_point(p, 1, L, p, beta)
+    _require_counts(1, trials=trials)
+    _require_counts(0, seed=seed)
+    engine, block, start = Engine(point), start_block(point, int(seed), 0), _full_but_for(point, 1)
+    lifetimes = np.zeros((_rounds(trials), LANES))
+    for row in lifetimes:
+        block.lattice, frames = start, 8
+        while (alive := ~engine.film(block, frames).all(axis=2)).any():
+            row += alive.sum(axis=0)  # A full chain stays full.
+            frames = min(2 * frames, _MOST_FRAMES)
+    error = lifetimes.std(ddof=1) / math.sqrt(lifetimes.size)
+    return Estimate(float(lifetimes.mean() + 1), float(error))
+
+
+def _single_steps(
+    point: Point, gap: int | None, trials: int, seed: int
+) -> Iterator[NDArray[np.bool_]]:
+    _require_counts(1, trials=trials)
+    _require_counts(0, seed=seed)
+    engine, block, start = (
+        Engine(point),
+        start_block(point, int(seed), 0),
+        _full_but_for(point, gap),
+    )
+    for _ in range(_rounds(trials)):
+        block.lattice = start
+        yield engine.film(block, 1)[0]
+
+
+def _full_but_for(point: Point, gap: int | None) -> NDArray[np.int64]:
+    return pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
+
+
+def _rounds(trials: int) -> int:
+    return math.ceil(trials / LANES)
+
+
+def _share(count: int, trials: int) -> Estimate:
+    made = _rounds(trials) * LANES
+    error = math.sqrt(max(count * (1 - count / made), 1)) / made
+    return Estimate(count / made, error if count else math.nan)
+
+
+def _require_counts(least: int, **counts: int) -> None:
+    for name, count in counts.items():
+        if not (count >= least and count % 1 == 0):
+            raise InputError(f"{name} = {count} is not a whole number of at least {least}")

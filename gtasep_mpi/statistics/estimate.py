@@ -1,0 +1,22 @@
+"""A number with its standard error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+
+    def __str__(self) -> str:
+        """As 0.43814(12): the error in units of the last digits."""
+        if not 0 < self.error < math.inf:
+            return f"{self.value:.6g} +- {self.error:g}"
+        digits = 1 - math.floor(math.log10(self.error))
+        if not 0 < digits < 10:
+            return f"{self.value:.4g} +- {self.error:.2g}"
+        shown = f"{self.error:.1f}" if digits == 1 else round(self.error * 10**digits)
+        return f"{self.value:.{digits}f}({shown})"

@@ -1,0 +1,21 @@
+#!/bin/bash
+#PBS -N gtasep-L1600
+#PBS -l select=256:ncpus=1:mpiprocs=1
+#PBS -l walltime=00:30:00
+#PBS -j oe
+#PBS -V
+
+# Add your site's account and queue above, and its `module load` lines here. Change resources in
+# this file, because the next job does not inherit qsub's options, and keep both walltimes equal.
+script=$(realpath "$0")
+cd "$PBS_O_WORKDIR" || exit 1
+
+mpirun python -m gtasep_mpi run configs/L1600.yaml --walltime 00:30:00
+status=$?
+
+# qdel ends this shell too, so a deleted job never gets here.
+if [ $status -eq 75 ]; then
+    qsub "$script" && exit 0
+    echo "qsub failed; submit this script again to continue." >&2
+fi
+exit $status

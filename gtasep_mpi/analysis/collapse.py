@@ -199,11 +199,22 @@ def _solve(data: Data, start: _Form, free_exponent: bool) -> Solution:
 
 
 def _require_resolved(data: Data, form: _Form, along: str) -> None:
-    x = data.x[data.L.max() == data.L]
-    if min((x < form.critical).sum(), (x > form.critical).sum()) < 2:
+    cuts = [data.where(size == data.L) for size in data.sizes]
+    x = cuts[-1].x
+    inside = min((x < form.critical).sum(), (x > form.critical).sum()) >= 2
+    if not inside or (form.power and not _reaches_a_plateau(data, form, cuts[0], cuts[-1])):
         raise NotEnoughData(f"no transition lies well inside this range of {along}")
-    window = form.width * (data.L.max() / form.middle_size) ** -form.exponent
-    if (np.abs(x - form.critical) < 3 * window).sum() < 3:
+    windows = form.width * (np.array(data.sizes) / form.middle_size) ** -form.exponent
+    near = [np.abs(cut.x - form.critical) < 3 * w for cut, w in zip(cuts, windows, strict=True)]
+    if sum(points.sum() >= 3 for points in near) < LEAST_SIZES:
         raise NotEnoughData(
-            f"the values of {along} are too far apart to resolve a transition; add some near {form.critical:.3g}"
+            f"the values of {along} are too far apart to resolve a transition; "
+            f"add some near {form.critical:.3g}"
         )
+
+
+def _reaches_a_plateau(data: Data, form: _Form, shortest: Data, longest: Data) -> bool:
+    """Whether the current starts well below its limit, and ends above it in a short chain."""
+    limit = linear_fit(form.columns(data.L, data.x), data)[0]
+    excess = shortest.y[-1] - max(limit, longest.y[-1])
+    return bool(excess > 3 * shortest.error[-1] and limit - longest.y[0] > excess)

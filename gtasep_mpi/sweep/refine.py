@@ -1,4 +1,4 @@
-"""Where to add points: beside the sharpest bend of the measured density along a line."""
+"""Where to add points: beside the sharpest bend and in the steepest rise of the density."""
 
 from __future__ import annotations
 
@@ -27,8 +27,13 @@ def new_points(
     noise = np.sqrt(error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2)
     bend[bend <= _SIGNIFICANCE * noise] = 0
     bent = np.flatnonzero((bend > 0) & (bend >= _SHARE_OF_SHARPEST * bend.max()))
+    intervals = {*bent, *(bent + 1)}
+    if intervals:
+        # Once a jump is resolved, its bends lie on the shoulders and the boundary between them.
+        rise = np.abs(np.diff(density)) - _SIGNIFICANCE * np.hypot(error[1:], error[:-1])
+        intervals.add(np.argmax(rise / np.diff(x)))
     added = []
-    for lower in sorted({*bent, *(bent + 1)}):
+    for lower in sorted(intervals):
         # In decimal, so that the middle of 0.1 and 0.2 is 0.15.
         middle = float(sum(Decimal(repr(float(end))) for end in x[lower : lower + 2]) / 2)
         if x[lower] < middle < x[lower + 1]:

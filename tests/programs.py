@@ -1,0 +1,137 @@
+"""Running the real program, alone or under the mpirun of this environment."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import yaml
+
+ROOT = Path(__file__).parent.parent
+MPIRUN = Path(sys.executable).with_name("mpirun")
+ENVIRONMENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "5",
+    "OMPI_MCA_btl": "self,vader",
+}
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt",
+}
+SMALL = {
+    "p": 0.6,
+    "p_m": [0.6, 0.99],
+    "L": [10, 130],
+    "alpha": [0.3, 0.9],
+    "beta": 0.7,
+    "replicas": 16,
+    "warmup": 3000,
+    "steps": 5000,
+    "measure_every": 7,
+    "seed": 5,
+}
+# A few seconds of work in units long enough to be interrupted.
+SLOW = SMALL | {
+    "p_m": 0.99,
+    "L": 1000,
+    "warmup": 2_000_000,
+    "steps": 4_000_000,
+    "measure_every": 500,
+}
+
+
+def contents(path):
+    """Every number in a result file, as bytes."""
+    with h5py.File(path, "r") as file:
+        return {name: file[name][()].tobytes() for name in ("points", "replicas", "curves")}
+
+
+def wait_for(condition, seconds=120):
+    give_up = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < give_up, "waited in vain"
+        time.sleep(0.002)
+
+
+def family(pid):
+    """A process and all its descendants."""
+    found = [pid]
+    for children in Path(f"/proc/{pid}/task").glob("*/children"):
+        with contextlib.suppress(OSError):
+            for child in children.read_text().split():
+                found += family(int(child))
+    return found
+
+
+class Sweeper:
+    def __init__(self, folder):
+        self.folder = folder
+        self.output = folder / "out.h5"
+        self.journal = folder / "out.h5.journal"
+        self._started = []
+
+    def start(self, config, *options, ranks=None, env=None, program=ROOT / "run.py", **popen):
+        path = self.folder / "sweep.yaml"
+        path.write_text(yaml.safe_dump(config))
+        launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
+        process = subprocess.Popen(
+            [*launcher, sys.executable, program, path, "--output", self.output, *options],
+            env=os.environ | ENVIRONMENT | (env or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **popen,
+        )
+        self._started.append(process)
+        return process
+
+    def run(self, config, *options, expect=0, **keywords):
+        return self.finish(self.start(config, *options, **keywords), expect)
+
+    def finish(self, process, expect):
+        out, err = process.communicate(timeout=600)
+        assert process.returncode == expect, out + err
+        assert "Traceback" not in err
+        return out + err
+
+    def result(self, config, *options, **keywords):
+        """The contents of the finished file, which is then removed."""
+        self.run(config, *options, **keywords)
+        assert not self.journal.exists()
+        found = contents(self.output)
+        self.output.unlink()
+        return found
+
+    def journal_bytes(self):
+        with contextlib.suppress(FileNotFoundError):
+            return sum(path.stat().st_size for path in self.journal.glob("*.records"))
+        return 0
+
+    def start_and_await_checkpoint(self, config, *options, **keywords):
+        before = self.journal_bytes()
+        process = self.start(config, "--checkpoint-every", "0.02", *options, **keywords)
+        wait_for(lambda: self.journal_bytes() > before or process.poll() is not None)
+        return process
+
+    def kill(self, process):
+        if process.poll() is None:
+            for pid in reversed(family(process.pid)):
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+        process.communicate()
+
+    def snapshot(self):
+        files = [self.output, *self.journal.glob("*")]
+        return {path.name: path.read_bytes() for path in files if path.exists()}
+
+    def end_all(self):
+        for process in self._started:
+            if process.returncode is None:
+                self.kill(process)

@@ -1,0 +1,142 @@
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+import yaml
+from programs import ROOT, SLOW, SMALL
+
+from gtasep_mpi import load
+from gtasep_mpi.cli.jobscript import render
+from gtasep_mpi.cli.main import main
+from gtasep_mpi.sweep.stopping import scheduler_end_time
+
+HEADER = (
+    "p,p_m,L,alpha,beta,replicas,steps,converged,current,current_err,density,density_err,"
+    "rho_first,rho_first_err,rho_mid,rho_mid_err,rho_last,rho_last_err,p_full,p_full_err"
+)
+
+
+@pytest.fixture
+def gtasep(capsys):
+    def gtasep(*arguments, expect=0):
+        assert main([str(argument) for argument in arguments]) == expect
+        return capsys.readouterr()
+
+    return gtasep
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def saved(path, config):
+    path.write_text(yaml.safe_dump(config))
+    return path
+
+
+def executable(path, body):
+    path.write_text(f"#!/bin/bash\n{body}\n")
+    path.chmod(0o755)
+    return path
+
+
+def test_export_has_the_promised_columns_and_floats_that_round_trip(sweeper, gtasep):
+    sweeper.run(SMALL)
+    text, results = gtasep("export", sweeper.output).out, load(sweeper.output)
+    assert text.splitlines()[0] == HEADER
+    assert [float(row["density_err"]) for row in rows(text)] == results["density_err"].tolist()
+    assert rows(text)[0]["converged"] == "true"
+    profile = rows(gtasep("export", sweeper.output, "--curve", "profile").out)
+    assert (profile[0]["site"], float(profile[0]["profile"])) == ("1", results["rho_first"][0])
+    assert len(profile) == results["L"].sum()
+    assert "complete, 8 points" in gtasep("status", sweeper.output).out
+
+
+def test_a_stopped_extension_still_shows_the_old_points(sweeper, gtasep):
+    sweeper.run(SLOW | {"steps": 1000, "warmup": 1000})
+    before = gtasep("export", sweeper.output).out
+    sweeper.run(SLOW | {"steps": 10**9, "warmup": 1000}, "--walltime", "0.01s", expect=75)
+    stored = sweeper.snapshot()
+    assert "stopped, 0 of 2 points" in gtasep("status", sweeper.output, expect=75).out
+    exported = gtasep("export", sweeper.output)
+    assert exported.out == before and "not complete" in exported.err
+    assert sweeper.snapshot() == stored
+
+
+def test_the_summary_names_unconverged_points(sweeper):
+    text = sweeper.run(SMALL | {"L": [10, 5000], "p_m": 0.6, "alpha": 0.3})
+    assert "1 of 2 points NOT CONVERGED" in text and "p_m=0.6 L=5000 alpha=0.3 beta=0.7" in text
+
+
+def test_dry_run_prints_the_cost_and_writes_nothing(sweeper):
+    text = sweeper.run(SLOW, "--dry-run")
+    assert all(part in text for part in ("2, 2 to do", "core-hours", "at most 4", "MB"))
+    assert [path.name for path in sweeper.folder.iterdir()] == ["sweep.yaml"]
+
+
+def test_exact_and_theory_print_their_tables(tmp_path, gtasep):
+    rates = {"p": 0.6, "p_m": 0.9, "L": 2, "alpha": 0.3, "beta": 0.7}
+    text = gtasep("exact", saved(tmp_path / "a.yaml", rates)).out
+    assert text.splitlines()[0] == HEADER
+    assert float(rows(text)[0]["current"]) == pytest.approx(0.28873515207, abs=1e-10)
+    printed = gtasep("theory", tmp_path / "a.yaml")
+    assert printed.out.splitlines()[0] == "p,p_m,L,alpha,beta,phase,current,bulk_density,sigma_c"
+    assert rows(printed.out)[0]["phase"] == "LD" and "conjectures" in printed.err
+    for change, message in (
+        ({"L": [2, 40]}, "too long"),
+        ({"alpha": 0, "beta": [0, 1]}, "not unique"),
+    ):
+        refused = gtasep("exact", saved(tmp_path / "a.yaml", rates | change), expect=2)
+        assert message in refused.err and not refused.out
+
+
+@pytest.mark.parametrize(
+    "command", ["status", "export", "exact", "theory", "scaling", "report", "jobscript"]
+)
+def test_a_missing_file_is_bad_input(tmp_path, gtasep, command):
+    assert "nowhere" in gtasep(command, tmp_path / "nowhere", expect=2).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("scheduler", "resubmit"), [("slurm", "scontrol"), ("pbs", "qsub")])
+@pytest.mark.parametrize("code", [0, 1, 2, 75])
+def test_a_jobscript_keeps_paths_as_text_and_resubmits_only_on_75(
+    tmp_path, gtasep, scheduler, resubmit, code
+):
+    config = saved(tmp_path / 'it\'s $(touch x) `touch x` @RANKS@\n#SBATCH "a".yaml', SMALL)
+    output = tmp_path / "a b;touch x.h5"
+    record = f"import json, sys; json.dump(sys.argv[1:], open('arguments', 'w')); sys.exit({code})"
+    executable(tmp_path / "launch", f'exec {sys.executable} -c "{record}" "$@"')
+    executable(tmp_path / resubmit, "touch resubmitted")
+    options = ["--scheduler", scheduler, "--output", output, "--launcher", "launch", "--ranks", 4]
+    (tmp_path / "job.sh").write_text(gtasep("jobscript", config, *options, "--walltime", "1-2").out)
+    environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PBS_O_WORKDIR": str(tmp_path)}
+    ended = subprocess.run(["bash", "job.sh"], cwd=tmp_path, env=environment, check=False)
+    assert ended.returncode == (0 if code == 75 else code)
+    assert (tmp_path / "resubmitted").exists() == (code == 75)
+    arguments = json.loads((tmp_path / "arguments").read_text())
+    assert arguments[3:7] == ["run", str(config), "--output", str(output)]
+    assert "26:00:00" in (tmp_path / "job.sh").read_text()
+    assert not (tmp_path / "x").exists()
+
+
+def test_a_small_sweep_is_not_given_a_large_job(tmp_path, gtasep):
+    assert "--ntasks=1\n" in gtasep("jobscript", saved(tmp_path / "a.yaml", SMALL)).out
+
+
+@pytest.mark.parametrize(("scheduler", "launcher"), [("slurm", "srun"), ("pbs", "mpirun")])
+def test_shipped_jobscripts_are_the_filled_in_templates(scheduler, launcher):
+    expected = render(scheduler, "L1600", 256, 1800, [launcher], "python", ["configs/L1600.yaml"])
+    assert (ROOT / f"jobscripts/{scheduler}.sh").read_text() == expected
+
+
+def test_the_end_of_a_slurm_job_comes_from_squeue_or_else_the_environment(tmp_path):
+    environment = {"PATH": str(tmp_path), "SLURM_JOB_ID": "7", "SLURM_JOB_END_TIME": "500"}
+    assert scheduler_end_time(environment, 100) == 500
+    executable(tmp_path / "squeue", '[ "$SLURM_TIME_FORMAT $3" = "%s 7" ] && echo 900')
+    assert scheduler_end_time(environment, 100) == 900
+    assert scheduler_end_time({"PATH": str(tmp_path)}, 100) is None

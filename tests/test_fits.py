@@ -1,0 +1,156 @@
+"""Fits on synthetic replicas, whose true answers are known."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from synthetic import continuous_cut, decaying, first_order_cut, power_law, synthetic
+
+from gtasep_mpi import InputError, simulate
+from gtasep_mpi.analysis import (
+    NotEnoughData,
+    collapse,
+    decay,
+    extrapolate,
+    fit,
+    parabola_and_line,
+    phase_diagram,
+    scaling,
+)
+from gtasep_mpi.theory import predict, ring_current
+
+CASES = {
+    "fixed exponent": (power_law(1, 0), lambda r: extrapolate(r), {"limit": 0.3, "amplitude": 2}),
+    "correction": (power_law(1, 30), lambda r: extrapolate(r, correction=1), {"limit": 0.3}),
+    "free exponent": (
+        power_law(0.7, 0),
+        lambda r: extrapolate(r, exponent=None),
+        {"limit": 0.3, "exponent": 0.7},
+    ),
+    "decay": (decaying, decay, {"decay_length": 140, "amplitude": 0.9}),
+    "continuous": (continuous_cut, collapse, {"critical": 0.413, "exponent": 0.5, "limit": 0.3}),
+    "first-order": (first_order_cut, collapse, {"critical": 0.2503, "exponent": 1}),
+}
+
+
+def coverage(case, runs):
+    make, method, truth = CASES[case]
+    fits = [method(make(np.random.default_rng(seed))) for seed in range(runs)]
+    rates = {
+        name: float(np.mean([f.intervals[name][0] <= value <= f.intervals[name][1] for f in fits]))
+        for name, value in truth.items()
+    }
+    spreads = {
+        name: math.sqrt(np.mean([((f[name].value - value) / f[name].error) ** 2 for f in fits]))
+        for name, value in truth.items()
+    }
+    return rates, spreads, float(np.mean([f.p_value < 0.05 for f in fits]))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_intervals_cover_the_truth_at_their_stated_rate(case, monkeypatch):
+    monkeypatch.setattr(fit, "RESAMPLES", 50)
+    runs = 60 if case in ("continuous", "first-order", "free exponent") else 300
+    rates, spreads, rejected = coverage(case, runs)
+    three_errors = 3 * math.sqrt(0.95 * 0.05 / runs)
+    assert all(abs(rate - 0.95) < three_errors for rate in rates.values()), rates
+    assert all(abs(spread - 1) < 4 / math.sqrt(2 * runs) for spread in spreads.values()), spreads
+    assert rejected < 0.05 + three_errors
+
+
+def test_a_wrong_model_and_unconverged_points_are_warned_of():
+    results = power_law(0.5, 0)(np.random.default_rng(0))
+    results._rows["converged"][2] = False
+    warnings = " ".join(extrapolate(results).warnings)
+    assert "does not describe the data" in warnings
+    assert "limit shifts by more than chance without the smallest L" in warnings
+    assert "1 points did not converge" in warnings and "L=400" in warnings
+    assert not extrapolate(power_law(1, 0)(np.random.default_rng(0))).warnings
+
+
+def test_too_little_data_gets_a_message_and_no_number():
+    generator = np.random.default_rng(0)
+    series, cut = power_law(1, 0)(generator), continuous_cut(generator)
+    for attempt, message in [
+        (lambda: extrapolate(series.select(L=[100, 200])), "at least 3 sizes"),
+        (lambda: extrapolate(power_law(9, 0)(generator), exponent=None), "does not change enough"),
+        (lambda: decay(decaying(generator).select(L=[200, 400])), "at least 3 sizes"),
+        (lambda: collapse(cut.select(L=[200, 400])), "at least 3 sizes"),
+        (lambda: collapse(cut.select(beta=cut["beta"][:6])), "at least 7 values"),
+    ]:
+        with pytest.raises(NotEnoughData, match=message):
+            attempt()
+    assert scaling(series.select(L=100)) == ([], [scaling(series.select(L=200))[1][0]])
+    with pytest.raises(InputError, match="select one value of beta"):
+        extrapolate(cut)
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        {"alpha": 0.9, "beta": np.linspace(0.05, 0.25, 11)},
+        {"alpha": 0.9, "beta": np.linspace(0.65, 0.95, 11)},
+        {"alpha": 0.22, "beta": np.linspace(0.05, 0.95, 10)},
+    ],
+    ids=["all high density", "all maximal current", "a coarse step over the first-order line"],
+)
+def test_a_cut_that_resolves_no_transition_gives_no_critical_point(cut):
+    results = simulate(p=0.6, p_m=0.9, L=[100, 200, 400], **cut, warmup=100_000, steps=200_000)
+    with pytest.raises(NotEnoughData):
+        collapse(results)
+
+
+def test_parabola_and_line_find_the_point_where_they_join():
+    betas = np.linspace(0.3, 0.6, 16)
+    points = [(800, beta, 0.4 + 0.02 * beta - 3 * min(beta - 0.45, 0) ** 2, 1e-4) for beta in betas]
+    found = parabola_and_line(synthetic(np.random.default_rng(0), "current", points))["critical"]
+    assert abs(found.value - 0.45) < 3 * found.error < 0.01
+
+
+def test_the_triple_point_comes_out_of_a_real_simulation():
+    betas = np.linspace(0.22, 0.5, 15)
+    results = simulate(
+        p=0.6, p_m=0.6, L=[50, 100, 200, 400], alpha=1, beta=betas, warmup=50_000, steps=500_000
+    )
+    (found, papers), _ = scaling(results)
+    assert (found.kind, papers.kind) == ("continuous collapse", "parabola and line")
+    root = math.sqrt(0.4)  # The backward-sequential update is solved.
+    for name, truth in (("critical", 1 - root), ("limit", (1 - root) / (1 + root))):
+        assert abs(found[name].value - truth) < 3 * found[name].error < 0.01
+    assert (
+        json.loads(json.dumps(found.to_dict(), allow_nan=False))["without_smallest"]["critical"][
+            "error"
+        ]
+        > 0
+    )
+
+
+def test_ring_current_extrapolates_to_the_closed_form():
+    results = simulate(
+        p=0.6,
+        p_m=0.9,
+        boundary="periodic",
+        density=[0.2, 0.75],
+        L=[60, 120, 240, 480],
+        warmup=100_000,
+        steps=1e6,
+    )
+    for found in scaling(results)[0]:
+        expected = ring_current(p=0.6, p_m=0.9, density=found.at["density"])
+        assert abs(found["limit"].value - expected) < 3 * found["limit"].error < 1e-3
+
+
+@pytest.mark.parametrize("p_m", [0.6, 0.99, 1.0])
+def test_phases_from_the_data_are_those_of_the_theory_away_from_the_continuous_lines(p_m):
+    values = np.arange(1, 11) / 10
+    diagram = phase_diagram(
+        simulate(p=0.6, p_m=p_m, L=300, alpha=values, beta=values, warmup=300_000)
+    )
+    compared = 0
+    for (row, column), phase in np.ndenumerate(diagram.phase):
+        expected = predict(p=0.6, p_m=p_m, alpha=values[row], beta=values[column])
+        if p_m == 1 or abs(min(values[row], values[column]) - expected.sigma_c) > 0.03:
+            assert phase == expected.phase, (values[row], values[column])
+            compared += 1
+    assert compared > 80

@@ -1,0 +1,83 @@
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+from matplotlib.figure import Figure
+from programs import ROOT, SMALL, Sweeper
+
+from gtasep_mpi import analysis, load, simulate
+from gtasep_mpi.analysis.report import render_report
+from gtasep_mpi.cli.main import main
+
+GRID = SMALL | {
+    "p_m": 0.99,
+    "L": 40,
+    "alpha": [0.2, 0.5, 0.8],
+    "beta": [0.2, 0.5, 0.8],
+    "points": [{}, {"alpha": 0.8, "beta": 0.2, "L": [10, 20, 80]}],
+    "output": "</pre><script>alert(1)</script>",
+}
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    sweeper = Sweeper(tmp_path_factory.mktemp("report"))
+    sweeper.run(GRID)
+    return sweeper.output
+
+
+def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
+    assert main(["report", str(stored)]) == 0
+    page = stored.with_suffix(".html").read_text()
+    for section in ("Phase diagram", "Cuts", "Finite-size scaling", "Profiles and distributions"):
+        assert f"<h2>{section}</h2>" in page
+    assert "<script" not in page and "&lt;script&gt;alert(1)" in page
+    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+    assert main(["report", str(stored), "--output", str(stored)]) == 2
+
+
+@pytest.mark.parametrize(
+    ("config", "expected"),
+    [
+        ({"L": 3000, "alpha": 0.2, "beta": 0.2}, "NOT CONVERGED"),
+        ({"L": 1, "alpha": 0, "beta": 1}, "nothing was observed"),
+        ({"L": 20, "boundary": "periodic", "density": [0, 0.5, 1]}, "current against density"),
+    ],
+    ids=["one unconverged point", "an empty chain", "a ring"],
+)
+def test_unusual_sweeps_get_a_report(config, expected):
+    page = render_report(simulate(p=0.6, p_m=0.9, warmup=100, steps=1000, **config), "x")
+    assert expected in page and "Phase diagram" not in page
+
+
+def test_a_plot_draws_the_data_on_given_axes_and_saves_as_pdf_or_png(stored, tmp_path):
+    cut, ax = load(stored).select(L=40, beta=0.8), Figure().subplots()
+    assert analysis.plot_cut(cut, "alpha", ax=ax) is ax
+    assert ax.lines[0].get_ydata().tolist() == cut["current"].tolist()
+    for suffix, start in (("pdf", b"%PDF"), ("png", b"\x89PNG")):
+        ax.figure.savefig(tmp_path / f"cut.{suffix}")
+        assert (tmp_path / f"cut.{suffix}").read_bytes().startswith(start)
+
+
+def test_scaling_prints_json(stored, capsys):
+    assert main(["scaling", str(stored), "--json"]) == 0
+    fits = json.loads(capsys.readouterr().out)["fits"]
+    assert [fit["kind"] for fit in fits] == ["extrapolation", "decay"]
+    assert fits[1]["sizes"] == [10, 20, 40, 80]
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments", "expected"),
+    [
+        ("table.py", ["beta=0.8"], "MC"),
+        ("extrapolate.py", ["alpha=0.8", "beta=0.2"], "decay_length"),
+        ("phase_diagram.py", ["L=40"], "phase_diagram.pdf"),
+        ("collapse.py", ["alpha=0.8"], "needs at least 7 values"),
+    ],
+)
+def test_analysis_scripts_run(stored, tmp_path, script, arguments, expected):
+    command = [sys.executable, ROOT / "analysis" / script, stored, *arguments]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert expected in ended.stdout + ended.stderr and "Traceback" not in ended.stderr

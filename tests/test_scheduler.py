@@ -1,0 +1,33 @@
+from collections import Counter
+
+from programs import ROOT
+
+from benchmarks.cluster_model import Costs, simulated_efficiency
+from gtasep_mpi.config.parse import read_config
+from gtasep_mpi.storage.journal import read_summary
+from gtasep_mpi.sweep.planner import Planner
+from gtasep_mpi.sweep.scheduler import Scheduler
+
+
+def shipped_tasks():
+    return Planner(read_config(ROOT / "configs/L1600.yaml"), {}, read_summary).take_ready()
+
+
+def test_every_unit_goes_out_once_longest_first_in_shrinking_batches():
+    tasks, scheduler, batches = shipped_tasks(), Scheduler(8), []
+    scheduler.add(tasks)
+    while scheduler:
+        batches.append(scheduler.take())
+    given = [task for batch in batches for task in batch]
+    units = Counter((task.point, unit.number) for task in given for unit in task.units)
+    assert units == Counter((task.point, number) for task in tasks for number in range(13))
+    costs = [task.seconds_a_unit for task in given]
+    assert costs == sorted(costs, reverse=True)
+    sizes = [sum(len(task.units) for task in batch) for batch in batches]
+    assert max(sizes) > 1 == sizes[-1]
+
+
+def test_a_simulated_cluster_is_kept_busy_unless_messages_are_slow():
+    quick = Costs(slowness=dict.fromkeys((200, 400, 800, 1600), 1.0), handling=2e-4, latency=2e-3)
+    assert simulated_efficiency(shipped_tasks(), 256, quick) > 0.95
+    assert simulated_efficiency(shipped_tasks(), 256, quick._replace(handling=0.1)) < 0.5

@@ -79,7 +79,8 @@ def sabotaged(sweeper, code):
     ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer"],
 )
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(sweeper, code):
-    text = sweeper.run(SMALL, ranks=3, program=sabotaged(sweeper, code), expect=1)
+    config = SMALL | {"steps": 300_000}  # Enough for every rank to get a batch.
+    text = sweeper.run(config, ranks=3, program=sabotaged(sweeper, code), expect=1)
     assert text.count("ZeroDivisionError: planted") == 1
     assert not sweeper.output.exists()
 

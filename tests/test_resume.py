@@ -67,16 +67,18 @@ def test_damage_inside_a_journal_is_reported_and_nothing_is_touched(sweeper, str
     assert sweeper.result(SLOW) == straight
 
 
-@pytest.mark.parametrize("limit", [20_000, 120_000], ids=["journal", "result file"])
-def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, limit):
-    expected = sweeper.result(SMALL)
+@pytest.mark.parametrize("share", [0.2, 0.9], ids=["journal", "result file"])
+def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share):
+    sweeper.run(SMALL)
+    expected, limit = contents(sweeper.output), int(share * sweeper.output.stat().st_size)
+    sweeper.output.unlink()
 
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     text = sweeper.run(SMALL, expect=1, preexec_fn=limit_file_size)
     assert text.count("cannot write") == 1 and "File too large" in text
-    assert reader.status(sweeper.output).share_done > (0.99 if limit > 100_000 else 0)
+    assert reader.status(sweeper.output).share_done > (0.99 if share > 0.5 else 0)
     assert sweeper.result(SMALL) == expected
 
 

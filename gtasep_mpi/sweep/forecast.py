@@ -76,11 +76,11 @@ def _slowness(tasks: list[Task]) -> float:
     """Measured over modelled time, at points drawn evenly by cost."""
     costs = np.cumsum([task.seconds for task in tasks])
     drawn = np.searchsorted(costs, (np.arange(_CALIBRATIONS) + 0.5) * costs[-1] / _CALIBRATIONS)
-    ratios = {index: _time_ratio(tasks[index]) for index in set(drawn)}
+    ratios = {index: time_ratio(tasks[index]) for index in set(drawn)}
     return float(np.mean([ratios[index] for index in drawn]))
 
 
-def _time_ratio(task: Task) -> float:
+def time_ratio(task: Task) -> float:
     scale = min(1.0, _CALIBRATION_SECONDS / task.seconds_a_unit)
     left = task.goal.end - task.clock
     steps = min(left, task.goal.steps)

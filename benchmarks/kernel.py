@@ -1,0 +1,138 @@
+"""The kernel beside the scalar C loops, on one core: `python benchmarks/kernel.py [--avx2]`.
+
+The contenders take turns and each keeps its best time, because other users of a machine only
+ever slow a run down.
+"""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+if "--avx2" in sys.argv:  # numba reads these when it is imported.
+    os.environ["NUMBA_CPU_NAME"] = "haswell"
+    os.environ["NUMBA_CPU_FEATURES"] = "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"
+
+import numba
+
+from gtasep_mpi.config.sweep import Effort
+from gtasep_mpi.kernel import LANES, recipe
+from gtasep_mpi.kernel.compiler import CPU_NAME
+from gtasep_mpi.kernel.counts import EXITS, STEPS
+from gtasep_mpi.kernel.engine import Engine, start_block
+from gtasep_mpi.kernel.random_bits import fill_uniform
+from gtasep_mpi.kernel.vector import Words, aligned_zeros
+from gtasep_mpi.model import Point
+
+ROUNDS = 12
+SITE_UPDATES = 4e9
+SCALAR_STEPS = 30_000
+PHASES = {"LD": (0.25, 0.75), "HD": (0.75, 0.25), "MC": (1.0, 0.8)}
+EVERY = Effort().measure_every
+
+
+class Contender:
+    def __init__(self, point: Point, measured: bool) -> None:
+        self.engine, self.block = Engine(point), start_block(point, 1, 0)
+        self.engine.advance(self.block, min(100 * point.L, 400_000), EVERY)
+        if measured:
+            self.block.warmup = self.block.clock
+
+    def __call__(self) -> float:
+        sites = LANES * self.block.point.L
+        steps, began = int(SITE_UPDATES / sites), time.perf_counter()
+        self.engine.advance(self.block, self.block.clock + steps, EVERY)
+        return steps * sites / (time.perf_counter() - began)
+
+    def current(self) -> float:
+        totals = self.block.counts.series.sum(axis=(0, 2))
+        return float(totals[EXITS] / totals[STEPS])
+
+    def bits_a_site(self) -> float:
+        rules, draws = self.engine._rules, self.engine._draws
+
+        def words(chosen: Words, out: Words) -> int:
+            return out.size * int(chosen[recipe.PLANES] + bool(chosen[recipe.SLOTS]))
+
+        drawn = draws.ends.size + words(rules.follower_recipe, draws.followers)
+        drawn += rules.heads_differ * words(rules.head_recipe, draws.heads)
+        return 64 * drawn / (draws.steps * LANES * rules.sites)
+
+
+def scalar(program: Path, loop: str, point: Point, kernel: Contender) -> Callable[[], float]:
+    rates = (point.L, point.alpha, point.beta, point.p, point.p_m, 20_000, SCALAR_STEPS)
+
+    def run() -> float:
+        rate, current = map(
+            float, subprocess.check_output([program, loop, *map(str, rates)]).split()
+        )
+        if abs(current - kernel.current()) > 0.015:
+            sys.exit(f"the {loop} loop and the kernel disagree at {point}")
+        return rate
+
+    return run
+
+
+@numba.njit(_nrt=False)
+def refill(out: Words, streams: Words, times: int) -> None:
+    for _ in range(times):
+        fill_uniform(out, streams)
+
+
+def raw_bits_a_second() -> float:
+    out, streams = aligned_zeros(1600), start_block(Point(1, 1, 1), 1, 0).streams
+    began = time.perf_counter()
+    refill(out, streams, 100_000)
+    return 64 * out.size * 100_000 / (time.perf_counter() - began)
+
+
+def best_rates(contenders: list[Callable[[], float]]) -> list[float]:
+    rounds = [[contender() for contender in contenders] for _ in range(ROUNDS)]
+    return [max(rates) for rates in zip(*rounds, strict=True)]
+
+
+def main(program: Path) -> None:
+    source = Path(__file__).with_name("scalar.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program], check=True)
+    print(
+        f"numba's CPU: {CPU_NAME}; generator alone: {best_rates([raw_bits_a_second])[0]:.3g} bits/s"
+    )
+    print(
+        "Rates in 1e9 site updates a second at L = 1600, p = 0.6; other lengths as a share of that."
+    )
+    print(" p_m phase  kernel  branch-free  ratio  branching  measuring  L=200  L=1e5  bits/site")
+    for p_m in (0.6, 0.9, 0.99):
+        for phase, ends in PHASES.items():
+            point = Point(0.6, p_m, 1600, *ends)
+            kernel = Contender(point, True)
+            others = [Contender(Point(0.6, p_m, sites, *ends), True) for sites in (200, 100_000)]
+            loops = [scalar(program, loop, point, kernel) for loop in ("branchfree", "branching")]
+            rate, bare, short, long, base, branching = best_rates(
+                [kernel, Contender(point, False), *others, *loops]
+            )
+            print(
+                f"{p_m:4} {phase:5} {rate / 1e9:7.1f} {base / 1e9:12.2f} {rate / base:6.1f} "
+                f"{branching / 1e9:10.2f} {1 - rate / bare:10.0%} {short / rate:6.0%} {long / rate:6.0%} "
+                f"{kernel.bits_a_site():10.2f}",
+                flush=True,
+            )
+    jam = Point(0.6, 0.6, 1600, 1.0, 0.02)
+    kernel = Contender(jam, True)
+    rates = best_rates(
+        [kernel, *(scalar(program, loop, jam, kernel) for loop in ("branchfree", "branching"))]
+    )
+    print(
+        "Jammed (beta = 0.02): kernel {:.1f}, branch-free {:.2f}, branching {:.2f}".format(
+            *(r / 1e9 for r in rates)
+        )
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder) / "scalar")

@@ -121,7 +121,8 @@ def ranks() -> None:
         peak, share = (sum(column) / count for column in zip(*memory, strict=True))
         print(
             f"{count} ranks: {'identical to' if found == expected else 'DIFFERENT from'} 1 rank, "
-            f"{seconds:.0f} s, {peak:.0f} MB a rank at peak, {share:.0f} MB with shared pages divided"
+            f"{seconds:.0f} s, {peak:.0f} MB a rank at peak, {share:.0f} MB with "
+            "shared pages divided"
         )
 
 

@@ -117,7 +117,8 @@ def main(program: Path) -> None:
             )
             print(
                 f"{p_m:4} {phase:5} {rate / 1e9:7.1f} {base / 1e9:12.2f} {rate / base:6.1f} "
-                f"{branching / 1e9:10.2f} {1 - rate / bare:10.0%} {short / rate:6.0%} {long / rate:6.0%} "
+                f"{branching / 1e9:10.2f} {1 - rate / bare:10.0%} {short / rate:6.0%} "
+                f"{long / rate:6.0%} "
                 f"{kernel.bits_a_site():10.2f}",
                 flush=True,
             )

@@ -40,9 +40,11 @@ def adaptive() -> None:
             (found["replicas"] * found[part]).sum() / budget for part in ("warmup", "steps")
         )
         print(
-            f"{name}: {relaxing + measuring:.4f} of the protocol's site updates ({relaxing:.4f} to relax), "
+            f"{name}: {relaxing + measuring:.4f} of the protocol's site updates "
+            f"({relaxing:.4f} to relax), "
             f"largest error {np.nanmax(found['current_err']):.3g}, "
-            f"unconverged: {[(point.alpha, point.beta) for point in found.select(converged=False)]}",
+            "unconverged: "
+            f"{[(point.alpha, point.beta) for point in found.select(converged=False)]}",
             flush=True,
         )
 
@@ -66,7 +68,8 @@ def ring() -> None:
         limit = fit["limit"]
         expected = theory.ring_current(p=fit.at["p"], p_m=fit.at["p_m"], density=fit.at["density"])
         print(
-            f"density {fit.at['density']}: {limit} against {expected:.6f}, {(limit.value - expected) / limit.error:+.1f} errors"
+            f"density {fit.at['density']}: {limit} against {expected:.6f}, "
+            f"{(limit.value - expected) / limit.error:+.1f} errors"
         )
 
 

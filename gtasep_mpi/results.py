@@ -28,7 +28,7 @@ class Details:
 
 
 class PointResult:
-    """One point. Its attributes are the columns of `Results`, and these arrays, each with an `_err`:
+    """One point. It has the columns of `Results` as attributes, and arrays, each with an `_err`:
 
     `profile[site - 1]`, and `clusters[k]`, `gaps[k]` and `largest_cluster[k]` for k from 0 to L.
     """

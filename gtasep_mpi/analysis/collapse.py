@@ -5,8 +5,8 @@ With d = (x - critical) / width and t = (L / L0)^-exponent, the scaling form wit
     y = limit + t^k F0(d / t) + t^(k + 1) F1(d / t) + ...
 
 where k = 2 for the current at a continuous transition, and k = 0 (with no limit) for the density at
-a first-order one. In polar form, r = hypot(d, t) and u = d / r, term n is r^(k + n) times a function
-on -1 < u < 1, which a short polynomial describes however far the tails reach. No shape is assumed.
+a first-order one. With r = hypot(d, t) and u = d / r, term n is r^(k + n) times a function on
+-1 < u < 1, which a short polynomial describes however far the tails reach. No shape is assumed.
 """
 
 from __future__ import annotations
@@ -119,7 +119,7 @@ def collapse(
 
 def _kind_of(density: Data) -> str:
     """At a first-order transition, and only there, the density steepens without bound."""
-    smallest, *_, largest = (density.where(size == density.L) for size in density.sizes)
+    smallest, *_, largest = (density.at_size(size) for size in density.sizes)
     slopes = [np.abs(np.diff(cut.y) / np.diff(cut.x)).max() for cut in (smallest, largest)]
     if slopes[1] > slopes[0] * np.sqrt(largest.L[0] / smallest.L[0]):
         return "first-order"
@@ -199,7 +199,7 @@ def _solve(data: Data, start: _Form, free_exponent: bool) -> Solution:
 
 
 def _require_resolved(data: Data, form: _Form, along: str) -> None:
-    cuts = [data.where(size == data.L) for size in data.sizes]
+    cuts = [data.at_size(size) for size in data.sizes]
     x = cuts[-1].x
     inside = min((x < form.critical).sum(), (x > form.critical).sum()) >= 2
     if not inside or (form.power and not _reaches_a_plateau(data, form, cuts[0], cuts[-1])):

@@ -34,7 +34,7 @@ def extrapolate(
 ) -> Fit:
     """Fit limit + amplitude L^-exponent, to points that differ in L alone.
 
-    With `exponent=None` the exponent is fitted too. `correction=c` adds a term in L^-(exponent + c).
+    `exponent=None` fits the exponent too. `correction=c` adds a term in L^-(exponent + c).
     """
     require_only(results, "L")
     if any(power is not None and not power > 0 for power in (exponent, correction)):
@@ -84,7 +84,8 @@ def decay(results: Results) -> Fit:
     )
     if clear.sum() < 3:
         raise NotEnoughData(
-            f"a decay length needs at least 3 sizes with p_full known to 20%; there are {clear.sum()}"
+            "a decay length needs at least 3 sizes with p_full known to 20%; there "
+            f"are {clear.sum()}"
         )
     results = results._subset(clear)
     data = data_of(results, "p_full", "L")
@@ -99,7 +100,7 @@ def _solve_decay(data: Data) -> Solution:
     require_sizes(data, 2, "a decay length")
     basis = np.column_stack([np.ones(len(data.L)), data.L])
     model = np.maximum(data.y, data.error)
-    # Gauss-Newton on the values: a fit to their logarithms would be biased by the noisy ones.
+    # Gauss-Newton on the values: a fit to logarithms would be biased by the noisy ones.
     for _ in range(5):
         linearized = data._replace(y=np.log(model) + data.y / model - 1, error=data.error / model)
         offset, slope = linear_fit(basis, linearized)

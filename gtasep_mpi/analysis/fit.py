@@ -1,4 +1,4 @@
-"""What all fits share: resampled replicas, goodness of fit, and the check without the smallest L."""
+"""What all fits share: resampling, goodness of fit, and the check without the smallest L."""
 
 from __future__ import annotations
 
@@ -39,6 +39,9 @@ class Data(NamedTuple):
 
     def where(self, keep: NDArray[np.bool_]) -> Data:
         return Data(*(column[keep] for column in self))
+
+    def at_size(self, size: int) -> Data:
+        return self.where(np.equal(self.L, size))
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -81,15 +84,17 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
 
-        def plain(estimate: Estimate) -> dict[str, float | None]:
-            return {"value": _finite(estimate.value), "error": _finite(estimate.error)}
+        def plain(estimates: dict[str, Estimate]) -> dict[str, Any]:
+            return {
+                name: {"value": _finite(estimate.value), "error": _finite(estimate.error)}
+                for name, estimate in estimates.items()
+            }
 
         described = {name: value for name, value in vars(self).items() if name[0] != "_"}
         return described | {
-            "estimates": {name: plain(estimate) for name, estimate in self.estimates.items()},
+            "estimates": plain(self.estimates),
             "intervals": {name: [*map(_finite, ends)] for name, ends in self.intervals.items()},
-            "without_smallest": self.without_smallest
-            and {name: plain(estimate) for name, estimate in self.without_smallest.items()},
+            "without_smallest": plain(self.without_smallest) if self.without_smallest else None,
         }
 
     def __str__(self) -> str:
@@ -141,7 +146,7 @@ def linear_fit(columns: Floats, data: Data) -> Floats:
 def goodness(data: Data, solution: Solution) -> tuple[float, int, float]:
     """Chi squared, its degrees of freedom and its p value."""
     residuals = np.abs(data.y - solution.curve(data.L, data.x)) / data.error
-    # The errors are themselves estimates, so a residual follows Student's law; map it to a normal one.
+    # The errors are themselves estimates, so map each residual from Student's law to a normal.
     tails = np.maximum(special.stdtr(data.replicas - 1, -residuals), 1e-300)
     chi2, dof = float((special.ndtri(tails) ** 2).sum()), len(residuals) - solution.parameters
     return chi2, dof, float(stats.chi2.sf(chi2, dof))
@@ -160,7 +165,7 @@ def fit_with_errors(
         warnings.append(f"{len(unconverged)} points did not converge, such as {unconverged[0]}")
     if not p_value >= POOR_FIT:
         warnings.append("the model does not describe the data, so the errors are too small")
-    larger, without_smallest = data.L > data.L.min(), None
+    larger, without_smallest = data.L.min() < data.L, None
     try:
         if larger.any():
             without_smallest, others = _spread(
@@ -180,9 +185,23 @@ def fit_with_errors(
         name: (e.value - reach * e.error, e.value + reach * e.error)
         for name, e in estimates.items()
     }
-    description = (kind, observable, along, constants(results), model)
-    checks = (chi2, dof, p_value, data.sizes, without_smallest, tuple(warnings))
-    return Fit(*description, estimates, intervals, *checks, data, solution)
+    return Fit(
+        kind,
+        observable,
+        along,
+        constants(results),
+        model,
+        estimates,
+        intervals,
+        chi2,
+        dof,
+        p_value,
+        data.sizes,
+        without_smallest,
+        tuple(warnings),
+        data,
+        solution,
+    )
 
 
 def _resample(results: Results, observable: str, data: Data) -> list[Data]:

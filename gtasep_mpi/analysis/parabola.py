@@ -22,7 +22,7 @@ _LEAST_ABOVE = 3
 
 
 def parabola_and_line(results: Results) -> Fit:
-    """Fit a parabola and then a line to the current at one L; `critical` is where their slopes meet.
+    """Fit a parabola, then a line, to the current at one L; `critical` is where slopes meet.
 
     The error is statistical only. The estimate depends on L and on the range of the cut.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,8 @@ def phase_diagram(results: Results) -> PhaseDiagram:
     """Classify a grid in alpha and beta.
 
     The current rises with alpha alone in LD, with beta alone in HD, only with both together on the
-    coexistence line, and with neither in MC. At p_m = 1 they are MP and MP+CF, or CF if always full.
+    coexistence line, and with neither in MC. At p_m = 1, LD and HD are MP and MP+CF, and a chain
+    that is always full is CF.
     """
     require_only(results, "alpha", "beta")
     alpha, beta, at = grid(results)
@@ -65,12 +67,10 @@ def phase_diagram(results: Results) -> PhaseDiagram:
     return PhaseDiagram(constants(results), alpha, beta, phase, results["converged"][at])
 
 
-def _rise(
-    current: Floats, error: Floats, low: tuple[object, ...], high: tuple[object, ...]
-) -> Floats:
+def _rise(current: Floats, error: Floats, low: Any, high: Any) -> Floats:
     """What is left of the increase after two standard errors."""
-    noise = np.hypot(error[low], error[high])  # type: ignore[index]
-    rise: Floats = np.maximum(current[high] - current[low] - 2 * noise, 0)  # type: ignore[index]
+    noise = np.hypot(error[low], error[high])
+    rise: Floats = np.maximum(current[high] - current[low] - 2 * noise, 0)
     return rise
 
 

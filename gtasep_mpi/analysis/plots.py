@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
@@ -39,12 +39,15 @@ def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None
     require_only(results, "alpha", "beta")
     ax = _axes(ax)
     alpha, beta, at = grid(results)
-    mesh = ax.pcolormesh(alpha, beta, results[observable][at].T, shading="nearest", rasterized=True)
+    values = results[observable]
+    colours = Normalize(values.min(), values.max())
+    mesh = ax.pcolormesh(
+        alpha, beta, values[at].T, shading="nearest", norm=colours, rasterized=True
+    )
     ax.figure.colorbar(mesh, ax=ax, label=observable)
     extra = np.setdiff1d(np.arange(len(results)), at)
-    if len(extra):
-        x, y, values = (results[name][extra] for name in ("alpha", "beta", observable))
-        ax.scatter(x, y, s=8, c=values, norm=mesh.norm, edgecolors="black", linewidths=0.2)
+    x, y = results["alpha"][extra], results["beta"][extra]
+    ax.scatter(x, y, s=8, c=values[extra], norm=colours, edgecolors="black", linewidths=0.2)
     return _finish_plane(ax, results, "white", [])
 
 
@@ -97,7 +100,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
 
 
 def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
-    """`clusters`, `gaps` or `largest_cluster` against the size, with a band of one standard error."""
+    """`clusters`, `gaps` or `largest_cluster` by size, with a band of one standard error."""
     if curve not in CURVES[1:]:
         raise InputError(f"curve = {curve!r} is not one of {', '.join(CURVES[1:])}")
     ax = _axes(ax)
@@ -150,7 +153,7 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
     critical, exponent = fit["critical"].value, fit._solution.exponent
     limit = fit["limit"].value if "limit" in fit.estimates else None
     for size in fit.sizes:
-        data = fit._data.where(size == fit._data.L)
+        data = fit._data.at_size(size)
         stretch = size**exponent
         shift, scale = (0.0, 1.0) if limit is None else (limit, stretch**2)
         places = (data.x - critical) * stretch
@@ -165,12 +168,12 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
         top = ax.dataLim.y1
         ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
     overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
-    horizontal = f"({SYMBOLS[fit.along]} − {fit['critical']}) $L^{{{exponent:.2f}}}$"  # noqa: RUF001
+    horizontal = f"({SYMBOLS[fit.along]} $-$ {fit['critical']}) $L^{{{exponent:.2f}}}$"
     vertical = (
         fit.observable
         if limit is None
-        else f"(current − {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
-    )  # noqa: RUF001
+        else f"(current $-$ {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
+    )
     return _finish(ax, horizontal, vertical, label(fit.at))
 
 

@@ -26,7 +26,8 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
        max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2rem }
-.plots { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+.plots { display: grid; gap: 1rem;
+         grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
 img { width: 100% }
 pre { background: #f5f5f5; padding: .6rem .8rem; font-size: .85rem; white-space: pre-wrap }
 .warning { background: #fff3cd; border-left: 4px solid #c77700 }
@@ -54,9 +55,12 @@ def _page(results: Results, name: str) -> Iterator[str]:
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f"<title>{escape(name)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(name)}</h1>"
     yield (
-        f"<p>{len(results)} points, {results['converged'].sum()} of them converged. Bars and bands are one "
-        "standard error. Dashed lines are the closed forms of the infinite system, which never enter "
-        f"a fit; for the open chain at p_m &lt; 1 they are conjectures. Made by gtasep-mpi {__version__}.</p>"
+        f"<p>{len(results)} points, {results['converged'].sum()} of them converged. Bars "
+        "and bands are one "
+        "standard error. Dashed lines are the closed forms of the infinite system, "
+        "which never enter "
+        "a fit; for the open chain at p_m &lt; 1 they are conjectures. Made by gtasep-mpi "
+        f"{__version__}.</p>"
     )
     unfinished = (
         [] if results.complete else ["The sweep is not complete; only finished points are shown."]
@@ -89,7 +93,10 @@ def _fits(fits: Sequence[Fit], messages: Sequence[str]) -> Iterator[str]:
     for message in messages[:_MOST_MESSAGES]:
         yield f"<p>No fit: {escape(message)}.</p>"
     if len(shown) < len(fits) or len(messages) > _MOST_MESSAGES:
-        yield f"<p><code>gtasep scaling</code> prints all {len(fits)} fits and {len(messages)} messages.</p>"
+        yield (
+            f"<p><code>gtasep scaling</code> prints all {len(fits)} fits and "
+            f"{len(messages)} messages.</p>"
+        )
 
 
 def _table(results: Results) -> Iterator[str]:

@@ -39,7 +39,8 @@ def require_only(results: Results, *free: str) -> None:
         raise InputError("there are no points to work with")
     if others := [name for name in varying(results) if name not in free]:
         raise InputError(
-            f"only {' and '.join(free)} may vary here; first select one value of {', '.join(others)}"
+            f"only {' and '.join(free)} may vary here; first select one value of "
+            f"{', '.join(others)}"
         )
 
 

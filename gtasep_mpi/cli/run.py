@@ -95,7 +95,8 @@ def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     if cost.most_core_seconds > cost.least_core_seconds:
         hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
     print(
-        f"points:       {cost.points}, {cost.unfinished} to do{', before refinement' * bool(sweep.refine)}"
+        f"points:       {cost.points}, {cost.unfinished} to "
+        f"do{', before refinement' * bool(sweep.refine)}"
     )
     print(f"core-hours:   {hours} (estimated from a short run on this core)")
     print(f"useful ranks: at most {cost.useful_ranks}")

@@ -1,7 +1,7 @@
 """A numba type for a vector of 64-bit lanes.
 
 LLVM lowers it to AVX-512, AVX2 or NEON, with the same bits on each. The operators + - & | ^ ~ << >>
-act lane by lane, >> shifts zeros in, and an integer on the right stands for that value in every lane.
+act lane by lane, >> shifts zeros in, and an integer on the right stands for itself in every lane.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from gtasep_mpi.kernel.compiler import HAS_AVX512
 Vector = Any
 Words = NDArray[np.int64]
 
-# Lanes that the generator advances together: enough to hide latency, few enough to stay in registers.
+# Generator lanes advanced together: enough to hide latency, few enough to stay in registers.
 GROUP = 32 if HAS_AVX512 else 8
 
 _I64 = ir.IntType(64)

@@ -45,11 +45,11 @@ class Replicas:
 
     @property
     def started_full(self) -> NDArray[np.bool_]:
-        return np.arange(len(self)) % 2 == 1
+        return (np.arange(len(self)) % 2).astype(bool)
 
     @property
     def walked_down(self) -> NDArray[np.bool_]:
-        return np.arange(len(self)) // LANES % 2 == 1
+        return (np.arange(len(self)) // LANES % 2).astype(bool)
 
     def estimates(self) -> dict[str, tuple[float, float]]:
         """The mean and standard error of each scalar."""

@@ -65,7 +65,8 @@ def cannot_write(path: str | Path, error: BaseException) -> StorageError:
     number = getattr(error, "errno", None)
     cause = os.strerror(number) if number else str(error).splitlines()[0]
     return StorageError(
-        f"cannot write {path}: {cause}. Earlier work is kept; mend this and run the same command again"
+        f"cannot write {path}: {cause}. Earlier work is kept; mend this and run the "
+        "same command again"
     )
 
 
@@ -139,7 +140,7 @@ def keep(blocks: dict[int, Stored], number: int, stored: Stored) -> None:
 
 
 def scan_journal(path: Path, work: StoredWork) -> None:
-    """A bad last record is a write cut short, and is ignored. One with records after it is damage."""
+    """A bad last record is a write cut short, and is ignored. An earlier one is damage."""
     size = path.stat().st_size
     offset = scan(path, work, 0, size)
     if offset == size:
@@ -152,6 +153,7 @@ def scan_journal(path: Path, work: StoredWork) -> None:
         while (later := content.find(records.MAGIC, later + 1)) >= 0:
             if records.decode_header(content[later : later + records.HEADER_SIZE]):
                 raise StorageError(
-                    f"{path} is damaged at byte {offset}. Nothing has been changed; restore the file, "
+                    f"{path} is damaged at byte {offset}. Nothing has been changed; "
+                    "restore the file, "
                     "or remove it and run again to recompute only what it held"
                 )

@@ -154,7 +154,8 @@ class Workspace:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StorageError(
-                f"{self.manifest} is missing or damaged ({error}). Nothing has been changed; restore "
+                f"{self.manifest} is missing or damaged ({error}). Nothing has been "
+                "changed; restore "
                 f"it, or remove {self.folder} to recompute what that holds"
             ) from None
         work: StoredWork = {}

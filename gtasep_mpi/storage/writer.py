@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import itertools
 import json
 import platform
 import shutil
@@ -78,8 +79,10 @@ def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
     offsets = starts @ _ROW_BYTES
     if (free := shutil.disk_usage(workspace.folder).free) < offsets[-1]:
         raise StorageError(
-            f"cannot write {workspace.output}: no space left on the device ({offsets[-1] / 1e6:.1f} MB "
-            f"needed, {free / 1e6:.1f} MB free). All work is kept; make room and run the same command again"
+            f"cannot write {workspace.output}: no space left on the device "
+            f"({offsets[-1] / 1e6:.1f} MB "
+            f"needed, {free / 1e6:.1f} MB free). All work is kept; make room and run the "
+            "same command again"
         )
     parallel = world.size > 1 and bool(h5py.get_config().mpi)
     writers = world.size if parallel else 1
@@ -94,7 +97,7 @@ def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
     )
     shares = [
         Share(*common, starts[-1].tolist(), starts[first].tolist(), entries[first:last])
-        for first, last in zip(cuts, cuts[1:], strict=False)
+        for first, last in itertools.pairwise(cuts)
     ]
     for rank in range(1, writers):
         world.send(rank, shares[rank])
@@ -107,7 +110,7 @@ def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
 
 
 def write_share(share: Share, world: World) -> str | None:
-    """Returns what went wrong rather than raise, because every rank must go on to close the file."""
+    """Returns what went wrong, because every rank must go on to close the file."""
     driver = (
         {"driver": "mpio", "comm": world.communicator} if share.parallel else {"locking": False}
     )

@@ -20,7 +20,10 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
         if not new.refine or new.refine.rounds < old.refine.rounds:
             return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)
         if replace(new, refine=replace(new.refine, rounds=old.refine.rounds)) != old:
-            return "refine has added points on the strength of the stored ones, so only rounds may change"
+            return (
+                "refine has added points on the strength of the stored ones, so only "
+                "rounds may change"
+            )
         return None
     for point, blocks in stored.items():
         if point not in new.efforts:

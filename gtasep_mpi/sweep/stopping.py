@@ -32,7 +32,7 @@ class StopRequest:
         self._signal = signal.Signals(number).name
 
     def ignore_further_signals(self) -> None:
-        """Python drops its handlers as it exits, and a repeated signal would spoil the exit code."""
+        """Python drops its handlers as it exits, when a signal would spoil the exit code."""
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
 
@@ -57,7 +57,7 @@ class StopRequest:
 
 
 def parse_walltime(text: str) -> float:
-    """Seconds, from Slurm's M, M:S, H:M:S, D-H, D-H:M and D-H:M:S, or from 90s, 30m, 12h or 2d."""
+    """Seconds, from Slurm's M, M:S, H:M:S, D-H, D-H:M or D-H:M:S, or from 90s, 30m, 12h or 2d."""
     seconds = 0.0
     if match := re.fullmatch(r"(\d+(?:\.\d+)?)([smhd])", text.strip(), re.ASCII):
         seconds = float(match[1]) * _UNITS[match[2]]
@@ -69,7 +69,8 @@ def parse_walltime(text: str) -> float:
         )
     if seconds <= 0:
         raise InputError(
-            f"walltime {text!r} is not a time above zero; write HH:MM:SS, D-HH:MM:SS, minutes, or 90s"
+            f"walltime {text!r} is not a time above zero; write HH:MM:SS, D-HH:MM:SS, "
+            "minutes, or 90s"
         )
     return seconds
 

@@ -13,11 +13,13 @@ _MOST_NAMED = 40
 def cautions(results: Results) -> list[str]:
     """A paragraph for each kind of trouble, with the points that have it."""
     found = []
-    flagged = (
-        (~results["converged"], "NOT CONVERGED (opposite starts, or early and late times, disagree; lengthen the warm-up)"),
-        (~results["target_met"], "short of the target error (raise max_steps)"),
-    )  # fmt: skip
-    for which, trouble in flagged:
+    troubles = {
+        "converged": "NOT CONVERGED (opposite starts, or early and late times, disagree; "
+        "lengthen the warm-up)",
+        "target_met": "short of the target error (raise max_steps)",
+    }
+    for column, trouble in troubles.items():
+        which = ~results[column]
         names = [str(point) for point, is_flagged in zip(results, which, strict=True) if is_flagged]
         if len(names) > _MOST_NAMED:
             names[_MOST_NAMED:] = [

@@ -17,7 +17,7 @@ WALK = -1
 
 
 class Goal(NamedTuple):
-    """How far to run. A chain depends on its clock alone, so any earlier state can reach any goal."""
+    """How far to run. A chain depends on its clock alone, so any earlier state can get there."""
 
     stage: int  # rises with each decision about a point; WALK for the climb onto a ladder's rung
     warmup: int

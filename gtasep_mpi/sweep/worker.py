@@ -112,7 +112,7 @@ class Crew:
         return Report(self._rank, thread, finished, False, None)
 
     def _run_unit(self, thread: int, engine: Engine, task: Task, unit: Unit) -> Stored:
-        """Run to the goal or until told to stop, though always for one slice, and store the block."""
+        """Run to the goal or until told to stop, but at least one slice, and store the block."""
         block, goal = self._open(task, unit), task.goal
         stride = max(1, _FIRST_SLICE_WORDS // words_for(task.point.L))
         saved = time.monotonic()

@@ -102,13 +102,15 @@ def join_world(launch: Launch | None) -> World:
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
             f"started by an MPI launcher, but mpi4py cannot load an MPI library "
-            f"({str(error).splitlines()[0]}); load the site's MPI module, or install the 'mpich' extra"
+            f"({str(error).splitlines()[0]}); load the site's MPI module, or install "
+            "the 'mpich' extra"
         ) from None
     world = World(MPI.COMM_WORLD)
     if world.size == 1 and (size is not None or rank > 0):
         library = " ".join(MPI.Get_library_version().splitlines()[0].split()).split(",")[0]
         raise InputError(
-            f"the launcher started {size or 'several'} processes, but MPI ({library}) sees each alone; "
+            f"the launcher started {size or 'several'} processes, but MPI ({library}) "
+            "sees each alone; "
             "use the mpirun that belongs to this library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix "
             "(Open MPI)"
         )

@@ -95,7 +95,8 @@ def _stationary_weights(point: Point) -> Floats:
         correction, failed = gcrotmk(operator, residual, rtol=1e-7, m=inner, k=15, maxiter=60)
         weights += correction
         if not failed and np.abs(correction).sum() < _TOLERANCE:
-            return np.maximum(weights, 0)
+            weights[weights < 0] = 0
+            return weights
     raise GtasepError(
         f"the exact solver cannot reach 1e-10 at {point}: the chain relaxes too slowly"
     )

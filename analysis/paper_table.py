@@ -118,6 +118,10 @@ def remarks(runs: dict[str, Results]) -> Iterator[str]:
         "collapse removes that bias."
     )
     yield (
+        "- Its figure 6 puts alpha = 0.75, beta = 0.5 in the high-density phase. That beta is "
+        "above our sigma_c, so the point belongs to the maximal-current phase."
+    )
+    yield (
         "- It says that the low-density phase has a bulk density below 1/2. At alpha = "
         "0.4, p_m = 0.99, "
         f"rho_mid is {Estimate(dilute.rho_mid, dilute.rho_mid_err)}."

@@ -94,6 +94,8 @@ def test_bad_input_is_reported_once_and_writes_nothing(sweeper):
 def test_a_launcher_that_mpi_does_not_see_is_caught_before_anything_is_written(sweeper):
     text = sweeper.run(SMALL, env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}, expect=2)
     assert "the launcher started 4 processes" in text
+    text = sweeper.run(SMALL, env={"OMPI_COMM_WORLD_SIZE": "3"}, expect=2)
+    assert "the launcher started 3 processes" in text
     assert [path.name for path in sweeper.folder.iterdir()] == ["sweep.yaml"]
 
 

@@ -42,6 +42,8 @@ def test_points_are_selected_by_value():
         results.point(L=10)
     with pytest.raises(InputError, match=r"^unknown key 'step'; did you mean 'steps'"):
         simulate(**SMALL, step=1)
+    with pytest.warns(UserWarning, match="from 9 to 16"):
+        simulate(**SMALL | {"replicas": 9})
 
 
 @pytest.mark.parametrize(("dataset", "column"), [("points", "current"), ("curves", "profile")])

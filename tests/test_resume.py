@@ -135,6 +135,11 @@ def test_a_finished_run_is_left_alone_and_conflicts_are_refused_by_name(sweeper)
     assert sweeper.output.stat().st_mtime_ns == written
 
 
+def test_the_cap_cannot_drop_below_a_chosen_warmup(sweeper):
+    sweeper.run(SMALL | {"warmup": "auto"})
+    assert "below the warm-up" in sweeper.run(SMALL | {"warmup": "auto", "max_steps": 50}, expect=2)
+
+
 def test_a_new_rung_is_refused_because_it_would_change_the_others(sweeper):
     sweeper.run(SMALL | {"ladder": "alpha"})
     assert "other rungs" in sweeper.run(

@@ -1,4 +1,4 @@
-# Figures 1 and 7. Only the current decides a phase, so the density has no target here.
+# Figures 1 and 7. On the coexistence line the density wanders too slowly to reach its target.
 p: 0.6
 p_m: [0.6, 0.99, 1.0]
 L: 400
@@ -6,6 +6,7 @@ alpha: {start: 0.05, stop: 1.0, step: 0.05}
 beta: {start: 0.05, stop: 1.0, step: 0.05}
 replicas: 16
 warmup: auto
-target_error: {current: 1e-4}
+target_error: {current: 1e-4, density: 1e-3}
+max_steps: 5e6
 seed: 2019
 output: results/paper/phases.h5

@@ -81,6 +81,10 @@ def plot_cut(
     overlays.unconverged(ax, results, along, observable)
     if along == "L":
         ax.set_xscale("log")
+        sizes = np.unique(results["L"]).tolist()
+        sizes = sizes[:: 1 + len(sizes) // 8]
+        ax.set_xticks(sizes, map(str, sizes))
+        ax.set_xticks([], minor=True)
     return _finish(ax, SYMBOLS.get(along, along), observable, label(constants(results)))
 
 
@@ -111,7 +115,7 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
             ax, seen, values[seen], getattr(point, f"{curve}_err")[seen], point, results, marker="."
         )
     if ax.dataLim.y1 > 0:
-        ax.set_yscale("log", nonpositive="mask")
+        ax.set_yscale("log")
         ax.set_ylim(bottom=min(np.min(line.get_ydata(), initial=1) for line in ax.lines) / 2)
     vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
     horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
@@ -130,6 +134,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     if fit.kind == "extrapolation":
         x = np.geomspace(data.x.min(), 1e4 * data.x.max(), 400)
         places, line, horizontal = 1 / data.x, 1 / x, "1 / L"
+        ax.locator_params(axis="x", nbins=5)
     elif fit.kind == "decay":
         ax.set_yscale("log")
     name, estimate = next(iter(fit.estimates.items()))
@@ -167,6 +172,11 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
         # The parabola far from the transition would flatten the window into a line.
         top = ax.dataLim.y1
         ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
+        shown = [
+            np.compress(np.greater(line.get_ydata(), ax.get_ylim()[0]), line.get_xdata())
+            for line in ax.lines
+        ]
+        ax.set_xlim(left=1.2 * np.concatenate(shown).min())
     overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
     horizontal = f"({SYMBOLS[fit.along]} $-$ {fit['critical']}) $L^{{{exponent:.2f}}}$"
     vertical = (

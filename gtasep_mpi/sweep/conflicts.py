@@ -39,6 +39,9 @@ def _effort_conflict(old: Effort, new: Effort, blocks: dict[int, Stored]) -> str
         return _differs("warmup", *shown)
     if old.measure_every != new.measure_every:
         return _differs("measure_every", old.measure_every, new.measure_every)
+    longest_warmup = max(stored.goal.warmup for stored in blocks.values())
+    if new.warmup is None and new.max_steps < min(old.max_steps, longest_warmup):
+        return f"max_steps is {new.max_steps} in the config, below the warm-up already chosen"
     if max(blocks) >= new.blocks:
         return _differs("replicas", old.replicas, new.replicas)
     measured = max(

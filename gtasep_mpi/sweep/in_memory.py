@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,6 +40,8 @@ def simulate(*, threads: int | None = None, **config: Any) -> Results:
     if threads is not None and threads < 1:
         raise InputError(f"threads = {threads} must be at least 1")
     sweep = parse_config(config_text(config), None)
+    for note in sweep.notes:
+        warnings.warn(note, stacklevel=2)
     store = _Memory()
     planner = Planner(sweep, {}, store.read_summary)
     threads = threads or allowed_cores()

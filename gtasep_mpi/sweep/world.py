@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import time
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -93,25 +95,37 @@ def join_world(launch: Launch | None) -> World:
     """Start MPI if a launcher started this process, and check that the two belong together."""
     if launch is None or launch.size == 1:
         return World()
-    size, rank = launch
+    mpi = _load_mpi()
+    version = mpi.Get_library_version()
+    mismatch = InputError(
+        f"the launcher started {launch.size or 'several'} processes, but it does not belong to "
+        f"the MPI library in use ({' '.join(version.splitlines()[0].split()).split(',')[0]}); use "
+        "that library's mpirun, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
+    )
+    # MPICH would abort with a stack of its own as it starts.
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and "MPICH" in version and "with-pmix" not in version:
+        raise mismatch
+    if not mpi.Is_initialized():
+        with warnings.catch_warnings():
+            # Every rank would warn of the mismatch that one of them is about to report.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
+    world = World(mpi.COMM_WORLD)
+    if world.size == 1 and (launch.size or launch.rank):
+        raise mismatch
+    return world
+
+
+def _load_mpi() -> Any:
     try:
         import mpi4py
 
-        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
-            f"started by an MPI launcher, but mpi4py cannot load an MPI library "
-            f"({str(error).splitlines()[0]}); load the site's MPI module, or install "
-            "the 'mpich' extra"
+            "started by an MPI launcher, but mpi4py cannot load an MPI library "
+            f"({str(error).splitlines()[0]}); load the site's MPI module, or install the "
+            "'mpich' extra"
         ) from None
-    world = World(MPI.COMM_WORLD)
-    if world.size == 1 and (size is not None or rank > 0):
-        library = " ".join(MPI.Get_library_version().splitlines()[0].split()).split(",")[0]
-        raise InputError(
-            f"the launcher started {size or 'several'} processes, but MPI ({library}) "
-            "sees each alone; "
-            "use the mpirun that belongs to this library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix "
-            "(Open MPI)"
-        )
-    return world
+    return MPI

@@ -74,9 +74,10 @@ def sabotaged(sweeper, code):
         "from gtasep_mpi.sweep import worker\nif not rank: worker.start_block = fail",
         "from gtasep_mpi.sweep import follower\nif rank == 2: follower.start_crew = fail",
         "from gtasep_mpi.sweep import planner\nplanner.Planner.record = fail",
-        "from gtasep_mpi.statistics import tables\ntables.curve_rows = fail",
+        "from gtasep_mpi.statistics import tables\nif not rank: tables.curve_rows = fail",
+        "from gtasep_mpi.statistics import tables\nif rank: tables.curve_rows = fail",
     ],
-    ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer"],
+    ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer", "its helpers"],
 )
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(sweeper, code):
     config = SMALL | {"steps": 300_000}  # Enough for every rank to get a batch.

@@ -25,9 +25,10 @@ def follow(world: World, signalled: Callable[[], bool]) -> int:
         if isinstance(message, Start):
             _compute(world, start_crew(message, world.rank, signalled), message.threads)
         else:
-            from gtasep_mpi.storage.writer import write_share
+            from gtasep_mpi.storage.writer import help_to_write
 
-            world.send(0, [write_share(message, world)])
+            layout, share = message
+            help_to_write(layout, share, world)
     return message.code
 
 

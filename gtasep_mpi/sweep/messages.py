@@ -1,4 +1,4 @@
-"""What ranks say to each other. All of it is small: counts travel through the journals."""
+"""What ranks say to each other while they compute. Counts travel through the journals."""
 
 from __future__ import annotations
 

@@ -20,6 +20,7 @@ _LAUNCHER_VARIABLES = (
 _RANK_ONLY_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID")
 _SHORTEST_NAP = 2e-4
 _LONGEST_NAP = 0.05
+_NAP_WHILE_SENDING = 1e-3  # A long message may move only while its sender calls MPI.
 
 
 class Launch(NamedTuple):
@@ -64,7 +65,7 @@ class World:
         """A message if one has arrived, or None."""
         if self.size == 1:
             return None
-        self._sending = [request for request in self._sending if not request.Test()]
+        self._still_sending()
         # A probe may only drive the library forward, and see the message on the second try.
         arrived = self.communicator.improbe() or self.communicator.improbe()
         return arrived.recv() if arrived else None
@@ -77,9 +78,14 @@ class World:
         return message
 
     def flush(self) -> None:
-        while self._sending:
-            self._sending = [request for request in self._sending if not request.Test()]
-            time.sleep(_SHORTEST_NAP)
+        """Wait until all that was sent has left."""
+        began = time.monotonic()
+        while self._still_sending():
+            time.sleep(min(nap_after(time.monotonic() - began), _NAP_WHILE_SENDING))
+
+    def _still_sending(self) -> bool:
+        self._sending = [request for request in self._sending if not request.Test()]
+        return bool(self._sending)
 
     def abort(self, code: int) -> None:
         if self.size > 1:

@@ -30,8 +30,9 @@ from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model import Point
 
 ROUNDS = 12
-SITE_UPDATES = 4e9
-SCALAR_STEPS = 30_000
+LAPS = 6  # as in scalar.c; a lap takes 10 to 15 ms for either
+SITE_UPDATES = 1e9
+SCALAR_STEPS = 7000
 PHASES = {"LD": (0.25, 0.75), "HD": (0.75, 0.25), "MC": (1.0, 0.8)}
 EVERY = Effort().measure_every
 
@@ -44,6 +45,9 @@ class Contender:
             self.block.warmup = self.block.clock
 
     def __call__(self) -> float:
+        return max(self._lap() for _ in range(LAPS))
+
+    def _lap(self) -> float:
         sites = LANES * self.block.point.L
         steps, began = int(SITE_UPDATES / sites), time.perf_counter()
         self.engine.advance(self.block, self.block.clock + steps, EVERY)

@@ -27,7 +27,7 @@ def shipped(name: str) -> dict[str, Any]:
 
 def adaptive() -> None:
     config = shipped("adaptive.yaml")
-    fixed = config | {"replicas": 100, "warmup": 1e6, "steps": 1e6, "target_error": None}
+    fixed = config | {"replicas": 104, "warmup": 1e6, "steps": 1e6, "target_error": None}
     for name, changed in (
         ("adaptive", config),
         ("ladder", config | {"ladder": "alpha"}),

@@ -1,11 +1,14 @@
 /* The baseline: one chain, one byte a site, the kernel's generator (SFC64), no measurement but the
    current. Usage: scalar {branchfree|branching} L alpha beta p p_m warmup steps
-   Prints site updates a second, and the current, by which the caller checks the rules. */
+   Prints the site updates a second of its best lap of `steps`, and the current, by which the
+   caller checks the rules. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+
+enum { LAPS = 6 };
 
 typedef struct { uint64_t a, b, c, counter; } Generator;
 typedef struct { uint64_t enter, refill, leave, hop[2]; } Thresholds;
@@ -77,8 +80,14 @@ int main(int count, char **word) {
     long (*run)(uint8_t *, long, Thresholds, Generator *, long) =
         strcmp(word[1], "branching") ? branch_free : branching;
     run(site, L, t, &g, warmup);
-    double start = seconds();
-    long exits = run(site, L, t, &g, steps);
-    printf("%.6g %.6g\n", L * (double)steps / (seconds() - start), exits / (double)steps);
+    long exits = 0;
+    double best = 0;
+    for (int lap = 0; lap < LAPS; lap++) {
+        double start = seconds();
+        exits += run(site, L, t, &g, steps);
+        double rate = L * (double)steps / (seconds() - start);
+        if (rate > best) best = rate;
+    }
+    printf("%.6g %.6g\n", best, exits / (double)(LAPS * steps));
     return 0;
 }

@@ -26,7 +26,7 @@ from gtasep_mpi.kernel.vector import (
 
 BYTE_CAPACITY = 255
 # Trimming this many words costs as much as visiting one run. It changes the speed, not the counts.
-_WORDS_A_RUN = 20 if HAS_AVX512 else 10
+_WORDS_A_RUN = 40 if HAS_AVX512 else 10
 _LOW_BITS = 0x0101010101010101
 
 

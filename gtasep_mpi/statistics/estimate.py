@@ -16,7 +16,7 @@ class Estimate:
         if not 0 < self.error < math.inf:
             return f"{self.value:.6g} +- {self.error:g}"
         digits = 1 - math.floor(math.log10(self.error))
-        if digits == 0:
+        if -4 < digits <= 0:
             return f"{self.value:.0f}({self.error:.0f})"
         if not 0 < digits < 10:
             return f"{self.value:.4g} +- {self.error:.2g}"

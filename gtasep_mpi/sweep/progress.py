@@ -16,6 +16,7 @@ _MOST_SECONDS_BETWEEN_LINES = 120.0
 class ProgressDisplay:
     def __init__(self, planner: Planner) -> None:
         self._planner = planner
+        self._finished_before = len(planner.works) - planner.unfinished
         self._began = time.monotonic()
         on_terminal = sys.stderr.isatty()
         self._next = 0.0 if on_terminal else _FIRST_LINE_SECONDS
@@ -30,11 +31,16 @@ class ProgressDisplay:
             return
         planner = self._planner
         share = min(updates / max(planner.updates_planned, 1), 1.0)
+        finished = len(planner.works) - planner.unfinished
+        if planner.sweep.is_adaptive:
+            # The plan grows as points decide, so by that measure the run is always nearly done.
+            here = finished - self._finished_before
+            share = min(share, here / (here + planner.unfinished))
         left = tqdm.format_interval(elapsed * (1 - share) / share) if share else "?"
         line = (
-            f"{share:4.0%}  {len(planner.works) - planner.unfinished}/{len(planner.works)} points  "
+            f"{share:4.0%}  {finished}/{len(planner.works)} points  "
             f"{updates / max(elapsed, 1e-9):.2e} site updates/s  {left} left"
-            f"{' at least' if planner.sweep.is_adaptive else ''}"
+            f"{', roughly' if planner.sweep.is_adaptive else ''}"
         )
         if self._bar is not None:
             self._bar.n = share

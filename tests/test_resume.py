@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from programs import SLOW, SMALL, Sweeper, contents, wait_for
+from programs import ROOT, SLOW, SMALL, Sweeper, contents, wait_for
 
 from gtasep_mpi import InputError, load
 from gtasep_mpi.storage import lock, reader
@@ -67,8 +67,12 @@ def test_damage_inside_a_journal_is_reported_and_nothing_is_touched(sweeper, str
     assert sweeper.result(SLOW) == straight
 
 
-@pytest.mark.parametrize("share", [0.2, 0.9], ids=["journal", "result file"])
-def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share):
+@pytest.mark.parametrize(
+    ("share", "foreseen"),
+    [(0.2, True), (0.9, True), (0.9, False)],
+    ids=["journal", "result file", "result file, filling meanwhile"],
+)
+def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share, foreseen):
     sweeper.run(SMALL)
     expected, limit = contents(sweeper.output), int(share * sweeper.output.stat().st_size)
     sweeper.output.unlink()
@@ -76,7 +80,10 @@ def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
-    text = sweeper.run(SMALL, expect=1, preexec_fn=limit_file_size)
+    program = sweeper.folder / "run.py"
+    blind = "" if foreseen else "import os; del os.posix_fallocate\n"
+    program.write_text(blind + (ROOT / "run.py").read_text())
+    text = sweeper.run(SMALL, expect=1, preexec_fn=limit_file_size, program=program)
     assert text.count("cannot write") == 1 and "File too large" in text
     assert reader.status(sweeper.output).share_done > (0.99 if share > 0.5 else 0)
     assert sweeper.result(SMALL) == expected

@@ -10,7 +10,6 @@ import importlib.metadata
 import itertools
 import json
 import platform
-import shutil
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -22,12 +21,14 @@ from gtasep_mpi import __version__
 from gtasep_mpi.errors import GtasepError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.storage import FORMAT_VERSION, journal
+from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
 from gtasep_mpi.storage.result_file import FORMAT_NAME
 from gtasep_mpi.storage.shares import DATASETS, Chunk, Entry, Share, chunks_of
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.sweep.planner import Planner
 from gtasep_mpi.sweep.world import World
 
+_METADATA_BYTES = 16 << 10
 _SECONDS_A_RECORD = 1e-3
 _RECORD_BYTES_A_SECOND = 1e7
 
@@ -57,9 +58,9 @@ def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
     entries = [Entry(work.point, work.effort, work.records) for work in planner.finished_works()]
     starts = np.cumsum([(0,) * len(DATASETS), *(entry.rows for entry in entries)], axis=0)
     offsets = starts @ [row.itemsize for row in DATASETS.values()]
-    _require_room(workspace, offsets[-1])
     parallel = world.size > 1 and bool(h5py.get_config().mpi)
     config = planner.sweep.text.encode()
+    require_room(workspace.draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
     layout = Layout(
         str(workspace.draft), parallel, _attributes(config, parallel), config, starts[-1].tolist()
     )
@@ -98,15 +99,6 @@ def help_to_write(layout: Layout, share: Share, world: World) -> None:
     world.flush()
 
 
-def _require_room(workspace: Workspace, needed: int) -> None:
-    if (free := shutil.disk_usage(workspace.folder).free) < needed:
-        raise StorageError(
-            f"cannot write {workspace.output}: no space left on the device ({needed / 1e6:.1f} MB "
-            f"needed, {free / 1e6:.1f} MB free). All work is kept; make room and run the same "
-            "command again"
-        )
-
-
 def _with_arrivals(own: Iterable[Chunk], world: World, answers: list[ShareDone]) -> Iterator[Chunk]:
     """These chunks and the other ranks', until each of those has added its answer."""
     left = iter(own)
@@ -120,28 +112,33 @@ def _with_arrivals(own: Iterable[Chunk], world: World, answers: list[ShareDone])
 
 
 def _write(layout: Layout, chunks: Iterable[Chunk], world: World) -> str | None:
-    """Returns what went wrong, because every rank must go on to close the file."""
-    driver = (
-        {"driver": "mpio", "comm": world.communicator} if layout.parallel else {"locking": False}
-    )
-    failure = file = None
+    """Returns what went wrong, because the other ranks must be told in good order."""
     try:
-        file = h5py.File(layout.path, "w", **driver)
-        datasets = _create(file, layout, world)
-        for chunk in chunks:
-            for dataset, start, content in zip(datasets, *chunk, strict=True):
-                rows = np.frombuffer(content, dataset.dtype)
-                dataset[start : start + len(rows)] = rows
+        with _new_file(layout, world) as file:
+            datasets = _create(file, layout, world)
+            for chunk in chunks:
+                for dataset, start, content in zip(datasets, *chunk, strict=True):
+                    rows = np.frombuffer(content, dataset.dtype)
+                    dataset[start : start + len(rows)] = rows
     except Exception as error:
-        failure = _describe(error, layout, world)
-    try:
-        if file is not None:
-            if layout.parallel:
-                file.flush()  # Rank 0's own sync would not reach the other nodes.
-            file.close()
-    except Exception as error:
-        failure = failure or _describe(error, layout, world)
-    return failure
+        return _describe(error, layout, world)
+    return None
+
+
+@contextlib.contextmanager
+def _new_file(layout: Layout, world: World) -> Iterator[Any]:
+    if layout.parallel:
+        with h5py.File(layout.path, "w", driver="mpio", comm=world.communicator) as file:
+            try:
+                yield file
+            finally:
+                # Collective, so also after a failure. Rank 0's sync would not reach other nodes.
+                file.flush()
+    else:
+        with ForgivingFile(layout.path, "w+") as raw, h5py.File(raw, "w") as file:
+            yield file
+        if raw.failure:
+            raise raw.failure
 
 
 def _describe(error: Exception, layout: Layout, world: World) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import pack
+from gtasep_mpi.kernel.block import Block, pack
 from gtasep_mpi.kernel.engine import Engine, start_block
 from gtasep_mpi.model import Point, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
@@ -67,9 +67,7 @@ def gap_first_step(
 def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: int = 0) -> Estimate:
     """The mean number of steps until a gap at site 1 is gone, at p_m = 1 and alpha = p."""
     point = checked_point(p, 1, L, p, beta)
-    _require_counts(1, trials=trials)
-    _require_counts(0, seed=seed)
-    engine, block, start = Engine(point), start_block(point, int(seed), 0), _full_but_for(point, 1)
+    engine, block, start = _prepare_trials(point, 1, trials, seed)
     lifetimes = np.zeros((_rounds(trials), LANES))
     for row in lifetimes:
         block.lattice, frames = start, 8
@@ -83,20 +81,20 @@ def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: i
 def _single_steps(
     point: Point, gap: int | None, trials: int, seed: int
 ) -> Iterator[NDArray[np.bool_]]:
-    _require_counts(1, trials=trials)
-    _require_counts(0, seed=seed)
-    engine, block, start = (
-        Engine(point),
-        start_block(point, int(seed), 0),
-        _full_but_for(point, gap),
-    )
+    engine, block, start = _prepare_trials(point, gap, trials, seed)
     for _ in range(_rounds(trials)):
         block.lattice = start
         yield engine.film(block, 1)[0]
 
 
-def _full_but_for(point: Point, gap: int | None) -> NDArray[np.int64]:
-    return pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
+def _prepare_trials(
+    point: Point, gap: int | None, trials: int, seed: int
+) -> tuple[Engine, Block, NDArray[np.int64]]:
+    """An engine, a block, and the lattice that each trial starts from: full but for `gap`."""
+    _require_counts(1, trials=trials)
+    _require_counts(0, seed=seed)
+    start = pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
+    return Engine(point), start_block(point, int(seed), 0), start
 
 
 def _rounds(trials: int) -> int:

@@ -30,7 +30,7 @@ from gtasep_mpi.analysis.fit import (
     linear_fit,
     require_sizes,
 )
-from gtasep_mpi.analysis.slices import require_only, varying
+from gtasep_mpi.analysis.slices import cut_axis
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
 
@@ -65,7 +65,7 @@ class _Form(NamedTuple):
 
     def residuals(self, data: Data) -> Floats:
         basis = self.columns(data.L, data.x)
-        return (basis @ linear_fit(basis, data) - data.y) / data.error
+        return data.residuals(basis @ linear_fit(basis, data))
 
     @property
     def coefficients(self) -> int:
@@ -81,8 +81,7 @@ def collapse(
     `critical` is the triple point sigma_c and `limit` the maximal current. The window of the
     transition narrows as L^-exponent; give `exponent` to hold it fixed.
     """
-    along = "alpha" if "alpha" in varying(results) else "beta"
-    require_only(results, "L", along)
+    along = cut_axis(results, "L")
     if transition not in (None, *_KINDS):
         raise InputError(f"transition = {transition!r} is not one of {', '.join(_KINDS)}")
     if exponent is not None and not _EXPONENT_BOUNDS[0] < exponent < _EXPONENT_BOUNDS[1]:

@@ -50,7 +50,7 @@ def extrapolate(
 
         def misfit(power: float) -> float:
             basis = columns(data.L, power)
-            return float((((basis @ linear_fit(basis, data) - data.y) / data.error) ** 2).sum())
+            return float((data.residuals(basis @ linear_fit(basis, data)) ** 2).sum())
 
         power = exponent
         if power is None:

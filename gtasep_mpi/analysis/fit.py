@@ -43,6 +43,10 @@ class Data(NamedTuple):
     def at_size(self, size: int) -> Data:
         return self.where(np.equal(self.L, size))
 
+    def residuals(self, model: Floats) -> Floats:
+        """In standard errors."""
+        return (model - self.y) / self.error
+
     @property
     def sizes(self) -> tuple[int, ...]:
         return tuple(int(size) for size in np.unique(self.L))
@@ -145,7 +149,7 @@ def linear_fit(columns: Floats, data: Data) -> Floats:
 
 def goodness(data: Data, solution: Solution) -> tuple[float, int, float]:
     """Chi squared, its degrees of freedom and its p value."""
-    residuals = np.abs(data.y - solution.curve(data.L, data.x)) / data.error
+    residuals = np.abs(data.residuals(solution.curve(data.L, data.x)))
     # The errors are themselves estimates, so map each residual from Student's law to a normal.
     tails = np.maximum(special.stdtr(data.replicas - 1, -residuals), 1e-300)
     chi2, dof = float((special.ndtri(tails) ** 2).sum()), len(residuals) - solution.parameters
@@ -158,7 +162,7 @@ def fit_with_errors(
     data = data_of(results, observable, along)
     solution = solver(data)
     resampled = _resample(results, observable, data)
-    estimates, draws = _spread(solver, data, resampled)
+    estimates, draws = _spread(solver, solution, resampled)
     chi2, dof, p_value = goodness(data, solution)
     warnings = []
     if unconverged := [str(point) for point in results.select(converged=False)]:
@@ -169,7 +173,7 @@ def fit_with_errors(
     try:
         if larger.any():
             without_smallest, others = _spread(
-                solver, data.where(larger), [d.where(larger) for d in resampled]
+                solver, solver(data.where(larger)), [d.where(larger) for d in resampled]
             )
             warnings += [
                 f"{name} shifts by more than chance without the smallest L; add larger sizes"
@@ -222,9 +226,9 @@ def _resample(results: Results, observable: str, data: Data) -> list[Data]:
 
 
 def _spread(
-    solver: Solver, data: Data, resampled: list[Data]
+    solver: Solver, solution: Solution, resampled: list[Data]
 ) -> tuple[dict[str, Estimate], dict[str, Floats]]:
-    values = solver(data).values
+    values = solution.values
     solved = [solver(copy).values for copy in resampled]
     draws = {name: np.array([each[name] for each in solved]) for name in values}
     return {

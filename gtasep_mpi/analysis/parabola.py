@@ -14,7 +14,7 @@ from gtasep_mpi.analysis.fit import (
     fit_with_errors,
     linear_fit,
 )
-from gtasep_mpi.analysis.slices import require_only, varying
+from gtasep_mpi.analysis.slices import cut_axis
 from gtasep_mpi.results import Results
 
 _LEAST_BELOW = 4
@@ -26,16 +26,13 @@ def parabola_and_line(results: Results) -> Fit:
 
     The error is statistical only. The estimate depends on L and on the range of the cut.
     """
-    along = "alpha" if "alpha" in varying(results) else "beta"
-    require_only(results, along)
+    along = cut_axis(results)
     if len(results) < _LEAST_BELOW + _LEAST_ABOVE:
         raise NotEnoughData(f"a parabola and a line need at least 7 values of {along}")
     data = data_of(results, "current", along)
 
     def misfit(knee: float) -> float:
-        return float(
-            (((_solve(data, knee).curve(data.L, data.x) - data.y) / data.error) ** 2).sum()
-        )
+        return float((data.residuals(_solve(data, knee).curve(data.L, data.x)) ** 2).sum())
 
     knee = min(data.x[_LEAST_BELOW : len(data.x) - _LEAST_ABOVE + 1], key=misfit)
     model = (

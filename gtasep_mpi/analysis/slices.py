@@ -44,6 +44,13 @@ def require_only(results: Results, *free: str) -> None:
         )
 
 
+def cut_axis(results: Results, *also_free: str) -> str:
+    """The one of alpha and beta that varies, once it is sure that nothing else does but these."""
+    along = "alpha" if "alpha" in varying(results) else "beta"
+    require_only(results, *also_free, along)
+    return along
+
+
 def split(results: Results, *free: str) -> list[Results]:
     """The groups of points within which only these parameters vary."""
     held = [results[name].tolist() for name in parameters_of(results) if name not in free]

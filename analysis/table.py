@@ -1,4 +1,4 @@
-"""Print results beside the infinite chain's closed forms (conjectures, for p_m < 1).
+"""Print results beside the infinite chain's closed forms (conjectures unless p_m is 0, p or 1).
 
 python analysis/table.py FILE [NAME=VALUE ...]
 """

@@ -9,7 +9,7 @@ from programs import ROOT
 from gtasep_mpi import InputError
 from gtasep_mpi.kernel import twin
 from gtasep_mpi.model import PARAMETERS, SCALARS, Point
-from gtasep_mpi.theory import exact, solver
+from gtasep_mpi.theory import exact, finite_chain
 
 
 def test_solver_matches_the_reference_table():
@@ -40,10 +40,10 @@ def test_solver_refuses_exactly_where_the_stationary_state_is_not_unique():
         point = Point(*rates)
         _, matrix = transition_matrix(point)
         unique = np.linalg.matrix_rank(matrix - np.eye(len(matrix)), tol=1e-10) == len(matrix) - 1
-        assert (solver.objection_to(point) is None) == unique, point
+        assert (finite_chain.objection_to(point) is None) == unique, point
         if unique:
             states, weights = stationary(point)
-            assert np.allclose(solver.solve(point).profile, weights @ states, atol=1e-10), point
+            assert np.allclose(finite_chain.solve(point).profile, weights @ states, atol=1e-10)
 
 
 def test_current_is_symmetric_in_alpha_and_beta():
@@ -62,4 +62,4 @@ def test_twenty_sites_give_the_known_product_state():
 
 def test_too_long_a_chain_is_refused():
     with pytest.raises(InputError, match="L = 23 is too long"):
-        exact(p=0.6, p_m=0.6, L=23, alpha=0.2, beta=0.5)
+        exact(p=0.6, p_m=0.7, L=23, alpha=0.2, beta=0.5)

@@ -29,7 +29,7 @@ from gtasep_mpi.theory import (
 )
 def test_maximal_current_matches_independent_values(p_m, sigma_c, current, density):
     state = predict(p=0.6, p_m=p_m, alpha=0.9, beta=0.8)
-    assert (state.phase, state.conjectured) == ("MC", True)
+    assert (state.phase, state.conjectured) == ("MC", p_m > 0.6)
     found = (state.sigma_c, state.current, state.bulk_density)
     assert found == pytest.approx((sigma_c, current, density), abs=1e-6)
 

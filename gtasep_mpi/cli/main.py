@@ -100,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
         "--curve", choices=CURVES, help="print this, a row a site or size, instead of the scalars"
     )
 
-    command("exact", "predicted:exact", "config", "print exact results for short chains as CSV")
+    command("exact", "predicted:exact", "config", "print exact results as CSV, where known")
     command(
         "theory", "predicted:theory", "config", "print the infinite chain's closed forms as CSV"
     )

@@ -11,29 +11,29 @@ from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model import PARAMETERS, SCALARS, Point
 from gtasep_mpi.statistics.tables import parameter_cells
-from gtasep_mpi.theory import infinite_chain, solver
+from gtasep_mpi.theory import finite_chain, infinite_chain
 
 
 def exact(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
     for point in points:
-        if objection := solver.objection_to(point):
+        if objection := finite_chain.objection_to(point):
             raise InputError(f"{options.config}: {objection}")
     print_csv(STANDARD_COLUMNS, map(_exact_row, points))
     return 0
 
 
 def _exact_row(point: Point) -> list[object]:
-    state = solver.solve(point)
+    state = finite_chain.solve(point)
     values = [number for name in SCALARS for number in (getattr(state, name), 0.0)]
     return [*parameter_cells(point), 0, 0, True, *values]
 
 
 def theory(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
-    if not points[0].is_ring:
+    if not points[0].is_ring and any(infinite_chain.is_conjectured(x.p, x.p_m) for x in points):
         print(
-            "For p_m < 1 these forms are conjectures checked numerically, not proofs.",
+            "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",
             file=sys.stderr,
         )
     print_csv(

@@ -1,5 +1,6 @@
-"""Answers without simulation: exact short chains, the infinite chain, and the walk of one gap."""
+"""Answers without simulation: exact finite chains, the infinite chain, and the walk of one gap."""
 
+from gtasep_mpi.theory.finite_chain import ExactState, exact
 from gtasep_mpi.theory.gap_walk import (
     GapStep,
     gap_appearance,
@@ -8,7 +9,6 @@ from gtasep_mpi.theory.gap_walk import (
     mean_gap_step,
 )
 from gtasep_mpi.theory.infinite_chain import Prediction, predict, ring_current, triple_point
-from gtasep_mpi.theory.solver import ExactState, exact
 
 __all__ = [
     "ExactState",

@@ -1,7 +1,8 @@
 """The infinite chain and the infinite ring.
 
-For p_m < 1 the open chain's forms are CONJECTURES: inferred from exact short chains and checked
-numerically, not proved. They rest on the ring, whose cluster sizes are geometric with ratio z.
+The ring is solved, and so is the open chain at p_m = 0, p and 1. At other p_m its forms are
+CONJECTURES: inferred from exact short chains and checked numerically, not proved. They rest on the
+ring, whose cluster sizes are geometric with ratio z.
 """
 
 from __future__ import annotations
@@ -28,8 +29,12 @@ class Prediction:
     conjectured: bool
 
 
+def is_conjectured(p: float, p_m: float) -> bool:
+    return p_m not in (0, p, 1)
+
+
 def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
-    """The infinite open chain. For p_m < 1 this is a conjecture, checked numerically."""
+    """The infinite open chain. Unless p_m is 0, p or 1, this is a conjecture, checked numerically."""
     checked_point(p, p_m, 1, alpha, beta)
     if p_m == 1:
         return _irreversible(p, alpha, beta)
@@ -48,13 +53,12 @@ def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
     else:
         phase = "coexistence"
         density = (dense + _dilute_density(current, p, p_m)) / 2 if slower else math.nan
-    return Prediction(
-        phase, current, density, sigma_c, decay_length, float(beta == 0 < alpha), True
-    )
+    full = float(beta == 0 < alpha)
+    return Prediction(phase, current, density, sigma_c, decay_length, full, is_conjectured(p, p_m))
 
 
 def triple_point(*, p: float, p_m: float) -> float:
-    """sigma_c, where the three phases meet. For p_m < 1 a conjecture, checked numerically."""
+    """sigma_c, where the three phases meet. A conjecture unless p_m is 0, p or 1."""
     checked_point(p, p_m)
     if p_m == 1:
         return p

@@ -6,15 +6,13 @@ matrix is ever built.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
-from gtasep_mpi.errors import GtasepError, InputError
-from gtasep_mpi.model import Point, checked_point
+from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.model import Point
 
 MAX_EXACT_SITES = 22
 
@@ -24,50 +22,12 @@ _TOLERANCE = 1e-11
 _MOST_REFINEMENTS = 12
 
 
-@dataclass(frozen=True)
-class ExactState:
-    """The observables, named and indexed as in a simulated point."""
-
-    current: float
-    density: float
-    rho_first: float
-    rho_mid: float
-    rho_last: float
-    p_full: float
-    profile: Floats
-    clusters: Floats
-    gaps: Floats
-    largest_cluster: Floats
-
-
-def exact(*, p: float, p_m: float, L: int, alpha: float, beta: float) -> ExactState:
-    """Solve a chain of up to 22 sites."""
-    point = checked_point(p, p_m, L, alpha, beta)
-    if objection := objection_to(point):
-        raise InputError(objection)
-    return solve(point)
-
-
-def objection_to(point: Point) -> str | None:
-    if point.is_ring:
-        return "the exact solver handles open chains only"
-    if point.L > MAX_EXACT_SITES:
-        return (
-            f"L = {point.L} is too long for the exact solver, which reaches L = {MAX_EXACT_SITES}"
-        )
-    if point.is_sealed:
-        return f"the stationary state at {point} is not unique: any number of particles can stay"
-    return None
-
-
-def solve(point: Point) -> ExactState:
+def solve_short_chain(point: Point) -> tuple[float, Floats, Floats]:
+    """p_full, the profile, and the distributions of clusters, gaps and the largest cluster."""
     weights = _stationary_weights(point)
     curves = np.zeros((4, point.L + 1))
     _count(weights, point.L, curves)
-    profile = curves[0, : point.L]
-    first, middle, last = profile[[0, point.middle_site - 1, -1]].tolist()
-    density, full = float(profile.mean()), float(weights[-1])
-    return ExactState(point.beta * last, density, first, middle, last, full, profile, *curves[1:])
+    return float(weights[-1]), curves[0, : point.L], curves[1:]
 
 
 def _stationary_weights(point: Point) -> Floats:

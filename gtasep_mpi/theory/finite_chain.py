@@ -1,0 +1,86 @@
+"""Exact stationary states, each by the method that gives the most."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import Point, checked_point
+from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
+from gtasep_mpi.theory.ring import solve_ring
+from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ExactState:
+    """The observables, named and indexed as in a simulated point; NaN where none is known."""
+
+    current: float
+    density: float
+    rho_first: float
+    rho_mid: float
+    rho_last: float
+    p_full: float
+    profile: Floats
+    clusters: Floats
+    gaps: Floats
+    largest_cluster: Floats
+
+
+def exact(
+    *,
+    p: float,
+    p_m: float,
+    L: int,
+    alpha: float | None = None,
+    beta: float | None = None,
+    density: float | None = None,
+) -> ExactState:
+    """Solve an open chain, given `alpha` and `beta`, or a ring, given its `density`.
+
+    Any L is allowed on a ring, and at p_m = p or p_m = 0. Other chains may have up to 22 sites.
+    """
+    if alpha is not None and beta is not None and density is None:
+        point = checked_point(p, p_m, L, alpha, beta)
+    elif alpha is None and beta is None and density is not None:
+        if not 0 <= density <= 1:
+            raise InputError(f"density = {density} is not between 0 and 1")
+        chain = checked_point(p, p_m, L)
+        point = Point(chain.p, chain.p_m, chain.L, particles=round(float(density) * chain.L))
+    else:
+        raise InputError("give alpha and beta for an open chain, or density alone for a ring")
+    if objection := objection_to(point):
+        raise InputError(objection)
+    return solve(point)
+
+
+def objection_to(point: Point) -> str | None:
+    if point.is_sealed:
+        return f"the stationary state at {point} is not unique: any number of particles can stay"
+    if point.L > MAX_EXACT_SITES and not (point.is_ring or is_solved(point)):
+        return (
+            f"L = {point.L} is too long for the exact solver, which reaches L = {MAX_EXACT_SITES}; "
+            "longer open chains are solved only at p_m = p and p_m = 0"
+        )
+    return None
+
+
+def solve(point: Point) -> ExactState:
+    distributions = np.full((3, point.L + 1), np.nan)
+    if point.is_ring:
+        current, distributions[0], distributions[1] = solve_ring(point)
+        full = float(point.particles == point.L)
+        profile = np.full(point.L, point.particles / point.L)
+    elif point.L > MAX_EXACT_SITES:
+        current, full, profile = solve_open_chain(point)
+    else:
+        full, profile, distributions = solve_short_chain(point)
+        current = point.beta * float(profile[-1])
+    first, middle, last = profile[[0, point.middle_site - 1, -1]].tolist()
+    density = float(profile.mean())
+    return ExactState(current, density, first, middle, last, full, profile, *distributions)

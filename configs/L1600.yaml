@@ -6,6 +6,9 @@ alpha: {start: 0.05, stop: 1.0, step: 0.05}
 beta: {start: 0.05, stop: 1.0, step: 0.05}
 points:
   - {}  # the grid above
+  # The grid only brackets the triple point; these two cuts resolve its window.
+  - {alpha: {start: 0.41, stop: 0.58, step: 0.01}, beta: 1.0}
+  - {alpha: 1.0, beta: {start: 0.41, stop: 0.58, step: 0.01}}
   # On the coexistence line a wall must diffuse through the chain, which takes some L^2 steps.
   - {alpha: 0.05, beta: 0.05, warmup: 5e7}
   - {alpha: 0.10, beta: 0.10, warmup: 5e7}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -122,6 +122,10 @@ class Results:
 
     def _subset(self, which: NDArray[Any]) -> Results:
         return replace(self, _rows=self._rows[which], _numbers=self._numbers[which])
+
+    def _joined(self, parts: Iterable[Results]) -> Results:
+        """These subsets as one."""
+        return self._subset(np.isin(self._numbers, np.concatenate([p._numbers for p in parts])))
 
     def _matches(self, name: str, wanted: NDArray[np.float64]) -> Any:
         if name == "density":

@@ -1,10 +1,14 @@
-"""Results with made-up replicas. None of these forms lies in the basis that a collapse uses."""
+"""Results with made-up replicas, about made-up laws or the exactly solved chains."""
+
+import functools
+import itertools
 
 import numpy as np
 
 from gtasep_mpi.model import OPEN
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.tables import POINT_ROW, REPLICA_ROW
+from gtasep_mpi.statistics.tables import CURVE_ROW, POINT_ROW, REPLICA_ROW
+from gtasep_mpi.theory import exact
 
 REPLICAS = 32
 
@@ -25,11 +29,15 @@ def synthetic(generator, observable, points):
     )
     rows["L"], rows["beta"], truth, error = np.transpose(points)
     rows["density"], rows["density_err"] = 1 - rows["beta"], 1e-3
-    noise = generator.normal(size=replicas.shape) * np.sqrt(REPLICAS)
-    values = replicas[observable] = truth[:, None] + error[:, None] * noise
-    rows[observable] = values.mean(axis=1)
-    rows[f"{observable}_err"] = values.std(axis=1, ddof=1) / np.sqrt(REPLICAS)
+    _observe(generator, rows, replicas, observable, truth, error)
     return Results(rows, np.arange(len(rows)), Details(replicas.__getitem__, None), "", True)
+
+
+def _observe(generator, rows, replicas, name, truth, error):
+    noise = generator.normal(size=replicas.shape[::-1]) * error * np.sqrt(REPLICAS)
+    values = replicas[name] = (truth + noise).T
+    rows[name] = values.mean(axis=1)
+    rows[f"{name}_err"] = values.std(axis=1, ddof=1) / np.sqrt(REPLICAS)
 
 
 def power_law(exponent, correction):
@@ -45,21 +53,34 @@ def decaying(generator):
     )
 
 
+_exact = functools.cache(exact)
+
+
+def solved(generator, p, p_m, L, alpha, beta, error):
+    """The true current and density of each point, with noise of `error` and 20 times that."""
+    points = list(itertools.product(L, np.ravel(alpha).tolist(), np.ravel(beta).tolist()))
+    states = [_exact(p=p, p_m=p_m, L=size, alpha=a, beta=b) for size, a, b in points]
+    rows = np.zeros(len(points), POINT_ROW)
+    replicas = np.zeros((len(points), REPLICAS), REPLICA_ROW)
+    rows[["p", "p_m", "replicas", "converged", "particles"]] = (p, p_m, REPLICAS, True, OPEN)
+    rows["L"], rows["alpha"], rows["beta"] = np.transpose(points)
+    for name in ("current", "density", "rho_first", "rho_mid", "rho_last"):
+        truth = np.array([getattr(state, name) for state in states])
+        _observe(generator, rows, replicas, name, truth, error * (1 if name == "current" else 20))
+
+    def curves(number):
+        table = np.zeros(points[number][0] + 1, CURVE_ROW)
+        table["profile"][1:], table["profile_err"] = states[number].profile, 20 * error
+        return table
+
+    return Results(rows, np.arange(len(rows)), Details(replicas.__getitem__, curves), "", True)
+
+
 def continuous_cut(generator):
-    points = []
-    for L in (200, 400, 800, 1600):
-        for beta in np.linspace(0.33, 0.49, 15):
-            x = (beta - 0.413) * np.sqrt(L)
-            shape = 0.6 - 0.7 * np.logaddexp(0, -2 * x) ** 2
-            points.append((L, beta, 0.3 + shape / L * (1 + (0.8 * x - 1) / np.sqrt(L)), 3e-5))
-    return synthetic(generator, "current", points)
+    betas = np.linspace(0.29, 0.45, 9)
+    return solved(generator, 0.6, 0.6, (100, 200, 400, 800), 1, betas, 3e-5)
 
 
 def first_order_cut(generator):
-    points = []
-    for L in (50, 100, 200, 400):
-        for beta in 0.25 + np.linspace(-2.4, 2.8, 14) / L:
-            x = 2 * (beta - 0.2503) * L
-            wall = 1 / np.tanh(x) - 1 / x
-            points.append((L, beta, 0.67 - 0.25 * wall + (0.5 - 0.2 * x) / L, 1e-3))
-    return synthetic(generator, "density", points)
+    betas = np.linspace(0.2212, 0.2812, 16)
+    return solved(generator, 0.6, 0, (50, 100, 200), 0.25, betas, 5e-5)

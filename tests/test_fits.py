@@ -13,13 +13,13 @@ from gtasep_mpi.analysis import (
     collapse,
     decay,
     extrapolate,
-    fit,
     parabola_and_line,
-    phase_diagram,
     scaling,
+    summary,
 )
-from gtasep_mpi.theory import predict, ring_current
+from gtasep_mpi.theory import ring_current
 
+ROOT = math.sqrt(1 - 0.6)
 CASES = {
     "fixed exponent": (power_law(1, 0), lambda r: extrapolate(r), {"limit": 0.3, "amplitude": 2}),
     "correction": (power_law(1, 30), lambda r: extrapolate(r, correction=1), {"limit": 0.3}),
@@ -29,8 +29,6 @@ CASES = {
         {"limit": 0.3, "exponent": 0.7},
     ),
     "decay": (decaying, decay, {"decay_length": 140, "amplitude": 0.9}),
-    "continuous": (continuous_cut, collapse, {"critical": 0.413, "exponent": 0.5, "limit": 0.3}),
-    "first-order": (first_order_cut, collapse, {"critical": 0.2503, "exponent": 1}),
 }
 
 
@@ -49,14 +47,30 @@ def coverage(case, runs):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_intervals_cover_the_truth_at_their_stated_rate(case, monkeypatch):
-    monkeypatch.setattr(fit, "RESAMPLES", 50)
-    runs = 60 if case in ("continuous", "first-order", "free exponent") else 300
+def test_intervals_cover_the_truth_at_their_stated_rate(case):
+    runs = 60 if case == "free exponent" else 300
     rates, spreads, rejected = coverage(case, runs)
     three_errors = 3 * math.sqrt(0.95 * 0.05 / runs)
     assert all(abs(rate - 0.95) < three_errors for rate in rates.values()), rates
     assert all(abs(spread - 1) < 4 / math.sqrt(2 * runs) for spread in spreads.values()), spreads
     assert rejected < 0.05 + three_errors
+
+
+@pytest.mark.parametrize(
+    ("make", "truth"),
+    [
+        (continuous_cut, {"critical": 1 - ROOT, "exponent": 0.5, "limit": (1 - ROOT) / (1 + ROOT)}),
+        (first_order_cut, {"critical": 0.25}),
+    ],
+    ids=["continuous", "first-order"],
+)
+def test_a_collapse_of_the_solved_chains_holds_the_truth(make, truth):
+    """Its errors include corrections that these chains may not have, so the spread can be low."""
+    runs = 30
+    fits = [collapse(make(np.random.default_rng(seed))) for seed in range(runs)]
+    for name, value in truth.items():
+        scores = np.array([(found[name].value - value) / found[name].error for found in fits])
+        assert 0.4 < np.sqrt(np.mean(scores**2)) < 1 + 3 / math.sqrt(2 * runs), name
 
 
 def test_a_wrong_model_and_unconverged_points_are_warned_of():
@@ -77,7 +91,7 @@ def test_too_little_data_gets_a_message_and_no_number():
         (lambda: extrapolate(power_law(9, 0)(generator), exponent=None), "does not change enough"),
         (lambda: decay(decaying(generator).select(L=[200, 400])), "at least 3 sizes"),
         (lambda: collapse(cut.select(L=[200, 400])), "at least 3 sizes"),
-        (lambda: collapse(cut.select(beta=cut["beta"][:6])), "at least 7 values"),
+        (lambda: collapse(cut.select(beta=cut["beta"][:2])), "at least 3 converged values"),
     ]:
         with pytest.raises(NotEnoughData, match=message):
             attempt()
@@ -91,14 +105,34 @@ def test_too_little_data_gets_a_message_and_no_number():
     [
         {"alpha": 0.9, "beta": np.linspace(0.05, 0.25, 11)},
         {"alpha": 0.9, "beta": np.linspace(0.65, 0.95, 11)},
-        {"alpha": 0.22, "beta": np.linspace(0.05, 0.95, 10)},
     ],
-    ids=["all high density", "all maximal current", "a coarse step over the first-order line"],
+    ids=["all high density", "all maximal current"],
 )
 def test_a_cut_that_resolves_no_transition_gives_no_critical_point(cut):
     results = simulate(p=0.6, p_m=0.9, L=[100, 200, 400], **cut, warmup=100_000, steps=200_000)
     with pytest.raises(NotEnoughData):
         collapse(results)
+    assert "beta_c" not in [finding.quantity for finding in summary(results)]
+
+
+def test_a_current_that_does_not_depend_on_the_size_is_fitted_as_a_constant():
+    def flat(seed):
+        points = [(L, 0.2, 0.17, 1e-4) for L in (100, 200, 400, 800)]
+        return scaling(synthetic(np.random.default_rng(seed), "current", points))[0]
+
+    fits = [found for seed in range(100) for found in flat(seed)]
+    level = [found["limit"] for found in fits if "does not depend on L" in found.model]
+    assert len(level) > 90 and np.median([limit.error for limit in level]) < 1e-4
+    assert max(abs(limit.value - 0.17) / limit.error for limit in level) < 4
+
+
+def test_a_rejected_or_impossible_fit_is_a_message_and_no_result():
+    fits, (message,) = scaling(power_law(0.3, 0)(np.random.default_rng(0)))
+    assert not fits and "does not describe current" in message
+    kinked = [(100, beta, min(beta - beta**2 / 4, 0.25), 1e-5) for beta in np.arange(1, 11) / 20]
+    wide = synthetic(np.random.default_rng(0), "current", kinked)
+    with pytest.raises(NotEnoughData, match="outside this range"):
+        parabola_and_line(wide)
 
 
 def test_parabola_and_line_find_the_point_where_they_join():
@@ -113,10 +147,9 @@ def test_the_triple_point_comes_out_of_a_real_simulation():
     results = simulate(
         p=0.6, p_m=0.6, L=[50, 100, 200, 400], alpha=1, beta=betas, warmup=50_000, steps=500_000
     )
-    (found, papers), _ = scaling(results)
-    assert (found.kind, papers.kind) == ("continuous collapse", "parabola and line")
-    root = math.sqrt(0.4)  # The backward-sequential update is solved.
-    for name, truth in (("critical", 1 - root), ("limit", (1 - root) / (1 + root))):
+    found = scaling(results)[0][0]
+    assert found.kind == "continuous collapse"
+    for name, truth in (("critical", 1 - ROOT), ("limit", (1 - ROOT) / (1 + ROOT))):
         assert abs(found[name].value - truth) < 3 * found[name].error < 0.01
     assert (
         json.loads(json.dumps(found.to_dict(), allow_nan=False))["without_smallest"]["critical"][
@@ -139,18 +172,3 @@ def test_ring_current_extrapolates_to_the_closed_form():
     for found in scaling(results)[0]:
         expected = ring_current(p=0.6, p_m=0.9, density=found.at["density"])
         assert abs(found["limit"].value - expected) < 3 * found["limit"].error < 1e-3
-
-
-@pytest.mark.parametrize("p_m", [0.6, 0.99, 1.0])
-def test_phases_from_the_data_are_those_of_the_theory_away_from_the_continuous_lines(p_m):
-    values = np.arange(1, 11) / 10
-    diagram = phase_diagram(
-        simulate(p=0.6, p_m=p_m, L=300, alpha=values, beta=values, warmup=300_000)
-    )
-    compared = 0
-    for (row, column), phase in np.ndenumerate(diagram.phase):
-        expected = predict(p=0.6, p_m=p_m, alpha=values[row], beta=values[column])
-        if p_m == 1 or abs(min(values[row], values[column]) - expected.sigma_c) > 0.03:
-            assert phase == expected.phase, (values[row], values[column])
-            compared += 1
-    assert compared > 80

@@ -74,7 +74,7 @@ def test_scaling_prints_json(stored, capsys):
         ("table.py", ["beta=0.8"], "MC"),
         ("extrapolate.py", ["alpha=0.8", "beta=0.2"], "decay_length"),
         ("phase_diagram.py", ["L=40"], "phase_diagram.pdf"),
-        ("collapse.py", ["alpha=0.8"], "needs at least 7 values"),
+        ("collapse.py", ["alpha=0.8"], "add values of beta"),
     ],
 )
 def test_analysis_scripts_run(stored, tmp_path, script, arguments, expected):

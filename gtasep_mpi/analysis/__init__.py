@@ -5,6 +5,7 @@ No fit here uses the closed forms of `gtasep_mpi.theory`; plots only draw them a
 
 from gtasep_mpi.analysis.collapse import collapse
 from gtasep_mpi.analysis.extrapolation import decay, extrapolate
+from gtasep_mpi.analysis.findings import Finding, Summary
 from gtasep_mpi.analysis.fit import Fit, NotEnoughData
 from gtasep_mpi.analysis.parabola import parabola_and_line
 from gtasep_mpi.analysis.phases import PhaseDiagram, phase_diagram
@@ -17,12 +18,14 @@ from gtasep_mpi.analysis.plots import (
     plot_profiles,
     plot_space_time,
 )
-from gtasep_mpi.analysis.survey import scaling
+from gtasep_mpi.analysis.survey import scaling, summary
 
 __all__ = [
+    "Finding",
     "Fit",
     "NotEnoughData",
     "PhaseDiagram",
+    "Summary",
     "collapse",
     "decay",
     "extrapolate",
@@ -36,4 +39,5 @@ __all__ = [
     "plot_profiles",
     "plot_space_time",
     "scaling",
+    "summary",
 ]

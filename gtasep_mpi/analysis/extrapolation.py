@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import astuple, replace
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -13,12 +16,14 @@ from gtasep_mpi.analysis.fit import (
     Solution,
     data_of,
     fit_with_errors,
+    intervals_of,
     linear_fit,
     require_sizes,
 )
 from gtasep_mpi.analysis.slices import require_only
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.estimate import Estimate
 
 _EXPONENTS = np.linspace(0.1, 4, 40)
 _SIGNIFICANCE = 5.0
@@ -55,7 +60,10 @@ def extrapolate(
         power = exponent
         if power is None:
             near = min(_EXPONENTS, key=misfit)
-            power = float(minimize_scalar(misfit, bounds=(near - 0.09, near + 0.1)).x)
+            bounds = (near - 0.09, near + 0.1)
+            power = float(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-9}).x)
+            if not _EXPONENTS[0] < power < _EXPONENTS[-1]:
+                raise NotEnoughData(f"no exponent from 0.1 to 4 describes how {observable} changes")
         coefficients = linear_fit(columns(data.L, power), data)
         values = dict(zip(("limit", "amplitude", "correction"), coefficients, strict=False))
         values |= {"exponent": power} if exponent is None else {}
@@ -71,6 +79,27 @@ def extrapolate(
         f" + correction L^-({power} + {correction:g})" if correction else ""
     )
     return fit_with_errors(results, observable, "L", "extrapolation", model, solver)
+
+
+def constant(results: Results, observable: str) -> Fit:
+    """An extrapolation for an observable that does not depend on L."""
+
+    def solver(data: Data) -> Solution:
+        require_sizes(data, 2, "a constant")
+        (limit,) = linear_fit(np.ones((len(data.L), 1)), data)
+        return Solution({"limit": limit}, lambda sizes, _: np.full(len(sizes), limit), 1)
+
+    model = f"limit, as {observable} does not depend on L within its errors"
+    fit = fit_with_errors(results, observable, "L", "extrapolation", model, solver)
+    # A term in 1 / L that the errors could hide would move the limit by this much.
+    sloped = extrapolate(results, observable)
+    hidden = sloped["limit"].value - fit["limit"].value
+    estimates = {
+        "limit": Estimate(fit["limit"].value, math.hypot(fit["limit"].error, hidden)),
+        "amplitude": Estimate(0.0, math.hypot(*astuple(sloped["amplitude"]))),
+    }
+    intervals = intervals_of(estimates, fit._data)
+    return replace(fit, estimates=estimates, intervals=intervals)
 
 
 def decay(results: Results) -> Fit:
@@ -105,5 +134,7 @@ def _solve_decay(data: Data) -> Solution:
         linearized = data._replace(y=np.log(model) + data.y / model - 1, error=data.error / model)
         offset, slope = linear_fit(basis, linearized)
         model = np.exp(offset + slope * data.L)
+    if not slope < 0:
+        raise NotEnoughData("p_full does not decay over these sizes")
     values = {"decay_length": -1 / slope, "amplitude": np.exp(offset)}
     return Solution(values, lambda sizes, _: np.exp(offset + slope * sizes), 2)

@@ -1,4 +1,4 @@
-"""What all fits share: resampling, goodness of fit, and the check without the smallest L."""
+"""What all fits share: errors, goodness of fit, and the check without the smallest L."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from gtasep_mpi.statistics.estimate import Estimate
 
 Floats = NDArray[np.float64]
 
-RESAMPLES = 300
 POOR_FIT = 0.01
+_SYSTEMATIC_SHIFT = 2.0
 _NOTABLE_SHIFT = 3.0
 
 
@@ -36,6 +36,7 @@ class Data(NamedTuple):
     y: Floats
     error: Floats
     replicas: Floats
+    cut: NDArray[Any]  # which of several cuts that are fitted together, from 0
 
     def where(self, keep: NDArray[np.bool_]) -> Data:
         return Data(*(column[keep] for column in self))
@@ -56,7 +57,7 @@ class Solution(NamedTuple):
     values: dict[str, float]
     curve: Callable[[Floats, Floats], Floats]  # of L and x
     parameters: int
-    exponent: float = math.nan  # of a collapse, fitted or fixed
+    exponent: float = math.nan  # of a collapse: the one that its curve has
 
 
 Solver = Callable[[Data], Solution]
@@ -85,6 +86,10 @@ class Fit:
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
 
+    @property
+    def is_rejected(self) -> bool:
+        return not self.p_value >= POOR_FIT
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
 
@@ -108,7 +113,8 @@ class Fit:
         ]
         for name, estimate in self.estimates.items():
             other = (
-                self.without_smallest
+                name in (self.without_smallest or ())
+                and self.without_smallest
                 and f"   without L = {self.sizes[0]}: {self.without_smallest[name]}"
             )
             lines.append(f"{name} = {estimate}{other or ''}")
@@ -126,11 +132,14 @@ def _finite(number: float) -> float | None:
 def data_of(results: Results, observable: str, along: str) -> Data:
     if observable not in SCALARS:
         raise InputError(f"unknown observable {observable!r}; use one of {', '.join(SCALARS)}")
-    columns = ("L", along, observable, f"{observable}_err", "replicas")
-    data = Data(*(results[column].astype(float) for column in columns))
-    if unseen := int(np.isnan(data.error).sum()):
+    L, x, y, error, replicas = (
+        results[column].astype(float)
+        for column in ("L", along, observable, f"{observable}_err", "replicas")
+    )
+    if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")
-    return data
+    held = results["beta" if along == "alpha" else "alpha"]
+    return Data(L, x, y, error, replicas, np.unique(held, return_inverse=True)[1])
 
 
 def require_sizes(data: Data, least: int, purpose: str) -> None:
@@ -147,13 +156,37 @@ def linear_fit(columns: Floats, data: Data) -> Floats:
     return coefficients
 
 
+def chi_squared(data: Data, model: Floats) -> float:
+    # The errors are themselves estimates, so map each residual from Student's law to a normal.
+    residuals = np.abs(data.residuals(model))
+    tails = special.stdtr(data.replicas - 1, -residuals)
+    normal = np.where(tails > 1e-300, special.ndtri(np.maximum(tails, 1e-300)), residuals)
+    return float((normal**2).sum())
+
+
 def goodness(data: Data, solution: Solution) -> tuple[float, int, float]:
     """Chi squared, its degrees of freedom and its p value."""
-    residuals = np.abs(data.residuals(solution.curve(data.L, data.x)))
-    # The errors are themselves estimates, so map each residual from Student's law to a normal.
-    tails = np.maximum(special.stdtr(data.replicas - 1, -residuals), 1e-300)
-    chi2, dof = float((special.ndtri(tails) ** 2).sum()), len(residuals) - solution.parameters
+    chi2 = chi_squared(data, solution.curve(data.L, data.x))
+    dof = len(data.y) - solution.parameters
     return chi2, dof, float(stats.chi2.sf(chi2, dof))
+
+
+def spread(responses: Floats, data: Data, parameters: float) -> float:
+    """The error of a result that moves by `responses` when each point moves by its own error.
+
+    A point whose error came out small by chance gets too much weight, hence the factor.
+    """
+    unfixed = 1 - min(parameters / len(data.y), 1)
+    return math.sqrt(responses**2 @ (1 + 4 * unfixed / (data.replicas - 5)))
+
+
+def intervals_of(estimates: dict[str, Estimate], data: Data) -> dict[str, tuple[float, float]]:
+    # Student's factor, as the errors rest on the replicas of a few points at worst.
+    reach = float(special.stdtrit(data.replicas.min() - 1, 0.975))
+    return {
+        name: (e.value - reach * e.error, e.value + reach * e.error)
+        for name, e in estimates.items()
+    }
 
 
 def fit_with_errors(
@@ -161,8 +194,7 @@ def fit_with_errors(
 ) -> Fit:
     data = data_of(results, observable, along)
     solution = solver(data)
-    resampled = _resample(results, observable, data)
-    estimates, draws = _spread(solver, solution, resampled)
+    estimates, responses = _propagate(solver, data)
     chi2, dof, p_value = goodness(data, solution)
     warnings = []
     if unconverged := [str(point) for point in results.select(converged=False)]:
@@ -172,23 +204,20 @@ def fit_with_errors(
     larger, without_smallest = data.L.min() < data.L, None
     try:
         if larger.any():
-            without_smallest, others = _spread(
-                solver, solver(data.where(larger)), [d.where(larger) for d in resampled]
-            )
-            warnings += [
-                f"{name} shifts by more than chance without the smallest L; add larger sizes"
-                for name, estimate in estimates.items()
-                if abs(without_smallest[name].value - estimate.value)
-                > _NOTABLE_SHIFT * np.std(others[name] - draws[name])
-            ]
+            without_smallest, others = _propagate(solver, data.where(larger))
+            for name, estimate in estimates.items():
+                shift = abs(without_smallest[name].value - estimate.value)
+                responses[name][larger] -= others[name]
+                chance = spread(responses[name], data, solution.parameters)
+                if shift > _SYSTEMATIC_SHIFT * chance:
+                    estimates[name] = Estimate(estimate.value, math.hypot(estimate.error, shift))
+                if shift > _NOTABLE_SHIFT * chance:
+                    warnings.append(
+                        f"{name} shifts by more than chance without the smallest L; "
+                        "add larger sizes"
+                    )
     except NotEnoughData:
         warnings.append("too few sizes to check the fit without the smallest")
-    # Student's factor, as the errors rest on the replicas of a few points at worst.
-    reach = float(stats.t.ppf(0.975, data.replicas.min() - 1))
-    intervals = {
-        name: (e.value - reach * e.error, e.value + reach * e.error)
-        for name, e in estimates.items()
-    }
     return Fit(
         kind,
         observable,
@@ -196,7 +225,7 @@ def fit_with_errors(
         constants(results),
         model,
         estimates,
-        intervals,
+        intervals_of(estimates, data),
         chi2,
         dof,
         p_value,
@@ -208,29 +237,17 @@ def fit_with_errors(
     )
 
 
-def _resample(results: Results, observable: str, data: Data) -> list[Data]:
-    """Bootstrap copies of the data, weights included, drawn from each point's replicas."""
-    generator = np.random.default_rng(0)
-    means, errors = np.empty((2, RESAMPLES, len(results)))
-    for index, point in enumerate(results):
-        values = point.replica_values[observable]
-        deviations, spread = values - values.mean(), values.std()
-        # Scaled to the reported error, which undoes the bootstrap's shrinkage by (n - 1) / n.
-        standard = deviations / spread if np.ptp(values) else generator.normal(size=len(values))
-        drawn = generator.choice(standard, (RESAMPLES, len(values)))
-        means[:, index] = data.y[index] + data.error[index] * drawn.mean(axis=1) * math.sqrt(
-            len(values)
-        )
-        errors[:, index] = data.error[index] * np.maximum(drawn.std(axis=1), 0.2)
-    return [data._replace(y=y, error=error) for y, error in zip(means, errors, strict=True)]
-
-
-def _spread(
-    solver: Solver, solution: Solution, resampled: list[Data]
-) -> tuple[dict[str, Estimate], dict[str, Floats]]:
-    values = solution.values
-    solved = [solver(copy).values for copy in resampled]
-    draws = {name: np.array([each[name] for each in solved]) for name in values}
-    return {
-        name: Estimate(float(values[name]), float(draws[name].std(ddof=1))) for name in values
-    }, draws
+def _propagate(solver: Solver, data: Data) -> tuple[dict[str, Estimate], dict[str, Floats]]:
+    """The estimates, and how each answers to an error in each point."""
+    solution = solver(data)
+    nudge = 0.01
+    moved = [solver(data._replace(y=data.y + nudge * row)).values for row in np.diag(data.error)]
+    responses = {
+        name: np.array([(values[name] - value) / nudge for values in moved])
+        for name, value in solution.values.items()
+    }
+    estimates = {
+        name: Estimate(float(value), spread(responses[name], data, solution.parameters))
+        for name, value in solution.values.items()
+    }
+    return estimates, responses

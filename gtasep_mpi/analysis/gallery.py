@@ -11,7 +11,9 @@ from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis import plots
 from gtasep_mpi.analysis.fit import Fit
-from gtasep_mpi.analysis.slices import constants, grid, is_ring, label, split, varying
+from gtasep_mpi.analysis.phases import diagram_of, largest_grid
+from gtasep_mpi.analysis.slices import constants, is_ring, label, split, varying
+from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.model import CURVES
 from gtasep_mpi.results import Results
 
@@ -19,7 +21,7 @@ Item = TypeVar("Item")
 
 _MOST_PLANES = 4
 _MOST_CURVES = 6
-_MOST_FITS = 12
+_MOST_FITS = 8
 
 
 class Plot(NamedTuple):
@@ -28,10 +30,11 @@ class Plot(NamedTuple):
     draw: Callable[..., Axes]  # takes `ax`
 
 
-def choose_plots(results: Results, fits: Sequence[Fit]) -> Iterator[Plot]:
+def choose_plots(survey: Survey, fits: Sequence[Fit]) -> Iterator[Plot]:
+    results = survey.results
     if not len(results):
         return
-    yield from _planes(results)
+    yield from _planes(survey)
     yield from _cuts(results)
     for fit in shown_fits(fits):
         yield Plot(
@@ -41,22 +44,18 @@ def choose_plots(results: Results, fits: Sequence[Fit]) -> Iterator[Plot]:
 
 
 def shown_fits(fits: Sequence[Fit]) -> list[Fit]:
-    """Fits of cuts first, and a spread of the rest."""
-    of_cuts = _spread([fit for fit in fits if fit.along != "L"], _MOST_FITS // 2)
-    return of_cuts + _spread([fit for fit in fits if fit.along == "L"], _MOST_FITS - len(of_cuts))
+    """Continuous transitions first, and a spread of the rest."""
+    first = _spread([fit for fit in fits if fit.kind.startswith("continuous")], _MOST_FITS // 2)
+    first += _spread([fit for fit in fits if fit.kind.startswith("first-order")], _MOST_FITS // 4)
+    return first + _spread([fit for fit in fits if fit.along == "L"], _MOST_FITS - len(first))
 
 
-def _planes(results: Results) -> Iterator[Plot]:
-    planes = [] if is_ring(results) else split(results, "alpha", "beta")
-    # Sizes rise, so the largest of each (p, p_m) stays.
-    largest = {
-        (plane["p"][0], plane["p_m"][0]): plane
-        for plane in planes
-        if min(grid(plane)[2].shape) >= 3
-    }
-    for plane in _spread(list(largest.values()), _MOST_PLANES):
+def _planes(survey: Survey) -> Iterator[Plot]:
+    grids = [(whole, cells) for whole in survey.planes if (cells := largest_grid(whole.points))]
+    for whole, plane in _spread(grids, _MOST_PLANES):
         where = label(constants(plane))
-        yield Plot("Phase diagram", f"phases at {where}", partial(plots.plot_phase_diagram, plane))
+        draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
+        yield Plot("Phase diagram", f"phases at {where}", draw)
         for observable in ("current", "density"):
             yield Plot(
                 "Phase diagram",
@@ -72,9 +71,7 @@ def _cuts(results: Results) -> Iterator[Plot]:
         if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
             continue
         chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
-        together = results._subset(
-            np.isin(results._numbers, np.concatenate([line._numbers for line in chosen]))
-        )
+        together = results._joined(chosen)
         for observable in ("current",) if is_ring(results) else ("current", "rho_mid"):
             yield Plot(
                 "Cuts",

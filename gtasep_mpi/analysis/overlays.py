@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis.fit import Fit
-from gtasep_mpi.analysis.slices import constants, is_ring
+from gtasep_mpi.analysis.slices import constants, is_ring, other_rate
 from gtasep_mpi.results import Results
 from gtasep_mpi.theory import predict, ring_current, triple_point
+from gtasep_mpi.theory.infinite_chain import is_conjectured
 
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 _PREDICTED = {"current": "current", "density": "bulk_density", "rho_mid": "bulk_density"}
@@ -25,21 +27,22 @@ def closed_form(fit: Fit) -> tuple[str, float] | None:
     elif fit.kind == "decay":
         name, value = "decay_length", _open_chain(at).decay_length if "alpha" in at else math.nan
     else:
-        held = at["beta" if fit.along == "alpha" else "alpha"]
         sigma_c = triple_point(p=at["p"], p_m=at["p_m"])
+        held = 1.0 if fit.kind.startswith("continuous") else at[other_rate(fit.along)]
         name, value = "critical", min(held, sigma_c)
     return (name, value) if math.isfinite(value) else None
 
 
-def caption(p_m: float) -> str:
-    return "closed form (conjectured)" if p_m < 1 else "closed form"
+def caption(at: Mapping[str, float]) -> str:
+    solved = "density" in at or not is_conjectured(at["p"], at["p_m"])
+    return "closed form" if solved else "closed form (conjectured)"
 
 
 def fit(ax: Axes, fitted: Fit, origin: float = 0.0, stretch: float = 1.0) -> None:
     if (known := closed_form(fitted)) is None:
         return
     name, value = known
-    style = {"color": "black", "label": f"{caption(fitted.at['p_m'])}: {value:.6g}", **_DASHED}
+    style = {"color": "black", "label": f"{caption(fitted.at)}: {value:.6g}", **_DASHED}
     if name == "limit":
         ax.axhline(value, **style)
     elif name == "critical":
@@ -55,15 +58,18 @@ def cut(ax: Axes, line: Results, along: str, observable: str, colour: Any, drawn
     if len(line) < 2 or str(at) in drawn or observable not in _PREDICTED:
         return
     x = np.linspace(line[along].min(), line[along].max(), 400)
-    name = None if drawn else "infinite ring" if is_ring(line) else caption(line["p_m"].min())
+    guessed = any(
+        map(is_conjectured, np.resize(at.get("p", x), 400), np.resize(at.get("p_m", x), 400))
+    )
+    name = "infinite ring" if is_ring(line) else "closed form" + " (conjectured)" * guessed
     ax.plot(
         x,
         [_limit(at | {along: value}, observable) for value in x],
         color=colour,
-        label=name,
+        label=None if name in drawn else name,
         **_DASHED,
     )
-    drawn.add(str(at))
+    drawn |= {str(at), name}
 
 
 def phase_lines(ax: Axes, p: float, p_m: float, colour: str) -> None:
@@ -72,7 +78,7 @@ def phase_lines(ax: Axes, p: float, p_m: float, colour: str) -> None:
     last = ([corner, corner], [corner, 0]) if p_m == 1 else ([corner, 1.1], [corner, corner])
     alpha = [0, corner, corner, math.nan, *last[0]]
     beta = [0, corner, 1.1, math.nan, *last[1]]
-    ax.plot(alpha, beta, color=colour, label=caption(p_m), **_DASHED)
+    ax.plot(alpha, beta, color=colour, label=caption({"p": p, "p_m": p_m}), **_DASHED)
 
 
 def unconverged(ax: Axes, results: Results, x: str, y: str) -> None:

@@ -38,6 +38,8 @@ def parabola_and_line(results: Results) -> Fit:
     model = (
         f"a parabola below {along} = {knee:g} and a line from there; biased by L and by the range"
     )
+    if not data.x.min() < _solve(data, knee).values["critical"] < data.x.max():
+        raise NotEnoughData(f"the slopes meet outside this range of {along}; narrow it to the knee")
     return fit_with_errors(
         results, "current", along, "parabola and line", model, lambda d: _solve(d, knee)
     )

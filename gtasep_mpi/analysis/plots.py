@@ -1,7 +1,7 @@
 """Plots. Each draws on the axes given, or on new ones, and returns them.
 
-Save one with `axes.figure.savefig("name.pdf")`. Dashed lines are the closed forms, which for
-p_m < 1 are conjectures; red crosses mark points that did not converge.
+Save one with `axes.figure.savefig("name.pdf")`. Dashed lines are the closed forms, and red
+crosses mark points that did not converge.
 """
 
 from __future__ import annotations
@@ -16,20 +16,23 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.analysis import overlays
 from gtasep_mpi.analysis.fit import Fit
-from gtasep_mpi.analysis.phases import phase_diagram
+from gtasep_mpi.analysis.phases import UNDECIDED, PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.slices import SYMBOLS, constants, grid, label, require_only, split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model import CURVES
 from gtasep_mpi.results import PointResult, Results
 
-_PHASE_COLOURS = {
-    "LD": "#9ecae1",
-    "MP": "#9ecae1",
-    "HD": "#fdae6b",
-    "MP+CF": "#fdae6b",
+_REGION_COLOURS = {
+    **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
+    **dict.fromkeys(("LD", "MP"), "#9ecae1"),
+    **dict.fromkeys(("LDII", "MPI"), "#d0e3f3"),
+    "HDI": "#fd8d3c",
+    **dict.fromkeys(("HD", "MP+CF"), "#fdae6b"),
+    "HDII": "#fdd9b4",
     "MC": "#a1d99b",
     "CF": "#bcbddc",
-    "coexistence": "#969696",
+    "coexistence": "#737373",
+    UNDECIDED: "white",
 }
 _MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
@@ -52,16 +55,22 @@ def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None
 
 
 def plot_phase_diagram(results: Results, ax: Axes | None = None) -> Axes:
-    """The phases as classified from the data, with the phase lines."""
-    diagram, ax = phase_diagram(results), _axes(ax)
-    names, codes = np.unique(diagram.phase, return_inverse=True)
-    colours = [_PHASE_COLOURS[name] for name in names]
-    cells = codes.reshape(diagram.phase.shape).T
+    """The phases and their subregions as classified from the data, with the phase lines."""
+    return draw_phase_diagram(phase_diagram(results), results, _axes(ax))
+
+
+def draw_phase_diagram(diagram: PhaseDiagram, results: Results, ax: Axes) -> Axes:
+    names, codes = np.unique(diagram.region, return_inverse=True)
+    colours = [_REGION_COLOURS[name] for name in names]
+    cells = codes.reshape(diagram.region.shape).T
     ax.pcolormesh(
         diagram.alpha, diagram.beta, cells, shading="nearest", cmap=ListedColormap(colours)
     )
-    patches = [Patch(color=colour, label=name) for name, colour in zip(names, colours, strict=True)]
-    return _finish_plane(ax, results, "black", patches)
+    patches = [
+        Patch(facecolor=colour, edgecolor="0.5", label=name)
+        for name, colour in zip(names, colours, strict=True)
+    ]
+    return _finish_plane(ax, results.select(L=diagram.at["L"]), "black", patches)
 
 
 def plot_cut(
@@ -125,9 +134,11 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     """A fit with its data. A collapse is drawn in its scaled variables."""
     ax = _axes(ax)
-    if "collapse" in fit.kind:
+    if "collapse" in fit.kind and (fit.observable == "density" or "limit" in fit.estimates):
         return _plot_collapse(fit, ax)
     data, curve = fit._data, fit._solution.curve
+    if "collapse" in fit.kind:  # A kink in the current, which has no scale of its own.
+        data = data.at_size(fit.sizes[-1])
     x = np.linspace(data.x.min(), data.x.max(), 400)
     horizontal = SYMBOLS.get(fit.along, fit.along)
     places, line = data.x, x
@@ -139,7 +150,12 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.set_yscale("log")
     name, estimate = next(iter(fit.estimates.items()))
     ax.errorbar(places, data.y, data.error, label="simulation", **_MARKERS)
-    ax.plot(line, curve(x, x), linewidth=1, label=f"{fit.kind}: {name} = {estimate}")
+    ax.plot(
+        line,
+        curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x),
+        linewidth=1,
+        label=f"{fit.kind}: {name} = {estimate}",
+    )
     overlays.fit(ax, fit)
     return _finish(ax, horizontal, fit.observable, label(fit.at))
 
@@ -176,7 +192,7 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
             np.compress(np.greater(line.get_ydata(), ax.get_ylim()[0]), line.get_xdata())
             for line in ax.lines
         ]
-        ax.set_xlim(left=1.2 * np.concatenate(shown).min())
+        ax.set_xlim(left=1.2 * min(np.concatenate(shown).min(), -ax.dataLim.x1 / 5))
     overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
     horizontal = f"({SYMBOLS[fit.along]} $-$ {fit['critical']}) $L^{{{exponent:.2f}}}$"
     vertical = (
@@ -215,7 +231,9 @@ def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Pa
     ax.legend(
         handles=handles,
         fontsize="small",
-        loc="upper right",
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncols=3,
         facecolor="white" if patches else "0.7",
     )
     return ax

@@ -15,7 +15,7 @@ from gtasep_mpi.analysis.fit import Fit
 from gtasep_mpi.analysis.gallery import Plot, choose_plots, shown_fits
 from gtasep_mpi.analysis.overlays import caption, closed_form
 from gtasep_mpi.analysis.slices import SYMBOLS, parameters_of
-from gtasep_mpi.analysis.survey import scaling
+from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.sweep.summary import cautions
@@ -45,30 +45,28 @@ def render_report(results: Results, name: str) -> str:
 def describe(fit: Fit) -> str:
     """A fit in words, with the closed form beside it."""
     known = closed_form(fit)
-    return str(fit) + (
-        f"\n  {caption(fit.at['p_m'])}: {known[0]} = {known[1]:.7g}" if known else ""
-    )
+    return str(fit) + (f"\n  {caption(fit.at)}: {known[0]} = {known[1]:.7g}" if known else "")
 
 
 def _page(results: Results, name: str) -> Iterator[str]:
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f"<title>{escape(name)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(name)}</h1>"
+    survey = Survey(results)
+    if text := str(survey.summary):
+        yield f"<h2>Summary</h2>\n<pre>{escape(text)}</pre>"
     yield (
-        f"<p>{len(results)} points, {results['converged'].sum()} of them converged. Bars "
-        "and bands are one "
-        "standard error. Dashed lines are the closed forms of the infinite system, "
-        "which never enter "
-        "a fit; for the open chain at p_m &lt; 1 they are conjectures. Made by gtasep-mpi "
-        f"{__version__}.</p>"
+        f"<p>{len(results)} points, {results['converged'].sum()} of them converged. Bars and bands "
+        "are one standard error. Dashed lines are the closed forms of the infinite system, which "
+        f"never enter a fit. Made by gtasep-mpi {__version__}.</p>"
     )
     unfinished = (
         [] if results.complete else ["The sweep is not complete; only finished points are shown."]
     )
     for caution in (*unfinished, *cautions(results)):
         yield f'<pre class="warning">{escape(caution)}</pre>'
-    fits, messages = scaling(results)
-    for section, plots in itertools.groupby(choose_plots(results, fits), lambda plot: plot.section):
+    fits, messages = survey.single_fits(pooled=True)
+    for section, plots in itertools.groupby(choose_plots(survey, fits), lambda plot: plot.section):
         yield f'<h2>{section}</h2>\n<div class="plots">'
         yield from map(_image, plots)
         yield "</div>"
@@ -93,10 +91,7 @@ def _fits(fits: Sequence[Fit], messages: Sequence[str]) -> Iterator[str]:
     for message in messages[:_MOST_MESSAGES]:
         yield f"<p>No fit: {escape(message)}.</p>"
     if len(shown) < len(fits) or len(messages) > _MOST_MESSAGES:
-        yield (
-            f"<p><code>gtasep scaling</code> prints all {len(fits)} fits and "
-            f"{len(messages)} messages.</p>"
-        )
+        yield "<p><code>gtasep scaling --all</code> lists every fit and message.</p>"
 
 
 def _table(results: Results) -> Iterator[str]:

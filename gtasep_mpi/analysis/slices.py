@@ -12,6 +12,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model import OPEN, PARAMETERS
 from gtasep_mpi.results import Results
 
+RATES = ("alpha", "beta")
 SYMBOLS = {"alpha": "α", "beta": "β"}  # noqa: RUF001
 
 
@@ -42,6 +43,10 @@ def require_only(results: Results, *free: str) -> None:
             f"only {' and '.join(free)} may vary here; first select one value of "
             f"{', '.join(others)}"
         )
+
+
+def other_rate(rate: str) -> str:
+    return "beta" if rate == "alpha" else "alpha"
 
 
 def cut_axis(results: Results, *also_free: str) -> str:

@@ -7,22 +7,35 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from gtasep_mpi import analysis
 from gtasep_mpi.analysis.report import describe, render_report
+from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
 
 
 def scaling(options: Namespace) -> int:
     results = load_with_notice(options.file)
-    fits, messages = analysis.scaling(results, options.observable, exponent=options.exponent)
+    survey = Survey(results)
+    summary = survey.summary
+    # Without a summary, or when the extrapolations are steered, they are what is wanted.
+    steered = (options.observable, options.exponent) != ("current", 1)
+    single = options.json or options.all or steered or not summary
+    fits, messages = (
+        survey.single_fits(options.observable, options.exponent) if single else ([], [])
+    )
     if options.json:
-        print(json.dumps({"fits": [fit.to_dict() for fit in fits], "messages": messages}, indent=1))
+        described = {
+            "summary": [finding.to_dict() for finding in summary],
+            "fits": [fit.to_dict() for fit in fits],
+            "messages": [*summary.messages, *messages],
+        }
+        print(json.dumps(described, indent=1))
     else:
-        print("".join(f"{describe(fit)}\n\n" for fit in fits), end="")
+        hint = [] if single else ["`--all` lists the single fits."]
+        print(*filter(None, [str(summary), *map(describe, fits), *hint]), sep="\n\n")
     for message in messages:
         print(f"No fit: {message}", file=sys.stderr)
-    return 0 if fits else InputError.exit_code
+    return 0 if summary or fits else InputError.exit_code
 
 
 def report(options: Namespace) -> int:

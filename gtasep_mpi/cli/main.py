@@ -79,16 +79,39 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(takes, metavar=takes.upper(), help=what[takes])
         return sub.add_argument
 
-    option = command("run", "run:run", "config", "run a sweep, or continue it")
-    option("--output", metavar="FILE", help="the result file, instead of the config's")
-    option("--walltime", metavar="HH:MM:SS", help="checkpoint and exit 75 within this time")
-    option(
-        "--threads", type=_count, metavar="N", help="a rank (default: 1 under MPI, else all cores)"
-    )
-    option(
-        "--checkpoint-every", type=_positive, default=60.0, metavar="SECONDS", help="default: 60"
-    )
+    def running(name: str, purpose: str) -> Any:
+        option = command(name, "run:run", "config", purpose)
+        option("--output", metavar="FILE", help="the result file, instead of the config's")
+        option("--walltime", metavar="HH:MM:SS", help="checkpoint and exit 75 within this time")
+        option(
+            "--threads",
+            type=_count,
+            metavar="N",
+            help="a rank (default: 1 under MPI, else all cores)",
+        )
+        option(
+            "--checkpoint-every",
+            type=_positive,
+            default=60.0,
+            metavar="SECONDS",
+            help="default: 60",
+        )
+        return option
+
+    option = running("run", "run a sweep, or continue it")
     option("--dry-run", action="store_true", help="print the cost and write nothing")
+
+    option = running(
+        "locate", "run a coarse sweep, and add to it until its transitions are located"
+    )
+    option("--error", type=_positive, default=1e-3, help="of each critical value (default: 1e-3)")
+    option(
+        "--max-core-hours",
+        type=_positive,
+        default=2.0,
+        metavar="HOURS",
+        help="the cap on what is added (default: 2)",
+    )
 
     command(
         "status", "stored:status", "file", "say how far a sweep is; exit 0 if complete, else 75"
@@ -106,7 +129,8 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     option = command("scaling", "analyse:scaling", "file", "finite-size scaling")
-    option("--json", action="store_true", help="print the fits as JSON")
+    option("--all", action="store_true", help="list the single fits after the summary")
+    option("--json", action="store_true", help="print the summary and the single fits as JSON")
     option(
         "--observable", choices=SCALARS, default="current", help="to extrapolate (default: current)"
     )

@@ -1,10 +1,11 @@
-"""`gtasep run`: rank 0 leads, the others follow, and all exit with one code."""
+"""`gtasep run` and `gtasep locate`: rank 0 leads, the others follow, and all exit with one code."""
 
 from __future__ import annotations
 
 import os
 import sys
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,13 +17,16 @@ from gtasep_mpi.sweep.world import World, join_world, launched_as
 if TYPE_CHECKING:
     from gtasep_mpi.config.sweep import Sweep
     from gtasep_mpi.storage.workspace import Workspace
+    from gtasep_mpi.sweep.driver import Job
 
 _MOST_THREADS = 4096
+# Nominal, so that the cap falls at the same place on any machine.
+_UPDATES_A_CORE_HOUR = 1.5e14
 
 
 def run(options: Namespace) -> int:
     stop = StopRequest()
-    # No linear algebra is done, and a pool of idle threads in each of many ranks can hit a limit.
+    # A pool of idle threads for linear algebra, in each of many ranks, can hit a limit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     launch = launched_as(os.environ)
     try:
@@ -72,19 +76,36 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
         sweep, workspace = open_sweep(options)
         for note in sweep.notes:
             print(f"Note: {note}.", flush=True)
-        if options.dry_run:
+        if getattr(options, "dry_run", False):
             _print_forecast(sweep, workspace)
             code = 0
         else:
             stop.allow(walltime)
             job = Job(world, stop, threads, options.checkpoint_every)
-            code = 0 if run_sweep(sweep, workspace, job) else RESUMABLE
+            finish = partial(_locate, options) if "error" in options else run_sweep
+            code = 0 if finish(sweep, workspace, job) else RESUMABLE
     except GtasepError as error:
         print(error, file=sys.stderr, flush=True)
         code = error.exit_code
     world.send_to_others(Exit(code))
     world.flush()
     return code
+
+
+def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) -> bool:
+    from gtasep_mpi.analysis.locate import Locator, require_a_cut
+    from gtasep_mpi.sweep.driver import run_sweep
+
+    require_a_cut(sweep, options.config)
+    locator = Locator(sweep, options.error, options.max_core_hours * _UPDATES_A_CORE_HOUR)
+    print(
+        f"Seeking an error of {options.error:g}, with at most {locator.most_updates:.2g} site "
+        f"updates (about {options.max_core_hours:g} core-hours) beyond the config's own.",
+        flush=True,
+    )
+    if complete := run_sweep(sweep, workspace, job, locator.next_round):
+        print(locator.verdict, flush=True)
+    return complete
 
 
 def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:

@@ -52,6 +52,18 @@ class Sweep:
         """Whether the amount of work is decided as the sweep goes."""
         return bool(self.refine) or any(effort.is_adaptive for effort in self.efforts.values())
 
+    def has_grown_from(self, other: Sweep) -> bool:
+        """Whether this is `other` with more points or more steps."""
+
+        def covers(effort: Effort | None, less: Effort) -> bool:
+            if effort is None or effort.steps < less.steps or effort.max_steps < less.max_steps:
+                return False
+            return replace(effort, steps=less.steps, max_steps=less.max_steps) == less
+
+        return replace(self, efforts=other.efforts) == other and all(
+            covers(self.efforts.get(point), effort) for point, effort in other.efforts.items()
+        )
+
     def ladders(self) -> list[list[Point]]:
         return lines_along(self.efforts, self.ladder) if self.ladder else []
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -22,3 +23,12 @@ class Estimate:
             return f"{self.value:.4g} +- {self.error:.2g}"
         shown = f"{self.error:.1f}" if digits == 1 else round(self.error * 10**digits)
         return f"{self.value:.{digits}f}({shown})"
+
+
+def weighted_mean(estimates: Sequence[Estimate]) -> Estimate:
+    """Of independent estimates."""
+    weights = [estimate.error**-2 for estimate in estimates]
+    value = sum(
+        weight * estimate.value for weight, estimate in zip(weights, estimates, strict=True)
+    )
+    return Estimate(value / sum(weights), sum(weights) ** -0.5)

@@ -42,6 +42,11 @@ class Contents:
                     journal.keep(work.setdefault(point, {}), number, stored)
         return Planner(sweep, work, journal.read_summary)
 
+    def furthest_from(self, sweep: Sweep) -> Sweep:
+        """The stored sweep, if it has grown from this one."""
+        stored = self.journalled or self.written
+        return stored.sweep if stored and stored.sweep.has_grown_from(sweep) else sweep
+
     def file_is_current(self, planner: Planner) -> bool:
         if self.written is None or planner.unfinished or self.written.sweep != planner.sweep:
             return False
@@ -82,7 +87,9 @@ class Workspace:
 
     def contents_for(self, sweep: Sweep) -> Contents:
         """The stored work, if `sweep` may continue it."""
-        contents = self.contents()
+        return self.checked(self.contents(), sweep)
+
+    def checked(self, contents: Contents, sweep: Sweep) -> Contents:
         for holding in filter(None, (contents.written, contents.journalled)):
             conflict = find_conflict(holding.sweep, holding.work, sweep)
             if holding.stream_version != STREAM_VERSION:

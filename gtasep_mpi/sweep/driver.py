@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.kernel.engine import load_kernel
+from gtasep_mpi.results import Results
+from gtasep_mpi.storage.journal import read_block
 from gtasep_mpi.storage.result_file import read_results
+from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.storage.writer import seconds_to_write, write_result
 from gtasep_mpi.sweep.coordinator import Coordinator
@@ -29,23 +33,34 @@ class Job:
     checkpoint_seconds: float
 
 
-def run_sweep(sweep: Sweep, workspace: Workspace, job: Job) -> bool:
+# Given a finished sweep and its results: a larger sweep to go on with, if there is one.
+Grow = Callable[[Sweep, Results], Sweep | None]
+
+
+def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = None) -> bool:
     """Do what is missing. Returns whether the result file is now complete."""
     with workspace.claimed():
-        contents = workspace.contents_for(sweep)
-        planner = contents.plan(sweep)
+        contents = workspace.contents()
+        sweep = contents.furthest_from(sweep) if grow else sweep
+        planner = workspace.checked(contents, sweep).plan(sweep)
+        resumed = bool(contents.written or contents.journalled)
+        while True:
+            if planner.unfinished:
+                workspace.begin(planner.sweep)
+                if reason := _compute(planner, workspace, job, resumed):
+                    done = len(planner.works) - planner.unfinished
+                    _say(
+                        f"Stopped by {reason} with {done} of {len(planner.works)} points finished. "
+                        "All work is saved; the same command continues."
+                    )
+                    return False
+            if not (larger := grow and grow(planner.sweep, _results_so_far(planner))):
+                break
+            planner, resumed = planner.grown_to(larger), True
         if contents.file_is_current(planner):
             headline = f"{workspace.output} is already complete; nothing to do."
         else:
-            workspace.begin(sweep)
-            resumed = bool(contents.written or contents.journalled)
-            if planner.unfinished and (reason := _compute(planner, workspace, job, resumed)):
-                done = len(planner.works) - planner.unfinished
-                _say(
-                    f"Stopped by {reason} with {done} of {len(planner.works)} points finished. "
-                    "All work is saved; the same command continues."
-                )
-                return False
+            workspace.begin(planner.sweep)
             write_result(workspace, planner, job.world)
             headline = f"Wrote {len(planner.works)} points to {workspace.output}."
         workspace.discard_journals()
@@ -53,6 +68,10 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job) -> bool:
         verdict = " All converged." if results["converged"].all() else ""
         _say("\n".join([headline + verdict, *cautions(results)]))
     return True
+
+
+def _results_so_far(planner: Planner) -> Results:
+    return results_from(planner, planner.finished_works(), read_block, complete=True)
 
 
 def _compute(planner: Planner, workspace: Workspace, job: Job, resumed: bool) -> str | None:

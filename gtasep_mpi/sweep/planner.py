@@ -65,6 +65,9 @@ class Planner:
         self._lines = [(name, line) for name in along for line in lines_along(self.works, name)]
         self._advance_all(works)
 
+    def grown_to(self, sweep: Sweep) -> Planner:
+        return Planner(sweep, self._stored, self._read_summary)
+
     def take_ready(self) -> list[Task]:
         """The tasks that have become possible since the last call."""
         ready, self._ready = self._ready, []

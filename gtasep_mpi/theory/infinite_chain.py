@@ -34,7 +34,7 @@ def is_conjectured(p: float, p_m: float) -> bool:
 
 
 def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
-    """The infinite open chain. Unless p_m is 0, p or 1, this is a conjecture, checked numerically."""
+    """The infinite open chain. Unless p_m is 0, p or 1, a conjecture, checked numerically."""
     checked_point(p, p_m, 1, alpha, beta)
     if p_m == 1:
         return _irreversible(p, alpha, beta)

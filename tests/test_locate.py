@@ -1,0 +1,84 @@
+import time
+
+import h5py
+import pytest
+import yaml
+from programs import ROOT
+
+from gtasep_mpi import load
+from gtasep_mpi.analysis import summary
+from gtasep_mpi.theory import triple_point
+
+COARSE = {
+    "p": 0.6,
+    "p_m": 0.99,
+    "L": [100, 200, 400],
+    "alpha": {"start": 0.1, "stop": 1, "step": 0.1},
+    "beta": 0.9,
+    "replicas": 16,
+    "steps": 50_000,
+}
+
+
+@pytest.fixture
+def locating(sweeper):
+    program = sweeper.folder / "locate.py"
+    program.write_text((ROOT / "run.py").read_text().replace('["run"', '["locate"'))
+    return {"program": program}
+
+
+def everything(path):
+    with h5py.File(path) as file:
+        return {name: file[name][...].tobytes() for name in file}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"L": 200, "p_m": 0.3}, {"alpha": [0.1, 0.2, 0.3]}, {"target_error": {"current": 3e-4}}],
+    ids=["a coarse cut", "one size", "short of the transition", "with a target"],
+)
+def test_the_critical_value_reaches_its_error(sweeper, locating, change):
+    config = COARSE | change
+    assert "known to 0.001" in sweeper.run(config, "--error", "1e-3", **locating)
+    found = summary(load(sweeper.output)).find("alpha_c")
+    assert abs(found.value - triple_point(p=0.6, p_m=config["p_m"])) < 4 * found.error <= 4e-3
+    assert "nothing to do" in sweeper.run(config, "--error", "1e-3", **locating)
+
+
+def test_a_first_order_line_and_the_filling_at_p_m_1_are_located(sweeper, locating):
+    entries = [{"p_m": 0.9, "beta": 0.23}, {"p_m": 1, "p": 0.63}]
+    sweeper.run(COARSE | {"points": entries}, "--error", "1e-3", **locating)
+    found = summary(load(sweeper.output))
+    line, filling = found.find("first_order_alpha"), found.find("alpha_c", p_m=1)
+    assert abs(line.value - 0.23) < 4 * line.error <= 4e-3
+    assert filling.low <= 0.63 <= filling.high <= filling.low + 2e-3
+
+
+@pytest.mark.mpi
+def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating):
+    error = ("--error", "4e-4")
+    sweeper.run(COARSE, *error, **locating)
+    expected, text = everything(sweeper.output), load(sweeper.output).config
+    sweeper.output.unlink()
+    for ranks, delay in ((2, 0.05), (None, 0.7), (3, 0.4)):
+        process = sweeper.start_and_await_checkpoint(COARSE, *error, ranks=ranks, **locating)
+        time.sleep(delay)
+        sweeper.kill(process)
+    assert sweeper.journal.exists()
+    sweeper.run(COARSE, *error, ranks=2, **locating)
+    assert everything(sweeper.output) == expected
+    assert "nothing to do" in sweeper.run(yaml.safe_load(text))
+
+
+def test_the_cap_ends_the_search_and_a_higher_one_continues_it(sweeper, locating):
+    capped = sweeper.run(COARSE, "--error", "5e-4", "--max-core-hours", "2e-5", **locating)
+    assert "NOT REACHED" in capped and summary(load(sweeper.output)).find("alpha_c").error > 5e-4
+    assert "known to 0.0005" in sweeper.run(COARSE, "--error", "5e-4", **locating)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"), [({"alpha": 0.3}, "at least 3 values"), ({"refine": 2}, "remove ladder")]
+)
+def test_what_cannot_be_searched_is_refused_before_any_work(sweeper, locating, change, message):
+    assert message in sweeper.run(COARSE | change, expect=2, **locating)
+    assert not sweeper.snapshot()

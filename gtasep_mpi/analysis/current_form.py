@@ -56,24 +56,24 @@ def fit_current(
         fits = (Constrained(form, near, {"held": np.array([start])}) for start in starts)
         return min(fits, key=lambda fit: fit.chi2)
 
+    known = jumps is not None
     if not jumps:
         starts = (0.5,) if data.cut.any() else (0.5, 0.03)
         rough = best(False, Prior(0.5, 0.7, True), Prior(math.log(length), 0.4), starts)
         held = rough["held"]
-    if jumps or (jumps is None and not data.cut.any() and held.value < _CLEARLY * held.error):
+    if jumps or (not known and not data.cut.any() and held.value < _CLEARLY * held.error):
         sharp = best(True, Prior(-0.4, 0.4), Prior(0.3, 1.5), (-0.4, -0.1))
         if jumps or held.value < -_CLEARLY * held.error or sharp.chi2 + _CLEARLY**2 < rough.chi2:
             rough, jumps = sharp, True
     chosen = choose_window(rough, data, [partial(_window, reach=reach) for reach in _WINDOWS])
     held = chosen.fit["held"]
-    if held.value >= 0 if jumps else held.value < -2 * _CLEARLY * held.error or held.value < -0.1:
+    if jumps:
+        doubtful = held.value > (0 if known else -2 * held.error)
+    else:
+        doubtful = held.value < max(-2 * _CLEARLY * held.error, -0.1)
+    if doubtful:
         raise NotEnoughData("the data do not tell which kind of transition this is")
     return chosen, bool(jumps)
-
-
-def half_width(fit: Constrained, size: float) -> float:
-    """Of the rounding of the transition at this size, in the rate."""
-    return math.exp(fit["log_length"].value / 2 - fit["log_steepness"].value) / math.sqrt(size)
 
 
 def _current(

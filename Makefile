@@ -32,6 +32,7 @@ lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 paper: $(READY)
 	for config in configs/paper/*.yaml; do $(RUN) "$$config" || exit; done

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.sweep.scheduler import Scheduler
-from gtasep_mpi.sweep.units import Task
+from gtasep_mpi.plan.scheduler import Scheduler
+from gtasep_mpi.plan.units import Task
 
 _JITTER = 0.1
 

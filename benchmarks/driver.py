@@ -17,11 +17,11 @@ from cluster_model import Costs, simulated_efficiency
 
 from gtasep_mpi import load
 from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.scheduler import Scheduler
+from gtasep_mpi.plan.units import Finished, Stored, Task
 from gtasep_mpi.storage.journal import read_summary
 from gtasep_mpi.sweep.forecast import time_ratio
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.scheduler import Scheduler
-from gtasep_mpi.sweep.units import Finished, Stored, Task
 from gtasep_mpi.sweep.worker import Report
 
 ROOT = Path(__file__).parent.parent

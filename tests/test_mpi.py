@@ -73,7 +73,7 @@ def sabotaged(sweeper, code):
         "from gtasep_mpi.sweep import worker\nif rank: worker.start_block = fail",
         "from gtasep_mpi.sweep import worker\nif not rank: worker.start_block = fail",
         "from gtasep_mpi.sweep import follower\nif rank == 2: follower.start_crew = fail",
-        "from gtasep_mpi.sweep import planner\nplanner.Planner.record = fail",
+        "from gtasep_mpi.plan import planner\nplanner.Planner.record = fail",
         "from gtasep_mpi.statistics import tables\nif not rank: tables.curve_rows = fail",
         "from gtasep_mpi.statistics import tables\nif rank: tables.curve_rows = fail",
     ],

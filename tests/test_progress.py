@@ -1,9 +1,9 @@
 import pytest
 
 from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.storage.journal import read_summary
 from gtasep_mpi.sweep import progress
-from gtasep_mpi.sweep.planner import Planner
 
 
 @pytest.mark.parametrize(

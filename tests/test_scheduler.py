@@ -4,9 +4,9 @@ from programs import ROOT
 
 from benchmarks.cluster_model import Costs, simulated_efficiency
 from gtasep_mpi.config.parse import read_config
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.storage.journal import read_summary
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.scheduler import Scheduler
 
 
 def shipped_tasks():

@@ -16,9 +16,9 @@ from gtasep_mpi.analysis.gallery import Plot, choose_plots, shown_fits
 from gtasep_mpi.analysis.overlays import caption, closed_form
 from gtasep_mpi.analysis.slices import SYMBOLS, parameters_of
 from gtasep_mpi.analysis.survey import Survey
+from gtasep_mpi.cautions import cautions
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
-from gtasep_mpi.sweep.summary import cautions
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 10

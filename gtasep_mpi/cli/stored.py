@@ -6,12 +6,12 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
+from gtasep_mpi.cautions import cautions
 from gtasep_mpi.cli.main import RESUMABLE
 from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
 from gtasep_mpi.model import OPEN, PARAMETERS
 from gtasep_mpi.results import COLUMNS, Results
 from gtasep_mpi.storage import reader
-from gtasep_mpi.sweep.summary import cautions
 
 
 def status(options: Namespace) -> int:

@@ -15,8 +15,8 @@ from typing import BinaryIO
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import Summary
+from gtasep_mpi.plan.units import Goal, Stored, StoredWork
 from gtasep_mpi.storage import records
-from gtasep_mpi.sweep.units import Goal, Stored, StoredWork
 
 SUFFIX = ".records"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

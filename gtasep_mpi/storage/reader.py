@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gtasep_mpi.errors import InputError, StorageError
+from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage import journal, result_file
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Contents, Workspace
-from gtasep_mpi.sweep.planner import Planner
 
 Answer = TypeVar("Answer")
 

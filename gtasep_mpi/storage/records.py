@@ -14,7 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import BINS, QUANTITIES, Counts, Summary, summarize
 from gtasep_mpi.model import KEY_SIZE, Point
-from gtasep_mpi.sweep.units import Goal
+from gtasep_mpi.plan.units import Goal
 
 MAGIC = b"gTASEP\x00\x01"
 _FIELDS = struct.Struct(f"<8s{KEY_SIZE}sIiqq?qQQI")

@@ -9,11 +9,11 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.model import Point
+from gtasep_mpi.plan.units import Stored
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.storage import journal, records
 from gtasep_mpi.storage.result_file import INDEX_ROW, checksum
-from gtasep_mpi.sweep.units import Stored
 
 # Every list in this module that has an item a dataset follows this order.
 DATASETS: dict[str, np.dtype[Any]] = {

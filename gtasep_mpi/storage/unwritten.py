@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.plan.planner import Planner, PointWork
+from gtasep_mpi.plan.units import Stored
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics import tables
-from gtasep_mpi.sweep.planner import Planner, PointWork
-from gtasep_mpi.sweep.units import Stored
 
 
 def results_from(

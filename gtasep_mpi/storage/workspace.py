@@ -13,10 +13,10 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
+from gtasep_mpi.plan.conflicts import find_conflict
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.units import StoredWork
 from gtasep_mpi.storage import FORMAT_VERSION, journal, lock, result_file
-from gtasep_mpi.sweep.conflicts import find_conflict
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.units import StoredWork
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,4 @@
-"""Writing the result file. Every rank reduces a share of the points.
-
-With an MPI-enabled h5py each writes its own share; otherwise it sends the bytes to rank 0.
-"""
+"""Laying out the result file, and writing rows into it."""
 
 from __future__ import annotations
 
@@ -12,21 +9,21 @@ import json
 import platform
 import zlib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from gtasep_mpi import __version__
-from gtasep_mpi.errors import GtasepError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
-from gtasep_mpi.storage import FORMAT_VERSION, journal
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.storage import FORMAT_VERSION
 from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
 from gtasep_mpi.storage.result_file import FORMAT_NAME
-from gtasep_mpi.storage.shares import DATASETS, Chunk, Entry, Share, chunks_of
-from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.world import World
+from gtasep_mpi.storage.shares import DATASETS, Chunk, Entry, Share
+
+HAS_MPIO = bool(h5py.get_config().mpi)
 
 _METADATA_BYTES = 16 << 10
 _SECONDS_A_RECORD = 1e-3
@@ -43,92 +40,44 @@ class Layout(NamedTuple):
     lengths: list[int]
 
 
-class ShareDone(NamedTuple):
-    failure: str | None
-
-
 def seconds_to_write(planner: Planner) -> float:
     """A cautious guess, for one rank."""
     sizes = (stored.size for work in planner.works.values() for stored in work.stored.values())
     return sum(_SECONDS_A_RECORD + size / _RECORD_BYTES_A_SECOND for size in sizes)
 
 
-def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
-    """On rank 0: have the file written under a temporary name, and move it into place."""
+def lay_out(
+    draft: Path, planner: Planner, ranks: int, parallel: bool
+) -> tuple[Layout, list[Share]]:
+    """The file, if there is room for it, and an even share of its bytes for each rank."""
     entries = [Entry(work.point, work.effort, work.records) for work in planner.finished_works()]
     starts = np.cumsum([(0,) * len(DATASETS), *(entry.rows for entry in entries)], axis=0)
     offsets = starts @ [row.itemsize for row in DATASETS.values()]
-    parallel = world.size > 1 and bool(h5py.get_config().mpi)
     config = planner.sweep.text.encode()
-    require_room(workspace.draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
+    require_room(draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
     layout = Layout(
-        str(workspace.draft), parallel, _attributes(config, parallel), config, starts[-1].tolist()
+        str(draft), parallel, _attributes(config, parallel), config, starts[-1].tolist()
     )
-    cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], world.size + 1))
-    own, *others = (
+    cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
+    return layout, [
         Share(entries[first:last], starts[first].tolist(), bool(planner.sweep.ladder))
         for first, last in itertools.pairwise(cuts)
-    )
-    for rank, share in enumerate(others, start=1):
-        world.send(rank, (layout, share))
-    world.flush()
-    answers: list[ShareDone] = []
-    chunks = chunks_of(own)
-    failure = _write(layout, chunks if parallel else _with_arrivals(chunks, world, answers), world)
-    for _ in _with_arrivals((), world, answers):
-        pass  # After a failure here, the others must still be heard out.
-    if failure := failure or next((answer.failure for answer in answers if answer.failure), None):
-        workspace.draft.unlink(missing_ok=True)
-        raise StorageError(failure)
-    workspace.publish_draft()
+    ]
 
 
-def help_to_write(layout: Layout, share: Share, world: World) -> None:
-    """On every other rank."""
-    failure = None
-    if layout.parallel:
-        failure = _write(layout, chunks_of(share), world)
-    else:
-        try:
-            for chunk in chunks_of(share):
-                world.flush()  # One chunk at a time is under way.
-                world.send(0, chunk)
-        except Exception as error:
-            failure = _describe(error, layout, world)
-    world.send(0, ShareDone(failure))
-    world.flush()
-
-
-def _with_arrivals(own: Iterable[Chunk], world: World, answers: list[ShareDone]) -> Iterator[Chunk]:
-    """These chunks and the other ranks', until each of those has added its answer."""
-    left = iter(own)
-    while message := (
-        world.poll() or next(left, None) or (len(answers) < world.size - 1 and world.receive())
-    ):
-        if isinstance(message, ShareDone):
-            answers.append(message)
-        else:
-            yield message
-
-
-def _write(layout: Layout, chunks: Iterable[Chunk], world: World) -> str | None:
-    """Returns what went wrong, because the other ranks must be told in good order."""
-    try:
-        with _new_file(layout, world) as file:
-            datasets = _create(file, layout, world)
-            for chunk in chunks:
-                for dataset, start, content in zip(datasets, *chunk, strict=True):
-                    rows = np.frombuffer(content, dataset.dtype)
-                    dataset[start : start + len(rows)] = rows
-    except Exception as error:
-        return _describe(error, layout, world)
-    return None
+def write(layout: Layout, chunks: Iterable[Chunk], communicator: Any) -> None:
+    with _new_file(layout, communicator) as file:
+        datasets = _create(file, layout, not layout.parallel or communicator.rank == 0)
+        for chunk in chunks:
+            for dataset, start, content in zip(datasets, *chunk, strict=True):
+                rows = np.frombuffer(content, dataset.dtype)
+                dataset[start : start + len(rows)] = rows
 
 
 @contextlib.contextmanager
-def _new_file(layout: Layout, world: World) -> Iterator[Any]:
+def _new_file(layout: Layout, communicator: Any) -> Iterator[Any]:
     if layout.parallel:
-        with h5py.File(layout.path, "w", driver="mpio", comm=world.communicator) as file:
+        with h5py.File(layout.path, "w", driver="mpio", comm=communicator) as file:
             try:
                 yield file
             finally:
@@ -139,14 +88,6 @@ def _new_file(layout: Layout, world: World) -> Iterator[Any]:
             yield file
         if raw.failure:
             raise raw.failure
-
-
-def _describe(error: Exception, layout: Layout, world: World) -> str:
-    if isinstance(error, GtasepError):
-        return str(error)
-    if isinstance(error, OSError | RuntimeError):
-        return str(journal.cannot_write(layout.path, error))
-    return f"rank {world.rank} failed to write the result: {type(error).__name__}: {error}"
 
 
 def _attributes(config: bytes, parallel: bool) -> dict[str, Any]:
@@ -166,7 +107,7 @@ def _attributes(config: bytes, parallel: bool) -> dict[str, Any]:
     }
 
 
-def _create(file: Any, layout: Layout, world: World) -> list[Any]:
+def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
     """Collective: every rank makes the same objects in the same order."""
     file.attrs.update(layout.attributes)
     text = file.create_dataset("config", (), h5py.string_dtype("utf-8", len(layout.config)))
@@ -174,6 +115,6 @@ def _create(file: Any, layout: Layout, world: World) -> list[Any]:
         file.create_dataset(name, (length,), row, fill_time="never")
         for (name, row), length in zip(DATASETS.items(), layout.lengths, strict=True)
     ]
-    if world.rank == 0:
+    if first:
         text[()] = np.array(layout.config, text.dtype)
     return datasets

@@ -1,1 +1,1 @@
-"""Turning a sweep into work, and getting the work done."""
+"""Running a sweep: ranks, threads, messages and stopping."""

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.sweep.messages import Dismiss, Halt, Progress, Work
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.scheduler import Scheduler
 from gtasep_mpi.sweep.worker import Crew, Report
 from gtasep_mpi.sweep.world import World
 

@@ -7,21 +7,22 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gtasep_mpi.cautions import cautions
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.kernel.engine import load_kernel
+from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage.journal import read_block
 from gtasep_mpi.storage.result_file import read_results
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.storage.writer import seconds_to_write, write_result
+from gtasep_mpi.storage.writer import seconds_to_write
 from gtasep_mpi.sweep.coordinator import Coordinator
 from gtasep_mpi.sweep.follower import start_crew
+from gtasep_mpi.sweep.last_write import write_result
 from gtasep_mpi.sweep.messages import Start
-from gtasep_mpi.sweep.planner import Planner
 from gtasep_mpi.sweep.progress import ProgressDisplay
 from gtasep_mpi.sweep.stopping import StopRequest
-from gtasep_mpi.sweep.summary import cautions
 from gtasep_mpi.sweep.world import World
 
 

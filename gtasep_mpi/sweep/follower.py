@@ -25,7 +25,7 @@ def follow(world: World, signalled: Callable[[], bool]) -> int:
         if isinstance(message, Start):
             _compute(world, start_crew(message, world.rank, signalled), message.threads)
         else:
-            from gtasep_mpi.storage.writer import help_to_write
+            from gtasep_mpi.sweep.last_write import help_to_write
 
             layout, share = message
             help_to_write(layout, share, world)

@@ -12,9 +12,9 @@ from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
 from gtasep_mpi.model import Point
+from gtasep_mpi.plan.planner import Planner, PointWork
+from gtasep_mpi.plan.units import Goal, Task, Unit
 from gtasep_mpi.statistics.tables import CURVE_ROW, REPLICA_ROW
-from gtasep_mpi.sweep.planner import Planner, PointWork
-from gtasep_mpi.sweep.units import Goal, Task, Unit
 
 _CALIBRATIONS = 8
 _CALIBRATION_SECONDS = 0.1

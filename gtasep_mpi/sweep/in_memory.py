@@ -17,12 +17,12 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.model import Point
+from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.units import Goal, Stored
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.sweep.coordinator import Coordinator
-from gtasep_mpi.sweep.planner import Planner
-from gtasep_mpi.sweep.units import Goal, Stored
 from gtasep_mpi.sweep.worker import Crew
 from gtasep_mpi.sweep.world import World
 

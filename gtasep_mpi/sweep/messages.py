@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gtasep_mpi.sweep.units import Task
+from gtasep_mpi.plan.units import Task
 
 
 class Start(NamedTuple):

@@ -7,7 +7,7 @@ import time
 
 from tqdm import tqdm
 
-from gtasep_mpi.sweep.planner import Planner
+from gtasep_mpi.plan.planner import Planner
 
 _FIRST_LINE_SECONDS = 5.0
 _MOST_SECONDS_BETWEEN_LINES = 120.0

@@ -13,7 +13,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.sweep.units import WALK, Finished, Goal, Stored, Task, Unit
+from gtasep_mpi.plan.units import WALK, Finished, Goal, Stored, Task, Unit
 
 _SLICE_SECONDS = 0.25
 _FIRST_SLICE_WORDS = 200_000

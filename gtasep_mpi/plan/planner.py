@@ -16,10 +16,10 @@ from gtasep_mpi.config.sweep import Effort, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.model import Point
+from gtasep_mpi.plan import refine
+from gtasep_mpi.plan.goals import next_goal, resumed_goal, walk_goal
+from gtasep_mpi.plan.units import WALK, Finished, Goal, Stored, StoredWork, Task, Unit
 from gtasep_mpi.statistics.replicas import Replicas
-from gtasep_mpi.sweep import refine
-from gtasep_mpi.sweep.goals import first_goal, next_goal, walk_goal
-from gtasep_mpi.sweep.units import WALK, Finished, Goal, Stored, StoredWork, Task, Unit
 
 
 @dataclass(slots=True)
@@ -93,16 +93,7 @@ class Planner:
 
     def _add(self, point: Point, effort: Effort) -> PointWork:
         stored = self._stored.setdefault(point, {})
-        # If any block had been sent on to a later stage, the decision for it stands.
-        goal = max(
-            [first_goal(point, effort), *(s.goal for s in stored.values() if s.goal.stage > 0)]
-        )
-        if goal.stage == 0 and stored and effort.warmup is None:
-            goal = max((s.goal for s in stored.values() if s.goal.stage == 0), default=goal)
-        if not goal.trial:
-            measured = max((s.clock for s in stored.values()), default=0) - goal.warmup
-            wanted = min(goal.steps, effort.max_steps) if effort.target_error else 0
-            goal = goal._replace(steps=max(wanted, effort.steps, measured))
+        goal = resumed_goal(point, effort, list(stored.values()))
         work = self.works[point] = PointWork(point, effort, goal, stored)
         self.unfinished += 1
         self.updates_planned += work.updates_left

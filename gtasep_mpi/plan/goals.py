@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel.counts import EXITS, PARTICLES, SAMPLES, STEPS
 from gtasep_mpi.model import Point
+from gtasep_mpi.plan.units import WALK, Goal, Stored
 from gtasep_mpi.statistics.convergence import agrees
 from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.statistics.tables import missed_targets
-from gtasep_mpi.sweep.units import WALK, Goal
 
 # A trial is harder to pass than the final check: failing it only costs time.
 _TRIAL_FALSE_ALARM = 0.01
@@ -32,6 +33,20 @@ def first_goal(point: Point, effort: Effort) -> Goal:
     if 3 * guess > effort.max_steps or point.is_sealed:
         return Goal(0, guess, effort.steps, False)
     return Goal(0, guess, guess, True)
+
+
+def resumed_goal(point: Point, effort: Effort, blocks: Sequence[Stored]) -> Goal:
+    """The goal that stored blocks were on their way to, with the steps that the config now asks."""
+    goals = [stored.goal for stored in blocks]
+    decided = [goal for goal in goals if goal.stage > 0]
+    # An automatic warm-up may have begun under another max_steps.
+    begun = [goal for goal in goals if goal.stage == 0 and effort.warmup is None]
+    goal = max(decided or begun or [first_goal(point, effort)])
+    if goal.trial:
+        return goal
+    measured = max((stored.clock for stored in blocks), default=0) - goal.warmup
+    for_the_target = min(goal.steps, effort.max_steps) if effort.target_error else 0
+    return goal._replace(steps=max(effort.steps, for_the_target, measured))
 
 
 def walk_goal(point: Point, effort: Effort) -> Goal:

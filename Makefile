@@ -8,10 +8,11 @@ PARALLEL_BIN := $(abspath $(PARALLEL_VENV))/bin
 READY := $(VENV)/ready
 RUN := "$(BIN)/mpirun" -n $(RANKS) "$(BIN)/python" run.py
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
-APT_INSTALL := $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive \
-	apt-get install -y -qq --no-install-recommends
+NEED = dpkg -s $(1) >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env \
+	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: install demo test lint paper bench parallel-env test-parallel test-slurm
+.PHONY: install demo test lint paper bench parallel-env test-parallel \
+	test-slow test-nodes test-slurm test-arm test-oldest
 
 install: $(READY)
 
@@ -26,7 +27,10 @@ demo: $(READY)
 	"$(BIN)/gtasep" report results/demo.h5
 
 test: $(READY)
-	"$(BIN)/pytest" -q -n 2
+	"$(BIN)/pytest" -q -n 2 -m "not slow and not nodes"
+
+test-slow: $(READY)
+	"$(BIN)/pytest" -q -n 2 -m slow
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -48,8 +52,7 @@ bench: $(READY)
 parallel-env: $(PARALLEL_VENV)/ready
 
 $(PARALLEL_VENV)/ready: setup.cfg
-	dpkg -s libhdf5-openmpi-dev openmpi-bin pkg-config gcc >/dev/null 2>&1 || \
-		{ $(APT_INSTALL) libhdf5-openmpi-dev openmpi-bin pkg-config gcc; }
+	$(call NEED,libhdf5-openmpi-dev openmpi-bin pkg-config gcc)
 	$(PYTHON) -m venv "$(PARALLEL_VENV)"
 	"$(PARALLEL_BIN)/pip" install --quiet numpy mpi4py cython pkgconfig packaging wheel "setuptools>=77"
 	CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi CFLAGS="-O1 -g0" \
@@ -62,7 +65,23 @@ $(PARALLEL_VENV)/ready: setup.cfg
 test-parallel: parallel-env
 	"$(PARALLEL_BIN)/pytest" -q -m mpi
 
-# Needs root: it runs a private one-node Slurm in a network namespace of its own.
+# Both need root, and run on three hosts that they make in namespaces of their own.
+test-nodes: $(READY)
+	$(call NEED,bindfs iproute2 procps)
+	$(AS_ROOT) "$(BIN)/pytest" -q -rs -p no:cacheprovider -m nodes
+
 test-slurm: $(READY)
-	dpkg -s slurm-wlm munge iproute2 >/dev/null 2>&1 || { $(APT_INSTALL) slurm-wlm munge iproute2; }
-	$(AS_ROOT) unshare --net bash tests/slurm/requeue.sh "$(BIN)"
+	$(call NEED,slurm-wlm munge bindfs iproute2 procps)
+	$(AS_ROOT) bash tests/cluster/slurm.sh "$(BIN)"
+
+# The stored bits of x86 again, from an ARM Python under emulation.
+test-arm: $(READY)
+	$(call NEED,qemu-user-static)
+	bash tests/arm.sh "$(BIN)"
+
+# Each dependency at the oldest version that setup.cfg allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet --editable ".[mpich,test]" \
+		$$(sed -n '/^install_requires/,/^$$/s/>=\(.*\)/==\1.*/p' setup.cfg)
+	.venv-oldest/bin/pytest -q -n 2 -m "not nodes" -W "ignore::DeprecationWarning" $(TESTS)

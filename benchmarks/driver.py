@@ -20,7 +20,7 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.plan.units import Finished, Stored, Task
-from gtasep_mpi.storage.journal import read_summary
+from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.sweep.forecast import time_ratio
 from gtasep_mpi.sweep.worker import Report
 
@@ -40,8 +40,9 @@ sys.exit(code)
 PING_PONG = """
 import time
 from mpi4py import MPI
+from gtasep_mpi.sweep.watch import Watch
 from gtasep_mpi.sweep.world import World
-world, message = World(MPI.COMM_WORLD), bytes(1000)
+world, message = World(Watch(), MPI.COMM_WORLD), bytes(1000)
 world.communicator.Barrier()
 began = time.perf_counter()
 for turn in range(10_000):
@@ -50,7 +51,7 @@ for turn in range(10_000):
     else:
         while world.poll() is None:
             pass
-world.flush()
+world.part()
 if world.rank == 0:
     print((time.perf_counter() - began) / 5000)
 """
@@ -127,7 +128,7 @@ def ranks() -> None:
 
 
 def planner_for(text: str) -> Planner:
-    return Planner(parse_config(text, None), {}, read_summary)
+    return Planner(parse_config(text, None), {}, Source().summary)
 
 
 def handling_seconds(text: str) -> float:
@@ -142,7 +143,7 @@ def handling_seconds(text: str) -> float:
             for task in batch
             for unit in task.units
         ]
-        planner.record(pickle.loads(pickle.dumps(Report(1, 0, finished, False, None))).finished)
+        planner.record(pickle.loads(pickle.dumps(Report(1, 0, finished, {}, False, None))).finished)
         batches += 1
     return (time.perf_counter() - began) / batches
 

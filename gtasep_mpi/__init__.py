@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gtasep_mpi.storage.reader import load
     from gtasep_mpi.sweep.in_memory import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "GtasepError",
     "InputError",

@@ -1,5 +1,7 @@
 """The failures that reach a user as one sentence rather than a traceback."""
 
+RESUMABLE = 75  # the exit code of a run that the same command continues
+
 
 class GtasepError(Exception):
     """A failure whose message names the cause and, where there is one, the cure."""
@@ -15,3 +17,9 @@ class InputError(GtasepError, ValueError):
 
 class StorageError(GtasepError):
     """A result file or journal is damaged, or cannot be written."""
+
+
+class Lost(GtasepError):
+    """A job has lost a rank, a thread or its lock, and cannot go on."""
+
+    exit_code = RESUMABLE

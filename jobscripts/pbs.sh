@@ -10,11 +10,13 @@
 script=$(realpath "$0")
 cd "$PBS_O_WORKDIR" || exit 1
 
-mpirun python -m gtasep_mpi run configs/L1600.yaml --walltime 00:30:00
+set -- configs/L1600.yaml
+mpirun python -m gtasep_mpi run "$@" --walltime 00:30:00 --started $(($(date +%s) - SECONDS))
 status=$?
 
+# Go on after a stop or a lost rank, unless jobs keep saving nothing.
 # qdel ends this shell too, so a deleted job never gets here.
-if [ $status -eq 75 ]; then
+if [ $status -ne 0 ] && python -m gtasep_mpi run "$@" --resubmit-after $status; then
     qsub "$script" && exit 0
     echo "qsub failed; submit this script again to continue." >&2
 fi

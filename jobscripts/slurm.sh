@@ -11,13 +11,19 @@
 # Arguments after the script's name replace the ones below: sbatch THIS_SCRIPT other.yaml
 [ $# -gt 0 ] || set -- configs/L1600.yaml
 
+# Should the other ranks ever fail to notice that one has died, srun ends them after this long.
+export SLURM_WAIT=${SLURM_WAIT:-100}
+
 # The run asks Slurm when the job ends, checkpoints shortly before, and exits 75.
 srun python -m gtasep_mpi run "$@"
 status=$?
 
+# Go on after a stop or a lost rank, unless jobs keep saving nothing.
 # scancel ends this shell too, so a cancelled job never gets here.
-if [ $status -eq 75 ]; then
-    scontrol requeue "$SLURM_JOB_ID" && exit 0
+if [ $status -ne 0 ] && python -m gtasep_mpi run "$@" --resubmit-after $status; then
+    job=$SLURM_JOB_ID
+    [ -z "$SLURM_ARRAY_TASK_ID" ] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+    scontrol requeue "$job" && exit 0
     echo "Slurm refused to requeue this job; submit it again to continue." >&2
 fi
 exit $status

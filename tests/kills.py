@@ -1,12 +1,15 @@
-"""Kill real jobs at random moments. `python tests/kills.py 30` runs a long campaign."""
+"""Kill real jobs at random moments. `python tests/kills.py 1000` makes that many kills."""
 
 import random
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 from programs import SMALL, Sweeper, wait_for
+
+from gtasep_mpi.storage.workspace import Workspace
 
 BASE = SMALL | {
     "p_m": 0.9,
@@ -26,34 +29,73 @@ MODES = {
 }
 
 
-def result_after_kills(sweeper, config, seed):
-    """Two kills while computing and one in the final write, each on another number of ranks."""
-    generator = random.Random(seed)
-    ranks = generator.sample([None, 1, 2, 3, 5], 4)
-    for count in ranks[:2]:
-        process = sweeper.start_and_await_checkpoint(config, ranks=count)
-        time.sleep(generator.uniform(0, 0.15))
+# Tiny segments make compaction constant. Each pass, and the last write, says that it has begun.
+HURRIED = """
+from pathlib import Path
+from gtasep_mpi.storage import compaction, journal, writer
+journal.SEGMENT_BYTES = compaction.SEGMENT_BYTES = 30_000
+def announced(owner, method, moment):
+    original = getattr(owner, method)
+    def wrapper(*arguments):
+        (mark := Path(sys.argv[1]).with_name(moment)).touch()
+        try:
+            time.sleep(0.002)
+            return original(*arguments)
+        finally:
+            mark.unlink(missing_ok=True)
+    setattr(owner, method, wrapper)
+announced(compaction.Compactor, "_compact", "compacting")
+from gtasep_mpi.sweep import driver
+announced(driver, "write_result", "writing")
+"""
+MOMENTS = {"computing": 0.1, "compacting": 0.006, "writing": 0.03}  # and the longest further delay
+
+
+def saved_work(sweeper):
+    work = Workspace(sweeper.output).contents().work()
+    return {
+        (point, n): stored.clock for point, blocks in work.items() for n, stored in blocks.items()
+    }
+
+
+def result_after_kills(sweeper, config, seed, moments=("computing", "compacting", "writing")):
+    """The result, and where the kills fell. No kill may set any block back."""
+    generator, hits, saved = random.Random(seed), Counter(), {}
+    program = sweeper.sabotaged(HURRIED)
+    for moment in moments:
+        how = {"ranks": generator.choice([None, None, 1, 2, 2, 3]), "program": program}
+        mark = sweeper.folder / moment
+        if moment == "computing":
+            process = sweeper.start_and_await_checkpoint(config, **how)
+        else:
+            process = sweeper.start(config, "--checkpoint-every", "0.02", **how)
+            wait_for(lambda mark=mark, process=process: mark.exists() or process.poll() is not None)
+        time.sleep(generator.uniform(0, MOMENTS[moment]))
+        if process.poll() is not None:
+            sweeper.finish(process, 0)
+            break
         sweeper.kill(process)
-    interrupted = not sweeper.output.exists()
-    process = sweeper.start(config, ranks=ranks[2])
-    draft = sweeper.journal / "result.partial"
-    wait_for(lambda: draft.exists() or process.poll() is not None)
-    time.sleep(generator.uniform(0, 0.01))
-    sweeper.kill(process)
-    in_the_write = draft.exists()
-    return sweeper.result(config, ranks=ranks[3]), interrupted, in_the_write
+        marks = [name for name in MOMENTS if (sweeper.folder / name).exists()]
+        hits[marks[0] if marks else "elsewhere"] += 1
+        for name in marks:
+            (sweeper.folder / name).unlink()
+        before, saved = saved, saved_work(sweeper)
+        assert all(saved[block] >= clock for block, clock in before.items())
+    return sweeper.result(config, ranks=generator.choice([None, 2])), hits
 
 
-def campaign(runs):
+def campaign(kills, seed):
     with tempfile.TemporaryDirectory() as folder:
-        sweeper = Sweeper(Path(folder))
+        sweeper, hits = Sweeper(Path(folder)), Counter()
         straight = {mode: sweeper.result(config) for mode, config in MODES.items()}
-        for seed in range(runs):
-            mode = list(MODES)[seed % len(MODES)]
-            result, *hits = result_after_kills(sweeper, MODES[mode], seed)
+        while hits.total() < kills:
+            mode, seed = list(MODES)[seed % len(MODES)], seed + 1
+            moments = [*random.Random(seed).choices(list(MOMENTS)[:2], k=14), *["writing"] * 4]
+            result, more = result_after_kills(sweeper, MODES[mode], seed, moments)
             assert result == straight[mode], (mode, seed)
-            print(seed, mode, "identical; killed while computing, in the write:", *hits, flush=True)
+            hits += more
+            print(f"{mode}: identical; kills so far: {dict(hits)}", flush=True)
 
 
 if __name__ == "__main__":
-    campaign(int(sys.argv[1]))
+    campaign(int(sys.argv[1]), seed=int(sys.argv[2]) if sys.argv[2:] else 0)

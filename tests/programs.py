@@ -84,10 +84,8 @@ class Sweeper:
             [*launcher, sys.executable, program, path, "--output", self.output, *options],
             env=os.environ | ENVIRONMENT | (env or {}),
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
             text=True,
-            **popen,
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | popen,
         )
         self._started.append(process)
         return process
@@ -95,11 +93,25 @@ class Sweeper:
     def run(self, config, *options, expect=0, **keywords):
         return self.finish(self.start(config, *options, **keywords), expect)
 
+    def sabotaged(self, code):
+        """A program that first runs this code, which can use `rank` and `fail`."""
+        program = self.folder / "sabotaged.py"
+        program.write_text(
+            "import os, signal, sys, time\n"
+            "from gtasep_mpi.cli.main import main\n"
+            "rank = int(os.environ.get('OMPI_COMM_WORLD_RANK') or os.environ.get('PMI_RANK', 0))\n"
+            "def fail(*arguments): raise ZeroDivisionError('planted')\n"
+            f"{code}\n"
+            "sys.exit(main(['run', *sys.argv[1:]]))\n"
+        )
+        return program
+
     def finish(self, process, expect):
         out, err = process.communicate(timeout=600)
-        assert process.returncode == expect, out + err
-        assert "Traceback" not in err
-        return out + err
+        text = (out or "") + (err or "")
+        assert process.returncode == expect, text
+        assert "Traceback" not in text
+        return text
 
     def result(self, config, *options, **keywords):
         """The contents of the finished file, which is then removed."""
@@ -109,15 +121,22 @@ class Sweeper:
         self.output.unlink()
         return found
 
-    def journal_bytes(self):
-        with contextlib.suppress(FileNotFoundError):
-            return sum(path.stat().st_size for path in self.journal.glob("*.records"))
-        return 0
+    def journals(self):
+        """The size of each, as far as a live job lets that be seen."""
+        sizes = {}
+        for path in self.journal.glob("*.records"):
+            with contextlib.suppress(FileNotFoundError):
+                sizes[path] = path.stat().st_size
+        return sizes
 
     def start_and_await_checkpoint(self, config, *options, **keywords):
-        before = self.journal_bytes()
+        before = self.journals()
+
+        def has_saved():
+            return any(size for path, size in self.journals().items() if path not in before)
+
         process = self.start(config, "--checkpoint-every", "0.02", *options, **keywords)
-        wait_for(lambda: self.journal_bytes() > before or process.poll() is not None)
+        wait_for(lambda: has_saved() or process.poll() is not None)
         return process
 
     def kill(self, process):

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 import yaml
@@ -103,8 +104,8 @@ def test_a_missing_file_is_bad_input(tmp_path, gtasep, command):
 
 
 @pytest.mark.parametrize(("scheduler", "resubmit"), [("slurm", "scontrol"), ("pbs", "qsub")])
-@pytest.mark.parametrize("code", [0, 1, 2, 75])
-def test_a_jobscript_keeps_paths_as_text_and_resubmits_only_on_75(
+@pytest.mark.parametrize("code", [0, 1, 2, 75, 137])
+def test_a_jobscript_keeps_paths_as_text_and_resubmits_after_a_stop_or_a_loss(
     tmp_path, gtasep, scheduler, resubmit, code
 ):
     config = saved(tmp_path / 'it\'s $(touch x) `touch x` @RANKS@\n#SBATCH "a".yaml', SMALL)
@@ -116,12 +117,43 @@ def test_a_jobscript_keeps_paths_as_text_and_resubmits_only_on_75(
     (tmp_path / "job.sh").write_text(gtasep("jobscript", config, *options, "--walltime", "1-2").out)
     environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PBS_O_WORKDIR": str(tmp_path)}
     ended = subprocess.run(["bash", "job.sh"], cwd=tmp_path, env=environment, check=False)
-    assert ended.returncode == (0 if code == 75 else code)
-    assert (tmp_path / "resubmitted").exists() == (code == 75)
+    assert ended.returncode == (0 if code > 2 else code)
+    assert (tmp_path / "resubmitted").exists() == (code > 2)
     arguments = json.loads((tmp_path / "arguments").read_text())
     assert arguments[3:7] == ["run", str(config), "--output", str(output)]
     assert "26:00:00" in (tmp_path / "job.sh").read_text()
     assert not (tmp_path / "x").exists()
+
+
+def test_a_task_of_an_array_requeues_itself_alone_and_not_for_ever(tmp_path, gtasep):
+    config = saved(tmp_path / "a.yaml", SMALL | {"output": str(tmp_path / "a.h5")})
+    (tmp_path / "job.sh").write_text(gtasep("jobscript", config, "--ranks", 2, "--walltime", 9).out)
+    executable(tmp_path / "srun", "exit 137")
+    executable(tmp_path / "scontrol", 'echo "$@"')
+    environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_JOB_ID": "7"}
+    environment |= {"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "3"}
+    rounds = [
+        subprocess.run(
+            ["bash", tmp_path / "job.sh"], env=environment, capture_output=True, text=True
+        )
+        for _ in range(3)
+    ]
+    assert [(r.returncode, r.stdout) for r in rounds] == [*[(0, "requeue 7_3\n")] * 2, (137, "")]
+    assert "saved no work" in rounds[-1].stderr
+    executable(tmp_path / "squeue", '[ "$3" = 7_3 ] && echo 900 || printf "900\\n800\\n"')
+    assert scheduler_end_time(environment, 100) == 900
+
+
+def test_the_pbs_script_counts_its_walltime_from_the_start_of_the_job(tmp_path, gtasep):
+    options = ["--scheduler", "pbs", "--ranks", 1, "--walltime", 9, "--launcher", "echo"]
+    script = gtasep("jobscript", saved(tmp_path / "a.yaml", SMALL), *options).out
+    # Assigning to SECONDS stands for a slow `module load`.
+    (tmp_path / "job.sh").write_text(script.replace("script=", "SECONDS=5000\nscript="))
+    before = time.time()
+    words = subprocess.check_output(
+        ["bash", tmp_path / "job.sh"], env={"PBS_O_WORKDIR": "."}
+    ).split()
+    assert words[-2] == b"--started" and before - 5002 < int(words[-1]) < time.time() - 4999
 
 
 def test_a_small_sweep_is_not_given_a_large_job(tmp_path, gtasep):

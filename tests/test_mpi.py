@@ -38,8 +38,8 @@ def test_all_ranks_write_where_h5py_can_and_the_file_is_the_same(sweeper, config
 @pytest.mark.parametrize("mode", ["fixed", "adaptive ladder"])
 def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
     expected = sweeper.result(MODES[mode])
-    result, interrupted, _ = result_after_kills(sweeper, MODES[mode], seed=len(mode))
-    assert interrupted
+    result, hits = result_after_kills(sweeper, MODES[mode], seed=len(mode))
+    assert hits.total() >= 2
     assert result == expected
 
 
@@ -53,20 +53,6 @@ def test_a_stop_reaches_all_ranks(sweeper):
     assert contents(sweeper.output) == expected
 
 
-def sabotaged(sweeper, code):
-    program = sweeper.folder / "sabotaged.py"
-    program.write_text(
-        "import os, sys\n"
-        "from gtasep_mpi.cli.main import main\n"
-        "from gtasep_mpi.sweep.world import launched_as\n"
-        "rank = launched_as(os.environ).rank\n"
-        "def fail(*arguments): raise ZeroDivisionError('planted')\n"
-        f"{code}\n"
-        "sys.exit(main(['run', *sys.argv[1:]]))\n"
-    )
-    return program
-
-
 @pytest.mark.parametrize(
     "code",
     [
@@ -74,14 +60,14 @@ def sabotaged(sweeper, code):
         "from gtasep_mpi.sweep import worker\nif not rank: worker.start_block = fail",
         "from gtasep_mpi.sweep import follower\nif rank == 2: follower.start_crew = fail",
         "from gtasep_mpi.plan import planner\nplanner.Planner.record = fail",
-        "from gtasep_mpi.statistics import tables\nif not rank: tables.curve_rows = fail",
-        "from gtasep_mpi.statistics import tables\nif rank: tables.curve_rows = fail",
+        "from gtasep_mpi.statistics import tables\nif not rank: tables.CurveSums = fail",
+        "from gtasep_mpi.statistics import tables\nif rank: tables.CurveSums = fail",
     ],
     ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer", "its helpers"],
 )
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(sweeper, code):
     config = SMALL | {"steps": 300_000}  # Enough for every rank to get a batch.
-    text = sweeper.run(config, ranks=3, program=sabotaged(sweeper, code), expect=1)
+    text = sweeper.run(config, ranks=3, program=sweeper.sabotaged(code), expect=1)
     assert text.count("ZeroDivisionError: planted") == 1
     assert not sweeper.output.exists()
 
@@ -102,7 +88,7 @@ def test_a_launcher_that_mpi_does_not_see_is_caught_before_anything_is_written(s
 
 def test_ranks_import_no_plotting_or_fitting_code(sweeper):
     code = "import atexit\natexit.register(lambda: print('MODULES', *sys.modules))"
-    modules = sweeper.run(SMALL, ranks=2, program=sabotaged(sweeper, code)).split()
+    modules = sweeper.run(SMALL, ranks=2, program=sweeper.sabotaged(code)).split()
     assert modules.count("gtasep_mpi.kernel.engine") == 2
     assert not {"matplotlib", "pandas", "scipy.optimize", "gtasep_mpi.analysis"} & set(modules)
 

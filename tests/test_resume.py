@@ -3,8 +3,11 @@
 import json
 import os
 import resource
+import shutil
 import signal
+import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,9 +22,10 @@ def straight(tmp_path_factory):
     return Sweeper(tmp_path_factory.mktemp("straight")).result(SLOW)
 
 
-def stop_early(sweeper, config=SLOW, least_bytes=100_000):
-    process = sweeper.start_and_await_checkpoint(config, "--threads", "1")
-    wait_for(lambda: sweeper.journal_bytes() > least_bytes)
+def stop_early(sweeper):
+    """Leaves one journal with two records: of a finished block, and of one under way."""
+    process = sweeper.start_and_await_checkpoint(SLOW, "--threads", "1")
+    wait_for(lambda: reader.status(sweeper.output).share_done > 0.27)
     process.terminate()
     sweeper.finish(process, 75)
 
@@ -34,12 +38,14 @@ def test_each_kind_of_stop_exits_75_and_the_run_goes_on_to_the_same_result(sweep
         saved.append(reader.status(sweeper.output).share_done)
         assert saved[-2] < saved[-1] < 1
 
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGHUP, signal.SIGXCPU):
         process = sweeper.start_and_await_checkpoint(SLOW, "--threads", "1")
         process.send_signal(number)
         process.send_signal(number)
         assert_progress(sweeper.finish(process, 75), number.name)
     assert_progress(sweeper.run(SLOW, "--walltime", "0.01s", expect=75), "the walltime")
+    late = ("--walltime", "1:00:00", "--started", str(time.time() - 3590))
+    assert_progress(sweeper.run(SLOW, *late, expect=75), "the walltime")
     ending = {"PBS_WALLTIME": "0"}
     assert_progress(sweeper.run(SLOW, env=ending, expect=75), "the job's time limit")
     assert sweeper.result(SLOW) == straight
@@ -183,15 +189,57 @@ def test_a_second_job_is_refused_and_readers_do_not_disturb_the_first(sweeper, s
     assert np.isin(partial["current"], load(sweeper.output)["current"]).all()
 
 
-def test_a_job_on_another_host_is_known_by_its_heartbeat(tmp_path, monkeypatch):
+def test_a_job_on_another_host_is_known_by_its_beats_whatever_its_clock_says(tmp_path, monkeypatch):
     """As on a file system whose locks do not reach across nodes."""
-    path = tmp_path / "lock"
-    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.3)
+    path, hosts = tmp_path / "lock", threading.local()
     monkeypatch.setattr(lock.fcntl, "flock", lambda *arguments: None)
-    with lock.exclusive(path, path):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"host": "elsewhere"}))
-        with pytest.raises(InputError, match="live job"), lock.exclusive(path, path):
+    monkeypatch.setattr(lock.socket, "gethostname", lambda: getattr(hosts, "name", "first"))
+    monkeypatch.setattr(lock.time, "time", lambda: 4000.0 * hasattr(hosts, "name"))
+    losses = []
+    with lock.exclusive(path, path, 1.5, losses.append):
+        hosts.name = "second"
+        with pytest.raises(InputError, match="live job"), lock.exclusive(path, path, 5, print):
             pass
-    path.write_text(json.dumps({"host": "elsewhere", "pid": 1, "time": time.time()}))
-    with lock.exclusive(path, path):
+        path.write_text(json.dumps({"host": "third", "pid": 1, "claim": "theirs", "time": 1e12}))
+        wait_for(lambda: losses)
+    assert "taken over" in losses[0] and path.exists()
+    with lock.exclusive(path, path, 0.5, print):
         assert json.loads(path.read_text())["pid"] == os.getpid()
+
+
+def test_leftovers_never_hide_a_finished_file_or_enter_a_later_run(sweeper):
+    expected = sweeper.result(SLOW | {"steps": 2000})
+    stop_early(sweeper)
+    (foreign,) = sweeper.journal.glob("*.records")
+    records = foreign.read_bytes()
+    shutil.rmtree(sweeper.journal)
+    sweeper.run(SLOW | {"steps": 1000})
+    sweeper.journal.mkdir()
+    foreign.write_bytes(records)
+    assert reader.status(sweeper.output).complete
+    (sweeper.journal / "manifest.json").write_text("{")
+    with pytest.warns(UserWarning, match="result file alone"):
+        assert len(load(sweeper.output)) == 2
+    (sweeper.journal / "manifest.json").unlink()
+    assert sweeper.result(SLOW | {"steps": 2000}) == expected
+
+
+def test_a_lost_log_changes_neither_the_run_nor_its_exit_code(sweeper):
+    expected = sweeper.result(SMALL)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open("/dev/full", "w") as full:
+        for log in (writing, full):
+            assert sweeper.result(SMALL, stdout=log, stderr=log) == expected
+    assert sweeper.result(SMALL, preexec_fn=lambda: os.closerange(1, 3)) == expected
+    process = sweeper.start_and_await_checkpoint(SLOW, stdout=writing, stderr=writing)
+    process.send_signal(signal.SIGINT)
+    sweeper.finish(process, 75)
+    os.close(writing)
+
+
+def test_under_nohup_a_hangup_is_ignored(sweeper):
+    nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_IGN)
+    process = sweeper.start_and_await_checkpoint(SLOW, preexec_fn=nohup)
+    process.send_signal(signal.SIGHUP)
+    sweeper.finish(process, 0)

@@ -6,11 +6,11 @@ from benchmarks.cluster_model import Costs, simulated_efficiency
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
-from gtasep_mpi.storage.journal import read_summary
+from gtasep_mpi.storage.scan import Source
 
 
 def shipped_tasks():
-    return Planner(read_config(ROOT / "configs/L1600.yaml"), {}, read_summary).take_ready()
+    return Planner(read_config(ROOT / "configs/L1600.yaml"), {}, Source().summary).take_ready()
 
 
 def test_every_unit_goes_out_once_longest_first_in_shrinking_batches():

@@ -13,13 +13,13 @@ from typing import Any, NoReturn
 from gtasep_mpi import __version__
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.model import CURVES, SCALARS
-from gtasep_mpi.sweep.world import launched_as
-
-RESUMABLE = 75
+from gtasep_mpi.sweep.launch import launched_as
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    if getattr(options, "resubmit_after", None) is not None:
+        options.handler = "resubmit:decide"
     module, function = options.handler.split(":")
     try:
         code: int = getattr(importlib.import_module(f"gtasep_mpi.cli.{module}"), function)(options)
@@ -95,6 +95,24 @@ def _parser() -> argparse.ArgumentParser:
             default=60.0,
             metavar="SECONDS",
             help="default: 60",
+        )
+        option(
+            "--started",
+            type=_positive,
+            metavar="EPOCH",
+            help="when --walltime began (default: now)",
+        )
+        option(
+            "--writer",
+            choices=("auto", "serial"),
+            default="auto",
+            help="serial avoids parallel HDF5",
+        )
+        option(
+            "--resubmit-after",
+            type=int,
+            metavar="CODE",
+            help="for scripts: only exit 0 if another job should follow one that ended so",
         )
         return option
 

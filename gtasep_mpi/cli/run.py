@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
 from argparse import Namespace
@@ -9,10 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gtasep_mpi.cli.main import RESUMABLE
-from gtasep_mpi.errors import GtasepError, InputError
+from gtasep_mpi.cli.log import forgive_the_log
+from gtasep_mpi.errors import RESUMABLE, GtasepError, InputError, Lost
+from gtasep_mpi.sweep.launch import launched_as
 from gtasep_mpi.sweep.stopping import StopRequest, parse_walltime
-from gtasep_mpi.sweep.world import World, join_world, launched_as
+from gtasep_mpi.sweep.watch import Watch, patience_from
+from gtasep_mpi.sweep.world import World, join_world
 
 if TYPE_CHECKING:
     from gtasep_mpi.config.sweep import Sweep
@@ -26,33 +29,52 @@ _UPDATES_A_CORE_HOUR = 1.5e14
 
 def run(options: Namespace) -> int:
     stop = StopRequest()
+    forgive_the_log()
     # A pool of idle threads for linear algebra, in each of many ranks, can hit a limit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     launch = launched_as(os.environ)
     try:
-        world = join_world(launch)
+        watch = Watch(patience_from(os.environ))
+        watch.start(stop)
+        with contextlib.suppress(InputError):  # Rank 0 will report it.
+            stop.allow(_walltime(options), options.started, not (launch and launch.rank))
+        # Before MPI starts: a rank that is slow to read its libraries would seem lost later.
+        from gtasep_mpi.sweep.follower import follow
+
+        world = join_world(launch, watch)
     except InputError:
         if launch and launch.size and launch.rank:
             launch.leave_the_word_to_rank_0()
             return InputError.exit_code
         raise
     try:
-        if world.rank:
-            from gtasep_mpi.sweep.follower import follow
-
-            return follow(world, stop.signalled)
-        return _lead(options, world, stop, launched=launch is not None)
+        code = follow(world) if world.rank else _lead(options, world, stop, launch is not None)
+        world.part()
+    except Lost as loss:
+        code = _end_after(loss, world)
     except Exception as error:
         # The others may be waiting for this rank, and only an abort reaches them all.
-        print(
-            f"rank {world.rank} failed: {type(error).__name__}: {error}",
-            file=sys.stderr,
-            flush=True,
-        )
-        world.abort(1)
-        return 1
+        print(f"rank {world.rank} failed: {type(error).__name__}: {error}", file=sys.stderr)
+        world.abort(code := 1)
     finally:
+        watch.end()
         stop.ignore_further_signals()
+    return code
+
+
+def _end_after(loss: Lost, world: World) -> int:
+    world.watch.lose(str(loss))
+    if world.rank:  # Only if rank 0 is gone does another get to speak.
+        world.watch.let_the_others_save(1 + world.rank / world.size)
+    print(f"Stopped because {loss}. Work is saved; the same command continues.", file=sys.stderr)
+    if world.size > 1:
+        world.watch.let_the_others_save(0)
+        world.abort(RESUMABLE)
+    return RESUMABLE
+
+
+def _walltime(options: Namespace) -> float | None:
+    return None if options.walltime is None else parse_walltime(options.walltime)
 
 
 def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
@@ -69,7 +91,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
     from gtasep_mpi.sweep.messages import Exit
 
     try:
-        walltime = None if options.walltime is None else parse_walltime(options.walltime)
+        _walltime(options)
         threads = options.threads or (1 if launched else allowed_cores())
         if threads > _MOST_THREADS:
             raise InputError(f"--threads {threads} is above the limit of {_MOST_THREADS}")
@@ -80,15 +102,16 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
             _print_forecast(sweep, workspace)
             code = 0
         else:
-            stop.allow(walltime)
-            job = Job(world, stop, threads, options.checkpoint_every)
+            job = Job(world, stop, threads, options.checkpoint_every, options.writer == "serial")
             finish = partial(_locate, options) if "error" in options else run_sweep
             code = 0 if finish(sweep, workspace, job) else RESUMABLE
+    except Lost:
+        raise
     except GtasepError as error:
+        world.watch.raise_if_lost()  # A lost lock also makes writes fail.
         print(error, file=sys.stderr, flush=True)
         code = error.exit_code
     world.send_to_others(Exit(code))
-    world.flush()
     return code
 
 
@@ -112,6 +135,8 @@ def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     from gtasep_mpi.sweep.forecast import forecast
 
     cost = forecast(workspace.contents_for(sweep).plan(sweep))
+    peak = cost.file_bytes + cost.journal_bytes
+    peak += workspace.file.stat().st_size if workspace.file.exists() else 0
     hours = f"{cost.least_core_seconds / 3600:.3g}"
     if cost.most_core_seconds > cost.least_core_seconds:
         hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
@@ -122,6 +147,10 @@ def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     print(f"core-hours:   {hours} (estimated from a short run on this core)")
     print(f"useful ranks: at most {cost.useful_ranks}")
     print(
-        f"disk:         about {cost.file_bytes / 1e6:.3g} MB for {workspace.output}, "
-        f"and {cost.journal_bytes / 1e6:.3g} MB of journals until it is written"
+        f"disk:         about {peak / 1e6:.3g} MB at the peak: {cost.file_bytes / 1e6:.3g} MB "
+        f"for {workspace.output}, and {cost.journal_bytes / 1e6:.3g} MB of journals"
+    )
+    print(
+        f"memory:       about {cost.rank_bytes / 1e6:.0f} MB a rank of one thread, "
+        f"and {cost.index_bytes / 1e6:.0f} MB more on rank 0"
     )

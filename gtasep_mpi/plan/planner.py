@@ -52,7 +52,7 @@ class Planner:
         self.works: dict[Point, PointWork] = {}
         self.unfinished = 0
         self.updates_planned = 0  # by this planner; grows as decisions are made
-        self._stored = stored
+        self.stored = stored
         self._read_summary = read_summary
         self._ready: list[Task] = []
         self._rounds = 0
@@ -66,12 +66,20 @@ class Planner:
         self._advance_all(works)
 
     def grown_to(self, sweep: Sweep) -> Planner:
-        return Planner(sweep, self._stored, self._read_summary)
+        return Planner(sweep, self.stored, self._read_summary)
 
     def take_ready(self) -> list[Task]:
         """The tasks that have become possible since the last call."""
         ready, self._ready = self._ready, []
         return ready
+
+    def with_places(self, task: Task) -> Task:
+        """The task with its records where they lie now, as compaction moves them."""
+        if not any(unit.source or unit.handed_from for unit in task.units):
+            return task
+        work = self.works[task.point]
+        units = (self._unit(work, unit.number) or unit for unit in task.units)
+        return task._replace(units=tuple(units))
 
     def record(self, finished: Iterable[Finished]) -> None:
         touched: dict[Point, PointWork] = {}
@@ -92,7 +100,7 @@ class Planner:
         return Replicas.join(work.point, [self._read_summary(stored) for stored in work.records])
 
     def _add(self, point: Point, effort: Effort) -> PointWork:
-        stored = self._stored.setdefault(point, {})
+        stored = self.stored.setdefault(point, {})
         goal = resumed_goal(point, effort, list(stored.values()))
         work = self.works[point] = PointWork(point, effort, goal, stored)
         self.unfinished += 1
@@ -134,21 +142,27 @@ class Planner:
     def _send_out(self, work: PointWork, numbers: list[int]) -> None:
         groups: defaultdict[tuple[Goal, int], list[Unit]] = defaultdict(list)
         for number in numbers:
-            source = work.stored.get(number)
-            goal, unit = work.goal, Unit(number, source) if source else _new_unit(number)
-            if self.sweep.ladder and not _has_walked(work, number):
-                goal = walk_goal(work.point, work.effort)
-                previous = work.above if number % 2 else work.below
-                if previous and not source:
-                    if not _has_walked(previous, number):
-                        continue
-                    unit = Unit(number, None, previous.stored[number])
-            groups[goal, source.clock if source else 0].append(unit)
-            work.running |= 1 << number
+            if unit := self._unit(work, number):
+                walks = self.sweep.ladder and not _has_walked(work, number)
+                goal = walk_goal(work.point, work.effort) if walks else work.goal
+                groups[goal, unit.source.clock if unit.source else 0].append(unit)
+                work.running |= 1 << number
         for (goal, clock), units in groups.items():
             self._ready.append(
                 Task(work.point, goal, work.effort.measure_every, clock, tuple(units))
             )
+
+    def _unit(self, work: PointWork, number: int) -> Unit | None:
+        """None while the block waits for the rung that it starts from."""
+        if source := work.stored.get(number):
+            return Unit(number, source)
+        if previous := work.above if number % 2 else work.below:
+            return (
+                Unit(number, None, previous.stored[number])
+                if _has_walked(previous, number)
+                else None
+            )
+        return _new_unit(number)
 
     def _refined(self) -> list[PointWork]:
         for point in self.works.keys() - self._densities.keys():

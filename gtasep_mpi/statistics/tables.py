@@ -81,23 +81,31 @@ def replica_rows(replicas: Replicas) -> Table:
     return np.ascontiguousarray(replicas.values.T).view(REPLICA_ROW).ravel()
 
 
-def curve_rows(sites: int, blocks: Iterable[Counts]) -> Table:
-    """Row k holds site k and size k. Blocks are taken one at a time, as they can be large."""
-    counts = np.zeros((LANES, len(CURVES), sites + 1))
-    origin, sums, squares = np.zeros((3, *counts.shape[1:]))
-    replicas = samples = 0
-    for block in blocks:
+class CurveSums:
+    """Takes a point's blocks one at a time, as they can be large."""
+
+    def __init__(self, sites: int) -> None:
+        self._origin, self._sums, self._squares = np.zeros((3, len(CURVES), sites + 1))
+        self._replicas = self._samples = 0
+
+    def add(self, block: Counts) -> None:
+        counts = np.zeros((LANES, *self._sums.shape))
         for index, name in enumerate(CURVES):
             curve = getattr(block, name)
             counts[:, index, -len(curve) :] = curve.T
-        if not replicas:
+        if not self._replicas:
             # Squares are taken about the first replica, lest they cancel.
-            origin, samples = counts[0].copy(), int(block.series[:, SAMPLES, 0].sum())
-        deviations = counts - origin
-        sums += deviations.sum(axis=0)
-        squares += (deviations * deviations).sum(axis=0)
-        replicas += LANES
-    variances = np.maximum(squares - sums * sums / replicas, 0) / (replicas - 1)
-    means, errors = mean_and_error(sums + replicas * origin, variances, replicas, samples)
-    columns = np.stack([means, errors], axis=1).reshape(2 * len(CURVES), -1)
-    return np.ascontiguousarray(columns.T).view(CURVE_ROW).ravel()
+            self._origin, self._samples = counts[0].copy(), int(block.series[:, SAMPLES, 0].sum())
+        counts -= self._origin
+        self._sums += counts.sum(axis=0)
+        self._squares += (counts * counts).sum(axis=0)
+        self._replicas += LANES
+
+    def rows(self) -> Table:
+        """Row k holds site k and size k."""
+        sums, replicas = self._sums, self._replicas
+        variances = np.maximum(self._squares - sums * sums / replicas, 0) / (replicas - 1)
+        totals = sums + replicas * self._origin
+        means, errors = mean_and_error(totals, variances, replicas, self._samples)
+        columns = np.stack([means, errors], axis=1).reshape(2 * len(CURVES), -1)
+        return np.ascontiguousarray(columns.T).view(CURVE_ROW).ravel()

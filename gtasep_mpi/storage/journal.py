@@ -1,72 +1,120 @@
-"""Files of records, appended by one rank and read by any."""
+"""Writing records: files that one thread appends to, and that nobody ever changes."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
-import mmap
+import itertools
 import os
-import threading
-import zlib
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import Summary
-from gtasep_mpi.plan.units import Goal, Stored, StoredWork
+from gtasep_mpi.plan.units import Goal, Stored
 from gtasep_mpi.storage import records
 
 SUFFIX = ".records"
+# Ends a file that is on the disk for good, so that no reader need check its tail.
+SEAL = b"gTASEP\x00\xff"
+SEGMENT_BYTES = 1 << 20
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Journal:
-    """One rank's file in one job. A later job starts another, so a torn tail is never built on."""
+    """One thread's files in one job. A later job starts others, so a torn tail is never built on.
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self._path = str(folder / f"{name}{SUFFIX}")
-        self._size = 0
-        self._listed = False
-        self._lock = threading.Lock()
-        self._failure: StorageError | None = None
+    Records that others will refer to go into segments. A checkpoint is a file of its own, which is
+    removed once something newer is safely stored.
+    """
+
+    def __init__(self, folder: Path, job: str) -> None:
+        stem = f"{job}-{uuid.uuid4().hex[:12]}"
+        self._names = (str(folder / f"{stem}-{serial}{SUFFIX}") for serial in itertools.count())
+        self._segment, self._size, self._synced = next(self._names), 0, 0
+        self._checkpoint: str | None = None
+        self._sealed: dict[str, int] = {}
 
     def append(self, block: Block, number: int, goal: Goal) -> Stored:
-        record = records.encode(block, number, goal)
-        with self._lock, self._open() as file:
+        return self.append_record(records.encode(block, number, goal), goal, block.clock)
+
+    def append_record(self, record: bytes, goal: Goal, clock: int) -> Stored:
+        # Never made anew: if another job has removed the file, the offsets would be wrong.
+        with _opened(self._segment, "r+b" if self._size else "xb") as file:
+            file.seek(self._size)
             file.write(record)
-            self._size += len(record)
-            return Stored(self._path, self._size - len(record), len(record), goal, block.clock)
+        self._size += len(record)
+        stored = Stored(self._segment, self._size - len(record), len(record), goal, clock)
+        if self._size >= SEGMENT_BYTES:
+            self.seal()
+        return stored
 
-    def sync(self) -> None:
-        with self._open() as file:
-            os.fsync(file.fileno())
-            if not self._listed:
-                sync_folder(Path(self._path).parent)
-                self._listed = True
+    def checkpoint(self, blocks: Iterable[tuple[Block, int, Goal]]) -> None:
+        path = next(self._names)
+        with _opened(path, "xb") as file:
+            for block, number, goal in blocks:
+                file.write(records.encode(block, number, goal))
+            _flush(file)
+        sync_folder(Path(path).parent)
+        self._sync_segment()
+        self._replace_checkpoint(path)
 
-    def read_block(self, stored: Stored) -> Block:
-        return read_block(stored)
+    def sync(self) -> dict[str, int]:
+        """Make all that was appended durable. Returns the size of each newly sealed segment."""
+        self._sync_segment()
+        self._replace_checkpoint(None)
+        sealed, self._sealed = self._sealed, {}
+        return sealed
 
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[BinaryIO]:
-        if self._failure:
-            raise self._failure
-        try:
-            with open(self._path, "ab") as file:
-                yield file
-        except OSError as error:
-            self._failure = cannot_write(self._path, error)
-            raise self._failure from None
+    def seal(self) -> None:
+        if self._size:
+            self._sync_segment()
+            with _opened(self._segment, "r+b") as file:
+                file.seek(self._size)
+                file.write(SEAL)
+            self._sealed[self._segment] = self._size
+            self._segment, self._size, self._synced = next(self._names), 0, 0
+
+    def _sync_segment(self) -> None:
+        if self._synced < self._size:
+            with _opened(self._segment, "r+b") as file:
+                _flush(file)
+            if not self._synced:
+                sync_folder(Path(self._segment).parent)
+            self._synced = self._size
+
+    def _replace_checkpoint(self, path: str | None) -> None:
+        if self._checkpoint:
+            Path(self._checkpoint).unlink(missing_ok=True)
+        self._checkpoint = path
+
+
+def job_of(path: Path) -> str:
+    return path.name.partition("-")[0]
+
+
+@contextlib.contextmanager
+def _opened(path: str, mode: str) -> Iterator[BinaryIO]:
+    try:
+        with open(path, mode) as file:
+            yield file  # type: ignore[misc]
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def _flush(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def cannot_write(path: str | Path, error: BaseException) -> StorageError:
     number = getattr(error, "errno", None)
     cause = os.strerror(number) if number else str(error).splitlines()[0]
     return StorageError(
-        f"cannot write {path}: {cause}. Earlier work is kept; mend this and run the "
-        "same command again"
+        f"cannot write {path}: {cause}. Earlier work is kept; "
+        "mend this and run the same command again"
     )
 
 
@@ -78,82 +126,3 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
-
-
-def read_record(stored: Stored) -> bytes:
-    with _opened_at(stored) as file:
-        record = file.read(stored.size)
-        if not records.is_whole(record):
-            raise ValueError("wrong checksum")
-        return record
-
-
-def read_block(stored: Stored) -> Block:
-    return records.decode_block(read_record(stored))
-
-
-def read_summary(stored: Stored) -> Summary:
-    with _opened_at(stored) as file:
-        start = file.read(records.HEADER_SIZE)
-        header = records.decode_header(start)
-        return records.decode_summary(start + file.read(header.summary_size if header else 0))
-
-
-@contextlib.contextmanager
-def _opened_at(stored: Stored) -> Iterator[BinaryIO]:
-    try:
-        with open(stored.path, "rb") as file:
-            file.seek(stored.offset)
-            yield file
-    except (OSError, ValueError, zlib.error) as error:
-        raise StorageError(
-            f"{stored.path}: cannot read the record at byte {stored.offset} ({error}); the file is "
-            "damaged, or a run has replaced it since it was opened"
-        ) from None
-
-
-def scan(path: Path, work: StoredWork, start: int = 0, end: int | None = None) -> int:
-    """Enter the furthest record of each block in `work`. Returns where the whole records end."""
-    name, offset = str(path), start
-    goals: dict[Goal, Goal] = {}
-    with path.open("rb") as file:
-        end = os.fstat(file.fileno()).st_size if end is None else end
-        file.seek(start)
-        while header := records.decode_header(file.read(min(records.HEADER_SIZE, end - offset))):
-            if offset + header.size > end:
-                break
-            if zlib.crc32(file.read(header.size - records.HEADER_SIZE)) != header.checksum:
-                break
-            goal = goals.setdefault(header.goal, header.goal)
-            keep(
-                work.setdefault(header.point, {}),
-                header.number,
-                Stored(name, offset, header.size, goal, header.clock),
-            )
-            offset += header.size
-    return offset
-
-
-def keep(blocks: dict[int, Stored], number: int, stored: Stored) -> None:
-    if number not in blocks or stored.is_ahead_of(blocks[number]):
-        blocks[number] = stored
-
-
-def scan_journal(path: Path, work: StoredWork) -> None:
-    """A bad last record is a write cut short, and is ignored. An earlier one is damage."""
-    size = path.stat().st_size
-    offset = scan(path, work, 0, size)
-    if offset == size:
-        return
-    with (
-        path.open("rb") as file,
-        mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as content,
-    ):
-        later = offset
-        while (later := content.find(records.MAGIC, later + 1)) >= 0:
-            if records.decode_header(content[later : later + records.HEADER_SIZE]):
-                raise StorageError(
-                    f"{path} is damaged at byte {offset}. Nothing has been changed; "
-                    "restore the file, "
-                    "or remove it and run again to recompute only what it held"
-                )

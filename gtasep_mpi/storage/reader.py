@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from gtasep_mpi.errors import InputError, StorageError
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.units import Stored, StoredWork
 from gtasep_mpi.results import Results
-from gtasep_mpi.storage import journal, result_file
+from gtasep_mpi.storage import lock, result_file
+from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Contents, Workspace
 
 Answer = TypeVar("Answer")
+
+_SECONDS_TO_HEAR_A_BEAT = 8.0
 
 
 @dataclass(frozen=True)
@@ -26,17 +33,55 @@ class Status:
     share_done: float  # of the site updates planned so far
 
 
+class _Moving:
+    """Reads records that a live job may move, or put into the result file, at any time."""
+
+    def __init__(self, workspace: Workspace, work: StoredWork) -> None:
+        self._workspace, self._first = workspace, work
+        self._moved: dict[Stored, Stored] = {}
+
+    def summary(self, stored: Stored) -> Summary:
+        return self._follow(Source().summary, stored)
+
+    def block(self, stored: Stored) -> Block:
+        return self._follow(Source().block, stored)
+
+    def _follow(self, read: Callable[[Stored], Answer], stored: Stored) -> Answer:
+        while True:
+            place = self._moved.get(stored, stored)
+            try:
+                return read(place)
+            except StorageError:
+                now = self._workspace.contents().work()
+                self._moved = {
+                    old: now.get(point, {}).get(number, old)
+                    for point, blocks in self._first.items()
+                    for number, old in blocks.items()
+                }
+                if self._moved.get(stored, place).clock != stored.clock:
+                    raise _Overtaken(
+                        f"{self._workspace.output}: a run has gone on since it was loaded; "
+                        "load it again"
+                    ) from None
+                if self._moved.get(stored, place) == place:
+                    raise
+
+
+class _Overtaken(StorageError):
+    pass
+
+
 def load(path: str | os.PathLike[str]) -> Results:
     """The results of a sweep. If it is not complete, those of its finished points."""
 
-    def from_journals(contents: Contents, planner: Planner) -> Results:
+    def from_journals(contents: Contents, planner: Planner, source: _Moving) -> Results:
         works = {work.point: work for work in planner.finished_works()}
         if contents.written:
             # While a file is being extended, its points stand until longer runs replace them.
             earlier = Contents(contents.written, None).plan(contents.written.sweep)
             works = earlier.works | works
         ordered = [works[point] for point in sorted(works)]
-        return results_from(planner, ordered, journal.read_block, complete=False)
+        return results_from(planner, ordered, source.block, complete=False)
 
     return _read(Workspace(os.fspath(path)), lambda results: results, from_journals)
 
@@ -44,13 +89,12 @@ def load(path: str | os.PathLike[str]) -> Results:
 def status(path: str | os.PathLike[str]) -> Status:
     workspace = Workspace(os.fspath(path))
 
-    def from_journals(contents: Contents, planner: Planner) -> Status:
+    def from_journals(contents: Contents, planner: Planner, source: _Moving) -> Status:
         works = planner.works.values()
         planned = sum(work.effort.replicas * work.goal.end * work.point.L for work in works)
         share = 1 - sum(work.updates_left for work in works) / planned
-        return Status(
-            False, workspace.is_running, len(works), len(works) - planner.unfinished, share
-        )
+        running = lock.seems_held(workspace.lock, _SECONDS_TO_HEAR_A_BEAT)
+        return Status(False, running, len(works), len(works) - planner.unfinished, share)
 
     return _read(
         workspace, lambda found: Status(True, False, len(found), len(found), 1.0), from_journals
@@ -60,24 +104,31 @@ def status(path: str | os.PathLike[str]) -> Status:
 def _read(
     workspace: Workspace,
     from_file: Callable[[Results], Answer],
-    from_journals: Callable[[Contents, Planner], Answer],
+    from_journals: Callable[[Contents, Planner, _Moving], Answer],
 ) -> Answer:
-    while workspace.manifest.exists() or workspace.journals():
+    while workspace.manifest.exists() or not workspace.file.exists():
         before = workspace.fingerprint()
         try:
             contents = workspace.contents()
             if contents.journalled is None:
                 break
-            planner = contents.plan(contents.journalled.sweep)
+            source = _Moving(workspace, contents.work())
+            planner = contents.plan(contents.journalled.sweep, source.summary)
             if contents.file_is_current(planner):
                 break
-            answer = from_journals(contents, planner)
+            answer = from_journals(contents, planner, source)
             if workspace.fingerprint() == before:
                 return answer
-        except (StorageError, FileNotFoundError):
+        except _Overtaken:
+            continue
+        except StorageError as error:
             # A run that finishes meanwhile takes its journals away; then read its file instead.
-            if workspace.fingerprint() == before:
+            if workspace.fingerprint() != before:
+                continue
+            if str(workspace.folder) not in str(error) or not workspace.file.exists():
                 raise
+            warnings.warn(f"reading the result file alone, as {error}", stacklevel=3)
+            break
     if not workspace.file.exists():
         raise InputError(
             f"{workspace.output}: there is no such result file, and no journal of a run"

@@ -33,8 +33,12 @@ class Header(NamedTuple):
     checksum: int  # of the summary and the body
 
     @property
+    def summary_end(self) -> int:
+        return HEADER_SIZE + self.summary_size
+
+    @property
     def size(self) -> int:
-        return HEADER_SIZE + self.summary_size + self.body_size
+        return self.summary_end + self.body_size
 
 
 def encode(block: Block, number: int, goal: Goal) -> bytes:
@@ -67,8 +71,7 @@ def is_whole(record: bytes) -> bool:
 
 def decode_summary(record: bytes) -> Summary:
     """The summary; `record` may end after it."""
-    end = HEADER_SIZE + _header(record).summary_size
-    series, squares, marks = _unpack(record[HEADER_SIZE:end])
+    series, squares, marks = _unpack(record[HEADER_SIZE : _header(record).summary_end])
     return Summary(
         series.reshape(BINS, QUANTITIES, LANES), squares.view(np.float64), marks.reshape(-1, LANES)
     )
@@ -77,7 +80,7 @@ def decode_summary(record: bytes) -> Summary:
 def decode_block(record: bytes) -> Block:
     header = _header(record)
     series, squares, _ = decode_summary(record)
-    streams, *by_lane = _unpack(record[HEADER_SIZE + header.summary_size :])
+    streams, *by_lane = _unpack(record[header.summary_end :])
     lattice, handover, *curves = (array.reshape(-1, LANES) for array in by_lane)
     counts = Counts(series, squares, *curves)
     return Block(header.point, lattice, streams, header.clock, header.goal.warmup, counts, handover)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtasep_mpi.config.sweep import Effort
+from gtasep_mpi.kernel.counts import summarize
 from gtasep_mpi.model import Point
 from gtasep_mpi.plan.units import Stored
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.statistics.replicas import Replicas
-from gtasep_mpi.storage import journal, records
+from gtasep_mpi.storage import records
 from gtasep_mpi.storage.result_file import INDEX_ROW, checksum
+from gtasep_mpi.storage.scan import Source
 
 # Every list in this module that has an item a dataset follows this order.
 DATASETS: dict[str, np.dtype[Any]] = {
@@ -47,33 +49,40 @@ class Share(NamedTuple):
 
 class Chunk(NamedTuple):
     starts: list[int]
-    contents: list[bytes]
+    contents: list[bytearray]
 
 
-def chunks_of(share: Share) -> Iterator[Chunk]:
-    """A few megabytes at a time, so that memory does not grow with the sweep."""
-    starts, position = share.starts, np.array(share.starts)
-    pending: list[tuple[bytes, ...]] = []
-    size = 0
+def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
+    """A few megabytes at a time, so that memory grows with neither the points nor the replicas."""
+    starts = share.starts
+    pending = {name: bytearray() for name in DATASETS}
+    for name, content in _contents(share, source):
+        pending[name] += content
+        if sum(map(len, pending.values())) >= _CHUNK_BYTES:
+            yield Chunk(starts, list(pending.values()))
+            rows = (len(pending[name]) // row.itemsize for name, row in DATASETS.items())
+            starts = [start + count for start, count in zip(starts, rows, strict=True)]
+            pending = {name: bytearray() for name in DATASETS}
+    yield Chunk(starts, list(pending.values()))
+
+
+def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
+    position = np.array(share.starts)
     for entry in share.entries:
-        pending.append(_encode(entry, share.laddered, *position[2:4]))
+        summaries, sums = [], tables.CurveSums(entry.point.L)
+        for stored in entry.records:
+            record = source.record(stored)
+            counts = records.decode_block(record).counts
+            summaries.append(summarize(counts, entry.point))
+            sums.add(counts)
+            yield "records", record
+        replicas = Replicas.join(entry.point, summaries)
+        warmup = entry.records[0].goal.warmup
+        found = {
+            "points": tables.point_row(replicas, entry.effort, warmup, share.laddered),
+            "replicas": tables.replica_rows(replicas),
+            "curves": sums.rows(),
+        }
+        found["index"] = np.array([(*position[2:4], *map(checksum, found.values()))], INDEX_ROW)
+        yield from ((name, rows.tobytes()) for name, rows in found.items())
         position += entry.rows
-        size += sum(map(len, pending[-1]))
-        if size >= _CHUNK_BYTES or entry is share.entries[-1]:
-            yield Chunk(starts, [b"".join(parts) for parts in zip(*pending, strict=True)])
-            starts, pending, size = position.tolist(), [], 0
-
-
-def _encode(
-    entry: Entry, laddered: bool, replicas_start: int, curves_start: int
-) -> tuple[bytes, ...]:
-    raw = [journal.read_record(stored) for stored in entry.records]
-    replicas = Replicas.join(entry.point, [records.decode_summary(record) for record in raw])
-    row = tables.point_row(replicas, entry.effort, entry.records[0].goal.warmup, laddered)
-    values = tables.replica_rows(replicas)
-    curves = tables.curve_rows(
-        entry.point.L, (records.decode_block(record).counts for record in raw)
-    )
-    sums = (checksum(row), checksum(values), checksum(curves))
-    index = np.array([(replicas_start, curves_start, *sums)], INDEX_ROW)
-    return (row.tobytes(), index.tobytes(), values.tobytes(), curves.tobytes(), b"".join(raw))

@@ -26,10 +26,10 @@ def results_from(
         values.append(tables.replica_rows(replicas))
 
     def curves(number: int) -> tables.Table:
-        work = works[number]
-        return tables.curve_rows(
-            work.point.L, (read_block(stored).counts for stored in work.records)
-        )
+        sums = tables.CurveSums(works[number].point.L)
+        for stored in works[number].records:
+            sums.add(read_block(stored).counts)
+        return sums.rows()
 
     details = Details(values.__getitem__, curves)
     return Results(rows, np.arange(len(rows)), details, planner.sweep.text, complete)

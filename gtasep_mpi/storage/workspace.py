@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,10 +13,18 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
+from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
-from gtasep_mpi.plan.units import StoredWork
-from gtasep_mpi.storage import FORMAT_VERSION, journal, lock, result_file
+from gtasep_mpi.plan.units import Stored, StoredWork
+from gtasep_mpi.storage import FORMAT_VERSION, journal, lock, result_file, scan
+
+
+@dataclass(frozen=True)
+class Manifest:
+    config: str
+    stream_version: int
+    jobs: list[str] | None  # whose journals count; in format 1, all do
 
 
 @dataclass(frozen=True)
@@ -33,14 +41,17 @@ class Contents:
     written: Holding | None  # the result file
     journalled: Holding | None
 
-    def plan(self, sweep: Sweep) -> Planner:
+    def work(self) -> StoredWork:
         work: StoredWork = {}
         # The result file first, so that it wins a tie.
         for holding in filter(None, (self.written, self.journalled)):
             for point, blocks in holding.work.items():
                 for number, stored in blocks.items():
-                    journal.keep(work.setdefault(point, {}), number, stored)
-        return Planner(sweep, work, journal.read_summary)
+                    scan.keep(work, point, number, stored)
+        return work
+
+    def plan(self, sweep: Sweep, read: Callable[[Stored], Summary] | None = None) -> Planner:
+        return Planner(sweep, self.work(), read or scan.Source().summary)
 
     def furthest_from(self, sweep: Sweep) -> Sweep:
         """The stored sweep, if it has grown from this one."""
@@ -59,27 +70,26 @@ class Workspace:
         self.file = Path(os.path.realpath(self.output))
         self.folder = self.file.with_name(f"{self.file.name}.journal")
         self.manifest = self.folder / "manifest.json"
-        self.draft = self.folder / "result.partial"
-        self._lock = self.folder / "lock"
-
-    @property
-    def is_running(self) -> bool:
-        return lock.seems_held(self._lock)
+        self.lock = self.folder / "lock"
+        self.mpio_was_tried = self.folder / "mpio-tried"
+        self.rounds = self.folder / "rounds.json"
 
     @contextlib.contextmanager
-    def claimed(self) -> Iterator[None]:
+    def claimed(self, stale_after: float, on_loss: Callable[[str], None]) -> Iterator[lock.Claim]:
         """Hold the output for this job alone."""
         self._refuse_folder()
         with contextlib.ExitStack() as stack:
             stack.callback(self._remove_folder_if_empty)
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(lock.exclusive(self._lock, self.output))
+                claim = stack.enter_context(
+                    lock.exclusive(self.lock, self.output, stale_after, on_loss)
+                )
             except OSError as error:
                 if error.errno in journal.NO_ROOM:
                     raise journal.cannot_write(self.folder, error) from None
                 raise InputError(f"cannot write beside {self.output}: {error.strerror}") from None
-            yield
+            yield claim
 
     def contents(self) -> Contents:
         self._refuse_folder()
@@ -101,26 +111,36 @@ class Workspace:
                 )
         return contents
 
-    def begin(self, sweep: Sweep) -> None:
-        """Note which sweep the journals belong to."""
-        versions = {"format_version": FORMAT_VERSION, "stream_version": STREAM_VERSION}
-        draft = self.manifest.with_suffix(".partial")
+    def begin(self, sweep: Sweep, claim: lock.Claim) -> None:
+        """Note which sweep the journals belong to, and whose they are."""
+        claim.require()
+        own = self.journals()
+        manifest = {"format_version": FORMAT_VERSION, "stream_version": STREAM_VERSION}
+        jobs = sorted({claim.name, *map(journal.job_of, own)})
+        draft = self.draft(claim, "manifest")
         try:
-            self.draft.unlink(missing_ok=True)
-            draft.write_text(json.dumps({**versions, "config": sweep.text}))
-            _replace_durably(draft, self.manifest)
+            for path in set(self._files(f"*{journal.SUFFIX}", "*.partial")) - set(own):
+                path.unlink(missing_ok=True)
+            draft.write_text(json.dumps({**manifest, "jobs": jobs, "config": sweep.text}))
+            _replace_durably(draft, self.manifest, claim)
         except OSError as error:
             raise journal.cannot_write(self.manifest, error) from None
 
-    def publish_draft(self) -> None:
+    def draft(self, claim: lock.Claim, name: str) -> Path:
+        return self.folder / f"{name}-{claim.name}.partial"
+
+    def publish(self, draft: Path, claim: lock.Claim) -> None:
         try:
-            _replace_durably(self.draft, self.file)
+            _replace_durably(draft, self.file, claim)
         except OSError as error:
             raise journal.cannot_write(self.output, error) from None
 
-    def discard_journals(self) -> None:
-        # The manifest last: records must never be left without it.
-        for path in (*self.journals(), *self.folder.glob("*.partial"), self.manifest):
+    def discard_journals(self, claim: lock.Claim) -> None:
+        claim.require()
+        # The manifest first: what is left without it, beside a result file, is known as litter.
+        for path in (self.manifest, self.mpio_was_tried, self.rounds):
+            path.unlink(missing_ok=True)
+        for path in self._files(f"*{journal.SUFFIX}", "*.partial"):
             path.unlink(missing_ok=True)
 
     def _refuse_folder(self) -> None:
@@ -131,8 +151,16 @@ class Workspace:
         with contextlib.suppress(OSError):
             self.folder.rmdir()
 
+    def _files(self, *patterns: str) -> list[Path]:
+        return sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+
     def journals(self) -> list[Path]:
-        return sorted(self.folder.glob(f"*{journal.SUFFIX}"))
+        """Not those that a job which had lost the lock went on to write."""
+        return self._listed(manifest) if (manifest := self._manifest()) else []
+
+    def _listed(self, manifest: Manifest) -> list[Path]:
+        found = self._files(f"*{journal.SUFFIX}")
+        return [p for p in found if manifest.jobs is None or journal.job_of(p) in manifest.jobs]
 
     def fingerprint(self) -> list[object]:
         """Changes when a run replaces or removes something, but not when it appends."""
@@ -145,34 +173,47 @@ class Workspace:
     def _written(self) -> Holding:
         text, stream_version, start, end = result_file.read_continuation(self.file)
         work: StoredWork = {}
-        if (reached := journal.scan(self.file, work, start, end)) != end:
-            raise result_file.damaged(self.output, f"wrong checksum at byte {reached}")
+        scan.scan_range(self.file, work, start, end)
         return Holding(parse_config(text, f"the config in {self.output}"), work, stream_version)
 
     def _journalled(self) -> Holding | None:
-        journals = self.journals()
-        if not journals and not self.manifest.exists():
+        if (manifest := self._manifest()) is None:
             return None
+        work: StoredWork = {}
+        seen: set[Path] = set()
+        while paths := [path for path in self._listed(manifest) if path not in seen]:
+            seen.update(paths)
+            vanished = False
+            for path in paths:
+                try:
+                    scan.scan_journal(path, work)
+                except FileNotFoundError:
+                    vanished = True  # A live job has put newer records elsewhere.
+            if not vanished:
+                break
+        sweep = parse_config(manifest.config, f"the config in {self.manifest}")
+        return Holding(sweep, work, manifest.stream_version)
+
+    def _manifest(self) -> Manifest | None:
         try:
-            manifest = json.loads(self.manifest.read_bytes())
-            result_file.check_version(self.folder, manifest["format_version"])
-            text, stream_version = str(manifest["config"]), int(manifest["stream_version"])
+            found = json.loads(self.manifest.read_bytes())
+            result_file.check_version(self.folder, found["format_version"])
+            return Manifest(str(found["config"]), int(found["stream_version"]), found.get("jobs"))
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
+            missing = isinstance(error, FileNotFoundError | NotADirectoryError)
+            if missing and (self.file.exists() or not self._files(f"*{journal.SUFFIX}")):
+                return None
             raise StorageError(
-                f"{self.manifest} is missing or damaged ({error}). Nothing has been "
-                "changed; restore "
-                f"it, or remove {self.folder} to recompute what that holds"
+                f"{self.manifest} is missing or damaged ({error}). Nothing has been changed; "
+                f"restore it, or remove {self.folder} to recompute what that holds"
             ) from None
-        work: StoredWork = {}
-        for path in journals:
-            journal.scan_journal(path, work)
-        return Holding(parse_config(text, f"the config in {self.manifest}"), work, stream_version)
 
 
-def _replace_durably(draft: Path, target: Path) -> None:
+def _replace_durably(draft: Path, target: Path, claim: lock.Claim) -> None:
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
+    claim.require()
     draft.replace(target)
     journal.sync_folder(target.parent)

@@ -8,7 +8,6 @@ import itertools
 import json
 import platform
 import zlib
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,10 +39,10 @@ class Layout(NamedTuple):
     lengths: list[int]
 
 
-def seconds_to_write(planner: Planner) -> float:
-    """A cautious guess, for one rank."""
+def seconds_to_write(planner: Planner, ranks: int) -> float:
+    """A cautious guess. All ranks reduce, but the disk may take the bytes from one."""
     sizes = (stored.size for work in planner.works.values() for stored in work.stored.values())
-    return sum(_SECONDS_A_RECORD + size / _RECORD_BYTES_A_SECOND for size in sizes)
+    return sum(_SECONDS_A_RECORD + size / _RECORD_BYTES_A_SECOND for size in sizes) / min(ranks, 4)
 
 
 def lay_out(
@@ -65,29 +64,31 @@ def lay_out(
     ]
 
 
-def write(layout: Layout, chunks: Iterable[Chunk], communicator: Any) -> None:
-    with _new_file(layout, communicator) as file:
-        datasets = _create(file, layout, not layout.parallel or communicator.rank == 0)
-        for chunk in chunks:
-            for dataset, start, content in zip(datasets, *chunk, strict=True):
-                rows = np.frombuffer(content, dataset.dtype)
+class Draft:
+    """The file while it is written. With a communicator, opening and closing are collective."""
+
+    def __init__(self, layout: Layout, communicator: Any = None) -> None:
+        self._raw = None if communicator else ForgivingFile(layout.path, "w+")
+        if self._raw is None:
+            self._file = h5py.File(layout.path, "w", driver="mpio", comm=communicator)
+        else:
+            self._file = h5py.File(self._raw, "w")
+        self._layout, self._first = layout, not communicator or communicator.rank == 0
+        self._datasets: list[Any] = []
+
+    def create(self) -> None:
+        self._datasets = _create(self._file, self._layout, self._first)
+
+    def put(self, chunk: Chunk) -> None:
+        for dataset, start, content in zip(self._datasets, *chunk, strict=True):
+            if len(rows := np.frombuffer(content, dataset.dtype)):
                 dataset[start : start + len(rows)] = rows
 
-
-@contextlib.contextmanager
-def _new_file(layout: Layout, communicator: Any) -> Iterator[Any]:
-    if layout.parallel:
-        with h5py.File(layout.path, "w", driver="mpio", comm=communicator) as file:
-            try:
-                yield file
-            finally:
-                # Collective, so also after a failure. Rank 0's sync would not reach other nodes.
-                file.flush()
-    else:
-        with ForgivingFile(layout.path, "w+") as raw, h5py.File(raw, "w") as file:
-            yield file
-        if raw.failure:
-            raise raw.failure
+    def close(self) -> None:
+        with self._raw or contextlib.nullcontext(), self._file:
+            self._file.flush()  # Rank 0's sync would not reach other nodes.
+        if self._raw and self._raw.failure:
+            raise self._raw.failure
 
 
 def _attributes(config: bytes, parallel: bool) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
+from gtasep_mpi.storage.compaction import Compactor
 from gtasep_mpi.sweep.messages import Dismiss, Halt, Progress, Work
 from gtasep_mpi.sweep.worker import Crew, Report
 from gtasep_mpi.sweep.world import World
@@ -18,7 +19,14 @@ _ALONE_POLL_SECONDS = 0.05
 
 
 class Coordinator:
-    def __init__(self, planner: Planner, world: World, crew: Crew, threads: int) -> None:
+    def __init__(
+        self,
+        planner: Planner,
+        world: World,
+        crew: Crew,
+        threads: int,
+        compactor: Compactor | None = None,
+    ) -> None:
         self.stop_reason: str | None = None
         self._planner, self._world, self._crew = planner, world, crew
         self._workers = world.size * threads
@@ -26,6 +34,8 @@ class Coordinator:
         self._idle = deque(
             (rank, thread) for thread in range(threads) for rank in range(world.size)
         )
+        self._compactor = compactor
+        self._reading: dict[tuple[int, int], set[str]] = {}  # the files that each batch needs
         self._failure: str | None = None
         self._updates_elsewhere = 0
         self._dismissed = 0
@@ -50,6 +60,7 @@ class Coordinator:
                 show(self.updates)
         finally:
             self._crew.close()
+            self._world.watch.raise_if_lost()
             self._world.send_to_others(Dismiss())
             while self._dismissed < self._world.size - 1:
                 if isinstance(message := self._world.receive(), Progress):
@@ -61,10 +72,13 @@ class Coordinator:
         self._scheduler.add(self._planner.take_ready())
         while self._idle and self._scheduler and not self.stop_reason:
             rank, thread = self._idle.popleft()
+            batch = [self._planner.with_places(task) for task in self._scheduler.take()]
+            sources = (unit.source or unit.handed_from for task in batch for unit in task.units)
+            self._reading[rank, thread] = {stored.path for stored in sources if stored}
             if rank:
-                self._world.send(rank, Work(thread, self._scheduler.take()))
+                self._world.send(rank, Work(thread, batch))
             else:
-                self._crew.assign(thread, self._scheduler.take())
+                self._crew.assign(thread, batch)
 
     def _next_message(self) -> Any:
         if self._crew.reports.empty() and (message := self._world.poll()) is not None:
@@ -84,6 +98,11 @@ class Coordinator:
             if message.interrupted:
                 self._halt("a signal")
             self._planner.record(message.finished)
+            del self._reading[message.rank, message.thread]
+            # An interrupted batch has records that the planner is not told of.
+            if self._compactor and not message.interrupted:
+                in_use = (path for paths in self._reading.values() for path in paths)
+                self._compactor.note(message.sealed, in_use)
 
     def _halt(self, reason: str) -> None:
         if not self.stop_reason:

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import time
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from gtasep_mpi.cautions import cautions
 from gtasep_mpi.config.sweep import Sweep
-from gtasep_mpi.kernel.engine import load_kernel
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
-from gtasep_mpi.storage.journal import read_block
+from gtasep_mpi.storage.compaction import Compactor
+from gtasep_mpi.storage.journal import Journal
+from gtasep_mpi.storage.lock import Claim
 from gtasep_mpi.storage.result_file import read_results
+from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.storage.writer import seconds_to_write
 from gtasep_mpi.sweep.coordinator import Coordinator
-from gtasep_mpi.sweep.follower import start_crew
+from gtasep_mpi.sweep.follower import source_for, start_crew
 from gtasep_mpi.sweep.last_write import write_result
 from gtasep_mpi.sweep.messages import Start
+from gtasep_mpi.sweep.nodes import check_nodes
 from gtasep_mpi.sweep.progress import ProgressDisplay
 from gtasep_mpi.sweep.stopping import StopRequest
 from gtasep_mpi.sweep.world import World
@@ -32,6 +34,7 @@ class Job:
     stop: StopRequest
     threads: int
     checkpoint_seconds: float
+    serial: bool
 
 
 # Given a finished sweep and its results: a larger sweep to go on with, if there is one.
@@ -40,54 +43,62 @@ Grow = Callable[[Sweep, Results], Sweep | None]
 
 def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = None) -> bool:
     """Do what is missing. Returns whether the result file is now complete."""
-    with workspace.claimed():
+    world, source = job.world, source_for(job.world)
+    with workspace.claimed(world.watch.patience / 2, world.watch.lose) as claim:
+        check_nodes(world, claim)
         contents = workspace.contents()
         sweep = contents.furthest_from(sweep) if grow else sweep
-        planner = workspace.checked(contents, sweep).plan(sweep)
+        planner = workspace.checked(contents, sweep).plan(sweep, source.summary)
+        for blocks in planner.stored.values():
+            for stored in blocks.values():
+                source.record(stored)  # Damage must show now, and not after hours of work.
         resumed = bool(contents.written or contents.journalled)
         while True:
             if planner.unfinished:
-                workspace.begin(planner.sweep)
-                if reason := _compute(planner, workspace, job, resumed):
+                workspace.begin(planner.sweep, claim)
+                if reason := _compute(planner, workspace, claim, job, resumed):
                     done = len(planner.works) - planner.unfinished
                     _say(
                         f"Stopped by {reason} with {done} of {len(planner.works)} points finished. "
                         "All work is saved; the same command continues."
                     )
                     return False
-            if not (larger := grow and grow(planner.sweep, _results_so_far(planner))):
+            if not (larger := grow and grow(planner.sweep, _results_so_far(planner, source))):
                 break
             planner, resumed = planner.grown_to(larger), True
         if contents.file_is_current(planner):
             headline = f"{workspace.output} is already complete; nothing to do."
         else:
-            workspace.begin(planner.sweep)
-            write_result(workspace, planner, job.world)
+            workspace.begin(planner.sweep, claim)
+            write_result(workspace, claim, planner, world, source, job.serial)
             headline = f"Wrote {len(planner.works)} points to {workspace.output}."
-        workspace.discard_journals()
+        workspace.discard_journals(claim)
         results = read_results(workspace.file)
         verdict = " All converged." if results["converged"].all() else ""
         _say("\n".join([headline + verdict, *cautions(results)]))
     return True
 
 
-def _results_so_far(planner: Planner) -> Results:
-    return results_from(planner, planner.finished_works(), read_block, complete=True)
+def _results_so_far(planner: Planner, source: Source) -> Results:
+    return results_from(planner, planner.finished_works(), source.block, complete=True)
 
 
-def _compute(planner: Planner, workspace: Workspace, job: Job, resumed: bool) -> str | None:
+def _compute(
+    planner: Planner, workspace: Workspace, claim: Claim, job: Job, resumed: bool
+) -> str | None:
     """Returns the reason for stopping short, if there is one."""
     world = job.world
     _say(
         f"{'Continuing' if resumed else 'Starting'} {workspace.output}: {planner.unfinished} of "
         f"{len(planner.works)} points to do, on {world.size} rank(s) of {job.threads} thread(s)."
     )
-    name = uuid.uuid4().hex[:12]
+    compactor = Compactor(planner.stored, Journal(workspace.folder, claim.name), source_for(world))
+    compactor.take_over(workspace.journals())
     start = Start(
-        str(workspace.folder), name, planner.sweep.seed, job.threads, job.checkpoint_seconds
+        str(workspace.folder), claim.name, planner.sweep.seed, job.threads, job.checkpoint_seconds
     )
-    coordinator = Coordinator(planner, world, start_crew(start, 0, job.stop.signalled), job.threads)
-    load_kernel()  # Here, so that the other ranks find it compiled.
+    # This rank's crew first, so that the others find the kernel compiled.
+    coordinator = Coordinator(planner, world, start_crew(start, world), job.threads, compactor)
     began = time.monotonic()
     display = ProgressDisplay(planner)
     world.send_to_others(start)
@@ -101,7 +112,7 @@ def _compute(planner: Planner, workspace: Workspace, job: Job, resumed: bool) ->
     if planner.unfinished:
         return job.stop.reason() or coordinator.stop_reason
     # A job that the batch system kills while it writes could not resubmit itself.
-    return job.stop.deadline_within(seconds_to_write(planner))
+    return job.stop.deadline_within(seconds_to_write(planner, world.size))
 
 
 def _say(text: str) -> None:

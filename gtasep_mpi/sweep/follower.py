@@ -5,30 +5,43 @@ from __future__ import annotations
 import contextlib
 import queue
 import time
-from collections.abc import Callable
 from pathlib import Path
 
+from gtasep_mpi.kernel.engine import load_kernel
 from gtasep_mpi.storage.journal import Journal
+from gtasep_mpi.storage.scan import Source
+from gtasep_mpi.sweep.last_write import Write, help_to_write
 from gtasep_mpi.sweep.messages import Dismiss, Exit, Halt, Progress, Start, Work
+from gtasep_mpi.sweep.nodes import answer_the_check
 from gtasep_mpi.sweep.worker import Crew
 from gtasep_mpi.sweep.world import World, nap_after
 
 
-def start_crew(start: Start, rank: int, signalled: Callable[[], bool]) -> Crew:
-    journal = Journal(Path(start.journal_folder), f"{start.job}-{rank}")
-    return Crew(rank, start.threads, start.seed, journal, start.checkpoint_seconds, signalled)
+def source_for(world: World) -> Source:
+    """A node may see what another has written only after some seconds."""
+    return Source(world.watch.patience / 4)
 
 
-def follow(world: World, signalled: Callable[[], bool]) -> int:
+def start_crew(start: Start, world: World) -> Crew:
+    load_kernel()
+    journals = [Journal(Path(start.journal_folder), start.job) for _ in range(start.threads)]
+    read = source_for(world).block
+    return Crew(world.rank, journals, read, start.seed, start.checkpoint_seconds, world.watch)
+
+
+def follow(world: World) -> int:
     """Do as rank 0 says, and return the exit code that it gives."""
     while not isinstance(message := world.receive(), Exit):
         if isinstance(message, Start):
-            _compute(world, start_crew(message, world.rank, signalled), message.threads)
+            crew = start_crew(message, world)
+            try:
+                _compute(world, crew, message.threads)
+            finally:
+                crew.close()
+        elif isinstance(message, Write):
+            help_to_write(message, world, source_for(world))
         else:
-            from gtasep_mpi.sweep.last_write import help_to_write
-
-            layout, share = message
-            help_to_write(layout, share, world)
+            answer_the_check(world, *message)
     return message.code
 
 
@@ -52,5 +65,4 @@ def _compute(world: World, crew: Crew, threads: int) -> None:
                 nap = nap_after(now - idle_since if busy < threads else float("inf"))
                 world.send(0, crew.reports.get(timeout=nap))
                 busy, idle_since = busy - 1, time.monotonic()
-    crew.close()
     world.send(0, Progress(crew.updates - told, True))

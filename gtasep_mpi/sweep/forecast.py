@@ -15,9 +15,15 @@ from gtasep_mpi.model import Point
 from gtasep_mpi.plan.planner import Planner, PointWork
 from gtasep_mpi.plan.units import Goal, Task, Unit
 from gtasep_mpi.statistics.tables import CURVE_ROW, REPLICA_ROW
+from gtasep_mpi.storage.journal import SEGMENT_BYTES
 
 _CALIBRATIONS = 8
 _CALIBRATION_SECONDS = 0.1
+_STAGES = 3
+_USUAL_RANKS = 16
+_LIBRARY_BYTES = 2e8
+_BYTES_A_SITE = 1200
+_INDEX_BYTES_A_BLOCK = 300
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,9 @@ class Forecast:
     most_core_seconds: float
     useful_ranks: int
     file_bytes: float
-    journal_bytes: float
+    journal_bytes: float  # at their largest
+    rank_bytes: float
+    index_bytes: float
 
 
 def forecast(planner: Planner) -> Forecast:
@@ -41,6 +49,7 @@ def forecast(planner: Planner) -> Forecast:
     slowness = _slowness(least) if least else 1.0
     seconds = sum(task.seconds for task in least)
     longest = max((task.seconds_a_unit for task in least), default=1.0)
+    useful_ranks = max(1, round(seconds / longest))
     record_bytes = sum(
         work.effort.blocks * _record_bytes(work.point, work.effort) for work in works
     )
@@ -53,10 +62,22 @@ def forecast(planner: Planner) -> Forecast:
         len(pending),
         seconds * slowness,
         sum(task.seconds for task in most) * slowness,
-        max(1, round(seconds / longest)),
+        useful_ranks,
         record_bytes + table_bytes,
-        record_bytes,
+        _journal_bytes(works, useful_ranks),
+        _LIBRARY_BYTES + _BYTES_A_SITE * max(work.point.L for work in works),
+        _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
     )
+
+
+def _journal_bytes(works: list[PointWork], ranks: int) -> float:
+    """The live records, those that wait for compaction, and a checkpoint being replaced."""
+    sizes = [_record_bytes(work.point, work.effort) for work in works]
+    live = [work.effort.blocks * size for work, size in zip(works, sizes, strict=True)]
+    staged = sum(size for work, size in zip(works, live, strict=True) if work.effort.is_adaptive)
+    # Each stage leaves a record behind, and only full segments are compacted.
+    waiting = min(_STAGES * staged, staged / 2 + min(ranks, _USUAL_RANKS) * SEGMENT_BYTES / 2)
+    return sum(live) + waiting + max(sizes) / 2
 
 
 def _final_goal(work: PointWork, worst: bool) -> Goal:

@@ -6,7 +6,7 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from gtasep_mpi.results import Results
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.sweep.coordinator import Coordinator
+from gtasep_mpi.sweep.watch import Watch
 from gtasep_mpi.sweep.worker import Crew
 from gtasep_mpi.sweep.world import World
 
@@ -45,8 +46,9 @@ def simulate(*, threads: int | None = None, **config: Any) -> Results:
     store = _Memory()
     planner = Planner(sweep, {}, store.read_summary)
     threads = threads or allowed_cores()
-    crew = Crew(0, threads, sweep.seed, store, math.inf, lambda: False)
-    Coordinator(planner, World(), crew, threads).run(lambda: None, lambda updates: None)
+    world = World(Watch())
+    crew = Crew(0, [store] * threads, store.read_block, sweep.seed, math.inf, world.watch)
+    Coordinator(planner, world, crew, threads).run(lambda: None, lambda updates: None)
     return results_from(planner, planner.finished_works(), store.read_block, complete=True)
 
 
@@ -87,5 +89,8 @@ class _Memory:
     def read_summary(self, stored: Stored) -> Summary:
         return records.decode_summary(self._records[stored.offset])
 
-    def sync(self) -> None:
-        """Memory needs no flushing."""
+    def checkpoint(self, blocks: Iterable[tuple[Block, int, Goal]]) -> None:
+        """Memory does not outlive a crash."""
+
+    def sync(self) -> dict[str, int]:
+        return {}

@@ -1,66 +1,136 @@
 """Getting the result file written. Every rank reduces a share of the points.
 
-With an MPI-enabled h5py each writes its own share; otherwise it sends the bytes to rank 0.
+With an MPI-enabled h5py each writes its own share. Otherwise, or if that fails, it sends the bytes
+to rank 0.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
-from gtasep_mpi.errors import GtasepError, StorageError
+from gtasep_mpi.errors import GtasepError, Lost, StorageError
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.storage import journal, writer
+from gtasep_mpi.storage.lock import Claim
+from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.shares import Chunk, Share, chunks_of
 from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.storage.writer import Layout
+from gtasep_mpi.storage.writer import Draft, Layout
 from gtasep_mpi.sweep.world import World
 
 
-class ShareDone(NamedTuple):
-    failure: str | None
+class Write(NamedTuple):
+    layout: Layout
+    share: Share
 
 
-def write_result(workspace: Workspace, planner: Planner, world: World) -> None:
-    """On rank 0: have the file written under a temporary name, and move it into place."""
-    parallel = world.size > 1 and writer.HAS_MPIO
-    layout, (own, *others) = writer.lay_out(workspace.draft, planner, world.size, parallel)
-    for rank, share in enumerate(others, start=1):
-        world.send(rank, (layout, share))
-    world.flush()
-    answers: list[ShareDone] = []
-    chunks = chunks_of(own)
-    failure = _write(layout, chunks if parallel else _with_arrivals(chunks, world, answers), world)
-    for _ in _with_arrivals((), world, answers):
-        pass  # After a failure here, the others must still be heard out.
-    if failure := failure or next((answer.failure for answer in answers if answer.failure), None):
-        workspace.draft.unlink(missing_ok=True)
-        raise StorageError(failure)
-    workspace.publish_draft()
+class Outcome:
+    """Notes a rank's first failure, because the others must be told in good order."""
 
+    def __init__(self, rank: int, path: str) -> None:
+        self.rank, self.path = rank, path
+        self.failure: str | None = None
+        self.writers_fault: str | None = None
 
-def help_to_write(layout: Layout, share: Share, world: World) -> None:
-    """On every other rank."""
-    failure = None
-    if layout.parallel:
-        failure = _write(layout, chunks_of(share), world)
-    else:
+    @contextlib.contextmanager
+    def noted(self, writing: bool = False) -> Iterator[None]:
         try:
-            for chunk in chunks_of(share):
-                world.flush()  # One chunk at a time is under way.
-                world.send(0, chunk)
+            yield
+        except Lost:
+            raise
         except Exception as error:
-            failure = _describe(error, layout, world)
-    world.send(0, ShareDone(failure))
+            if self.failure:
+                return
+            cause = f"{type(error).__name__}: {error}"
+            self.writers_fault = cause.splitlines()[0] if writing else None
+            self.failure = f"rank {self.rank} failed to write the result: {cause}"
+            if isinstance(error, GtasepError):
+                self.failure = str(error)
+            elif isinstance(error, OSError | RuntimeError):
+                self.failure = str(journal.cannot_write(self.path, error))
+
+
+def write_result(
+    workspace: Workspace, claim: Claim, planner: Planner, world: World, source: Source, serial: bool
+) -> None:
+    """On rank 0: have the file written under a temporary name, and move it into place."""
+    parallel = world.size > 1 and writer.HAS_MPIO and not serial
+    fault = "an earlier job ended in it" if workspace.mpio_was_tried.exists() else None
+    if parallel and not fault:
+        workspace.mpio_was_tried.touch()  # It can also crash or hang.
+        draft = workspace.draft(claim, "mpio")
+        failed = _attempt(draft, planner, world, source, parallel=True)
+        if not (fault := failed.writers_fault if failed else None):
+            return _conclude(workspace, claim, draft, failed)
+    if parallel:
+        print(f"Parallel HDF5 failed ({fault}); rank 0 writes the file instead.", flush=True)
+    draft = workspace.draft(claim, "result")
+    _conclude(workspace, claim, draft, _attempt(draft, planner, world, source, parallel=False))
+
+
+def help_to_write(order: Write, world: World, source: Source) -> None:
+    """On every other rank."""
+    outcome = Outcome(world.rank, order.layout.path)
+    chunks = _reduced(order.share, world, source, outcome)
+    if order.layout.parallel:
+        _write_together(order.layout, chunks, world, outcome)
+    else:
+        for chunk in chunks:
+            world.flush()  # One chunk at a time is under way.
+            world.send(0, chunk)
+    world.send(0, outcome)
     world.flush()
 
 
-def _with_arrivals(own: Iterable[Chunk], world: World, answers: list[ShareDone]) -> Iterator[Chunk]:
-    """These chunks and the other ranks', until each of those has added its answer."""
+def _conclude(workspace: Workspace, claim: Claim, draft: Path, failed: Outcome | None) -> None:
+    if failed:
+        raise StorageError(failed.failure)
+    workspace.publish(draft, claim)
 
-    def sort_out(message: Chunk | ShareDone) -> Iterator[Chunk]:
-        if isinstance(message, ShareDone):
-            answers.append(message)
+
+def _attempt(
+    draft: Path, planner: Planner, world: World, source: Source, parallel: bool
+) -> Outcome | None:
+    """Returns the outcome of a rank that failed, if one did."""
+    layout, (own, *others) = writer.lay_out(draft, planner, world.size, parallel)
+    for rank, share in enumerate(others, start=1):
+        world.send(rank, Write(layout, share))
+    world.flush()
+    outcomes = [Outcome(0, layout.path)]
+    chunks = _reduced(own, world, source, outcomes[0])
+    if parallel:
+        _write_together(layout, chunks, world, outcomes[0])
+    else:
+        _write_alone(layout, _with_arrivals(chunks, world, outcomes), outcomes[0])
+    for _ in _with_arrivals((), world, outcomes):
+        pass  # After a failure here, the others must still be heard out.
+    if failed := next((outcome for outcome in outcomes if outcome.failure), None):
+        draft.unlink(missing_ok=True)
+    return failed
+
+
+def _reduced(share: Share, world: World, source: Source, outcome: Outcome) -> Iterator[Chunk]:
+    chunks = chunks_of(share, source)
+    while not outcome.failure:
+        chunk = None
+        world.watch.advanced()
+        with outcome.noted():
+            chunk = next(chunks, None)
+        world.watch.rest()
+        if chunk is None:
+            return
+        yield chunk
+
+
+def _with_arrivals(own: Iterable[Chunk], world: World, outcomes: list[Outcome]) -> Iterator[Chunk]:
+    """These chunks and the other ranks', until each of those has added its outcome."""
+
+    def sort_out(message: Chunk | Outcome) -> Iterator[Chunk]:
+        if isinstance(message, Outcome):
+            outcomes.append(message)
         else:
             yield message
 
@@ -68,22 +138,35 @@ def _with_arrivals(own: Iterable[Chunk], world: World, answers: list[ShareDone])
         while (message := world.poll()) is not None:
             yield from sort_out(message)
         yield chunk
-    while len(answers) < world.size - 1:
+    while len(outcomes) < world.size:
         yield from sort_out(world.receive())
 
 
-def _write(layout: Layout, chunks: Iterable[Chunk], world: World) -> str | None:
-    """Returns what went wrong, because the other ranks must be told in good order."""
-    try:
-        writer.write(layout, chunks, world.communicator)
-    except Exception as error:
-        return _describe(error, layout, world)
-    return None
+def _write_alone(layout: Layout, chunks: Iterable[Chunk], outcome: Outcome) -> None:
+    with outcome.noted(), contextlib.closing(Draft(layout)) as draft:
+        draft.create()
+        for chunk in chunks:
+            draft.put(chunk)
 
 
-def _describe(error: Exception, layout: Layout, world: World) -> str:
-    if isinstance(error, GtasepError):
-        return str(error)
-    if isinstance(error, OSError | RuntimeError):
-        return str(journal.cannot_write(layout.path, error))
-    return f"rank {world.rank} failed to write the result: {type(error).__name__}: {error}"
+def _write_together(
+    layout: Layout, chunks: Iterable[Chunk], world: World, outcome: Outcome
+) -> None:
+    draft = None
+    world.meet()
+    with outcome.noted(writing=True), world.in_a_library():
+        draft = Draft(layout, world.communicator)
+        # Were a rank lost, dropping the file would close it, and that waits for every rank.
+        _UNCLOSED.append(draft)
+        draft.create()
+    for chunk in chunks:
+        with outcome.noted(writing=True), world.in_a_library():
+            assert draft
+            draft.put(chunk)
+    world.meet()
+    if draft:
+        with outcome.noted(writing=True), world.in_a_library():
+            draft.close()
+
+
+_UNCLOSED: list[Draft] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import signal
@@ -12,48 +13,73 @@ from types import FrameType
 
 from gtasep_mpi.errors import InputError
 
-_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+# Those that batch systems and terminals send as a warning.
+_SIGNALS = tuple(
+    signal.Signals[f"SIG{name}"]
+    for name in ("TERM", "INT", "HUP", "USR1", "USR2", "XCPU", "ALRM", "URG")
+)
 _MOST_MARGIN = 60.0
 _SLURM_TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", re.ASCII)
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 class StopRequest:
-    """Catches SIGTERM, SIGINT and SIGUSR1, however often they come, and watches a deadline."""
+    """Catches the signals, however often they come, and watches the deadlines."""
 
     def __init__(self) -> None:
         self._began = time.time()
         self._signal: str | None = None
-        self._deadlines: list[tuple[float, str]] = []
+        self._ends: dict[str, tuple[float, float]] = {}  # when to stop, and when time is up
+        # Python runs a handler only once the main thread is back from whatever it hangs in.
+        self._arrivals, notifier = os.pipe()
+        for descriptor in (self._arrivals, notifier):
+            os.set_blocking(descriptor, False)
+        signal.set_wakeup_fd(notifier, warn_on_full_buffer=False)
         for number in _SIGNALS:
-            signal.signal(number, self._catch)
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, self._catch)
 
-    def _catch(self, number: int, frame: FrameType | None) -> None:
-        self._signal = signal.Signals(number).name
+    def _catch(self, number: int, frame: FrameType | None = None) -> None:
+        if number in _SIGNALS:
+            self._signal = self._signal or signal.Signals(number).name
 
     def ignore_further_signals(self) -> None:
         """Python drops its handlers as it exits, when a signal would spoil the exit code."""
+        signal.set_wakeup_fd(-1)
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
 
-    def allow(self, walltime: float | None) -> None:
-        """Set the deadline, early enough to leave time for the checkpoints."""
+    def allow(self, walltime: float | None, started: float | None, ask: bool) -> None:
+        """Set the deadlines, early enough to leave time for the checkpoints.
+
+        Only one rank should `ask` the batch system.
+        """
+        began = min(started or self._began, self._began)
         ends = {
-            "the walltime": None if walltime is None else self._began + walltime,
-            "the job's time limit": scheduler_end_time(os.environ, self._began),
+            "the walltime": None if walltime is None else began + walltime,
+            "the job's time limit": scheduler_end_time(os.environ, began) if ask else None,
         }
-        for name, end in ends.items():
-            if end is not None:
-                self._deadlines.append((end - min((end - self._began) / 10, _MOST_MARGIN), name))
+        self._ends = {
+            name: (end - min(max(end - began, 0) / 10, _MOST_MARGIN), end)
+            for name, end in ends.items()
+            if end is not None
+        }
 
     def signalled(self) -> bool:
         return self._signal is not None
 
     def reason(self) -> str | None:
+        with contextlib.suppress(BlockingIOError):
+            self._catch(os.read(self._arrivals, 1)[0])
         return self._signal or self.deadline_within(0.0)
 
     def deadline_within(self, seconds: float) -> str | None:
-        return next((name for end, name in self._deadlines if time.time() + seconds >= end), None)
+        then = time.time() + seconds
+        return next((name for name, (stop, _) in self._ends.items() if then >= stop), None)
+
+    def has_time(self) -> bool:
+        """Whether the margin before a deadline is still running."""
+        return not self._signal and all(time.time() + 3 < end for _, end in self._ends.values())
 
 
 def parse_walltime(text: str) -> float:
@@ -78,11 +104,16 @@ def parse_walltime(text: str) -> float:
 def scheduler_end_time(environment: Mapping[str, str], began: float) -> float | None:
     """When the batch system will end this job, if it tells."""
     if job := environment.get("SLURM_JOB_ID"):
+        # One task of an array has the array's own number, for which Slurm would answer for all.
+        if task := environment.get("SLURM_ARRAY_TASK_ID"):
+            job = f"{environment.get('SLURM_ARRAY_JOB_ID', job)}_{task}"
         # squeue first: the variable is missing before Slurm 23.02 and stale after an extension.
         for answer in (_ask_squeue(job, environment), environment.get("SLURM_JOB_END_TIME", "")):
             if answer.isdigit() and int(answer) > began:
                 return float(answer)
     if environment.get("PBS_WALLTIME", "").isdigit():
+        with contextlib.suppress(OSError):  # PBS writes this file as the job starts.
+            began = min(began, os.stat(environment.get("PBS_NODEFILE", "")).st_mtime)
         return began + int(environment["PBS_WALLTIME"])
     return None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from gtasep_mpi.errors import GtasepError
@@ -14,17 +14,18 @@ from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.engine import Engine, start_block
 from gtasep_mpi.plan.units import WALK, Finished, Goal, Stored, Task, Unit
+from gtasep_mpi.sweep.watch import Watch
 
 _SLICE_SECONDS = 0.25
 _FIRST_SLICE_WORDS = 200_000
 
 
 class Store(Protocol):
-    """Where blocks are kept: a journal, or memory."""
+    """Where one thread keeps its blocks: a journal, or memory."""
 
     def append(self, block: Block, number: int, goal: Goal) -> Stored: ...
-    def read_block(self, stored: Stored) -> Block: ...
-    def sync(self) -> None: ...
+    def checkpoint(self, blocks: Iterable[tuple[Block, int, Goal]]) -> None: ...
+    def sync(self) -> dict[str, int]: ...
 
 
 class Report(NamedTuple):
@@ -33,32 +34,32 @@ class Report(NamedTuple):
     rank: int
     thread: int
     finished: list[Finished]
+    sealed: dict[str, int]
     interrupted: bool
     failure: str | None
 
 
 class Crew:
-    """The computing threads of one rank. They never call MPI."""
+    """The computing threads of one rank, one for each store. They never call MPI."""
 
     def __init__(
         self,
         rank: int,
-        threads: int,
+        stores: Sequence[Store],
+        read_block: Callable[[Stored], Block],
         seed: int,
-        store: Store,
         checkpoint_seconds: float,
-        signalled: Callable[[], bool],
+        watch: Watch,
     ) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
-        self._rank, self._seed, self._store = rank, seed, store
-        self._checkpoint_seconds = checkpoint_seconds
-        self._signalled = signalled
+        self._rank, self._seed, self._stores, self._read_block = rank, seed, stores, read_block
+        self._checkpoint_seconds, self._watch = checkpoint_seconds, watch
         self._halted = False
-        self._updates = [0] * threads
-        self._inboxes = [queue.SimpleQueue[list[Task] | None]() for _ in range(threads)]
+        self._updates = [0] * len(stores)
+        self._inboxes = [queue.SimpleQueue[list[Task] | None]() for _ in stores]
         self._threads = [
             threading.Thread(target=self._serve, args=(thread,), daemon=True)
-            for thread in range(threads)
+            for thread in range(len(stores))
         ]
         for thread in self._threads:
             thread.start()
@@ -80,18 +81,22 @@ class Crew:
         for inbox in self._inboxes:
             inbox.put(None)
         for thread in self._threads:
-            thread.join()
+            while thread.is_alive() and not self._watch.hangs(thread.ident):
+                thread.join(0.1)
 
     def _must_stop(self) -> bool:
-        return self._halted or self._signalled()
+        self._watch.advanced()
+        return self._halted or self._watch.must_stop()
 
     def _serve(self, thread: int) -> None:
         while (batch := self._inboxes[thread].get()) is not None:
+            self._watch.advanced()
             self.reports.put(self._run_batch(thread, batch))
+            self._watch.rest()
 
     def _run_batch(self, thread: int, batch: list[Task]) -> Report:
         finished: list[Finished] = []
-        task = batch[0]
+        task, store = batch[0], self._stores[thread]
         try:
             for task in batch:
                 engine = Engine(task.point)
@@ -100,16 +105,14 @@ class Crew:
                     if stored.clock == task.goal.end:
                         finished.append(Finished(task.point, unit.number, stored))
                     if self._must_stop():
-                        self._store.sync()
-                        return Report(self._rank, thread, finished, True, None)
+                        return Report(self._rank, thread, finished, store.sync(), True, None)
             # Another node may read these records as soon as rank 0 hears of them.
-            self._store.sync()
+            return Report(self._rank, thread, finished, store.sync(), False, None)
         except GtasepError as error:
-            return Report(self._rank, thread, [], True, str(error))
+            return Report(self._rank, thread, [], {}, True, str(error))
         except BaseException as error:
             failure = f"rank {self._rank} failed at {task.point}: {type(error).__name__}: {error}"
-            return Report(self._rank, thread, [], True, failure)
-        return Report(self._rank, thread, finished, False, None)
+            return Report(self._rank, thread, [], {}, True, failure)
 
     def _run_unit(self, thread: int, engine: Engine, task: Task, unit: Unit) -> Stored:
         """Run to the goal or until told to stop, but at least one slice, and store the block."""
@@ -125,11 +128,10 @@ class Crew:
             if block.clock == goal.end and goal.stage == WALK:
                 block.handover = block.lattice
             if block.clock == goal.end or self._must_stop():
-                return self._store.append(block, unit.number, goal)
+                return self._stores[thread].append(block, unit.number, goal)
             now = time.monotonic()
             if now - saved >= self._checkpoint_seconds:
-                self._store.append(block, unit.number, goal)
-                self._store.sync()
+                self._stores[thread].checkpoint([(block, unit.number, goal)])
                 saved = time.monotonic()
             wanted = min(_SLICE_SECONDS, self._checkpoint_seconds)
             stride = max(1, int(stride * min(8, wanted / max(now - began, 1e-9))))
@@ -138,13 +140,11 @@ class Crew:
 
     def _open(self, task: Task, unit: Unit) -> Block:
         if unit.source:
-            block = self._store.read_block(unit.source)
+            block = self._read_block(unit.source)
             if block.warmup != task.goal.warmup:
                 block.counts = no_counts(task.point.L)
         else:
-            lattice = (
-                self._store.read_block(unit.handed_from).handover if unit.handed_from else None
-            )
+            lattice = self._read_block(unit.handed_from).handover if unit.handed_from else None
             block = start_block(task.point, self._seed, unit.number, lattice)
         block.warmup = task.goal.warmup
         return block

@@ -1,61 +1,54 @@
-"""The processes of a job, and messages between them. Only a main thread may use this."""
+"""The processes of a job, and messages between them."""
 
 from __future__ import annotations
 
+import atexit
+import contextlib
 import os
+import pickle
+import threading
 import time
 import warnings
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.sweep.launch import Launch, drop_stale_pmi
+from gtasep_mpi.sweep.pulse import Pulse
+from gtasep_mpi.sweep.watch import Watch
 
-# The most specific first: an mpirun inside a Slurm job inherits Slurm's variables too.
-_LAUNCHER_VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
-_RANK_ONLY_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID")
+MOST_MESSAGE_BYTES = 1 << 26  # MPI counts bytes in 31 bits.
+
 _SHORTEST_NAP = 2e-4
 _LONGEST_NAP = 0.05
 _NAP_WHILE_SENDING = 1e-3  # A long message may move only while its sender calls MPI.
-
-
-class Launch(NamedTuple):
-    """What a launcher's environment variables say of this process."""
-
-    size: int | None
-    rank: int
-
-    def leave_the_word_to_rank_0(self) -> None:
-        """Wait before a silent exit, as launchers kill all ranks once the first has failed."""
-        time.sleep(3)
-
-
-def launched_as(environment: Mapping[str, str]) -> Launch | None:
-    for size, rank in _LAUNCHER_VARIABLES:
-        if environment.get(size, "").isdigit():
-            return Launch(int(environment[size]), int(environment.get(rank) or 0))
-    for rank in _RANK_ONLY_VARIABLES:
-        if environment.get(rank, "").isdigit():
-            return Launch(None, int(environment[rank]))
-    return None
+_PATIENCES_TO_START = 10  # Thousands of ranks can be slow to read their libraries.
 
 
 class World:
-    """With no communicator, a world of one process that never loads MPI."""
+    """With no communicator, a world of one process that never loads MPI.
 
-    def __init__(self, communicator: Any = None) -> None:
-        self.communicator = communicator
+    Waiting is done asleep, as MPI's own would spin a core, and raises `Lost` when a rank is.
+    """
+
+    def __init__(self, watch: Watch, communicator: Any = None) -> None:
+        self.watch, self.communicator = watch, communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
+        self._turn = threading.Lock()  # One thread at a time calls MPI.
         self._sending: list[Any] = []
+        self._parts: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._pulse = Pulse(communicator.Dup(), self._turn, watch) if self.size > 1 else None
 
     def send(self, rank: int, message: Any) -> None:
-        # Never blocking, so that two ranks sending to each other cannot deadlock.
-        self._sending.append(self.communicator.isend(message, rank))
+        """Never blocks, so that two ranks sending to each other cannot deadlock."""
+        content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with self._turn:
+            for start in range(0, len(content), MOST_MESSAGE_BYTES):
+                end = start + MOST_MESSAGE_BYTES
+                part = (self.rank, content[start:end], end >= len(content))
+                self._sending.append(self.communicator.isend(part, rank))
 
     def send_to_others(self, message: Any) -> None:
         for rank in range(1, self.size):
@@ -63,15 +56,20 @@ class World:
 
     def poll(self) -> Any:
         """A message if one has arrived, or None."""
+        self.watch.raise_if_lost()
         if self.size == 1:
             return None
-        self._still_sending()
-        # A probe may only drive the library forward, and see the message on the second try.
-        arrived = self.communicator.improbe() or self.communicator.improbe()
-        return arrived.recv() if arrived else None
+        self._has_sent()
+        with self._turn:
+            # A probe may only drive the library forward, and see the message on the second try.
+            while arrived := self.communicator.improbe() or self.communicator.improbe():
+                sender, part, last = arrived.recv()
+                self._parts[sender].append(part)
+                if last:
+                    return pickle.loads(b"".join(self._parts.pop(sender)))
+        return None
 
     def receive(self) -> Any:
-        """Wait for a message, asleep: MPI's own waiting would spin a core."""
         began = time.monotonic()
         while (message := self.poll()) is None:
             time.sleep(nap_after(time.monotonic() - began))
@@ -79,17 +77,42 @@ class World:
 
     def flush(self) -> None:
         """Wait until all that was sent has left."""
-        began = time.monotonic()
-        while self._still_sending():
-            time.sleep(min(nap_after(time.monotonic() - began), _NAP_WHILE_SENDING))
+        self._wait(self._has_sent)
 
-    def _still_sending(self) -> bool:
-        self._sending = [request for request in self._sending if not request.Test()]
-        return bool(self._sending)
+    def meet(self) -> None:
+        """Wait for all ranks, so that a collective call that follows is short."""
+        with self._turn:
+            self._sending.append(self.communicator.Ibarrier())
+        self.flush()
+
+    @contextlib.contextmanager
+    def in_a_library(self) -> Iterator[None]:
+        """Around a call of a library that uses MPI itself."""
+        with self._turn, self.watch.holding_the_interpreter():
+            yield
+
+    def part(self) -> None:
+        """The last call of every rank."""
+        self.flush()
+        if self._pulse:
+            self._pulse.end()
+            self._wait(self._pulse.has_ended)
 
     def abort(self, code: int) -> None:
         if self.size > 1:
-            self.communicator.Abort(code)
+            with self.in_a_library():
+                self.communicator.Abort(code)
+
+    def _wait(self, is_over: Callable[[], bool]) -> None:
+        began = time.monotonic()
+        while not is_over():
+            self.watch.raise_if_lost()
+            time.sleep(min(nap_after(time.monotonic() - began), _NAP_WHILE_SENDING))
+
+    def _has_sent(self) -> bool:
+        with self._turn:
+            self._sending = [request for request in self._sending if not request.Test()]
+        return not self._sending
 
 
 def nap_after(waited: float) -> float:
@@ -97,10 +120,11 @@ def nap_after(waited: float) -> float:
     return min(max(waited / 10, _SHORTEST_NAP), _LONGEST_NAP)
 
 
-def join_world(launch: Launch | None) -> World:
+def join_world(launch: Launch | None, watch: Watch) -> World:
     """Start MPI if a launcher started this process, and check that the two belong together."""
     if launch is None or launch.size == 1:
-        return World()
+        return World(watch)
+    drop_stale_pmi(launch)
     mpi = _load_mpi()
     version = mpi.Get_library_version()
     mismatch = InputError(
@@ -111,15 +135,24 @@ def join_world(launch: Launch | None) -> World:
     # MPICH would abort with a stack of its own as it starts.
     if "OMPI_COMM_WORLD_SIZE" in os.environ and "MPICH" in version and "with-pmix" not in version:
         raise mismatch
+    watch.heard("the rest of the job", _PATIENCES_TO_START * watch.patience)
     if not mpi.Is_initialized():
         with warnings.catch_warnings():
             # Every rank would warn of the mismatch that one of them is about to report.
             warnings.filterwarnings("ignore", "suspicious MPI execution environment")
-            mpi.Init_thread(mpi.THREAD_FUNNELED)
-    world = World(mpi.COMM_WORLD)
+            mpi.Init_thread(mpi.THREAD_SERIALIZED)
+        atexit.register(_finalize, mpi, watch)
+    world = World(watch, mpi.COMM_WORLD)
+    watch.forget("the rest of the job")
     if world.size == 1 and (launch.size or launch.rank):
         raise mismatch
     return world
+
+
+def _finalize(mpi: Any, watch: Watch) -> None:
+    with watch.holding_the_interpreter():
+        if not mpi.Is_finalized():
+            mpi.Finalize()
 
 
 def _load_mpi() -> Any:

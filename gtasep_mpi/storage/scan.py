@@ -1,0 +1,121 @@
+"""Finding and reading records. A scan reads their headers alone."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from gtasep_mpi.errors import StorageError
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.counts import Summary
+from gtasep_mpi.model import Point
+from gtasep_mpi.plan.units import Finished, Goal, Stored, StoredWork
+from gtasep_mpi.storage import records
+from gtasep_mpi.storage.journal import SEAL, SUFFIX
+
+
+class Source(NamedTuple):
+    """Reads records, and waits this long for one that another node has only just written."""
+
+    patience: float = 0.0
+
+    def record(self, stored: Stored) -> bytes:
+        record = self._read(stored, stored.size)
+        if not records.is_whole(record):
+            raise damaged_at(stored.path, stored.offset)
+        return record
+
+    def block(self, stored: Stored) -> Block:
+        return records.decode_block(self.record(stored))
+
+    def summary(self, stored: Stored) -> Summary:
+        header = records.decode_header(self._read(stored, records.HEADER_SIZE))
+        if header is None or (header.clock, header.size) != (stored.clock, stored.size):
+            raise damaged_at(stored.path, stored.offset)
+        try:
+            return records.decode_summary(self._read(stored, header.summary_end))
+        except zlib.error:
+            raise damaged_at(stored.path, stored.offset) from None
+
+    def _read(self, stored: Stored, size: int) -> bytes:
+        give_up = time.monotonic() + self.patience
+        while True:
+            cause = "the file ends early"
+            try:
+                with open(stored.path, "rb", buffering=records.HEADER_SIZE) as file:
+                    file.seek(stored.offset)
+                    if len(content := file.read(size)) == size:
+                        return content
+            except OSError as error:
+                cause = str(error.strerror)
+            if time.monotonic() >= give_up:
+                raise StorageError(f"cannot read {stored.path} at byte {stored.offset}: {cause}")
+            time.sleep(0.2)
+
+
+def damaged_at(path: str | Path, offset: int) -> StorageError:
+    cure = (
+        "restore the file, or remove it and run again to recompute only what it held"
+        if str(path).endswith(SUFFIX)
+        else "restore it from a copy, or move it away and run the sweep again"
+    )
+    return StorageError(f"{path} is damaged at byte {offset}. Nothing has been changed; {cure}")
+
+
+def scan_range(path: Path, work: StoredWork, start: int, end: int) -> None:
+    """Enter the records that fill these bytes in `work`."""
+    with path.open("rb", buffering=0) as file:
+        for found in _headers(file.fileno(), str(path), start, end):
+            keep(work, *found)
+            start += found.stored.size
+    if start != end:
+        raise damaged_at(path, start)
+
+
+def scan_journal(path: Path, work: StoredWork) -> None:
+    """A bad last record is a write cut short, and is ignored. An earlier one is damage."""
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        found = list(_headers(file.fileno(), str(path), 0, size))
+        offset = sum(each.stored.size for each in found)
+        if os.pread(file.fileno(), len(SEAL) + 1, offset) != SEAL:
+            if offset < size and _has_a_later_header(file.fileno(), offset, size):
+                raise damaged_at(path, offset)
+            if found:
+                last = found[-1].stored
+                if not records.is_whole(os.pread(file.fileno(), last.size, last.offset)):
+                    found.pop()
+    for each in found:
+        keep(work, *each)
+
+
+def keep(work: StoredWork, point: Point, number: int, stored: Stored) -> None:
+    """Of a block's records the furthest counts, and of equals the first."""
+    blocks = work.setdefault(point, {})
+    if number not in blocks or stored.is_ahead_of(blocks[number]):
+        blocks[number] = stored
+
+
+def _headers(descriptor: int, name: str, offset: int, end: int) -> Iterator[Finished]:
+    goals: dict[Goal, Goal] = {}  # Shared, as a large sweep has millions of records.
+    while header := records.decode_header(os.pread(descriptor, records.HEADER_SIZE, offset)):
+        if offset + header.size > end:
+            return
+        goal = goals.setdefault(header.goal, header.goal)
+        yield Finished(
+            header.point, header.number, Stored(name, offset, header.size, goal, header.clock)
+        )
+        offset += header.size
+
+
+def _has_a_later_header(descriptor: int, offset: int, size: int) -> bool:
+    with mmap.mmap(descriptor, size, access=mmap.ACCESS_READ) as content:
+        while (offset := content.find(records.MAGIC, offset + 1)) >= 0:
+            if records.decode_header(content[offset : offset + records.HEADER_SIZE]):
+                return True
+    return False

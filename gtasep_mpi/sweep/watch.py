@@ -1,0 +1,129 @@
+"""Noticing that a rank or a thread has gone silent, and ending a job that cannot end by itself."""
+
+from __future__ import annotations
+
+import contextlib
+import faulthandler
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+
+from gtasep_mpi.errors import RESUMABLE, InputError, Lost
+from gtasep_mpi.sweep.stopping import StopRequest
+
+# Times as shares of the patience. With the default of a minute, all ends within two.
+_THREAD_SILENCE = 1.25
+_SILENCE_WHEN_STOPPING = 0.15
+_TO_SAVE = 0.25
+_TO_END_AFTER_A_LOSS = 0.6
+_STUCK_IN_A_LIBRARY = 1.5
+_TICKS = 120
+_SECONDS_TO_END = 25.0  # Slurm kills 30 s after its SIGTERM.
+
+
+def patience_from(environment: Mapping[str, str]) -> float:
+    text = environment.get("GTASEP_PATIENCE", "60")
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 1e6:
+            return float(text)
+    raise InputError(f"GTASEP_PATIENCE = {text!r} is not a number of seconds from 1 to a million")
+
+
+class Watch:
+    """Its clock counts its own ticks, so time that a whole job spends suspended does not count."""
+
+    def __init__(self, patience: float = 60.0) -> None:
+        self.patience = patience
+        self.loss: str | None = None
+        self._now = 0.0
+        self._troubled_since: float | None = None
+        self._stop: StopRequest | None = None
+        self._ended = threading.Event()
+        self._ranks: dict[str, float] = {}
+        self._threads: dict[int, float] = {}
+
+    def start(self, stop: StopRequest) -> None:
+        self._stop = stop
+        threading.Thread(target=self._run, args=(stop,), daemon=True).start()
+
+    def end(self) -> None:
+        self._ended.set()
+
+    def must_stop(self) -> bool:
+        return bool(self.loss) or (self._stop is not None and self._stop.signalled())
+
+    def lose(self, cause: str) -> None:
+        self.loss = self.loss or cause
+
+    def raise_if_lost(self) -> None:
+        if self.loss:
+            raise Lost(self.loss)
+
+    def heard(self, who: str, extra: float = 0.0) -> None:
+        self._ranks[who] = self._now + extra
+
+    def forget(self, who: str) -> None:
+        self._ranks.pop(who, None)
+
+    def advanced(self) -> None:
+        """This thread is at work, and must say so again or call `rest`."""
+        self._threads[threading.get_ident()] = self._now
+
+    def rest(self) -> None:
+        self._threads.pop(threading.get_ident(), None)
+
+    def hangs(self, thread: int | None) -> bool:
+        since = self._threads.get(thread or 0, self._now)
+        return self._now - since > _THREAD_SILENCE * self.patience
+
+    def let_the_others_save(self, turn: float) -> None:
+        """Wait before an abort. A higher `turn`, from 0 to 2, waits a little longer."""
+        while self._troubled_since is None or self._now - self._troubled_since < self.patience * (
+            _TO_SAVE + turn / 20
+        ):
+            time.sleep(0.05)
+
+    @contextlib.contextmanager
+    def holding_the_interpreter(self) -> Iterator[None]:
+        """Around a call that can hang without letting any Python thread run."""
+        faulthandler.dump_traceback_later(_STUCK_IN_A_LIBRARY * self.patience, exit=True, file=2)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+    def _run(self, stop: StopRequest) -> None:
+        tick = min(self.patience / _TICKS, 0.5)
+        lost_at = stopped_at = None
+        while not self._ended.wait(tick):
+            self._now += tick
+            if stopped_at is None and stop.reason():
+                stopped_at = self._now
+            self._look(_SILENCE_WHEN_STOPPING if stopped_at else 1.0)
+            if lost_at is None and self.loss:
+                lost_at = self._now
+            self._troubled_since = self._troubled_since or stopped_at or lost_at
+            if lost_at and self._now - lost_at > _TO_END_AFTER_A_LOSS * self.patience:
+                _leave(f"Stopped because {self.loss}")
+            if stopped_at and self._now - stopped_at > _SECONDS_TO_END and not stop.has_time():
+                _leave(f"Stopped by {stop.reason()}, without waiting for what was under way")
+
+    def _look(self, share: float) -> None:
+        # Ranks report every second or so, whatever the patience.
+        limit = max(share * self.patience, min(self.patience, 9.0))
+        for who, since in self._ranks.copy().items():
+            if self._now - since > limit:
+                self.lose(f"{who} has not been heard from for {limit:.0f} s")
+        if any(map(self.hangs, self._threads.copy())):
+            self.lose(f"a thread on {os.uname().nodename} hangs, perhaps on the file system")
+
+
+def _leave(text: str) -> None:
+    # The log may be what hangs.
+    words = f"{text}. Checkpoints are kept; the same command continues."
+    writer = threading.Thread(target=print, args=(words,), kwargs={"file": sys.stderr}, daemon=True)
+    writer.start()
+    writer.join(1)
+    os._exit(RESUMABLE)

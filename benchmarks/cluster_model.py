@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtasep_mpi.plan.groups import GroupScheduler, groups_in, seconds_of
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.plan.units import Task
 
@@ -20,15 +21,23 @@ class Costs(NamedTuple):
     latency: float  # further seconds that a worker waits between batches
 
 
-def simulated_efficiency(tasks: Iterable[Task], ranks: int, costs: Costs) -> float:
+def simulated_efficiency(
+    tasks: Iterable[Task], ranks: int, costs: Costs, shared: bool = False
+) -> float:
     """The share of the ranks' time spent computing, from the first batch to the end of the last."""
-    scheduler, random = Scheduler(ranks), np.random.default_rng(0)
+    scheduler, random = (GroupScheduler if shared else Scheduler)(ranks), np.random.default_rng(0)
     scheduler.add(tasks)
     free_at = [0.0] * ranks
     coordinator = busy = 0.0
     while scheduler:
         coordinator = max(coordinator, free_at[0]) + costs.handling
-        work = sum(task.seconds * costs.slowness[task.point.L] for task in scheduler.take())
+        batch = scheduler.take()
+        parts = (
+            [(seconds_of(g), g[0]) for g in groups_in(batch)]
+            if shared
+            else [(t.seconds, t) for t in batch]
+        )
+        work = sum(seconds * costs.slowness[task.point.L] for seconds, task in parts)
         work *= random.lognormal(0, _JITTER)
         busy += work
         heapq.heapreplace(free_at, coordinator + costs.latency + work)

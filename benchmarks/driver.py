@@ -17,10 +17,12 @@ from cluster_model import Costs, simulated_efficiency
 
 from gtasep_mpi import load
 from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.plan.units import Finished, Stored, Task
 from gtasep_mpi.storage.scan import Source
+from gtasep_mpi.sweep.chains import load_kernels
 from gtasep_mpi.sweep.forecast import time_ratio
 from gtasep_mpi.sweep.worker import Report
 
@@ -151,7 +153,10 @@ def handling_seconds(text: str) -> float:
 def cluster() -> None:
     text = (ROOT / "configs/L1600.yaml").read_text()
     tasks = planner_for(text).take_ready()
-    slowness = {sites: time_ratio(task) for sites, task in {t.point.L: t for t in tasks}.items()}
+    load_kernels(Method())
+    slowness = {
+        sites: time_ratio([task], Method()) for sites, task in {t.point.L: t for t in tasks}.items()
+    }
     round_trip = float(
         subprocess.check_output([str(MPIRUN), "-n", "2", sys.executable, "-c", PING_PONG])
     )
@@ -160,8 +165,9 @@ def cluster() -> None:
     print(f"measured: {costs.handling * 1e6:.0f} us a report, unit times {slowness} of the model")
     larger = text.replace("replicas: 104", f"replicas: {16 * 104}")
     for count, config in ((256, text), (4096, larger)):
-        busy = simulated_efficiency(planner_for(config).take_ready(), count, costs)
-        print(f"simulated: {count} ranks are {busy:.1%} busy")
+        for shared in (False, True):
+            busy = simulated_efficiency(planner_for(config).take_ready(), count, costs, shared)
+            print(f"simulated: {count} ranks are {busy:.1%} busy{' with shared noise' * shared}")
 
 
 if __name__ == "__main__":

@@ -9,8 +9,12 @@ from gtasep_mpi.errors import InputError
 
 PARAMETERS = ("p", "p_m", "L", "alpha", "beta")
 SCALARS = ("current", "density", "rho_first", "rho_mid", "rho_last", "p_full")
+OBSERVABLES = (*SCALARS, "current_variance")
 CURVES = ("profile", "clusters", "gaps", "largest_cluster")
 OPEN = -1
+# The rules for a just-vacated site 1; any other value is a fixed probability.
+PAPER, STATIONARY = -1.0, -2.0
+REFILL_RULES = {"paper": PAPER, "stationary": STATIONARY}
 
 _KEY = struct.Struct("<ddqddq")
 KEY_SIZE = _KEY.size
@@ -26,6 +30,7 @@ class Point:
     alpha: float = 0.0
     beta: float = 0.0
     particles: int = OPEN
+    refill_rule: float = PAPER
 
     @property
     def is_ring(self) -> bool:
@@ -34,7 +39,23 @@ class Point:
     @property
     def refill(self) -> float:
         """The probability that a particle enters when site 1 has just been vacated."""
-        return min(1.0, self.alpha * self.p_m / self.p)
+        p, p_m, alpha = self.p, self.p_m, self.alpha
+        if self.refill_rule >= 0:
+            return self.refill_rule
+        if self.refill_rule == PAPER:
+            return min(1.0, alpha * p_m / p)
+        if p_m == p or alpha in (0, 1) or p_m == 0:
+            return alpha * (p_m > 0)
+        # p_m z, for the reservoir of cluster ratio z that feeds an empty site with alpha.
+        following = p_m * alpha * (1 - p)
+        return following / (following + p * (1 - p_m) * (1 - alpha))
+
+    @property
+    def refill_name(self) -> str | float:
+        """As a config spells the rule."""
+        return next(
+            (n for n, rule in REFILL_RULES.items() if rule == self.refill_rule), self.refill_rule
+        )
 
     @property
     def middle_site(self) -> int:
@@ -42,19 +63,31 @@ class Point:
 
     @property
     def is_sealed(self) -> bool:
-        """Nothing enters or leaves: the one open chain whose stationary state is not unique."""
-        return not self.is_ring and self.alpha == self.beta == 0
+        """Whether the stationary state of an open chain is not unique."""
+        stays_full = self.refill == 1 and (self.p_m == 1 or self.L == 1)
+        return not self.is_ring and self.alpha == 0 and (self.beta == 0 or stays_full)
 
     def to_bytes(self) -> bytes:
         """The exact values, which key the random streams and the stored records."""
+        last = self.particles
+        if self.refill_rule != PAPER:  # An open chain, so numbers below OPEN are free for its rule.
+            last = -2 if self.refill_rule == STATIONARY else -3 - _bits(self.refill_rule + 0.0)
         # Adding 0.0 turns -0.0 into 0.0, so that equal points have equal bytes.
         return _KEY.pack(
-            self.p + 0.0, self.p_m + 0.0, self.L, self.alpha + 0.0, self.beta + 0.0, self.particles
+            self.p + 0.0, self.p_m + 0.0, self.L, self.alpha + 0.0, self.beta + 0.0, last
         )
+
+    def noise_bytes(self) -> bytes:
+        """The key of the streams that points share; no point has rates of -1."""
+        return _KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, -1.0, -1.0, self.is_ring)
 
     @classmethod
     def from_bytes(cls, key: bytes) -> Point:
-        return cls(*_KEY.unpack(key))
+        p, p_m, sites, alpha, beta, last = _KEY.unpack(key)
+        if last >= OPEN:
+            return cls(p, p_m, sites, alpha, beta, last)
+        rule = STATIONARY if last == -2 else struct.unpack("<d", struct.pack("<q", -3 - last))[0]
+        return cls(p, p_m, sites, alpha, beta, OPEN, rule)
 
     def __str__(self) -> str:
         ends = (
@@ -62,11 +95,21 @@ class Point:
             if self.is_ring
             else f"alpha={self.alpha:.10g} beta={self.beta:.10g}"
         )
-        return f"p={self.p:.10g} p_m={self.p_m:.10g} L={self.L} {ends}"
+        rule = "" if self.refill_rule == PAPER else f" refill={self.refill_name}"
+        return f"p={self.p:.10g} p_m={self.p_m:.10g} L={self.L} {ends}{rule}"
+
+
+def _bits(number: float) -> int:
+    return int.from_bytes(struct.pack("<d", number), "little")
 
 
 def checked_point(
-    p: float, p_m: float, L: float = 1, alpha: float = 0.0, beta: float = 0.0
+    p: float,
+    p_m: float,
+    L: float = 1,
+    alpha: float = 0.0,
+    beta: float = 0.0,
+    refill: str | float = "paper",
 ) -> Point:
     """An open chain from a caller's numbers."""
     for name, value in (("p", p), ("p_m", p_m), ("alpha", alpha), ("beta", beta)):
@@ -76,4 +119,7 @@ def checked_point(
         raise InputError("p = 0 lets nothing move; it must be above 0")
     if not (L >= 1 and L % 1 == 0):
         raise InputError(f"L = {L} is not a whole number above 0")
-    return Point(float(p), float(p_m), int(L), float(alpha), float(beta))
+    if refill not in REFILL_RULES if isinstance(refill, str) else not 0 <= refill <= 1:
+        raise InputError(f"refill = {refill!r} is not paper, stationary or a probability")
+    rule = REFILL_RULES[refill] if isinstance(refill, str) else float(refill)
+    return Point(float(p), float(p_m), int(L), float(alpha), float(beta), OPEN, rule)

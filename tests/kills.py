@@ -25,6 +25,11 @@ MODES = {
     "ladder": BASE | LONG | {"ladder": "alpha"},
     "adaptive ladder": BASE
     | {"ladder": "alpha", "warmup": "auto", "target_error": {"current": 1.2e-4}},
+    "shared and controlled": BASE
+    | {"noise": "shared", "estimator": "controlled", "target_error": {"current": 1.2e-5}},
+    "shared ladder": BASE
+    | {"noise": "shared", "ladder": "alpha", "correlations": 5, "refill": "stationary"}
+    | {"warmup": 300_000, "steps": 1_200_000},
     "refine": BASE | {"warmup": 200_000, "steps": 300_000, "refine": 2},
 }
 

@@ -34,6 +34,7 @@ def synthetic(generator, observable, points):
 
 
 def _observe(generator, rows, replicas, name, truth, error):
+    rows["stream"] = np.arange(len(rows))
     noise = generator.normal(size=replicas.shape[::-1]) * error * np.sqrt(REPLICAS)
     values = replicas[name] = (truth + noise).T
     rows[name] = values.mean(axis=1)

@@ -1,7 +1,10 @@
 """Journals follow the work that is live, and can be read while they are compacted."""
 
+import math
 import re
+import time
 
+import h5py
 import numpy as np
 import pytest
 from programs import SMALL, contents, wait_for
@@ -24,21 +27,29 @@ TINY_SEGMENTS = (
 )
 
 
-@pytest.mark.parametrize("checkpoints", [15, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("checkpoints", [20, pytest.param(1000, marks=pytest.mark.slow)])
 def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(sweeper, checkpoints):
-    config = LONG_CHAIN | {"warmup": 0, "steps": 3000 * checkpoints}
+    config = LONG_CHAIN | {"warmup": 0, "steps": 400 * checkpoints}
     forecast = 1e6 * float(re.search(r"(\S+) MB of journals", sweeper.run(config, "--dry-run"))[1])
+    # Slices of at most 300 steps, each followed by a checkpoint, however fast the machine is.
+    program = sweeper.sabotaged(
+        "from gtasep_mpi.sweep.chains import Chains\n"
+        "advance = Chains.advance\n"
+        "def slice(self, seconds): self._words = 300 * 1563; return advance(self, seconds)\n"
+        "Chains.advance = slice"
+    )
     seen, peak = set(), 0
-    for job in range(1, 4):
-        process = sweeper.start(config, "--checkpoint-every", "0.002")
-        while len(seen) < checkpoints * job / 3:
-            assert process.poll() is None
+    for enough in (checkpoints / 3, checkpoints / 2, math.inf):
+        process = sweeper.start(config, "--checkpoint-every", "1e-9", program=program)
+        while len(seen) < enough and process.poll() is None:
             sizes = sweeper.journals()
             seen, peak = seen | set(sizes), max(peak, sum(sizes.values()))
+            time.sleep(0.001)
         sweeper.kill(process)
-    sweeper.run(config, "--walltime", "0.01s", expect=75)
-    one = max(sweeper.journals().values())
+    with h5py.File(sweeper.output) as file:
+        one = len(file["records"])
     print(f"{len(seen)} checkpoints of {one} bytes: a peak of {peak}, and a forecast of {forecast}")
+    assert len(seen) >= checkpoints
     assert peak <= 3 * one and peak / 2 < forecast < 2 * peak
 
 
@@ -62,8 +73,8 @@ def test_stages_leave_little_behind_and_readers_follow_the_records_that_move(swe
 
 
 def test_status_reads_no_body_of_a_sealed_record(sweeper, monkeypatch):
-    code = "from gtasep_mpi.sweep import driver\ndriver.write_result = fail"
-    config = LONG_CHAIN | {"L": 300_000, "alpha": [0.3, 0.4], "warmup": 0, "steps": 20_000}
+    code = TINY_SEGMENTS + "from gtasep_mpi.sweep import driver\ndriver.write_result = fail"
+    config = LONG_CHAIN | {"L": 10_000, "alpha": [0.3, 0.4], "warmup": 0, "steps": 20_000}
     sweeper.run(config, program=sweeper.sabotaged(code), expect=1)
     monkeypatch.setattr(scan.records, "is_whole", None)
     monkeypatch.setattr(scan.records, "decode_block", None)

@@ -67,7 +67,9 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
 def test_format_1_still_opens(name, capsys):
     for suffix, options in (("", ["--all"]), ("_clusters", ["--curve", "clusters"])):
         assert main(["export", str(FORMAT_1 / f"{name}.h5"), *options]) == 0
-        assert capsys.readouterr().out == (FORMAT_1 / f"{name}{suffix}.csv").read_text()
+        expected = (FORMAT_1 / f"{name}{suffix}.csv").read_text().splitlines()
+        for line, start in zip(capsys.readouterr().out.splitlines(), expected, strict=True):
+            assert f"{line},".startswith(f"{start},")  # Later columns come at the end.
 
 
 def test_format_1_still_continues_and_the_streams_are_unchanged(tmp_path):
@@ -80,5 +82,13 @@ def test_format_1_still_continues_and_the_streams_are_unchanged(tmp_path):
         subprocess.run(command, check=True, capture_output=True)
         return contents(folder / name)
 
-    assert run(config, "stopped.h5") == run(config, "new.h5") == contents(folder / "finished.h5")
+    assert run(config, "stopped.h5") == run(config, "new.h5")
+    with h5py.File(FORMAT_1 / "finished.h5") as old, h5py.File(folder / "new.h5") as new:
+        for name in ("points", "replicas", "curves"):
+            for column in old[name].dtype.names:
+                assert old[name][column].tobytes() == new[name][column].tobytes(), column
+        assert old["records"][()].tobytes() == new["records"][()].tobytes()
+    migrated, fresh = load(folder / "finished.h5"), load(folder / "new.h5")
+    for column in ("plain_current", "plain_density_err", "refill", "stream"):
+        assert migrated[column].tolist() == fresh[column].tolist()
     assert run(longer, "finished.h5") == run(longer, "straight.h5")

@@ -70,7 +70,13 @@ def _ends_flatter_than(share: float, line: Data) -> bool:
 
 
 def _deficit(line: Data) -> tuple[Floats, Floats]:
-    return line.y[-1] - line.y, _SURE * np.hypot(line.error[-1], line.error)
+    noise = np.hypot(line.error[-1], line.error)
+    if line.shares_noise:  # Chains that have merged say nothing of their difference's noise.
+        in_common = (line.stream == line.stream[-1]) * (line.scatter @ line.scatter[-1])
+        noise = np.sqrt(
+            np.maximum(noise**2 - 2 * in_common * line.error[-1] * line.error, noise**2 / 25)
+        )
+    return line.y[-1] - line.y, _SURE * noise
 
 
 def _upper_bound(line: Data) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import chdtrc
 
-from gtasep_mpi.analysis.fit import Data, Floats, chi_squared, spread
+from gtasep_mpi.analysis.fit import Data, Floats, chance_of, chi_squared, spread
 from gtasep_mpi.statistics.estimate import Estimate
 
 Values = Mapping[str, Floats]
@@ -73,6 +73,10 @@ class Constrained:
         self.dof = points - self.parameters
         self.chi2 = chi_squared(data, self.model(data)) + float(self._pulls @ self._pulls)
         self.p_value = float(chdtrc(max(self.dof, 1), self.chi2))
+        if data.shares_noise:
+            left = np.eye(len(jacobian)) - jacobian @ self._responses
+            by_points, by_priors = np.split(left, [points], axis=1)
+            self.p_value = chance_of(self.chi2, np.hstack([data.noise_in(by_points), by_priors]))
 
     def __getitem__(self, name: str) -> Estimate:
         at = self.place(name)

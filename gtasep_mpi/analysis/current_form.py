@@ -34,6 +34,10 @@ _CORRECTIONS = {
 }
 
 
+class KindUnclear(NotEnoughData):
+    """The cut passes close to the triple point."""
+
+
 def fit_current(
     data: Data, guess: float, length: float, jumps: bool | None, exponent: float
 ) -> tuple[Chosen, bool]:
@@ -72,7 +76,7 @@ def fit_current(
     else:
         doubtful = held.value < max(-2 * _CLEARLY * held.error, -0.1)
     if doubtful:
-        raise NotEnoughData("the data do not tell which kind of transition this is")
+        raise KindUnclear("the data do not tell which kind of transition this is")
     return chosen, bool(jumps)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtasep_mpi.analysis.fit import Data
 from gtasep_mpi.analysis.transitions import Transition
 from gtasep_mpi.config.axes import MAX_SITES
 from gtasep_mpi.results import Results
@@ -55,7 +54,7 @@ def best_additions(
     steps = np.where(apart.min(axis=1) == 0, cut["steps"][like], 0)
     variance_a_step = (cut[f"{found.observable}_err"] ** 2 * cut["steps"])[like]
     sites, warmup = L * cut["replicas"][like], cut["warmup"][like] * L / cut["L"][like]
-    slopes = fit.slopes(Data(L, x, x, x, x, np.full(len(L), fit.data.cut.max())))
+    slopes = fit.slopes(fit.data._replace(L=L, x=x, cut=np.full(len(L), fit.data.cut.max())))
     covariance, at = fit.covariance, fit.place("critical")
     aim = covariance[at, at] * shrink**2
     spent = (cut["replicas"] * cut["L"] * (cut["warmup"] + cut["steps"])).sum(dtype=float)

@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 from gtasep_mpi.analysis.slices import constants, label
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import SCALARS
+from gtasep_mpi.model import OBSERVABLES, SCALARS
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 
 Floats = NDArray[np.float64]
 
 POOR_FIT = 0.01
+_NUDGE = 0.01  # errors
 _SYSTEMATIC_SHIFT = 2.0
 _NOTABLE_SHIFT = 3.0
 
@@ -37,6 +38,19 @@ class Data(NamedTuple):
     error: Floats
     replicas: Floats
     cut: NDArray[Any]  # which of several cuts that are fitted together, from 0
+    stream: NDArray[Any]  # equal for points that share noise
+    scatter: Floats  # [point, replica]: deviations of length 1, whose products are correlations
+
+    @property
+    def shares_noise(self) -> bool:
+        return self.scatter.shape[1] > 1
+
+    def noise_in(self, responses: Floats) -> Floats:
+        """`responses[..., point]` as answers to independent sources of noise."""
+        if not self.shares_noise:
+            return responses
+        alike = (self.stream == stream for stream in np.unique(self.stream))
+        return np.concatenate([responses[..., at] @ self.scatter[at] for at in alike], axis=-1)
 
     def where(self, keep: NDArray[np.bool_]) -> Data:
         return Data(*(column[keep] for column in self))
@@ -130,8 +144,8 @@ def _finite(number: float) -> float | None:
 
 
 def data_of(results: Results, observable: str, along: str) -> Data:
-    if observable not in SCALARS:
-        raise InputError(f"unknown observable {observable!r}; use one of {', '.join(SCALARS)}")
+    if observable not in OBSERVABLES:
+        raise InputError(f"unknown observable {observable!r}; use one of {', '.join(OBSERVABLES)}")
     L, x, y, error, replicas = (
         results[column].astype(float)
         for column in ("L", along, observable, f"{observable}_err", "replicas")
@@ -139,7 +153,20 @@ def data_of(results: Results, observable: str, along: str) -> Data:
     if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")
     held = results["beta" if along == "alpha" else "alpha"]
-    return Data(L, x, y, error, replicas, np.unique(held, return_inverse=True)[1])
+    cut, stream = np.unique(held, return_inverse=True)[1], results["stream"]
+    scatter = np.ones((len(L), 1))
+    if len(np.unique(stream)) < len(stream) and observable in SCALARS:
+        scatter = np.zeros((len(L), int(replicas.max())))
+        for row, point in zip(scatter, results, strict=True):
+            deviations = point.replica_values[observable] - point.replica_values[observable].mean()
+            length = np.linalg.norm(deviations)
+            row[: len(deviations)] = deviations / length if length else len(deviations) ** -0.5
+    return Data(L, x, y, error, replicas, cut, stream, scatter)
+
+
+def settled(results: Results, observable: str) -> NDArray[np.bool_]:
+    long_enough = results["variance_converged"] if observable == "current_variance" else True
+    return results["converged"] & long_enough
 
 
 def require_sizes(data: Data, least: int, purpose: str) -> None:
@@ -164,11 +191,30 @@ def chi_squared(data: Data, model: Floats) -> float:
     return float((normal**2).sum())
 
 
-def goodness(data: Data, solution: Solution) -> tuple[float, int, float]:
+def chance_of(chi2: float, residuals: Floats) -> float:
+    """The p value, if each residual answers to independent noises as a row of `residuals` does.
+
+    Chi squared is then a weighted sum of squares, which has about the law of a scaled one.
+    """
+    covariance = (
+        residuals.T @ residuals if len(residuals) > len(residuals.T) else residuals @ residuals.T
+    )
+    mean, square = np.trace(covariance), (covariance**2).sum()
+    return float(special.chdtrc(mean**2 / square, chi2 * mean / square))
+
+
+def goodness(data: Data, solver: Solver) -> tuple[float, int, float]:
     """Chi squared, its degrees of freedom and its p value."""
-    chi2 = chi_squared(data, solution.curve(data.L, data.x))
-    dof = len(data.y) - solution.parameters
-    return chi2, dof, float(stats.chi2.sf(chi2, dof))
+    solution = solver(data)
+    model = solution.curve(data.L, data.x)
+    chi2, dof = chi_squared(data, model), len(data.y) - solution.parameters
+    if not data.shares_noise:
+        return chi2, dof, float(special.chdtrc(dof, chi2))
+    followed = [
+        (moved.curve(data.L, data.x) - model) / data.error for moved in _nudged(solver, data)
+    ]
+    left = np.eye(len(model)) - np.transpose(followed) / _NUDGE
+    return chi2, dof, chance_of(chi2, data.noise_in(left))
 
 
 def spread(responses: Floats, data: Data, parameters: float) -> float:
@@ -177,7 +223,9 @@ def spread(responses: Floats, data: Data, parameters: float) -> float:
     A point whose error came out small by chance gets too much weight, hence the factor.
     """
     unfixed = 1 - min(parameters / len(data.y), 1)
-    return math.sqrt(responses**2 @ (1 + 4 * unfixed / (data.replicas - 5)))
+    return float(
+        np.linalg.norm(data.noise_in(responses * np.sqrt(1 + 4 * unfixed / (data.replicas - 5))))
+    )
 
 
 def intervals_of(estimates: dict[str, Estimate], data: Data) -> dict[str, tuple[float, float]]:
@@ -195,9 +243,9 @@ def fit_with_errors(
     data = data_of(results, observable, along)
     solution = solver(data)
     estimates, responses = _propagate(solver, data)
-    chi2, dof, p_value = goodness(data, solution)
+    chi2, dof, p_value = goodness(data, solver)
     warnings = []
-    if unconverged := [str(point) for point in results.select(converged=False)]:
+    if unconverged := [str(point) for point in results._subset(~settled(results, observable))]:
         warnings.append(f"{len(unconverged)} points did not converge, such as {unconverged[0]}")
     if not p_value >= POOR_FIT:
         warnings.append("the model does not describe the data, so the errors are too small")
@@ -237,13 +285,16 @@ def fit_with_errors(
     )
 
 
+def _nudged(solver: Solver, data: Data) -> list[Solution]:
+    return [solver(data._replace(y=data.y + _NUDGE * row)) for row in np.diag(data.error)]
+
+
 def _propagate(solver: Solver, data: Data) -> tuple[dict[str, Estimate], dict[str, Floats]]:
     """The estimates, and how each answers to an error in each point."""
     solution = solver(data)
-    nudge = 0.01
-    moved = [solver(data._replace(y=data.y + nudge * row)).values for row in np.diag(data.error)]
+    moved = [each.values for each in _nudged(solver, data)]
     responses = {
-        name: np.array([(values[name] - value) / nudge for values in moved])
+        name: np.array([(values[name] - value) / _NUDGE for values in moved])
         for name, value in solution.values.items()
     }
     estimates = {

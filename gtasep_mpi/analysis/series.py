@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -65,17 +66,17 @@ def _level(series: Results, observable: str) -> Fit | None:
 def pooled_decay(fits: Sequence[Fit]) -> tuple[Estimate, list[Fit]]:
     """Of fits at one beta, from the highest alpha down for as long as they agree; and which."""
     used: list[Fit] = []
+    streams = np.concatenate([fit._data.stream for fit in fits])
+    pooled = partial(weighted_mean, independent=len(np.unique(streams)) == len(streams))
     for fit in sorted(fits, key=lambda fit: -fit.at["alpha"]):
         if used:
-            mean, found = weighted_mean([f["decay_length"] for f in used]), fit["decay_length"]
+            mean, found = pooled([f["decay_length"] for f in used]), fit["decay_length"]
             if abs(found.value - mean.value) > _CLEARLY * math.hypot(found.error, mean.error):
                 used = used[:-1] or used  # Its neighbour is off too, if less.
                 break
         used.append(fit)
-    mean = weighted_mean([fit["decay_length"] for fit in used])
-    smaller = weighted_mean(
-        [(fit.without_smallest or fit.estimates)["decay_length"] for fit in used]
-    )
+    mean = pooled([fit["decay_length"] for fit in used])
+    smaller = pooled([(fit.without_smallest or fit.estimates)["decay_length"] for fit in used])
     excess = (smaller.value - mean.value) ** 2 - max(smaller.error**2 - mean.error**2, 0)
     return Estimate(mean.value, math.sqrt(mean.error**2 + max(excess, 0))), used
 
@@ -85,7 +86,7 @@ def is_relaxed_in_length(series: Results) -> bool:
     return _level(series, "current") is not None
 
 
-def plateau_fit(all_series: Sequence[Results]) -> Chosen | None:
+def plateau_fit(plane: Results, all_series: Sequence[Results]) -> Chosen | None:
     """The limit of those series that lie well inside the maximal-current phase."""
     long = [series for series in all_series if len(series) >= 3]
     falling = [series for series in long if _falls(data_of(series, "current", "L"))]
@@ -93,9 +94,9 @@ def plateau_fit(all_series: Sequence[Results]) -> Chosen | None:
     inside = [s for s in falling[:_MOST_SERIES] if falls_at_both_ends(s.point(L=s["L"][-1]))]
     if not inside:
         return None
-    parts = [data_of(series, "current", "L") for series in inside]
-    parts = [part._replace(cut=part.cut + index) for index, part in enumerate(parts)]
-    data = Data(*map(np.concatenate, zip(*parts, strict=True)))
+    points = plane._joined(inside)
+    which = np.unique(points["alpha"] + 1j * points["beta"], return_inverse=True)[1]
+    data = data_of(points, "current", "L")._replace(cut=which)
     top, smallest = float(data.y.min()), data.L.min()
     priors = {"limit": Prior(top, top), "length": Prior(1, 30), "own": Prior(0, 0.3, True)}
 

@@ -12,8 +12,8 @@ import numpy as np
 from gtasep_mpi.analysis import series as in_length
 from gtasep_mpi.analysis.collapse import fit_of
 from gtasep_mpi.analysis.findings import Finding, Summary
-from gtasep_mpi.analysis.fit import Data, Fit, NotEnoughData, intervals_of
-from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, split
+from gtasep_mpi.analysis.fit import Data, Fit, NotEnoughData, intervals_of, settled
+from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, other_rate, split
 from gtasep_mpi.analysis.transitions import (
     FILLING,
     FIRST_ORDER,
@@ -86,7 +86,7 @@ class Survey:
                     attempt(found.points, partial(fit_of, found))
                 if found.chosen or (long and found.is_bracketed):
                     crossed.update(found.points._numbers.tolist())
-        for series in split(self.results.select(converged=True), "L"):
+        for series in split(self.results._subset(settled(self.results, observable)), "L"):
             # Within a transition's window no single power of L holds.
             if len(series) > 1 and series._numbers[0] not in crossed:
                 attempt(series, partial(in_length.limit_of, series, observable, exponent))
@@ -134,10 +134,10 @@ class Plane:
         series = split(usable(self.points), "L")
         fits = [found.chosen for found in critical]
         if self.at["p_m"] < 1:
-            fits.append(in_length.plateau_fit(series))
+            fits.append(in_length.plateau_fit(self.points, series))
         if best := min(filter(None, fits), key=lambda fit: fit["limit"].error, default=None):
             yield _estimated("maximal_current", self.at, best["limit"], best.fit.data)
-        lines = [t for t in self.transitions if t.kind == FIRST_ORDER and t.is_located]
+        lines = [t for t in self.transitions if t.kind == FIRST_ORDER and self._is_a_line(t)]
         walls = [found for found in lines if found.observable == "density"]
         yield from self._exponent("window_exponent", critical)
         yield from self._exponent("first_order_exponent", walls)
@@ -156,6 +156,13 @@ class Plane:
                 yield f"{label(found[-1].at)}: no transition is located; {found[-1].advice}"
             elif not best and (rough := next((t for t in located if not t.chosen), None)):
                 yield f"{label(rough.at)}: the line is only bracketed; {rough.advice}"
+
+    def _is_a_line(self, found: Transition) -> bool:
+        """Not if the other rate may be past its own critical value."""
+        held = other_rate(found.along)
+        critical = self.critical(held) if self.at["p_m"] < 1 else None
+        beyond = critical is not None and critical.chosen and found.at[held] > critical.interval[0]
+        return found.is_located and not beyond
 
     def _exponent(self, quantity: str, among: list[Transition]) -> Iterator[Finding]:
         fitted = [(found.exponent, found.chosen.fit.data) for found in among if found.chosen]

@@ -19,7 +19,7 @@ from gtasep_mpi.analysis.brackets import (
     still_rises,
 )
 from gtasep_mpi.analysis.constrained import Constrained, Prior
-from gtasep_mpi.analysis.current_form import fit_current
+from gtasep_mpi.analysis.current_form import KindUnclear, fit_current
 from gtasep_mpi.analysis.fit import NotEnoughData, data_of, intervals_of, require_sizes
 from gtasep_mpi.analysis.slices import constants, is_ring, other_rate, split
 from gtasep_mpi.analysis.wall_form import fit_wall
@@ -183,6 +183,8 @@ def _fitted(found: Transition, kind: str | None, exponent: float | None) -> Tran
         chosen, jumps = fit_current(data, guess, length, jumps, (not jumps and exponent) or 0.5)
         kind, guess = FIRST_ORDER if jumps else CONTINUOUS, chosen["critical"].value
         found = _checked(replace(found, kind=kind, chosen=chosen))
+    except KindUnclear as error:
+        return replace(found, kind=None, trouble=str(error))
     except NotEnoughData as error:
         found = replace(found, trouble=str(error))
     if kind == FIRST_ORDER:
@@ -213,7 +215,10 @@ def _kinds_allowed(cut: Results, along: str, above: float) -> tuple[str, ...]:
         if not beyond and (math.isfinite(above) or still_rises(line, along)):
             continue
         tops = list(line)[-min(beyond or 1, _MOST_TOPS) :]
-        found = weighted_mean([fall(top, other_rate(along)) for top in tops])
+        found = weighted_mean(
+            [fall(top, other_rate(along)) for top in tops],
+            independent=len({top.stream for top in tops}) == len(tops),
+        )
         least, most = (found.value + sign * _CLEARLY * found.error for sign in (-1, 1))
         if least > 0.35:
             return (CONTINUOUS,)

@@ -99,7 +99,9 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
         for note in sweep.notes:
             print(f"Note: {note}.", flush=True)
         if getattr(options, "dry_run", False):
-            _print_forecast(sweep, workspace)
+            from gtasep_mpi.cli.dry_run import print_forecast
+
+            print_forecast(sweep, workspace)
             code = 0
         else:
             job = Job(world, stop, threads, options.checkpoint_every, options.writer == "serial")
@@ -129,28 +131,3 @@ def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) ->
     if complete := run_sweep(sweep, workspace, job, locator.next_round):
         print(locator.verdict, flush=True)
     return complete
-
-
-def _print_forecast(sweep: Sweep, workspace: Workspace) -> None:
-    from gtasep_mpi.sweep.forecast import forecast
-
-    cost = forecast(workspace.contents_for(sweep).plan(sweep))
-    peak = cost.file_bytes + cost.journal_bytes
-    peak += workspace.file.stat().st_size if workspace.file.exists() else 0
-    hours = f"{cost.least_core_seconds / 3600:.3g}"
-    if cost.most_core_seconds > cost.least_core_seconds:
-        hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
-    print(
-        f"points:       {cost.points}, {cost.unfinished} to "
-        f"do{', before refinement' * bool(sweep.refine)}"
-    )
-    print(f"core-hours:   {hours} (estimated from a short run on this core)")
-    print(f"useful ranks: at most {cost.useful_ranks}")
-    print(
-        f"disk:         about {peak / 1e6:.3g} MB at the peak: {cost.file_bytes / 1e6:.3g} MB "
-        f"for {workspace.output}, and {cost.journal_bytes / 1e6:.3g} MB of journals"
-    )
-    print(
-        f"memory:       about {cost.rank_bytes / 1e6:.0f} MB a rank of one thread, "
-        f"and {cost.index_bytes / 1e6:.0f} MB more on rank 0"
-    )

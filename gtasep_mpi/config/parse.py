@@ -4,25 +4,36 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from gtasep_mpi.config.axes import MAX_POINTS, axis_values
 from gtasep_mpi.config.document import Value, parse_document, read_text
-from gtasep_mpi.config.sweep import Effort, Refinement, Sweep, lines_along
+from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.model import PARAMETERS, SCALARS, Point
+from gtasep_mpi.model import PAPER, PARAMETERS, REFILL_RULES, SCALARS, Point
 
 MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
+MAX_DISTANCE = 10_000
 
 _RING_AXES = ("p", "p_m", "L", "density")
 _CONTINUOUS = ("alpha", "beta", "p_m", "p")
 _EFFORT_KEYS = ("replicas", "warmup", "steps", "measure_every", "target_error", "max_steps")
 _ENTRY_KEYS = (*PARAMETERS, "density", *_EFFORT_KEYS)
-_TOP_KEYS = (*_ENTRY_KEYS, "points", "seed", "output", "boundary", "ladder", "refine")
+_METHOD_KEYS = ("seed", "noise", "estimator", "correlations")
+_TOP_KEYS = (
+    *_ENTRY_KEYS,
+    "points",
+    "output",
+    "boundary",
+    "refill",
+    "ladder",
+    "refine",
+    *_METHOD_KEYS,
+)
 
 _Settings = dict[str, tuple[Any, Value]]
 
@@ -37,7 +48,6 @@ def parse_config(text: str, source: str | None) -> Sweep:
     ring = "boundary" in top and top["boundary"].word(("open", "periodic")) == "periodic"
     movable = ("p_m", "p") if ring else _CONTINUOUS
     ladder = top["ladder"].word(movable) if "ladder" in top else None
-    seed = top["seed"].integer(0, 2**128 - 1) if "seed" in top else 0
     output = top["output"].text() if "output" in top else None
     notes: dict[str, None] = {}
     # A ladder needs as many blocks walking down as up.
@@ -46,7 +56,33 @@ def parse_config(text: str, source: str | None) -> Sweep:
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
-    return Sweep(efforts, seed, ladder, refine, output, text, tuple(notes))
+    return Sweep(efforts, _method(top), ladder, refine, output, text, tuple(notes))
+
+
+def method_in(text: str) -> Method:
+    """Of a stored config, without the work of listing its points."""
+    return _method(parse_document(text, None).fields(_TOP_KEYS))
+
+
+def _method(top: dict[str, Value]) -> Method:
+    readers: dict[str, Callable[[Value], Any]] = {
+        "seed": lambda value: value.integer(0, 2**128 - 1),
+        "noise": lambda value: value.word(("independent", "shared")),
+        "estimator": lambda value: value.word(("plain", "controlled")),
+        "correlations": lambda value: value.integer(0, MAX_DISTANCE),
+    }
+    return Method(**{key: read(top[key]) for key, read in readers.items() if key in top})
+
+
+def _refill_rule(top: dict[str, Value], ring: bool) -> float:
+    if "refill" not in top:
+        return PAPER
+    value = top["refill"]
+    if ring:
+        raise value.error("refill is a parameter only with boundary: open")
+    return (
+        REFILL_RULES[value.word(REFILL_RULES)] if value.text()[0].isalpha() else value.probability()
+    )
 
 
 class _SettingsReader:
@@ -80,7 +116,7 @@ class _SettingsReader:
 def _efforts(
     document: Value, top: dict[str, Value], ring: bool, reader: _SettingsReader
 ) -> dict[Point, Effort]:
-    shared = reader.read(top)
+    shared, rule = reader.read(top), _refill_rule(top, ring)
     entries = top["points"].items() if "points" in top else []
     overrides = [(entry, entry.fields(_ENTRY_KEYS)) for entry in entries] or [(document, {})]
     efforts: dict[Point, Effort] = {}
@@ -88,7 +124,7 @@ def _efforts(
     for fields, axes in list(_axes_of_entries(top, overrides, ring)):
         own = reader.read(fields)
         effort = _effort(shared | own)
-        for point in _product(axes, ring):
+        for point in _product(axes, ring, rule):
             if point in chosen:
                 chosen[point] = _merged(point, chosen[point], own)
                 efforts[point] = _effort(shared | chosen[point])
@@ -119,12 +155,12 @@ def _axes_of_entries(
         yield fields, axes
 
 
-def _product(axes: list[list[float]], ring: bool) -> Iterator[Point]:
+def _product(axes: list[list[float]], ring: bool, rule: float) -> Iterator[Point]:
     for p, p_m, length, *rest in itertools.product(*axes):
         if ring:
             yield Point(p, p_m, int(length), particles=round(rest[0] * length))
         else:
-            yield Point(p, p_m, int(length), rest[0], rest[1])
+            yield Point(p, p_m, int(length), rest[0], rest[1], refill_rule=rule)
 
 
 def _merged(point: Point, earlier: _Settings, later: _Settings) -> _Settings:

@@ -27,7 +27,8 @@ def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
     flow = (
         yaml.safe_dump(e, default_flow_style=True, sort_keys=False, width=2**30) for e in entries
     )
-    text = f"seed: {sweep.seed}\npoints:\n" + "".join(f"  - {entry}" for entry in flow)
+    top = yaml.safe_dump(asdict(sweep.method) | {"refill": sweep.refill}, sort_keys=False)
+    text = f"{top}points:\n" + "".join(f"  - {entry}" for entry in flow)
     return parse_config(text, None)
 
 

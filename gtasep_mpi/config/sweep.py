@@ -29,6 +29,24 @@ class Effort:
         return self.warmup is None or bool(self.target_error)
 
 
+@dataclass(frozen=True, slots=True)
+class Method:
+    """How every chain of a sweep is driven and measured. The fields are keys of a config."""
+
+    seed: int = 0
+    noise: str = "independent"
+    estimator: str = "plain"
+    correlations: int = 0
+
+    @property
+    def shared(self) -> bool:
+        return self.noise == "shared"
+
+    @property
+    def controlled(self) -> bool:
+        return self.estimator == "controlled"
+
+
 @dataclass(frozen=True)
 class Refinement:
     rounds: int
@@ -40,7 +58,7 @@ class Sweep:
     """Two sweeps are equal if they give the same numbers."""
 
     efforts: dict[Point, Effort]  # sorted by point
-    seed: int
+    method: Method
     ladder: str | None
     refine: Refinement | None
     output: str | None = field(compare=False)
@@ -51,6 +69,10 @@ class Sweep:
     def is_adaptive(self) -> bool:
         """Whether the amount of work is decided as the sweep goes."""
         return bool(self.refine) or any(effort.is_adaptive for effort in self.efforts.values())
+
+    @property
+    def refill(self) -> str | float:
+        return next(iter(self.efforts)).refill_name
 
     def has_grown_from(self, other: Sweep) -> bool:
         """Whether this is `other` with more points or more steps."""

@@ -39,7 +39,7 @@ _LOCK_PATIENCE = 120.0
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _compiling = threading.Lock()
-_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_compiled: dict[tuple[Callable[..., Any], int], Callable[..., Any]] = {}
 
 
 def inlined(function: Function) -> Function:
@@ -52,17 +52,19 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
-def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the compiled `function`, which must always get arguments of the same types."""
-    if function not in _compiled:
+def run_compiled(function: Callable[..., Any], *arguments: Any, variant: int = 0) -> Any:
+    """Call the compiled `function`. Each `variant` must always get arguments of the same types."""
+    if (key := (function, variant)) not in _compiled:
         with _compiling:
-            if function not in _compiled:
-                _compiled[function] = _build(function, tuple(map(numba.typeof, arguments)))
-    return _compiled[function](*arguments)
+            if key not in _compiled:
+                _compiled[key] = _build(function, tuple(map(numba.typeof, arguments)), variant)
+    return _compiled[key](*arguments)
 
 
-def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-    folder = _cache_folder(function)
+def _build(
+    function: Callable[..., Any], signature: tuple[Any, ...], variant: int
+) -> Callable[..., Any]:
+    folder = _cache_folder(function, variant)
     if folder is not None:
         try:
             return _build_cached(function, signature, folder)
@@ -87,7 +89,7 @@ def _build_cached(
     return cast(Callable[..., Any], dispatcher.compile(signature))
 
 
-def _cache_folder(function: Callable[..., Any]) -> Path | None:
+def _cache_folder(function: Callable[..., Any], variant: int = 0) -> Path | None:
     digest = hashlib.sha256(repr((CPU_NAME, CPU_FEATURES, numba.__version__, sys.version)).encode())
     for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
         digest.update(f"{source} {source.stat().st_mtime_ns}".encode() + source.read_bytes())
@@ -97,7 +99,7 @@ def _cache_folder(function: Callable[..., Any]) -> Path | None:
         with contextlib.suppress(OSError):
             root = Path(parent) / f"gtasep-{os.getuid()}"
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = root / f"{function.__name__}-{digest.hexdigest()[:20]}"
+            folder = root / f"{function.__name__}{variant or ''}-{digest.hexdigest()[:20]}"
             # The cache holds code, so another user's folder in /tmp must not be trusted.
             if root.stat().st_uid == os.getuid():
                 folder.mkdir(exist_ok=True)

@@ -15,6 +15,9 @@ from gtasep_mpi.model import Point
 BINS = 16
 STEPS, EXITS, SAMPLES, PARTICLES, CLUSTERS = range(5)
 QUANTITIES = 5
+# Steps that began with site 1 empty, and those with an entry; the same for a vacated site 1; and
+# steps that began with site L occupied.
+EMPTY, ENTERED, VACATED, REFILLED, LAST_OCCUPIED = range(QUANTITIES)
 
 
 class Counts(NamedTuple):
@@ -24,6 +27,8 @@ class Counts(NamedTuple):
     clusters: NDArray[np.int64]  # [size], 0 to L
     gaps: NDArray[np.int64]
     largest_cluster: NDArray[np.int64]
+    pairs: NDArray[np.int64]  # [distance]; this and the next are empty unless asked for
+    controls: NDArray[np.int64]  # [time bin, what happened at the ends]
 
 
 class Summary(NamedTuple):
@@ -32,17 +37,23 @@ class Summary(NamedTuple):
     series: NDArray[np.int64]
     squares: NDArray[np.float64]
     marks: NDArray[np.int64]  # samples with the first, the middle, the last and every site occupied
+    controls: NDArray[np.int64]
 
 
 def summarize(counts: Counts, point: Point) -> Summary:
     sites = counts.profile[[0, point.middle_site - 1, -1]]
-    return Summary(counts.series, counts.squares, np.vstack([sites, counts.clusters[-1]]))
+    marks = np.vstack([sites, counts.clusters[-1]])
+    return Summary(counts.series, counts.squares, marks, counts.controls)
 
 
-def no_counts(sites: int) -> Counts:
+def no_counts(sites: int, correlations: int = 0, controlled: bool = False) -> Counts:
     return Counts(
         np.zeros((BINS, QUANTITIES, LANES), np.int64),
         np.zeros(LANES),
         np.zeros((sites, LANES), np.int64),
-        *(np.zeros((sites + 1, LANES), np.int64) for _ in range(3)),
+        np.zeros((sites + 1, LANES), np.int64),
+        np.zeros((sites + 1, LANES), np.int64),
+        np.zeros((sites + 1, LANES), np.int64),
+        np.zeros((min(correlations + 1, sites) if correlations else 0, LANES), np.int64),
+        np.zeros((BINS * controlled, QUANTITIES, LANES), np.int64),
     )

@@ -23,9 +23,13 @@ _BATCH_WORDS = 200
 NEVER = 1 << 62
 
 
-def start_block(point: Point, seed: int, number: int, lattice: Words | None = None) -> Block:
+def start_block(
+    point: Point, seed: int, number: int, lattice: Words | None = None, shared: bool = False
+) -> Block:
     """Block `number` of a point, before its first step."""
-    streams = seed_streams(seed, point.to_bytes(), number * LANES)
+    streams = seed_streams(
+        seed, point.noise_bytes() if shared else point.to_bytes(), number * LANES
+    )
     start = opposite_starts(point) if lattice is None else lattice.copy()
     return Block(point, start, streams, 0, NEVER, no_counts(point.L), start[:0])
 
@@ -35,25 +39,11 @@ class Engine:
 
     def __init__(self, point: Point) -> None:
         self.point = point
-        self._rules = Rules(
-            point.L,
-            point.is_ring,
-            point.p != point.p_m,
-            chance(point.beta),
-            chance(point.alpha),
-            chance(point.refill),
-            recipe_for(point.p_m),
-            recipe_for(point.p),
-        )
+        self._rules = rules_of(point)
         words = words_for(point.L)
-        self._draws = _room_for_draws(point)
+        self._draws = room_for_draws(point)
         self._lattice = aligned_zeros(words, LANES)
-        self._scratch = (
-            aligned_zeros(8 * words, LANES),
-            aligned_zeros(words + 1, LANES),
-            np.zeros(LANES, np.int64),
-            np.zeros(2 * LANES, np.int64),
-        )
+        self._scratch = room_to_measure(words)
         self._no_film = np.zeros((0, words, LANES), np.int64)
 
     def advance(self, block: Block, until: int, every: int) -> None:
@@ -83,7 +73,19 @@ def load_kernel() -> None:
     Engine(point).advance(start_block(point, 0, 0), 1, 1)
 
 
-def _room_for_draws(point: Point) -> Draws:
+def rules_of(point: Point) -> Rules:
+    ends = (chance(point.beta), chance(point.alpha), chance(point.refill))
+    recipes = (recipe_for(point.p_m), recipe_for(point.p))
+    return Rules(point.L, point.is_ring, point.p != point.p_m, *ends, *recipes)
+
+
+def room_to_measure(words: int, *blocks: int) -> tuple[Words, Words, Words, Words]:
+    """The last fields of a `Tally`."""
+    recent, runs = aligned_zeros(*blocks, 8 * words, LANES), aligned_zeros(words + 1, LANES)
+    return recent, runs, np.zeros(LANES, np.int64), np.zeros(2 * LANES, np.int64)
+
+
+def room_for_draws(point: Point) -> Draws:
     words = words_for(point.L)
     steps = max(1, _BATCH_WORDS // words)
     sites_in_last_word = point.L - 64 * (words - 1)

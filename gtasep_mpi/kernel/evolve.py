@@ -40,16 +40,12 @@ def evolve(
     width = 1
     while clock - warmup > BINS * width:
         width *= 2
-    due = _next_sample(max(clock - warmup, 0), every)
+    due = next_sample(max(clock - warmup, 0), every)
     unflushed = 0
     while clock < until:
         batch_start = clock - clock % draws.steps
         batch_end = batch_start + draws.steps
-        if batch_end > until:
-            _copy(streams, draws.streams_before)
-        _draw(draws, streams, rules)
-        if batch_end > until:
-            _copy(draws.streams_before, streams)
+        draw_batch(draws, streams, rules, batch_end > until)
         while clock < min(batch_end, until):
             measured = clock - warmup
             if measured == BINS * width:
@@ -68,7 +64,7 @@ def evolve(
                 add_to_series(tally.series, time_bin, EXITS, exits)
                 if stop - warmup == due + 1:
                     sample(lattice, rules.sites, rules.ring, tally, time_bin)
-                    due = _next_sample(due + 1, every)
+                    due = next_sample(due + 1, every)
                     unflushed += 1
                     if unflushed == BYTE_CAPACITY:
                         flush_profile(rules.sites, tally)
@@ -79,7 +75,7 @@ def evolve(
 
 
 @subroutine
-def _next_sample(measured: int, every: int) -> int:
+def next_sample(measured: int, every: int) -> int:
     """The first measured step from this one on that is sampled.
 
     One step in each window of `every` is, a little later in each, because at p = 1 the motion can
@@ -98,11 +94,15 @@ def _copy(source: Words, target: Words) -> None:
 
 
 @inlined
-def _draw(draws: Draws, streams: Words, rules: Rules) -> None:
+def draw_batch(draws: Draws, streams: Words, rules: Rules, rewind: bool) -> None:
+    if rewind:
+        _copy(streams, draws.streams_before)
     fill_uniform(draws.ends, streams)
     fill_bernoulli(draws.followers, streams, rules.follower_recipe, draws.leftovers)
     if rules.heads_differ:
         fill_bernoulli(draws.heads, streams, rules.head_recipe, draws.leftovers)
+    if rewind:
+        _copy(draws.streams_before, streams)
 
 
 @inlined

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined, subroutine
 from gtasep_mpi.kernel.counts import BINS, CLUSTERS, PARTICLES, QUANTITIES, SAMPLES
+from gtasep_mpi.kernel.pairs import count_pairs
 from gtasep_mpi.kernel.vector import (
     Vector,
     Words,
@@ -39,6 +40,8 @@ class Tally(NamedTuple):
     clusters: Words
     gaps: Words
     largest_cluster: Words
+    pairs: Words
+    controls: Words
     recent: Words  # the profile of the last samples, a byte a site
     runs: Words
     longest: Words
@@ -87,6 +90,8 @@ def sample(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) 
     for lane in range(LANES):
         tally.squares[lane] += tally.longest[lane] ** 2
 
+    if len(tally.pairs):
+        count_pairs(lattice, sites, ring, tally.pairs, tally.runs)
     _count_runs(lattice, sites, ring, np.int64(-1), tally.gaps, tally)
     _count_runs(lattice, sites, ring, np.int64(0), tally.clusters, tally)
     for lane in range(LANES):

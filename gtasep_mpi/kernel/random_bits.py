@@ -6,6 +6,8 @@ words that the vector code leaves over. No replica's bits depend on another's.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from gtasep_mpi.kernel import LANES
@@ -39,6 +41,11 @@ STREAM_LENGTH = COUNTER + 1
 
 def seed_streams(seed: int, key: bytes, first_replica: int) -> Words:
     """The generators of a block, from the seed, the point's values and the replicas' numbers."""
+    return _seeded(seed, key, first_replica).copy()
+
+
+@functools.lru_cache(maxsize=256)  # Points that share noise ask for the same.
+def _seeded(seed: int, key: bytes, first_replica: int) -> Words:
     entropy = np.frombuffer(seed.to_bytes(16, "little") + key + bytes(8), "<u4").astype(np.uint32)
     state = np.empty((3 * WORDS_A_ROW + 3, LANES), np.uint64)
     for lane in range(LANES):

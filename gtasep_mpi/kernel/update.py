@@ -55,7 +55,7 @@ class Draws(NamedTuple):
 
 
 @inlined
-def _draw_for(draws: Draws, index: int, shift: int, heads_differ: bool) -> tuple[Vector, Vector]:
+def draw_for(draws: Draws, index: int, shift: int, heads_differ: bool) -> tuple[Vector, Vector]:
     """Each site's bit in case its particle follows another, and in case it heads a cluster."""
     follow = load(draws.followers, index * LANES) >> shift
     if not heads_differ:
@@ -66,9 +66,9 @@ def _draw_for(draws: Draws, index: int, shift: int, heads_differ: bool) -> tuple
 
 
 @inlined
-def _last_draw(draws: Draws, words: int, at: int, heads_differ: bool) -> tuple[Vector, Vector]:
+def last_draw(draws: Draws, words: int, at: int, heads_differ: bool) -> tuple[Vector, Vector]:
     index = draws.steps * (words - 1) + (at >> draws.sharing)
-    return _draw_for(draws, index, (at << (6 - draws.sharing)) & 63, heads_differ)
+    return draw_for(draws, index, (at << (6 - draws.sharing)) & 63, heads_differ)
 
 
 @inlined
@@ -103,17 +103,17 @@ def _sweep(
     Returns who crossed the right end, and the last word's old bits and its moves.
     """
     last = len(lattice) - 1
-    final = _last_draw(draws, len(lattice), at, heads_differ)
+    final = last_draw(draws, len(lattice), at, heads_differ)
     occupied = load(lattice, 0)
     if last == 0:
         moves, carry = _moves(occupied, before, carry, final, certain)
         return moves & 1, occupied, moves
     moves, carry = _moves(
-        occupied, before, carry, _draw_for(draws, at * last, 0, heads_differ), certain
+        occupied, before, carry, draw_for(draws, at * last, 0, heads_differ), certain
     )
     crossed = moves & 1
     for word in range(1, last):
-        draw = _draw_for(draws, at * last + word, 0, heads_differ)
+        draw = draw_for(draws, at * last + word, 0, heads_differ)
         occupied, moves, carry = _next_word(lattice, word, occupied, moves, carry, draw, write)
     occupied, moves, carry = _next_word(lattice, last, occupied, moves, carry, final, write)
     return crossed, occupied, moves

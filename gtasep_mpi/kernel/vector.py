@@ -262,3 +262,31 @@ def lowest_bit(typing: Any, word: Any) -> Any:
         return builder.cttz(values[0], cgutils.false_bit)
 
     return types.int64(types.int64), build
+
+
+@intrinsic
+def zero_tile(typing: Any, blocks: Any) -> Any:
+    """Zeros as wide as one block for each item of a tuple. Its type carries the width."""
+    width = LANES * len(blocks)
+    return VectorType(width)(blocks), lambda *_: ir.Constant(ir.VectorType(_I64, width), None)
+
+
+@intrinsic
+def load_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
+    """As `load`, and as wide as `tile`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, values[2].type), align=8)
+
+    return tile(array, index, tile), build
+
+
+@intrinsic
+def repeat(typing: Any, vector: Any, tile: Any) -> Any:
+    """One block's lanes, for every block of a tile."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.VectorType(_I32, tile.width)([lane % LANES for lane in range(tile.width)])
+        return builder.shuffle_vector(values[0], values[0], lanes)
+
+    return tile(vector, tile), build

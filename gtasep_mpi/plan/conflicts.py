@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model import Point
@@ -13,9 +13,12 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     """The first difference that matters between `new` and the sweep that `stored` was made for."""
     if not stored:
         return None
-    for key in ("seed", "ladder"):
-        if getattr(old, key) != getattr(new, key):
-            return _differs(key, getattr(old, key), getattr(new, key))
+    before, after = (
+        asdict(s.method) | {"ladder": s.ladder, "refill": s.refill} for s in (old, new)
+    )
+    for key in before:
+        if before[key] != after[key]:
+            return _differs(key, before[key], after[key])
     if old.refine and stored.keys() - old.efforts.keys():
         if not new.refine or new.refine.rounds < old.refine.rounds:
             return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)

@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from gtasep_mpi.config.sweep import Effort
-from gtasep_mpi.kernel.counts import EXITS, PARTICLES, SAMPLES, STEPS
-from gtasep_mpi.model import Point
+from gtasep_mpi.model import SCALARS, Point
 from gtasep_mpi.plan.units import WALK, Goal, Stored
+from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import agrees
-from gtasep_mpi.statistics.replicas import Replicas
+from gtasep_mpi.statistics.replicas import TIMED, Replicas
 from gtasep_mpi.statistics.tables import missed_targets
 
 # A trial is harder to pass than the final check: failing it only costs time.
@@ -21,8 +19,6 @@ _MOST_GROWTH = 8.0
 _LEAST_GROWTH = 1.05
 # Aim this many standard deviations of the reported error below the target.
 _MARGIN = 1.25
-_BATCHES = 4
-_TIMED = {"current": (EXITS, STEPS), "density": (PARTICLES, SAMPLES)}
 
 
 def first_goal(point: Point, effort: Effort) -> Goal:
@@ -92,14 +88,13 @@ def _growth_needed(replicas: Replicas, effort: Effort) -> float | None:
 
 def _variance_from_time(replicas: Replicas, name: str) -> float:
     """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
-    if name not in _TIMED:
+    if (scalar := SCALARS.index(name)) >= len(TIMED):
         return 0.0
-    quantity, trials = _TIMED[name]
-    batches = np.array([part.sum(axis=0) for part in np.array_split(replicas.series, _BATCHES)])
-    weights = batches[:, trials]
+    batches = in_batches(replicas.timed[scalar])
+    weights = in_batches(replicas.series[:, TIMED[scalar][1]])
     if not weights.all():
         return 0.0
-    means = batches[:, quantity].sum(axis=0) / weights.sum(axis=0)
-    scatter = (weights * (batches[:, quantity] / weights - means) ** 2).sum(axis=0) / (_BATCHES - 1)
+    means = batches.sum(axis=0) / weights.sum(axis=0)
+    scatter = (weights * (batches / weights - means) ** 2).sum(axis=0) / (BATCHES - 1)
     scale = replicas.point.L if name == "density" else 1
     return float(scatter.mean() / weights.sum()) / scale**2

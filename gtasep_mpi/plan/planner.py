@@ -56,7 +56,7 @@ class Planner:
         self._read_summary = read_summary
         self._ready: list[Task] = []
         self._rounds = 0
-        self._densities: dict[Point, tuple[float, float]] = {}
+        self._densities: dict[Point, refine.Density] = {}
         works = [self._add(point, effort) for point, effort in sweep.efforts.items()]
         for ladder in sweep.ladders():
             for lower, upper in itertools.pairwise(self.works[point] for point in ladder):
@@ -148,9 +148,9 @@ class Planner:
                 groups[goal, unit.source.clock if unit.source else 0].append(unit)
                 work.running |= 1 << number
         for (goal, clock), units in groups.items():
-            self._ready.append(
-                Task(work.point, goal, work.effort.measure_every, clock, tuple(units))
-            )
+            joined_at = walk_goal(work.point, work.effort).end if self.sweep.ladder else 0
+            every = work.effort.measure_every
+            self._ready.append(Task(work.point, goal, every, clock, tuple(units), joined_at))
 
     def _unit(self, work: PointWork, number: int) -> Unit | None:
         """None while the block waits for the rung that it starts from."""
@@ -166,7 +166,9 @@ class Planner:
 
     def _refined(self) -> list[PointWork]:
         for point in self.works.keys() - self._densities.keys():
-            self._densities[point] = self.replicas(self.works[point]).estimates()["density"]
+            replicas = self.replicas(self.works[point])
+            shared = replicas.values[1] if self.sweep.method.shared else None
+            self._densities[point] = refine.Density(*replicas.estimates()["density"], shared)
         added = []
         for name, line in self._lines:
             for point, neighbour in refine.new_points(line, name, self._densities):

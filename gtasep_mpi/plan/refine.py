@@ -4,33 +4,55 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
 from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.model import Point
+from gtasep_mpi.statistics.replicas import Floats
 
 _SIGNIFICANCE = 4.0
 _SHARE_OF_SHARPEST = 0.5
 
 
+class Density(NamedTuple):
+    value: float
+    error: float
+    replicas: Floats | None  # only if the points share noise
+
+
 def new_points(
-    line: Sequence[Point], parameter: str, densities: Mapping[Point, tuple[float, float]]
+    line: Sequence[Point], parameter: str, densities: Mapping[Point, Density]
 ) -> list[tuple[Point, Point]]:
     """Midpoints to add, each with its lower neighbour. A jump and a kink both show as a bend."""
     if len(line) < 3:
         return []
     x = np.array([getattr(point, parameter) for point in line])
-    density, error = np.nan_to_num([densities[point] for point in line]).T
+    density, error = np.nan_to_num([densities[point][:2] for point in line]).T
+    # Points of another p or p_m have other noise.
+    shared = [
+        densities[point].replicas if parameter in ("alpha", "beta") else None for point in line
+    ]
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     bend = np.abs(density[1:-1] - (1 - right) * density[:-2] - right * density[2:])
     noise = np.sqrt(error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2)
+    step_noise = np.hypot(error[1:], error[:-1])
+    if (
+        len({None if values is None else len(values) for values in shared}) == 1
+        and shared[0] is not None
+    ):
+        values = np.array(shared).T
+        noise = _error_of(
+            values[:, 1:-1] - (1 - right) * values[:, :-2] - right * values[:, 2:], noise
+        )
+        step_noise = _error_of(np.diff(values), step_noise)
     bend[bend <= _SIGNIFICANCE * noise] = 0
     bent = np.flatnonzero((bend > 0) & (bend >= _SHARE_OF_SHARPEST * bend.max()))
     intervals = {*bent, *(bent + 1)}
     if intervals:
         # Once a jump is resolved, its bends lie on the shoulders and the boundary between them.
-        rise = np.abs(np.diff(density)) - _SIGNIFICANCE * np.hypot(error[1:], error[:-1])
+        rise = np.abs(np.diff(density)) - _SIGNIFICANCE * step_noise
         intervals.add(np.argmax(rise / np.diff(x)))
     added = []
     for lower in sorted(intervals):
@@ -39,3 +61,9 @@ def new_points(
         if x[lower] < middle < x[lower + 1]:
             added.append((with_value(line[lower], parameter, middle), line[lower]))
     return added
+
+
+def _error_of(values: Floats, if_independent: Floats) -> Floats:
+    """From `values[replica]`. Chains that have merged say nothing, hence the floor."""
+    errors: Floats = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return np.maximum(errors, if_independent / 20)

@@ -10,7 +10,7 @@ from gtasep_mpi.plan.units import WALK, Task
 
 # In estimated seconds. Long batches keep rank 0 quiet; short ones let all workers end together.
 _LONGEST_BATCH = 4.0
-_SHORTEST_BATCH = 0.02
+SHORTEST_BATCH = 0.02
 _BATCHES_A_WORKER = 3
 
 
@@ -36,7 +36,7 @@ class Scheduler:
     def take(self) -> list[Task]:
         """The next batch: at least one unit, unless the queue is empty."""
         share = self._seconds / (_BATCHES_A_WORKER * self._workers)
-        room = min(max(share, _SHORTEST_BATCH), _LONGEST_BATCH)
+        room = min(max(share, SHORTEST_BATCH), _LONGEST_BATCH)
         batch: list[Task] = []
         while self._queue:
             waits, cost, arrival, task = self._queue[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from gtasep_mpi.kernel.block import words_for
@@ -58,6 +59,7 @@ class Task(NamedTuple):
     measure_every: int
     clock: int
     units: tuple[Unit, ...]
+    joined_at: int = 0  # on a ladder: the step from which the chain takes shared noise
 
     @property
     def seconds_a_unit(self) -> float:
@@ -69,6 +71,10 @@ class Task(NamedTuple):
     @property
     def seconds(self) -> float:
         return len(self.units) * self.seconds_a_unit
+
+
+def singly(tasks: Iterable[Task]) -> list[Task]:
+    return [task._replace(units=(unit,)) for task in tasks for unit in task.units]
 
 
 class Finished(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES, STEPS
-from gtasep_mpi.statistics.replicas import Floats, Replicas
+from gtasep_mpi.statistics.replicas import TIMED, Floats, Replicas
 
-# For each of at most 15 tests, so that at most 0.3% of relaxed points are flagged.
+# For each of at most 17 tests, so that about 0.3% of relaxed points are flagged.
 FALSE_ALARM = 2e-4
 
 _WATCHED = ((EXITS, STEPS), (PARTICLES, SAMPLES), (CLUSTERS, SAMPLES))
@@ -32,7 +32,7 @@ def hysteresis(replicas: Replicas) -> tuple[float, float]:
 
 def autocorrelation_time(replicas: Replicas) -> float:
     """The integrated time of the density in steps, from the scatter of the replicas' means."""
-    means = replicas.counts[1] / replicas.samples
+    means = replicas.plain_counts[1] / replicas.samples
     variance = float(replicas.squares.mean() / replicas.samples - means.mean() ** 2)
     if replicas.point.is_ring or variance <= 0:
         return math.nan
@@ -54,6 +54,11 @@ def _scores(replicas: Replicas, groups: list[NDArray[np.bool_]]) -> Iterator[flo
             for group in groups:
                 difference, error = _contrast(values, group, grain)
                 yield difference / error
+    # A smaller error must be matched by a sharper test.
+    for scalar in range(len(TIMED) if len(replicas.ends) else 0):
+        grain = 3 / replicas.trials[scalar]
+        difference, error = _contrast(replicas.values[scalar], replicas.started_full, grain)
+        yield difference / error
 
 
 def _contrast(values: Floats, group: NDArray[np.bool_], grain: float) -> tuple[float, float]:

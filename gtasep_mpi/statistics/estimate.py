@@ -25,10 +25,11 @@ class Estimate:
         return f"{self.value:.{digits}f}({shown})"
 
 
-def weighted_mean(estimates: Sequence[Estimate]) -> Estimate:
-    """Of independent estimates."""
+def weighted_mean(estimates: Sequence[Estimate], independent: bool) -> Estimate:
+    """Estimates that are not independent are taken to err together, which is the worst case."""
     weights = [estimate.error**-2 for estimate in estimates]
     value = sum(
         weight * estimate.value for weight, estimate in zip(weights, estimates, strict=True)
     )
-    return Estimate(value / sum(weights), sum(weights) ** -0.5)
+    error = sum(weights) ** 0.5 if independent else sum(weight**0.5 for weight in weights)
+    return Estimate(value / sum(weights), error / sum(weights))

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.config.sweep import Effort
+from gtasep_mpi.config.sweep import Effort, Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import SAMPLES, Counts
-from gtasep_mpi.model import CURVES, SCALARS, Point
+from gtasep_mpi.model import CURVES, OPEN, PAPER, PARAMETERS, SCALARS, STATIONARY, Point
 from gtasep_mpi.statistics.convergence import agrees, autocorrelation_time, hysteresis
-from gtasep_mpi.statistics.replicas import Replicas, mean_and_error
+from gtasep_mpi.statistics.correlation import correlation_of
+from gtasep_mpi.statistics.fluctuations import current_variance
+from gtasep_mpi.statistics.replicas import Floats, Replicas, mean_and_error
 
 Table = NDArray[np.void]
 
@@ -22,6 +25,9 @@ def with_errors(names: Iterable[str]) -> list[str]:
     return [column for name in names for column in (name, f"{name}_err")]
 
 
+PLAIN = ("plain_current", "plain_density")
+_RULES = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
+
 POINT_ROW = np.dtype(
     [
         *[("p", "<f8"), ("p_m", "<f8"), ("L", "<i8"), ("alpha", "<f8"), ("beta", "<f8")],
@@ -29,10 +35,25 @@ POINT_ROW = np.dtype(
         *[(column, "<f8") for column in with_errors(SCALARS)],
         *[("particles", "<i8"), ("warmup", "<i8"), ("samples", "<i8"), ("target_met", "?")],
         *[("tau_density", "<f8"), ("hysteresis", "<f8"), ("hysteresis_err", "<f8")],
+        # From format 2 on:
+        *[(column, "<f8") for column in with_errors(PLAIN)],
+        *[
+            ("current_variance", "<f8"),
+            ("current_variance_err", "<f8"),
+            ("variance_converged", "?"),
+        ],
+        *[("refill", "<f8"), ("refill_rule", "<i8"), ("correlations", "<i8"), ("stream", "<i8")],
     ]
 )
 REPLICA_ROW = np.dtype([(name, "<f8") for name in SCALARS])
 CURVE_ROW = np.dtype([(column, "<f8") for column in with_errors(CURVES)])
+_CURVE_ROW_WITH_PAIRS = np.dtype(
+    [(column, "<f8") for column in with_errors([*CURVES, "correlation"])]
+)
+
+
+def curve_row(correlations: int) -> np.dtype[np.void]:
+    return _CURVE_ROW_WITH_PAIRS if correlations else CURVE_ROW
 
 
 def parameter_cells(point: Point) -> tuple[float, float, int, float, float]:
@@ -41,8 +62,32 @@ def parameter_cells(point: Point) -> tuple[float, float, int, float, float]:
 
 
 def point_of(row: np.void) -> Point:
-    ends = np.nan_to_num([row["alpha"], row["beta"]]).tolist()
-    return Point(float(row["p"]), float(row["p_m"]), int(row["L"]), *ends, int(row["particles"]))  # type: ignore[call-arg]
+    p, p_m, sites, alpha, beta = row.item()[: len(PARAMETERS)]
+    if (particles := int(row["particles"])) != OPEN:
+        return Point(p, p_m, sites, particles=particles)
+    return Point(
+        p, p_m, sites, alpha, beta, OPEN, (*_RULES, float(row["refill"]))[row["refill_rule"]]
+    )
+
+
+def identity_cells(point: Point, method: Method) -> tuple[float, int, int, int]:
+    """The last four columns. Rows with equal `stream` were driven by the same random bits."""
+    key = method.seed.to_bytes(16) + (point.noise_bytes() if method.shared else point.to_bytes())
+    stream = int.from_bytes(hashlib.sha256(key).digest()[:7]) >> 3  # Whole in a float too.
+    rule = _RULES.index(point.refill_rule) if point.refill_rule < 0 else len(_RULES)
+    return math.nan if point.is_ring else point.refill, rule, method.correlations, stream
+
+
+def from_format_1(old: Table, method: Method) -> Table:
+    rows = np.zeros(len(old), POINT_ROW)
+    for name in old.dtype.names or ():
+        rows[name] = old[name]
+    for name in with_errors(PLAIN):
+        rows[name] = old[name.removeprefix("plain_")]
+    rows["current_variance"] = rows["current_variance_err"] = math.nan
+    last = list(POINT_ROW.names or ())[-4:]
+    rows[last] = [identity_cells(point_of(row), method) for row in rows]
+    return rows
 
 
 def missed_targets(replicas: Replicas, effort: Effort) -> dict[str, float]:
@@ -60,7 +105,10 @@ def missed_targets(replicas: Replicas, effort: Effort) -> dict[str, float]:
     return ratios
 
 
-def point_row(replicas: Replicas, effort: Effort, warmup: int, laddered: bool) -> Table:
+def point_row(
+    replicas: Replicas, effort: Effort, warmup: int, laddered: bool, method: Method
+) -> Table:
+    plain, tau = replicas.estimates(plain=True), autocorrelation_time(replicas)
     row = (
         *parameter_cells(replicas.point),
         len(replicas),
@@ -71,8 +119,12 @@ def point_row(replicas: Replicas, effort: Effort, warmup: int, laddered: bool) -
         warmup,
         replicas.samples,
         not (effort.target_error and missed_targets(replicas, effort)),
-        autocorrelation_time(replicas),
+        tau,
         *(hysteresis(replicas) if laddered else (math.nan, math.nan)),
+        *plain["current"],
+        *plain["density"],
+        *current_variance(replicas, tau),
+        *identity_cells(replicas.point, method),
     )
     return np.array([row], POINT_ROW)
 
@@ -84,8 +136,10 @@ def replica_rows(replicas: Replicas) -> Table:
 class CurveSums:
     """Takes a point's blocks one at a time, as they can be large."""
 
-    def __init__(self, sites: int) -> None:
-        self._origin, self._sums, self._squares = np.zeros((3, len(CURVES), sites + 1))
+    def __init__(self, point: Point) -> None:
+        self._point = point
+        self._origin, self._sums, self._squares = np.zeros((3, len(CURVES), point.L + 1))
+        self._correlations: list[Floats] = []
         self._replicas = self._samples = 0
 
     def add(self, block: Counts) -> None:
@@ -100,6 +154,8 @@ class CurveSums:
         self._sums += counts.sum(axis=0)
         self._squares += (counts * counts).sum(axis=0)
         self._replicas += LANES
+        if len(block.pairs):
+            self._correlations.append(correlation_of(self._point, block))
 
     def rows(self) -> Table:
         """Row k holds site k and size k."""
@@ -108,4 +164,10 @@ class CurveSums:
         totals = sums + replicas * self._origin
         means, errors = mean_and_error(totals, variances, replicas, self._samples)
         columns = np.stack([means, errors], axis=1).reshape(2 * len(CURVES), -1)
-        return np.ascontiguousarray(columns.T).view(CURVE_ROW).ravel()
+        if self._correlations:
+            values = np.concatenate(self._correlations)
+            error = values.std(axis=0, ddof=1) / math.sqrt(replicas)
+            columns = np.vstack([columns, np.full((2, len(columns.T)), math.nan)])
+            least = 1 / (replicas * self._samples * self._point.L)
+            columns[-2:, : len(error)] = values.mean(axis=0), np.maximum(error, least)
+        return np.ascontiguousarray(columns.T).view(curve_row(len(self._correlations))).ravel()

@@ -42,9 +42,13 @@ class Header(NamedTuple):
 
 
 def encode(block: Block, number: int, goal: Goal) -> bytes:
-    series, squares, marks = summarize(block.counts, block.point)
-    summary = _pack((series, squares.view(np.int64), marks))
-    body = _pack((block.streams, block.lattice, block.handover, *block.counts[2:]))
+    series, squares, marks, controls = summarize(block.counts, block.point)
+    # The arrays that format 2 added come last, and only if they were asked for.
+    summary = _pack((series, squares.view(np.int64), marks, *[controls] * bool(len(controls))))
+    *curves, pairs, _ = block.counts[2:]
+    body = _pack(
+        (block.streams, block.lattice, block.handover, *curves, *[pairs] * bool(len(pairs)))
+    )
     checksum = zlib.crc32(body, zlib.crc32(summary))
     place = (block.point.to_bytes(), number, *goal, block.clock)
     fields = _FIELDS.pack(MAGIC, *place, len(summary), len(body), checksum)
@@ -71,18 +75,24 @@ def is_whole(record: bytes) -> bool:
 
 def decode_summary(record: bytes) -> Summary:
     """The summary; `record` may end after it."""
-    series, squares, marks = _unpack(record[HEADER_SIZE : _header(record).summary_end])
+    series, squares, marks, *controls = _unpack(record[HEADER_SIZE : _header(record).summary_end])
     return Summary(
-        series.reshape(BINS, QUANTITIES, LANES), squares.view(np.float64), marks.reshape(-1, LANES)
+        series.reshape(BINS, QUANTITIES, LANES),
+        squares.view(np.float64),
+        marks.reshape(-1, LANES),
+        np.array(controls, np.int64).reshape(-1, QUANTITIES, LANES),
     )
 
 
 def decode_block(record: bytes) -> Block:
     header = _header(record)
-    series, squares, _ = decode_summary(record)
+    series, squares, _, controls = decode_summary(record)
     streams, *by_lane = _unpack(record[header.summary_end :])
-    lattice, handover, *curves = (array.reshape(-1, LANES) for array in by_lane)
-    counts = Counts(series, squares, *curves)
+    lattice, handover, profile, clusters, gaps, largest, *pairs = (
+        a.reshape(-1, LANES) for a in by_lane
+    )
+    counted = np.array(pairs, np.int64).reshape(-1, LANES)
+    counts = Counts(series, squares, profile, clusters, gaps, largest, counted, controls)
     return Block(header.point, lattice, streams, header.clock, header.goal.warmup, counts, handover)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,9 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gtasep_mpi.config.parse import method_in
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.tables import Table
+from gtasep_mpi.statistics.tables import Table, from_format_1
 from gtasep_mpi.storage import FORMAT_VERSION
 
 FORMAT_NAME = b"gtasep-mpi"
@@ -91,6 +93,8 @@ def read_results(path: Path) -> Results:
         rows, index, config = file["points"][()], file["index"][()], _config(file)
         if [checksum(row) for row in rows] != index["points_crc"].tolist():
             raise ValueError("wrong checksum in /points")
+        if file.attrs["format_version"] == 1:
+            rows = from_format_1(rows, method_in(config))
 
     def part(name: str, number: int, count: int) -> Table:
         start = index[f"{name}_start"][number]
@@ -104,7 +108,7 @@ def read_results(path: Path) -> Results:
         return found
 
     details = Details(
-        lambda number: part("replicas", number, rows["replicas"][number]),
+        functools.cache(lambda number: part("replicas", number, rows["replicas"][number])),
         lambda number: part("curves", number, rows["L"][number] + 1),
     )
     return Results(rows, np.arange(len(rows)), details, config, True)

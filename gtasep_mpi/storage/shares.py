@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.config.sweep import Effort
+from gtasep_mpi.config.sweep import Effort, Method
 from gtasep_mpi.kernel.counts import summarize
 from gtasep_mpi.model import Point
 from gtasep_mpi.plan.units import Stored
@@ -17,14 +17,18 @@ from gtasep_mpi.storage import records
 from gtasep_mpi.storage.result_file import INDEX_ROW, checksum
 from gtasep_mpi.storage.scan import Source
 
-# Every list in this module that has an item a dataset follows this order.
-DATASETS: dict[str, np.dtype[Any]] = {
-    "points": tables.POINT_ROW,
-    "index": INDEX_ROW,
-    "replicas": tables.REPLICA_ROW,
-    "curves": tables.CURVE_ROW,
-    "records": np.dtype(np.uint8),
-}
+
+def datasets(method: Method) -> dict[str, np.dtype[Any]]:
+    """Every list in this module that has an item a dataset follows this order."""
+    return {
+        "points": tables.POINT_ROW,
+        "index": INDEX_ROW,
+        "replicas": tables.REPLICA_ROW,
+        "curves": tables.curve_row(method.correlations),
+        "records": np.dtype(np.uint8),
+    }
+
+
 _CHUNK_BYTES = 4 << 20
 
 
@@ -45,6 +49,7 @@ class Share(NamedTuple):
     entries: list[Entry]
     starts: list[int]
     laddered: bool
+    method: Method
 
 
 class Chunk(NamedTuple):
@@ -54,22 +59,22 @@ class Chunk(NamedTuple):
 
 def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
     """A few megabytes at a time, so that memory grows with neither the points nor the replicas."""
-    starts = share.starts
-    pending = {name: bytearray() for name in DATASETS}
+    starts, kinds = share.starts, datasets(share.method)
+    pending = {name: bytearray() for name in kinds}
     for name, content in _contents(share, source):
         pending[name] += content
         if sum(map(len, pending.values())) >= _CHUNK_BYTES:
             yield Chunk(starts, list(pending.values()))
-            rows = (len(pending[name]) // row.itemsize for name, row in DATASETS.items())
+            rows = (len(pending[name]) // row.itemsize for name, row in kinds.items())
             starts = [start + count for start, count in zip(starts, rows, strict=True)]
-            pending = {name: bytearray() for name in DATASETS}
+            pending = {name: bytearray() for name in kinds}
     yield Chunk(starts, list(pending.values()))
 
 
 def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
     position = np.array(share.starts)
     for entry in share.entries:
-        summaries, sums = [], tables.CurveSums(entry.point.L)
+        summaries, sums = [], tables.CurveSums(entry.point)
         for stored in entry.records:
             record = source.record(stored)
             counts = records.decode_block(record).counts
@@ -79,7 +84,9 @@ def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
         replicas = Replicas.join(entry.point, summaries)
         warmup = entry.records[0].goal.warmup
         found = {
-            "points": tables.point_row(replicas, entry.effort, warmup, share.laddered),
+            "points": tables.point_row(
+                replicas, entry.effort, warmup, share.laddered, share.method
+            ),
             "replicas": tables.replica_rows(replicas),
             "curves": sums.rows(),
         }

@@ -21,12 +21,16 @@ def results_from(
     for number, work in enumerate(works):
         replicas = planner.replicas(work)
         rows[number] = tables.point_row(
-            replicas, work.effort, work.goal.warmup, bool(planner.sweep.ladder)
+            replicas,
+            work.effort,
+            work.goal.warmup,
+            bool(planner.sweep.ladder),
+            planner.sweep.method,
         )[0]
         values.append(tables.replica_rows(replicas))
 
     def curves(number: int) -> tables.Table:
-        sums = tables.CurveSums(works[number].point.L)
+        sums = tables.CurveSums(works[number].point)
         for stored in works[number].records:
             sums.add(read_block(stored).counts)
         return sums.rows()

@@ -20,7 +20,7 @@ from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.storage import FORMAT_VERSION
 from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
 from gtasep_mpi.storage.result_file import FORMAT_NAME
-from gtasep_mpi.storage.shares import DATASETS, Chunk, Entry, Share
+from gtasep_mpi.storage.shares import Chunk, Entry, Share, datasets
 
 HAS_MPIO = bool(h5py.get_config().mpi)
 
@@ -36,6 +36,7 @@ class Layout(NamedTuple):
     parallel: bool
     attributes: dict[str, Any]
     config: bytes
+    kinds: dict[str, np.dtype[Any]]
     lengths: list[int]
 
 
@@ -50,16 +51,17 @@ def lay_out(
 ) -> tuple[Layout, list[Share]]:
     """The file, if there is room for it, and an even share of its bytes for each rank."""
     entries = [Entry(work.point, work.effort, work.records) for work in planner.finished_works()]
-    starts = np.cumsum([(0,) * len(DATASETS), *(entry.rows for entry in entries)], axis=0)
-    offsets = starts @ [row.itemsize for row in DATASETS.values()]
+    method, kinds = planner.sweep.method, datasets(planner.sweep.method)
+    starts = np.cumsum([(0,) * len(kinds), *(entry.rows for entry in entries)], axis=0)
+    offsets = starts @ [row.itemsize for row in kinds.values()]
     config = planner.sweep.text.encode()
     require_room(draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
     layout = Layout(
-        str(draft), parallel, _attributes(config, parallel), config, starts[-1].tolist()
+        str(draft), parallel, _attributes(config, parallel), config, kinds, starts[-1].tolist()
     )
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
     return layout, [
-        Share(entries[first:last], starts[first].tolist(), bool(planner.sweep.ladder))
+        Share(entries[first:last], starts[first].tolist(), bool(planner.sweep.ladder), method)
         for first, last in itertools.pairwise(cuts)
     ]
 
@@ -112,10 +114,10 @@ def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
     """Collective: every rank makes the same objects in the same order."""
     file.attrs.update(layout.attributes)
     text = file.create_dataset("config", (), h5py.string_dtype("utf-8", len(layout.config)))
-    datasets = [
+    created = [
         file.create_dataset(name, (length,), row, fill_time="never")
-        for (name, row), length in zip(DATASETS.items(), layout.lengths, strict=True)
+        for (name, row), length in zip(layout.kinds.items(), layout.lengths, strict=True)
     ]
     if first:
         text[()] = np.array(layout.config, text.dtype)
-    return datasets
+    return created

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.plan.groups import GroupScheduler
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.storage.compaction import Compactor
@@ -30,7 +31,9 @@ class Coordinator:
         self.stop_reason: str | None = None
         self._planner, self._world, self._crew = planner, world, crew
         self._workers = world.size * threads
-        self._scheduler = Scheduler(self._workers)
+        self._scheduler = (GroupScheduler if planner.sweep.method.shared else Scheduler)(
+            self._workers
+        )
         self._idle = deque(
             (rank, thread) for thread in range(threads) for rank in range(world.size)
         )

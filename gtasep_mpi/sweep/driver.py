@@ -95,7 +95,7 @@ def _compute(
     compactor = Compactor(planner.stored, Journal(workspace.folder, claim.name), source_for(world))
     compactor.take_over(workspace.journals())
     start = Start(
-        str(workspace.folder), claim.name, planner.sweep.seed, job.threads, job.checkpoint_seconds
+        str(workspace.folder), claim.name, planner.sweep.method, job.threads, job.checkpoint_seconds
     )
     # This rank's crew first, so that the others find the kernel compiled.
     coordinator = Coordinator(planner, world, start_crew(start, world), job.threads, compactor)

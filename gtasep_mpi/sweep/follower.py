@@ -7,9 +7,9 @@ import queue
 import time
 from pathlib import Path
 
-from gtasep_mpi.kernel.engine import load_kernel
 from gtasep_mpi.storage.journal import Journal
 from gtasep_mpi.storage.scan import Source
+from gtasep_mpi.sweep.chains import load_kernels
 from gtasep_mpi.sweep.last_write import Write, help_to_write
 from gtasep_mpi.sweep.messages import Dismiss, Exit, Halt, Progress, Start, Work
 from gtasep_mpi.sweep.nodes import answer_the_check
@@ -23,10 +23,10 @@ def source_for(world: World) -> Source:
 
 
 def start_crew(start: Start, world: World) -> Crew:
-    load_kernel()
+    load_kernels(start.method)
     journals = [Journal(Path(start.journal_folder), start.job) for _ in range(start.threads)]
     read = source_for(world).block
-    return Crew(world.rank, journals, read, start.seed, start.checkpoint_seconds, world.watch)
+    return Crew(world.rank, journals, read, start.method, start.checkpoint_seconds, world.watch)
 
 
 def follow(world: World) -> int:

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtasep_mpi.config.sweep import Effort
-from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
-from gtasep_mpi.model import Point
+from gtasep_mpi.config.sweep import Method
+from gtasep_mpi.kernel import LANES, TILE
+from gtasep_mpi.plan.groups import largest_groups, seconds_of
 from gtasep_mpi.plan.planner import Planner, PointWork
 from gtasep_mpi.plan.units import Goal, Task, Unit
-from gtasep_mpi.statistics.tables import CURVE_ROW, REPLICA_ROW
+from gtasep_mpi.statistics.tables import REPLICA_ROW, curve_row
+from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEGMENT_BYTES
+from gtasep_mpi.storage.scan import Source
+from gtasep_mpi.sweep.chains import Chains, Storable, load_kernels
 
 _CALIBRATIONS = 8
 _CALIBRATION_SECONDS = 0.1
-_STAGES = 3
-_USUAL_RANKS = 16
-_LIBRARY_BYTES = 2e8
-_BYTES_A_SITE = 1200
+_MODEL_SITES, _MODEL_STEPS = 1024, 20_000
+_STAGES, _USUAL_RANKS = 3, 16
+_LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 2e8, 300, 700
 _INDEX_BYTES_A_BLOCK = 300
 
 
@@ -39,83 +41,112 @@ class Forecast:
     journal_bytes: float  # at their largest
     rank_bytes: float
     index_bytes: float
+    gain_from_sharing: float
 
 
 def forecast(planner: Planner) -> Forecast:
-    works = list(planner.works.values())
-    pending = [work for work in works if not work.finished]
-    least = [_remaining(work, _final_goal(work, worst=False)) for work in pending]
-    most = [_remaining(work, _final_goal(work, worst=True)) for work in pending]
-    slowness = _slowness(least) if least else 1.0
-    seconds = sum(task.seconds for task in least)
-    longest = max((task.seconds_a_unit for task in least), default=1.0)
-    useful_ranks = max(1, round(seconds / longest))
-    record_bytes = sum(
-        work.effort.blocks * _record_bytes(work.point, work.effort) for work in works
+    method, works = planner.sweep.method, list(planner.works.values())
+    load_kernels(method)
+    pending = {work.point: work for work in works if not work.finished}
+
+    def costs(worst: bool, shared: bool) -> tuple[list[list[Task]], list[float]]:
+        tasks = [_remaining(work, worst) for work in pending.values()]
+        groups = largest_groups(tasks) if shared else [[task] for task in tasks]
+        blocks = (np.mean([pending[task.point].effort.blocks for task in g]) for g in groups)
+        return groups, [float(n) * _seconds(g, shared) for g, n in zip(groups, blocks, strict=True)]
+
+    groups, least = costs(False, method.shared)
+    slowness = _mean_by_weight(least, lambda index: time_ratio(groups[index], method))
+    longest = max((_seconds(group[:TILE], method.shared) for group in groups), default=1.0)
+    useful_ranks = max(1, round(sum(least) / longest))
+    sites = [work.effort.blocks * (work.point.L + _MODEL_SITES // 4) for work in works]
+    density = _mean_by_weight(
+        sites, lambda index: _stored_bytes(works[index], method) / sites[index]
     )
-    table_bytes = sum(
-        (work.point.L + 1) * CURVE_ROW.itemsize + work.effort.replicas * REPLICA_ROW.itemsize
-        for work in works
+    live = [density * count for count in sites]
+    staged = sum(size for work, size in zip(works, live, strict=True) if work.effort.is_adaptive)
+    # Each stage leaves a record behind, and only full segments are compacted.
+    waiting = min(_STAGES * staged, (staged + min(useful_ranks, _USUAL_RANKS) * SEGMENT_BYTES) / 2)
+    checkpoint = max(size / work.effort.blocks for work, size in zip(works, live, strict=True))
+    curve_bytes = curve_row(method.correlations).itemsize
+    tables = (
+        (w.point.L + 1) * curve_bytes + w.effort.replicas * REPLICA_ROW.itemsize for w in works
     )
+    memory = (g[0].point.L * (len(g) * _BYTES_A_SITE + _BYTES_TO_STORE_A_SITE) for g in groups)
     return Forecast(
         len(works),
         len(pending),
-        seconds * slowness,
-        sum(task.seconds for task in most) * slowness,
+        sum(least) * slowness,
+        sum(costs(True, method.shared)[1]) * slowness,
         useful_ranks,
-        record_bytes + table_bytes,
-        _journal_bytes(works, useful_ranks),
-        _LIBRARY_BYTES + _BYTES_A_SITE * max(work.point.L for work in works),
+        sum(live) + sum(tables),
+        sum(live) + waiting + checkpoint / 2,
+        _LIBRARY_BYTES + max(memory, default=0),
         _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
+        sum(least) / sum(costs(False, True)[1]) if least else 1.0,
     )
 
 
-def _journal_bytes(works: list[PointWork], ranks: int) -> float:
-    """The live records, those that wait for compaction, and a checkpoint being replaced."""
-    sizes = [_record_bytes(work.point, work.effort) for work in works]
-    live = [work.effort.blocks * size for work, size in zip(works, sizes, strict=True)]
-    staged = sum(size for work, size in zip(works, live, strict=True) if work.effort.is_adaptive)
-    # Each stage leaves a record behind, and only full segments are compacted.
-    waiting = min(_STAGES * staged, staged / 2 + min(ranks, _USUAL_RANKS) * SEGMENT_BYTES / 2)
-    return sum(live) + waiting + max(sizes) / 2
+def time_ratio(group: list[Task], method: Method) -> float:
+    """Measured over modelled time, on a shortened copy."""
+    scale = min(1.0, _CALIBRATION_SECONDS / _seconds(group, method.shared))
+    shortened = []
+    for task in group:
+        left = task.goal.end - task.clock
+        steps = min(left, task.goal.steps)
+        goal = Goal(0, math.ceil((left - steps) * scale), math.ceil(steps * scale), False)
+        shortened.append(task._replace(goal=goal, clock=0, units=(Unit(0),)))
+    began = time.perf_counter()
+    _run(shortened, method)
+    return (time.perf_counter() - began) / _seconds(shortened, method.shared)
 
 
-def _final_goal(work: PointWork, worst: bool) -> Goal:
+def _seconds(group: list[Task], shared: bool) -> float:
+    return seconds_of(group) if shared else group[0].seconds_a_unit
+
+
+def _remaining(work: PointWork, worst: bool) -> Task:
+    """For one of its blocks."""
     goal, effort = work.goal, work.effort
     if goal.trial:
         goal = Goal(0, effort.max_steps if worst else goal.end + goal.steps, effort.steps, False)
-    return goal._replace(steps=effort.max_steps) if worst and effort.target_error else goal
+    if worst and effort.target_error:
+        goal = goal._replace(steps=effort.max_steps)
+    clock = sum(stored.clock for stored in work.stored.values()) // effort.blocks
+    return Task(work.point, goal, effort.measure_every, clock, (Unit(0),))
 
 
-def _remaining(work: PointWork, goal: Goal) -> Task:
-    blocks = work.effort.blocks
-    clock = sum(stored.clock for stored in work.stored.values()) // blocks
-    return Task(work.point, goal, work.effort.measure_every, clock, (Unit(0),) * blocks)
+def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -> float:
+    """From a few items, drawn evenly by weight."""
+    if not weights:
+        return 1.0
+    totals = np.cumsum(weights)
+    drawn = np.searchsorted(totals, (np.arange(_CALIBRATIONS) + 0.5) * totals[-1] / _CALIBRATIONS)
+    measured = {index: measure(index) for index in set(drawn)}
+    return float(np.mean([measured[index] for index in drawn]))
 
 
-def _slowness(tasks: list[Task]) -> float:
-    """Measured over modelled time, at points drawn evenly by cost."""
-    costs = np.cumsum([task.seconds for task in tasks])
-    drawn = np.searchsorted(costs, (np.arange(_CALIBRATIONS) + 0.5) * costs[-1] / _CALIBRATIONS)
-    ratios = {index: time_ratio(tasks[index]) for index in set(drawn)}
-    return float(np.mean([ratios[index] for index in drawn]))
+def _stored_bytes(work: PointWork, method: Method) -> float:
+    """From a scale model, as a jammed or unrelaxed chain compresses far better than others."""
+    point, goal = work.point, _remaining(work, False).goal
+    scale = min(1.0, _MODEL_SITES / point.L)
+    particles = round(point.particles * scale) if point.is_ring else point.particles
+    model = replace(point, L=round(point.L * scale), particles=particles)
+    samples = math.ceil(goal.steps / work.effort.measure_every)
+    warmup, steps = (min(math.ceil(count * scale), _MODEL_STEPS) for count in goal[1:3])
+    every = max(steps // samples, 1)
+    task = Task(model, Goal(0, warmup, steps, False), every, 0, (Unit(0),))
+    (record,) = (records.encode(*found) for found in _run([task], method))
+    header = records.decode_header(record)
+    assert header
+    # Further samples add half a bit to each site's count for every doubling.
+    growth = 1 + max(math.log2(samples * every / steps), 0) / LANES
+    return work.effort.blocks * (header.summary_end + header.body_size * growth / scale)
 
 
-def time_ratio(task: Task) -> float:
-    scale = min(1.0, _CALIBRATION_SECONDS / task.seconds_a_unit)
-    left = task.goal.end - task.clock
-    steps = min(left, task.goal.steps)
-    goal = Goal(0, math.ceil((left - steps) * scale), math.ceil(steps * scale), False)
-    engine = Engine(task.point)
-    load_kernel()
-    began = time.perf_counter()
-    block = start_block(task.point, 0, 0)
-    block.warmup = goal.warmup
-    engine.advance(block, goal.end, task.measure_every)
-    return (time.perf_counter() - began) / task._replace(goal=goal, clock=0).seconds_a_unit
-
-
-def _record_bytes(point: Point, effort: Effort) -> float:
-    """The profile dominates, and its counts carry about half their bits as noise."""
-    samples = effort.steps / effort.measure_every + 1
-    return 2500 + LANES * point.L * (0.9 + math.log2(samples) / 16)
+def _run(tasks: list[Task], method: Method) -> list[Storable]:
+    chains, finished = Chains(tasks, method, Source().block), []
+    while chains.unfinished:
+        chains.advance(math.inf)
+        finished += chains.take_finished()
+    return finished

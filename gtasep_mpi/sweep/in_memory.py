@@ -47,7 +47,7 @@ def simulate(*, threads: int | None = None, **config: Any) -> Results:
     planner = Planner(sweep, {}, store.read_summary)
     threads = threads or allowed_cores()
     world = World(Watch())
-    crew = Crew(0, [store] * threads, store.read_block, sweep.seed, math.inf, world.watch)
+    crew = Crew(0, [store] * threads, store.read_block, sweep.method, math.inf, world.watch)
     Coordinator(planner, world, crew, threads).run(lambda: None, lambda updates: None)
     return results_from(planner, planner.finished_works(), store.read_block, complete=True)
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.plan.units import Task
 
 
 class Start(NamedTuple):
     journal_folder: str
     job: str
-    seed: int
+    method: Method
     threads: int
     checkpoint_seconds: float
 

@@ -5,19 +5,18 @@ from __future__ import annotations
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import Block, words_for
-from gtasep_mpi.kernel.counts import no_counts
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.plan.units import WALK, Finished, Goal, Stored, Task, Unit
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.plan.groups import groups_in
+from gtasep_mpi.plan.units import Finished, Goal, Stored, Task, singly
+from gtasep_mpi.sweep.chains import Chains
 from gtasep_mpi.sweep.watch import Watch
 
 _SLICE_SECONDS = 0.25
-_FIRST_SLICE_WORDS = 200_000
 
 
 class Store(Protocol):
@@ -47,12 +46,12 @@ class Crew:
         rank: int,
         stores: Sequence[Store],
         read_block: Callable[[Stored], Block],
-        seed: int,
+        method: Method,
         checkpoint_seconds: float,
         watch: Watch,
     ) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
-        self._rank, self._seed, self._stores, self._read_block = rank, seed, stores, read_block
+        self._rank, self._method, self._stores, self._read_block = rank, method, stores, read_block
         self._checkpoint_seconds, self._watch = checkpoint_seconds, watch
         self._halted = False
         self._updates = [0] * len(stores)
@@ -96,55 +95,35 @@ class Crew:
 
     def _run_batch(self, thread: int, batch: list[Task]) -> Report:
         finished: list[Finished] = []
-        task, store = batch[0], self._stores[thread]
+        groups = groups_in(batch) if self._method.shared else [[task] for task in singly(batch)]
+        group, stopped = groups[0], False
         try:
-            for task in batch:
-                engine = Engine(task.point)
-                for unit in task.units:
-                    stored = self._run_unit(thread, engine, task, unit)
-                    if stored.clock == task.goal.end:
-                        finished.append(Finished(task.point, unit.number, stored))
-                    if self._must_stop():
-                        return Report(self._rank, thread, finished, store.sync(), True, None)
+            for group in groups:
+                finished += self._run_group(thread, group)
+                if stopped := self._must_stop():
+                    break
             # Another node may read these records as soon as rank 0 hears of them.
-            return Report(self._rank, thread, finished, store.sync(), False, None)
+            return Report(self._rank, thread, finished, self._stores[thread].sync(), stopped, None)
         except GtasepError as error:
             return Report(self._rank, thread, [], {}, True, str(error))
         except BaseException as error:
-            failure = f"rank {self._rank} failed at {task.point}: {type(error).__name__}: {error}"
+            cause = f"{type(error).__name__}: {error}"
+            failure = f"rank {self._rank} failed at {group[0].point}: {cause}"
             return Report(self._rank, thread, [], {}, True, failure)
 
-    def _run_unit(self, thread: int, engine: Engine, task: Task, unit: Unit) -> Stored:
-        """Run to the goal or until told to stop, but at least one slice, and store the block."""
-        block, goal = self._open(task, unit), task.goal
-        stride = max(1, _FIRST_SLICE_WORDS // words_for(task.point.L))
-        saved = time.monotonic()
-        while True:
-            began, clock = time.monotonic(), block.clock
-            # A stride timed without measurement could be far too long with it.
-            boundary = goal.warmup if clock < goal.warmup else goal.end
-            engine.advance(block, min(clock + stride, boundary), task.measure_every)
-            self._updates[thread] += (block.clock - clock) * LANES * task.point.L
-            if block.clock == goal.end and goal.stage == WALK:
-                block.handover = block.lattice
-            if block.clock == goal.end or self._must_stop():
-                return self._stores[thread].append(block, unit.number, goal)
-            now = time.monotonic()
-            if now - saved >= self._checkpoint_seconds:
-                self._stores[thread].checkpoint([(block, unit.number, goal)])
+    def _run_group(self, thread: int, group: list[Task]) -> Iterator[Finished]:
+        """Run to the goals or until told to stop, but at least one slice, and store the blocks."""
+        chains, store = Chains(group, self._method, self._read_block), self._stores[thread]
+        wanted, saved = min(_SLICE_SECONDS, self._checkpoint_seconds), time.monotonic()
+        while chains.unfinished:
+            self._updates[thread] += chains.advance(wanted)
+            for block, number, goal in chains.take_finished():
+                yield Finished(block.point, number, store.append(block, number, goal))
+                self._watch.advanced()
+            if self._must_stop():
+                for under_way in chains.begun():
+                    store.append(*under_way)
+                return
+            if chains.unfinished and time.monotonic() - saved >= self._checkpoint_seconds:
+                store.checkpoint(chains.begun())
                 saved = time.monotonic()
-            wanted = min(_SLICE_SECONDS, self._checkpoint_seconds)
-            stride = max(1, int(stride * min(8, wanted / max(now - began, 1e-9))))
-            if block.clock == goal.warmup:
-                stride = max(1, stride * min(task.measure_every, 100) // 100)
-
-    def _open(self, task: Task, unit: Unit) -> Block:
-        if unit.source:
-            block = self._read_block(unit.source)
-            if block.warmup != task.goal.warmup:
-                block.counts = no_counts(task.point.L)
-        else:
-            lattice = self._read_block(unit.handed_from).handover if unit.handed_from else None
-            block = start_block(task.point, self._seed, unit.number, lattice)
-        block.warmup = task.goal.warmup
-        return block

@@ -77,7 +77,7 @@ sbatch --ntasks=1 --output=alone.log alone.sh
 sbatch --nodes=2 --ntasks=2 $script short.yaml --output submitted.h5
 exit
 TYPED
-python -c 'import pty, sys; pty.spawn(sys.argv[1:])' srun --ntasks=4 --pty bash < typed > /dev/null
+python -c 'import pty, sys; pty.spawn(sys.argv[1:])' srun --ntasks=4 --pty bash --norc < typed > /dev/null
 finish
 grep -q "1 rank(s) of $(nproc) thread(s)" typed.log
 grep -q "on 2 rank(s)" gtasep-L1600-*.log

@@ -1,0 +1,55 @@
+"""`gtasep run --dry-run`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.storage.workspace import Workspace
+from gtasep_mpi.sweep.forecast import Forecast, forecast
+from gtasep_mpi.theory import triple_point
+
+_MUCH = 1.8
+
+
+def print_forecast(sweep: Sweep, workspace: Workspace) -> None:
+    contents = workspace.contents_for(sweep)
+    cost = forecast(contents.plan(sweep))
+    peak = cost.file_bytes + cost.journal_bytes
+    peak += workspace.file.stat().st_size if contents.written else 0
+    hours = f"{cost.least_core_seconds / 3600:.3g}"
+    if cost.most_core_seconds > cost.least_core_seconds:
+        hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
+    lines = {
+        "points": f"{cost.points}, {cost.unfinished} to do{', before refinement' * bool(sweep.refine)}",
+        "core-hours": f"{hours} (estimated from a short run on this core)",
+        "useful ranks": f"at most {cost.useful_ranks}",
+        "disk": f"about {_size(peak)} at the peak: {_size(cost.file_bytes)} for {workspace.output}, "
+        f"and {_size(cost.journal_bytes)} of journals",
+        "memory": f"about {_size(cost.rank_bytes)} a rank of one thread, "
+        f"and {_size(cost.index_bytes)} more on rank 0",
+    }
+    for name, text in lines.items():
+        print(f"{name + ':':13} {text}")
+    # Neither key can change once there is stored work.
+    for saving in () if contents.work() else _savings(sweep, cost):
+        print(f"{'cheaper:':13} {saving}")
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e6:.3g} MB" if count < 1e9 else f"{count / 1e9:.1f} GB"
+
+
+def _savings(sweep: Sweep, cost: Forecast) -> Iterator[str]:
+    if cost.gain_from_sharing > _MUCH:
+        yield f"`noise: shared` would be about {cost.gain_from_sharing:.0f} times as fast"
+    if not sweep.method.controlled:
+        chains = [point for point in sweep.efforts if not point.is_ring]
+        limited = sum(
+            0 < min(x.alpha, x.beta) < 0.9 * triple_point(p=x.p, p_m=x.p_m) for x in chains
+        )
+        if 3 * limited > len(sweep.efforts):
+            yield (
+                f"`estimator: controlled` would shrink the current's error several times at "
+                f"the {limited} points where an end limits it"
+            )

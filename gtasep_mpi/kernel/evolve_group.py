@@ -1,0 +1,149 @@
+"""The compiled loop for a group of blocks: draw a batch once, and make its steps on every tile."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.compiler import inlined, subroutine
+from gtasep_mpi.kernel.counts import BINS, EXITS, QUANTITIES, STEPS
+from gtasep_mpi.kernel.evolve import draw_batch, next_sample
+from gtasep_mpi.kernel.measure import (
+    BYTE_CAPACITY,
+    Tally,
+    add_to_series,
+    flush_profile,
+    merge_bins,
+    sample,
+)
+from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS, open_step, ring_step
+from gtasep_mpi.kernel.update import Draws, Rules
+from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, store, zero_tile
+
+# The columns of `Tiles.members`. The first three are given, and the loop keeps the rest.
+SLOT, WARMUP, EVERY, SETTLED, PAUSE, WIDTH, UNFLUSHED = range(7)
+COLUMNS = 7
+
+_FIELD_CAPACITY = (1 << FIELD_BITS) - 1
+
+
+class Tiles(NamedTuple):
+    members: Words  # [block, column]
+    lattices: Words  # [tile, word, block in the tile and replica]
+    chances: Words  # [tile, leave or enter or refill, block in the tile and replica]
+    fields: Words  # [block, replica]: the counts at the ends since the block was settled
+    single: Words  # room for one block's lattice
+    shape: tuple[int, ...]  # an item for each block of a tile
+
+
+def evolve_group(
+    tiles: Tiles, streams: Words, rules: Rules, draws: Draws, tallies: Tally, clock: int, until: int
+) -> None:
+    """As `evolve`. The counts in `tallies` have a first axis more, which a member's SLOT picks."""
+    members, across = tiles.members, len(tiles.shape)
+    for member in members:
+        member[SETTLED], member[WIDTH], member[UNFLUSHED] = clock, 1, 0
+        while clock - member[WARMUP] > BINS * member[WIDTH]:
+            member[WIDTH] *= 2
+        _schedule(member, until)
+    while clock < until:
+        batch_start = clock - clock % draws.steps
+        end = min(batch_start + draws.steps, until)
+        draw_batch(draws, streams, rules, end < batch_start + draws.steps)
+        for tile in range(len(tiles.lattices)):
+            first, last, now = tile * across, min((tile + 1) * across, len(members)), clock
+            while now < end:
+                stop = end
+                for block in range(first, last):
+                    stop = min(stop, members[block, PAUSE])
+                _steps(tiles, tile, rules, draws, now - batch_start, stop - batch_start)
+                now = stop
+                for block in range(first, last):
+                    if members[block, PAUSE] == now:
+                        _settle(tiles, block, rules, tallies, until)
+        clock = end
+
+
+@inlined
+def _steps(tiles: Tiles, tile: int, rules: Rules, draws: Draws, first: int, stop: int) -> None:
+    lattice, chances, zero = tiles.lattices[tile], tiles.chances[tile], zero_tile(tiles.shape)
+    place = tile * lattice.shape[1]
+    fields = load_tile(tiles.fields, place, zero)
+    # Separate loops, so that each is compiled for its own case.
+    if rules.ring:
+        for at in range(first, stop):
+            fields += ring_step(lattice, zero, rules, draws, at)
+    elif rules.heads_differ:
+        for at in range(first, stop):
+            fields += open_step(lattice, chances, zero, rules, draws, at, True)
+    else:
+        for at in range(first, stop):
+            fields += open_step(lattice, chances, zero, rules, draws, at, False)
+    store(tiles.fields, place, fields)
+
+
+@subroutine
+def _schedule(member: Words, until: int) -> None:
+    """The next pause: before a field overflows, or at the end of the warm-up, a bin or a sample."""
+    measured, pause = member[SETTLED] - member[WARMUP], 0
+    if measured >= 0:
+        width = member[WIDTH] * (2 if measured == BINS * member[WIDTH] else 1)
+        pause = min(measured | (width - 1), next_sample(measured, member[EVERY])) + 1
+    member[PAUSE] = min(member[WARMUP] + pause, member[SETTLED] + _FIELD_CAPACITY, until)
+
+
+@subroutine
+def _settle(tiles: Tiles, block: int, rules: Rules, tallies: Tally, until: int) -> None:
+    member = tiles.members[block]
+    tally, now = _tally_of(tallies, member[SLOT]), member[PAUSE]
+    fields, measured = load(tiles.fields, block * LANES), member[SETTLED] - member[WARMUP]
+    store(tiles.fields, block * LANES, splat(0))
+    if measured >= 0:
+        if measured == BINS * member[WIDTH]:
+            merge_bins(tally.series)
+            if len(tally.controls):
+                merge_bins(tally.controls)
+            member[WIDTH] *= 2
+        time_bin = measured // member[WIDTH]
+        add_to_series(tally.series, time_bin, STEPS, splat(now - member[SETTLED]))
+        add_to_series(tally.series, time_bin, EXITS, _field(fields, CROSSED))
+        for control in range(QUANTITIES if len(tally.controls) else 0):
+            add_to_series(tally.controls, time_bin, control, _field(fields, control))
+        if now - member[WARMUP] == next_sample(measured, member[EVERY]) + 1:
+            lattice, place = tiles.lattices[block // len(tiles.shape)], block % len(tiles.shape)
+            for word in range(len(lattice)):
+                store(
+                    tiles.single,
+                    word * LANES,
+                    load(lattice, word * lattice.shape[1] + place * LANES),
+                )
+            sample(tiles.single, rules.sites, rules.ring, tally, time_bin)
+            member[UNFLUSHED] += 1
+    if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
+        flush_profile(rules.sites, tally)
+        member[UNFLUSHED] = 0
+    member[SETTLED] = now
+    _schedule(member, until)
+
+
+@inlined
+def _field(fields: Vector, field: int) -> Vector:
+    return (fields >> (FIELD_BITS * field)) & _FIELD_CAPACITY
+
+
+@inlined
+def _tally_of(t: Tally, slot: int) -> Tally:
+    return Tally(
+        t.series[slot],
+        t.squares[slot],
+        t.profile[slot],
+        t.clusters[slot],
+        t.gaps[slot],
+        t.largest_cluster[slot],
+        t.pairs[slot],
+        t.controls[slot],
+        t.recent[slot],
+        t.runs,
+        t.longest,
+        t.run_start,
+    )

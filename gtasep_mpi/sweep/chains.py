@@ -1,0 +1,104 @@
+"""The blocks of one group on their way to their goals, a slice of time at a call."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+
+from gtasep_mpi.config.sweep import Method
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import Block, words_for
+from gtasep_mpi.kernel.counts import no_counts
+from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
+from gtasep_mpi.kernel.group import Group, load_group_kernel
+from gtasep_mpi.plan.units import WALK, Goal, Stored, Task
+
+_FIRST_SLICE_WORDS = 200_000
+
+Storable = tuple[Block, int, Goal]
+
+
+def load_kernels(method: Method) -> None:
+    """Compile what this method needs, or fetch it from the cache, rather than on first use."""
+    if method.shared or method.controlled:
+        load_group_kernel(method.shared)
+    else:
+        load_kernel()
+
+
+class Chains:
+    """Each task has one unit. The earliest run; others join as the clock reaches theirs."""
+
+    def __init__(
+        self, tasks: Sequence[Task], method: Method, read: Callable[[Stored], Block]
+    ) -> None:
+        self._tasks, self._method = tasks, method
+        self._blocks = blocks = [_opened(task, method, read) for task in tasks]
+        self.unfinished = list(range(len(tasks)))
+        self._words = _FIRST_SLICE_WORDS
+        every = [task.measure_every for task in tasks]
+        if method.shared or method.controlled:
+            self._advance = Group(blocks, every, method.shared).advance
+        else:
+            engine = Engine(tasks[0].point)
+            self._advance = lambda slots, until: engine.advance(blocks[0], until, every[0])
+
+    def advance(self, seconds: float) -> int:
+        """Run for about this long, or to the next goal. Returns the site updates made."""
+        clock = min(self._blocks[slot].clock for slot in self.unfinished)
+        slots = [slot for slot in self.unfinished if self._blocks[slot].clock == clock]
+        # A stride timed without measurement could be far too long with it.
+        warmups = [self._tasks[slot].goal.warmup for slot in slots]
+        events = [*warmups, *(self._blocks[slot].clock for slot in self.unfinished)]
+        events += [self._tasks[slot].goal.end for slot in slots]
+        sites = self._tasks[0].point.L
+        words = words_for(sites) * len(slots)
+        full = clock + max(1, self._words // words)
+        until = min(full, *(event for event in events if event > clock))
+        began = time.monotonic()
+        self._advance(slots, until)
+        if until == full:
+            self._words = (
+                int(self._words * min(8, seconds / max(time.monotonic() - began, 1e-9))) + 1
+            )
+        if until in warmups:
+            self._words = self._words * min(100, *(t.measure_every for t in self._tasks)) // 100 + 1
+        return (until - clock) * LANES * sites * len(slots)
+
+    def take_finished(self) -> list[Storable]:
+        done = [s for s in self.unfinished if self._blocks[s].clock == self._tasks[s].goal.end]
+        self.unfinished = [slot for slot in self.unfinished if slot not in done]
+        for block, number, goal in (finished := [self._storable(slot) for slot in done]):
+            if goal.stage == WALK:
+                block.handover = block.lattice
+                if self._method.shared:
+                    block.streams = start_block(
+                        block.point, self._method.seed, number, shared=True
+                    ).streams
+        return finished
+
+    def begun(self) -> list[Storable]:
+        """The unfinished blocks that have moved."""
+        moved = (s for s in self.unfinished if self._blocks[s].clock > self._tasks[s].clock)
+        return [self._storable(slot) for slot in moved]
+
+    def _storable(self, slot: int) -> Storable:
+        return self._blocks[slot], self._tasks[slot].units[0].number, self._tasks[slot].goal
+
+
+def _opened(task: Task, method: Method, read: Callable[[Stored], Block]) -> Block:
+    (unit,), point = task.units, task.point
+    if unit.source:
+        block = read(unit.source)
+    else:
+        lattice = read(unit.handed_from).handover if unit.handed_from else None
+        # A rung walks with noise of its own: the last rung's bits would meet their own result.
+        shared = method.shared and task.goal.stage != WALK
+        block = start_block(point, method.seed, unit.number, lattice, shared)
+    if block.warmup != task.goal.warmup:
+        controlled = method.controlled and not point.is_ring
+        block.counts, block.warmup = (
+            no_counts(point.L, method.correlations, controlled),
+            task.goal.warmup,
+        )
+    return block

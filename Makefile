@@ -30,6 +30,8 @@ test: $(READY)
 	"$(BIN)/pytest" -q -n 2 -m "not slow and not nodes"
 
 test-slow: $(READY)
+	$(call NEED,chromium)
+	"$(BIN)/pip" install --quiet --editable ".[browser]"
 	"$(BIN)/pytest" -q -n 2 -m slow
 
 lint: $(READY)

@@ -11,7 +11,7 @@ from gtasep_mpi import analysis, experiments, load
 
 if len(sys.argv) != 3:
     sys.exit(__doc__)
-figure = Figure(figsize=(10, 4.2), layout="constrained")
+figure = Figure(figsize=(10, 5), layout="constrained")
 left, right = figure.subplots(1, 2)
 analysis.plot_phase_diagram(load(sys.argv[1]).select(p_m=0.99), left)
 picture = experiments.space_time(

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from paper_table import fitted_rows, quoted_rows, table
 
 from gtasep_mpi import analysis, experiments, load
+from gtasep_mpi.analysis.plots import legend_below
 
 if len(sys.argv) != 2:
     sys.exit(__doc__)
@@ -33,7 +34,7 @@ decay = analysis.decay(runs["decay"])
 
 @contextmanager
 def figure(number: int, panels: int = 1) -> Iterator[Any]:
-    drawing = Figure(figsize=(5.6 * panels, 4.6), layout="constrained")
+    drawing = Figure(figsize=(5.6 * panels, 5.6), layout="constrained")
     yield drawing.subplots(1, panels)
     for suffix in ("pdf", "png"):
         drawing.savefig(folder / f"figure{number}.{suffix}", dpi=150)
@@ -42,7 +43,7 @@ def figure(number: int, panels: int = 1) -> Iterator[Any]:
 def mark_triple_point(ax: Any, p_m: float, colour: str) -> None:
     found = triples[p_m]["critical"]
     ax.axvline(found.value, color=colour, linestyle=":", label=f"collapse at p_m = {p_m}: {found}")
-    ax.legend(fontsize="small")
+    legend_below(ax)
 
 
 with figure(1, 2) as axes:
@@ -78,21 +79,15 @@ with figure(6) as ax:
     for line, point in zip(ax.lines, runs["profiles"], strict=True):
         line.set_label(f"{line.get_label()}: J = {point.current:.4f}")
     ax.set_ylim(0, 1.02)
-    ax.legend(fontsize="x-small", loc="lower center", ncols=2)
+    legend_below(ax)
 
 with figure(7) as ax:
     analysis.plot_phase_diagram(phases.select(p_m=0.99), ax)
-    for p_m, fit in triples.items():
-        corner = fit["critical"].value
-        ax.plot([corner, corner, 1.1], [1.1, corner, corner], color="purple", linewidth=0.7)
-        ax.annotate(
-            f"p_m = {p_m}: {fit['critical']}",
-            (1, corner),
-            ha="right",
-            va="top",
-            color="purple",
-            fontsize="small",
-        )
+    patches = ax.get_legend().get_patches()
+    for (p_m, fit), colour in zip(triples.items(), ("C3", "C4", "C5"), strict=True):
+        corner, name = fit["critical"].value, f"p_m = {p_m}: {fit['critical']}"
+        ax.plot([corner, corner, 1.1], [1.1, corner, corner], colour, linewidth=0.8, label=name)
+    legend_below(ax, patches)
 
 with figure(8, 2) as axes:
     for ax, (alpha, beta) in zip(axes, ((0.25, 0.4), (0.4, 0.25)), strict=True):

@@ -8,5 +8,7 @@ replicas: 32
 warmup: auto
 target_error: {current: 1e-4}
 max_steps: 5e6
+noise: shared
+estimator: controlled
 seed: 2019
 output: results/adaptive.h5

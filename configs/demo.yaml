@@ -10,5 +10,7 @@ points:
 replicas: 32
 warmup: auto
 steps: 1e5
+noise: shared
+estimator: controlled
 seed: 2019
 output: results/demo.h5

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from gtasep_mpi.model import SCALARS
 from gtasep_mpi.results import Results
+from gtasep_mpi.wording import plural
 
 _MOST_NAMED = 40
 
@@ -27,11 +25,8 @@ def cautions(results: Results) -> list[str]:
             ]
         if names:
             found.append(
-                "\n  ".join([f"{which.sum()} of {len(results)} points {trouble}:", *names])
-            )
-    for name in SCALARS:
-        if unseen := int(np.isnan(results[f"{name}_err"]).sum()):
-            found.append(
-                f"{name}: nothing was observed at {unseen} points, so it is 0 with error nan"
+                "\n  ".join(
+                    [f"{which.sum()} of {plural(len(results), 'point')} {trouble}:", *names]
+                )
             )
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ PARAMETERS = ("p", "p_m", "L", "alpha", "beta")
 SCALARS = ("current", "density", "rho_first", "rho_mid", "rho_last", "p_full")
 OBSERVABLES = (*SCALARS, "current_variance")
 CURVES = ("profile", "clusters", "gaps", "largest_cluster")
+NOISE = 1e-13  # what a few operations on floats can leave, relative to the value
 OPEN = -1
 # The rules for a just-vacated site 1; any other value is a fixed probability.
 PAPER, STATIONARY = -1.0, -2.0
@@ -103,23 +105,51 @@ def _bits(number: float) -> int:
     return int.from_bytes(struct.pack("<d", number), "little")
 
 
+def without_noise(number: float, nearest: float) -> float:
+    """`nearest`, if the number differs from it only in the last digits of a float."""
+    return nearest if abs(number - nearest) <= NOISE * max(abs(nearest), 1) else number
+
+
+def checked_probability(name: str, value: float) -> float:
+    value = without_noise(float(value), min(max(float(value), 0.0), 1.0))
+    if not 0 <= value <= 1:
+        raise InputError(f"{name} = {value} is not a probability (0 to 1)")
+    return value
+
+
+def checked_count(name: str, value: float, least: int = 1) -> int:
+    if not math.isfinite(value) or without_noise(value, round(value)) % 1 or round(value) < least:
+        raise InputError(f"{name} = {value} is not a whole number of at least {least}")
+    return round(value)
+
+
 def checked_point(
     p: float,
     p_m: float,
     L: float = 1,
-    alpha: float = 0.0,
-    beta: float = 0.0,
+    alpha: float | None = 0.0,
+    beta: float | None = 0.0,
     refill: str | float = "paper",
+    density: float | None = None,
 ) -> Point:
-    """An open chain from a caller's numbers."""
-    for name, value in (("p", p), ("p_m", p_m), ("alpha", alpha), ("beta", beta)):
-        if not 0 <= value <= 1:
-            raise InputError(f"{name} = {value} is not a probability (0 to 1)")
+    """From a caller's numbers: an open chain, or a ring if only `density` is given."""
+    p, p_m, sites = (
+        checked_probability("p", p),
+        checked_probability("p_m", p_m),
+        checked_count("L", L),
+    )
     if p == 0:
         raise InputError("p = 0 lets nothing move; it must be above 0")
-    if not (L >= 1 and L % 1 == 0):
-        raise InputError(f"L = {L} is not a whole number above 0")
-    if refill not in REFILL_RULES if isinstance(refill, str) else not 0 <= refill <= 1:
+    if alpha is None and beta is None and density is not None and refill == "paper":
+        return Point(
+            p, p_m, sites, particles=round(checked_probability("density", density) * sites)
+        )
+    if alpha is None or beta is None or density is not None:
+        raise InputError("give alpha and beta for an open chain, or density alone for a ring")
+    if isinstance(refill, str) and refill not in REFILL_RULES:
         raise InputError(f"refill = {refill!r} is not paper, stationary or a probability")
-    rule = REFILL_RULES[refill] if isinstance(refill, str) else float(refill)
-    return Point(float(p), float(p_m), int(L), float(alpha), float(beta), OPEN, rule)
+    rule = (
+        REFILL_RULES[refill] if isinstance(refill, str) else checked_probability("refill", refill)
+    )
+    alpha, beta = checked_probability("alpha", alpha), checked_probability("beta", beta)
+    return Point(p, p_m, sites, alpha, beta, OPEN, rule)

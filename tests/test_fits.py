@@ -79,7 +79,7 @@ def test_a_wrong_model_and_unconverged_points_are_warned_of():
     warnings = " ".join(extrapolate(results).warnings)
     assert "does not describe the data" in warnings
     assert "limit shifts by more than chance without the smallest L" in warnings
-    assert "1 points did not converge" in warnings and "L=400" in warnings
+    assert "1 point did not converge" in warnings and "L=400" in warnings
     assert not extrapolate(power_law(1, 0)(np.random.default_rng(0))).warnings
 
 

@@ -33,8 +33,9 @@ def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
     page = stored.with_suffix(".html").read_text()
     for section in ("Phase diagram", "Cuts", "Finite-size scaling", "Profiles and distributions"):
         assert f"<h2>{section}</h2>" in page
-    assert "<script" not in page and "&lt;script&gt;alert(1)" in page
-    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+    assert "<script>alert" not in page and "&lt;script&gt;alert(1)" in page
+    markup = re.sub(r"<script.*?</script>", "", page, flags=re.S)
+    assert set(re.findall(r'(?:src|href)="(.{5})', markup)) == {"data:"}
     assert main(["report", str(stored), "--output", str(stored)]) == 2
 
 
@@ -42,7 +43,7 @@ def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
     ("config", "expected"),
     [
         ({"L": 3000, "alpha": 0.2, "beta": 0.2}, "NOT CONVERGED"),
-        ({"L": 1, "alpha": 0, "beta": 1}, "nothing was observed"),
+        ({"L": 1, "alpha": 0, "beta": 1}, "not seen"),
         ({"L": 20, "boundary": "periodic", "density": [0, 0.5, 1]}, "current against density"),
     ],
     ids=["one unconverged point", "an empty chain", "a ring"],

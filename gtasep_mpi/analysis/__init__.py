@@ -10,6 +10,7 @@ from gtasep_mpi.analysis.fit import Fit, NotEnoughData
 from gtasep_mpi.analysis.parabola import parabola_and_line
 from gtasep_mpi.analysis.phases import PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.plots import (
+    plot_correlation,
     plot_cut,
     plot_distribution,
     plot_fit,
@@ -31,6 +32,7 @@ __all__ = [
     "extrapolate",
     "parabola_and_line",
     "phase_diagram",
+    "plot_correlation",
     "plot_cut",
     "plot_distribution",
     "plot_fit",

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from gtasep_mpi.analysis.fit import Fit, Floats, NotEnoughData, Solution, intervals_of
-from gtasep_mpi.analysis.slices import constants, cut_axis
+from gtasep_mpi.analysis.fit import Fit, NotEnoughData, Solution, intervals_of
+from gtasep_mpi.analysis.slices import constants, cut_axis, refill_of
 from gtasep_mpi.analysis.transitions import (
     CONTINUOUS,
     FIRST_ORDER,
@@ -16,6 +18,7 @@ from gtasep_mpi.analysis.transitions import (
 )
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
+from gtasep_mpi.wording import plural
 
 
 def collapse(
@@ -50,9 +53,7 @@ def fit_of(found: Transition, exponent: float | None = None, left_out: int = 0) 
         estimates = {"critical": estimates["critical"], "exponent": found.exponent} | estimates
     held = exponent or found.universal_exponent
 
-    def curve(sizes: Floats, x: Floats) -> Floats:
-        return fit.form.curve({name: v[-1] for name, v in fit.values.items()}, sizes, x)
-
+    curve = partial(fit.form.curve, {name: values[-1] for name, values in fit.values.items()})
     shape = f"F(({found.along} - critical) L^{held:g})"
     if found.observable == "current":
         shape = f"limit + L^-{2 * held:g} {shape}"
@@ -71,7 +72,8 @@ def fit_of(found: Transition, exponent: float | None = None, left_out: int = 0) 
         fit.p_value,
         fit.data.sizes,
         {name: smaller[name] for name in names} if smaller else None,
-        (f"left out {left_out} unconverged of the points",) if left_out else (),
+        (f"left out {plural(left_out, 'unconverged point')}",) if left_out else (),
         fit.data,
         Solution({}, curve, round(fit.parameters), held),
+        refill_of(found.points),
     )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from gtasep_mpi.analysis.fit import (
@@ -67,7 +69,7 @@ def extrapolate(
         coefficients = linear_fit(columns(data.L, power), data)
         values = dict(zip(("limit", "amplitude", "correction"), coefficients, strict=False))
         values |= {"exponent": power} if exponent is None else {}
-        return Solution(values, lambda sizes, _: columns(sizes, power) @ coefficients, parameters)
+        return Solution(values, partial(_powers, [0, *(power + offsets)], coefficients), parameters)
 
     data = data_of(results, observable, "L")
     # One size more than parameters, or nothing could show that the model is wrong.
@@ -87,7 +89,7 @@ def constant(results: Results, observable: str) -> Fit:
     def solver(data: Data) -> Solution:
         require_sizes(data, 2, "a constant")
         (limit,) = linear_fit(np.ones((len(data.L), 1)), data)
-        return Solution({"limit": limit}, lambda sizes, _: np.full(len(sizes), limit), 1)
+        return Solution({"limit": limit}, partial(_powers, [0], [limit]), 1)
 
     model = f"limit, as {observable} does not depend on L within its errors"
     fit = fit_with_errors(results, observable, "L", "extrapolation", model, solver)
@@ -137,4 +139,13 @@ def _solve_decay(data: Data) -> Solution:
     if not slope < 0:
         raise NotEnoughData("p_full does not decay over these sizes")
     values = {"decay_length": -1 / slope, "amplitude": np.exp(offset)}
-    return Solution(values, lambda sizes, _: np.exp(offset + slope * sizes), 2)
+    return Solution(values, partial(_exponential, offset, slope), 2)
+
+
+def _powers(powers: ArrayLike, coefficients: ArrayLike, sizes: Floats, _: Floats) -> Floats:
+    values: Floats = sizes[:, None] ** np.negative(powers) @ np.asarray(coefficients)
+    return values
+
+
+def _exponential(offset: float, slope: float, sizes: Floats, _: Floats) -> Floats:
+    return np.exp(offset + slope * sizes)

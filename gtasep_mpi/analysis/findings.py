@@ -6,14 +6,14 @@ import itertools
 import math
 import textwrap
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from gtasep_mpi.analysis.closed_forms import open_chain
 from gtasep_mpi.analysis.slices import label
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.statistics.estimate import Estimate
-from gtasep_mpi.theory import predict
-from gtasep_mpi.theory.infinite_chain import is_conjectured
+from gtasep_mpi.wording import html_table
 
 _WIDTH = 100
 _LISTED = {
@@ -59,6 +59,7 @@ class Summary:
 
     findings: tuple[Finding, ...]
     messages: tuple[str, ...]
+    _refill: str | float = field(repr=False)
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)
@@ -81,33 +82,38 @@ class Summary:
             )
         return found[0]
 
+    def _repr_html_(self) -> str:
+        rows = (
+            (f.quantity, label(f.at), "" if f.value is None else f, f.low, f.high) for f in self
+        )
+        return html_table(". ".join(self.messages), ("", "at", "estimate", "95% from", "to"), rows)
+
     def __str__(self) -> str:
         lines = []
         for (p, p_m), findings in itertools.groupby(self, lambda f: (f.at["p"], f.at["p_m"])):
             lines.append(label({"p": p, "p_m": p_m}))
             for quantity, alike in itertools.groupby(findings, lambda f: f.quantity):
-                lines += (_listed if quantity in _LISTED else _lines)(list(alike))
+                group = list(alike)
+                lines += _listed(group) if quantity in _LISTED else _lines(group, self._refill)
         notes = (
             textwrap.fill(f"Note: {m}.", _WIDTH, subsequent_indent="  ") for m in self.messages
         )
         return "\n".join([*lines, *notes])
 
 
-def closed_form_of(finding: Finding) -> str:
-    """For comparison only."""
-    p, p_m = finding.at["p"], finding.at["p_m"]
-    limit = predict(p=p, p_m=p_m, alpha=1, beta=1)
-    known = {"alpha_c": limit.sigma_c, "beta_c": limit.sigma_c, "maximal_current": limit.current}
-    if finding.quantity not in known:
-        return ""
-    return f"{'conjectured' if is_conjectured(p, p_m) else 'exact'}: {known[finding.quantity]:.6f}"
-
-
-def _lines(findings: list[Finding]) -> Iterator[str]:
+def _lines(findings: list[Finding], refill: str | float) -> Iterator[str]:
     for found in findings:
         interval = "" if found.value is None else f"95%: {found.interval.replace('and', 'to')}"
         measured = f"{found!s:15} {interval}"
-        yield f"  {found.quantity:17} {measured:46} {closed_form_of(found)}".rstrip()
+        name = {"maximal_current": "current"}.get(found.quantity, found.quantity)
+        limit = open_chain(found.at, refill)
+        known = getattr(limit, name, math.nan)
+        beside = (
+            ""
+            if math.isnan(known)
+            else f"{'conjectured' if limit.conjectured else 'exact'}: {known:.6f}"
+        )
+        yield f"  {found.quantity:17} {measured:46} {beside}".rstrip()
 
 
 def _listed(findings: list[Finding]) -> Iterator[str]:

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from gtasep_mpi.analysis.slices import constants, label
+from gtasep_mpi.analysis.slices import constants, label, refill_of
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model import OBSERVABLES, SCALARS
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.wording import html_table, plural
 
 Floats = NDArray[np.float64]
 
@@ -43,7 +44,7 @@ class Data(NamedTuple):
 
     @property
     def shares_noise(self) -> bool:
-        return self.scatter.shape[1] > 1
+        return len(self.scatter.T) > 1
 
     def noise_in(self, responses: Floats) -> Floats:
         """`responses[..., point]` as answers to independent sources of noise."""
@@ -69,7 +70,7 @@ class Data(NamedTuple):
 
 class Solution(NamedTuple):
     values: dict[str, float]
-    curve: Callable[[Floats, Floats], Floats]  # of L and x
+    curve: Callable[[Floats, Floats], Floats]  # of L and x; no closure, so that it can be pickled
     parameters: int
     exponent: float = math.nan  # of a collapse: the one that its curve has
 
@@ -96,6 +97,7 @@ class Fit:
     warnings: tuple[str, ...]
     _data: Data = field(repr=False)
     _solution: Solution = field(repr=False)
+    _refill: str | float = field(repr=False)
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -119,6 +121,15 @@ class Fit:
             "intervals": {name: [*map(_finite, ends)] for name, ends in self.intervals.items()},
             "without_smallest": plain(self.without_smallest) if self.without_smallest else None,
         }
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, found, *self.intervals[name], (self.without_smallest or {}).get(name, ""))
+            for name, found in self.estimates.items()
+        ]
+        title, model, *rest = str(self).split("\n  ")
+        names = ("", "estimate", "95% from", "to", "without the smallest L")
+        return html_table("; ".join([title, model, *rest[len(rows) :]]), names, rows)
 
     def __str__(self) -> str:
         lines = [
@@ -166,7 +177,7 @@ def data_of(results: Results, observable: str, along: str) -> Data:
 
 def settled(results: Results, observable: str) -> NDArray[np.bool_]:
     long_enough = results["variance_converged"] if observable == "current_variance" else True
-    return results["converged"] & long_enough
+    return np.where(long_enough, results["converged"], False)
 
 
 def require_sizes(data: Data, least: int, purpose: str) -> None:
@@ -246,7 +257,9 @@ def fit_with_errors(
     chi2, dof, p_value = goodness(data, solver)
     warnings = []
     if unconverged := [str(point) for point in results._subset(~settled(results, observable))]:
-        warnings.append(f"{len(unconverged)} points did not converge, such as {unconverged[0]}")
+        warnings.append(
+            f"{plural(len(unconverged), 'point')} did not converge, such as {unconverged[0]}"
+        )
     if not p_value >= POOR_FIT:
         warnings.append("the model does not describe the data, so the errors are too small")
     larger, without_smallest = data.L.min() < data.L, None
@@ -282,6 +295,7 @@ def fit_with_errors(
         tuple(warnings),
         data,
         solution,
+        refill_of(results),
     )
 
 

@@ -72,7 +72,10 @@ def _cuts(results: Results) -> Iterator[Plot]:
             continue
         chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
         together = results._joined(chosen)
-        for observable in ("current",) if is_ring(results) else ("current", "rho_mid"):
+        observables = ["current", *["rho_mid"] * (not is_ring(results))]
+        if along == "L" and together["variance_converged"].any():
+            observables.append("current_variance")
+        for observable in observables:
             yield Plot(
                 "Cuts",
                 f"{observable} against {along}",
@@ -90,6 +93,8 @@ def _curves(results: Results) -> Iterator[Plot]:
     yield Plot(section, "density profiles", partial(plots.plot_profiles, few))
     for curve in CURVES[1:]:
         yield Plot(section, curve, partial(plots.plot_distribution, few, curve))
+    if few["correlations"].all():
+        yield Plot(section, "correlation", partial(plots.plot_correlation, few))
 
 
 def _spread(items: list[Item], most: int) -> list[Item]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from gtasep_mpi.analysis.fit import (
@@ -46,10 +48,15 @@ def parabola_and_line(results: Results) -> Fit:
 
 
 def _solve(data: Data, knee: float) -> Solution:
-    def columns(x: Floats) -> Floats:
-        below, above = x < knee, x >= knee
-        return np.column_stack([below, below * x, below * x * x, above, above * x])
-
-    _, linear, quadratic, _, slope = coefficients = linear_fit(columns(data.x), data)
+    _, linear, quadratic, _, slope = coefficients = linear_fit(_columns(data.x, knee), data)
     values = {"critical": (slope - linear) / (2 * quadratic)}
-    return Solution(values, lambda _, x: columns(x) @ coefficients, len(coefficients))
+    return Solution(values, partial(_curve, knee, coefficients), len(coefficients))
+
+
+def _columns(x: Floats, knee: float) -> Floats:
+    below, above = x < knee, x >= knee
+    return np.column_stack([below, below * x, below * x * x, above, above * x])
+
+
+def _curve(knee: float, coefficients: Floats, _: Floats, x: Floats) -> Floats:
+    return _columns(x, knee) @ coefficients

@@ -6,12 +6,14 @@ crosses mark points that did not converge.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 from gtasep_mpi.analysis import overlays
@@ -34,6 +36,7 @@ _REGION_COLOURS = {
     "coexistence": "#737373",
     UNDECIDED: "white",
 }
+_LEGEND_CHARACTERS = 75
 _MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 
@@ -118,17 +121,27 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
         raise InputError(f"curve = {curve!r} is not one of {', '.join(CURVES[1:])}")
     ax = _axes(ax)
     for point in results:
-        values = getattr(point, curve)
-        seen = np.flatnonzero(values)
-        _band(
-            ax, seen, values[seen], getattr(point, f"{curve}_err")[seen], point, results, marker="."
-        )
+        # An empty bin is a gap, as a line across it would look like a plateau.
+        values = np.where(getattr(point, curve) > 0, getattr(point, curve), np.nan)
+        errors = getattr(point, f"{curve}_err")
+        _band(ax, np.arange(len(values)), values, errors, point, results, marker=".")
     if ax.dataLim.y1 > 0:
         ax.set_yscale("log")
-        ax.set_ylim(bottom=min(np.min(line.get_ydata(), initial=1) for line in ax.lines) / 2)
+        ax.set_ylim(bottom=min(np.nanmin(line.get_ydata(), initial=1) for line in ax.lines) / 2)
     vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
     horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
     return _finish(ax, horizontal, vertical, label(constants(results)))
+
+
+def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
+    """The connected pair correlation against the distance, with a band of one standard error."""
+    if not results["correlations"].all():
+        raise InputError("the correlation was not measured; add `correlations: R` to the config")
+    ax = _axes(ax)
+    for point in results:
+        distances = np.arange(point.correlations + 1)
+        _band(ax, distances, point.correlation, point.correlation_err, point, results, marker=".")
+    return _finish(ax, "distance", "correlation", label(constants(results)))
 
 
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -222,24 +235,33 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Patch]) -> Axes:
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    overlays.phase_lines(ax, results["p"][0], results["p_m"][0], line_colour)
+    overlays.phase_lines(ax, results, line_colour)
     overlays.unconverged(ax, results, "alpha", "beta")
     ax.set(
         xlabel=SYMBOLS["alpha"], ylabel=SYMBOLS["beta"], title=label(constants(results)), **limits
     )
-    handles = [*patches, *ax.get_legend_handles_labels()[0]]
-    ax.legend(
-        handles=handles,
-        fontsize="small",
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.14),
-        ncols=3,
-        facecolor="white" if patches else "0.7",
-    )
+    legend_below(ax, patches, "white" if patches else "0.7")
     return ax
 
 
 def _finish(ax: Axes, horizontal: str, vertical: str, title: str) -> Axes:
     ax.set(xlabel=horizontal, ylabel=vertical, title=title)
-    ax.legend(fontsize="small")
+    legend_below(ax)
     return ax
+
+
+def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:
+    """Where it can cover no data."""
+    handles, labels = ax.get_legend_handles_labels()
+    if labels := [*(str(patch.get_label()) for patch in patches), *labels]:
+        ax.legend(
+            [*patches, *handles],
+            labels,
+            fontsize="small",
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans),
+            ncols=max(1, _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)),
+            facecolor=background,
+            frameon=background != "white",
+        )

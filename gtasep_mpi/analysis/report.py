@@ -8,17 +8,17 @@ import itertools
 from collections.abc import Iterator, Sequence
 from html import escape
 
+import matplotlib.style
 from matplotlib.figure import Figure
 
 from gtasep_mpi import __version__
+from gtasep_mpi.analysis.closed_forms import describe
+from gtasep_mpi.analysis.explorer import explorer
 from gtasep_mpi.analysis.fit import Fit
 from gtasep_mpi.analysis.gallery import Plot, choose_plots, shown_fits
-from gtasep_mpi.analysis.overlays import caption, closed_form
-from gtasep_mpi.analysis.slices import SYMBOLS, parameters_of
 from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.cautions import cautions
 from gtasep_mpi.results import Results
-from gtasep_mpi.statistics.estimate import Estimate
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 10
@@ -35,28 +35,35 @@ pre { background: #f5f5f5; padding: .6rem .8rem; font-size: .85rem; white-space:
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
 th, td { padding: .1rem .7rem; text-align: right; white-space: nowrap }
 tr:nth-child(even) { background: #f5f5f5 }
+.chart { height: 22rem; min-width: 0 }
+label { margin-right: 1.2rem; white-space: nowrap }
+#numbers { margin: 1.5rem auto }
+@media print {
+  #explorer, .on-screen { display: none }
+  body { font-size: 11px; margin: 0 }
+  .plots { grid-template-columns: 1fr 1fr }
+  pre { font-size: 9px }
+  img, pre { break-inside: avoid }
+  h2 { break-after: avoid }
+}
 """
 
 
 def render_report(results: Results, name: str) -> str:
-    return "\n".join(_page(results, name))
-
-
-def describe(fit: Fit) -> str:
-    """A fit in words, with the closed form beside it."""
-    known = closed_form(fit)
-    return str(fit) + (f"\n  {caption(fit.at)}: {known[0]} = {known[1]:.7g}" if known else "")
+    with matplotlib.style.context("default"):  # The user's settings may ask for LaTeX.
+        return "\n".join(_page(results, name))
 
 
 def _page(results: Results, name: str) -> Iterator[str]:
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    yield '<link rel="icon" href="data:,">'
     yield f"<title>{escape(name)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(name)}</h1>"
     survey = Survey(results)
     if text := str(survey.summary):
         yield f"<h2>Summary</h2>\n<pre>{escape(text)}</pre>"
     yield (
-        f"<p>{len(results)} points, {results['converged'].sum()} of them converged. Bars and bands "
+        f"<p>Converged points: {results['converged'].sum()} of {len(results)}. Bars and bands "
         "are one standard error. Dashed lines are the closed forms of the infinite system, which "
         f"never enter a fit. Made by gtasep-mpi {__version__}.</p>"
     )
@@ -65,6 +72,9 @@ def _page(results: Results, name: str) -> Iterator[str]:
     )
     for caution in (*unfinished, *cautions(results)):
         yield f'<pre class="warning">{escape(caution)}</pre>'
+    if len(results):
+        yield '<h2 class="on-screen">Explore</h2>'
+        yield from explorer(results)
     fits, messages = survey.single_fits(pooled=True)
     for section, plots in itertools.groupby(choose_plots(survey, fits), lambda plot: plot.section):
         yield f'<h2>{section}</h2>\n<div class="plots">'
@@ -76,9 +86,9 @@ def _page(results: Results, name: str) -> Iterator[str]:
 
 
 def _image(plot: Plot) -> str:
-    figure, png = Figure(figsize=(5.2, 4.2), layout="constrained"), io.BytesIO()
+    figure, png = Figure(figsize=(5.2, 4.9), layout="constrained"), io.BytesIO()
     plot.draw(ax=figure.subplots())
-    figure.savefig(png, format="png", dpi=150)
+    figure.savefig(png, format="png", dpi=120)
     encoded = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{encoded}">'
 
@@ -95,15 +105,5 @@ def _fits(fits: Sequence[Fit], messages: Sequence[str]) -> Iterator[str]:
 
 
 def _table(results: Results) -> Iterator[str]:
-    plain = [*parameters_of(results), "replicas", "warmup", "steps", "converged"]
-    measured = [name for name in ("current", "density", "rho_mid", "p_full") if name not in plain]
-    yield f"<h2>Points</h2>\n<details><summary>{min(len(results), _MOST_ROWS)} of {len(results)}; "
-    yield '<code>gtasep export</code> prints them all</summary><div class="wide"><table><tr>'
-    yield "".join(f"<th>{SYMBOLS.get(name, name)}</th>" for name in (*plain, *measured)) + "</tr>"
-    for point in itertools.islice(results, _MOST_ROWS):
-        cells = [getattr(point, name) for name in plain]
-        for name in measured:
-            value = getattr(point, name)
-            cells.append(Estimate(value, getattr(point, f"{name}_err")) if value else "not seen")
-        yield "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in cells) + "</tr>"
-    yield "</table></div></details>"
+    yield "<h2>Points</h2>\n<details><summary><code>gtasep export</code> prints them all</summary>"
+    yield f'<div class="wide">{results._repr_html_(_MOST_ROWS)}</div></details>'

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import OPEN, PARAMETERS
+from gtasep_mpi.model import OPEN
 from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.tables import point_of
 
 RATES = ("alpha", "beta")
 SYMBOLS = {"alpha": "α", "beta": "β"}  # noqa: RUF001
@@ -20,19 +21,13 @@ def is_ring(results: Results) -> bool:
     return bool((results["particles"] != OPEN).any())
 
 
-def parameters_of(results: Results) -> tuple[str, ...]:
-    return ("p", "p_m", "L", "density") if is_ring(results) else PARAMETERS
-
-
 def varying(results: Results) -> list[str]:
-    return [name for name in parameters_of(results) if len(np.unique(results[name])) > 1]
+    return [name for name in results._parameters() if len(np.unique(results[name])) > 1]
 
 
 def constants(results: Results) -> dict[str, float]:
     changing = varying(results)
-    return {
-        name: results[name][0].item() for name in parameters_of(results) if name not in changing
-    }
+    return {name: results[name][0].item() for name in results._parameters() if name not in changing}
 
 
 def require_only(results: Results, *free: str) -> None:
@@ -58,11 +53,15 @@ def cut_axis(results: Results, *also_free: str) -> str:
 
 def split(results: Results, *free: str) -> list[Results]:
     """The groups of points within which only these parameters vary."""
-    held = [results[name].tolist() for name in parameters_of(results) if name not in free]
+    held = [results[name].tolist() for name in results._parameters() if name not in free]
     groups: defaultdict[tuple[float, ...], list[int]] = defaultdict(list)
     for index, key in enumerate(zip(*held, strict=True)):
         groups[key].append(index)
     return [results._subset(np.array(group)) for group in groups.values()]
+
+
+def refill_of(results: Results) -> str | float:
+    return point_of(results._rows[0]).refill_name if len(results) else "paper"
 
 
 def label(values: Mapping[str, float]) -> str:

@@ -13,7 +13,15 @@ from gtasep_mpi.analysis import series as in_length
 from gtasep_mpi.analysis.collapse import fit_of
 from gtasep_mpi.analysis.findings import Finding, Summary
 from gtasep_mpi.analysis.fit import Data, Fit, NotEnoughData, intervals_of, settled
-from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, other_rate, split
+from gtasep_mpi.analysis.slices import (
+    RATES,
+    constants,
+    is_ring,
+    label,
+    other_rate,
+    refill_of,
+    split,
+)
 from gtasep_mpi.analysis.transitions import (
     FILLING,
     FIRST_ORDER,
@@ -25,6 +33,7 @@ from gtasep_mpi.analysis.transitions import (
 )
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.wording import plural
 
 _USEFUL_EXPONENT_ERROR = 0.1
 _VALUES_OF_A_LONG_CUT = 7
@@ -61,9 +70,10 @@ class Survey:
         messages = [message for plane in self.planes for message in plane.messages()]
         if unconverged := int((~self.results["converged"]).sum()):
             messages.append(
-                f"{unconverged} of {len(self.results)} points did not converge and are left out"
+                f"{unconverged} of {plural(len(self.results), 'point')} did not converge; "
+                "none of them is used"
             )
-        return Summary(tuple(findings), tuple(messages))
+        return Summary(tuple(findings), tuple(messages), refill_of(self.results))
 
     def single_fits(
         self, observable: str = "current", exponent: float | None = 1.0, pooled: bool = False

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from argparse import Namespace
 from pathlib import Path
 
-from gtasep_mpi.analysis.report import describe, render_report
+from gtasep_mpi.analysis.closed_forms import describe
+from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.storage.paths import expanded
 
 
 def scaling(options: Namespace) -> int:
-    results = load_with_notice(options.file)
+    results = load_with_notice(options)
     survey = Survey(results)
     summary = survey.summary
     # Without a summary, or when the extrapolations are steered, they are what is wanted.
@@ -39,19 +42,24 @@ def scaling(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
-    source = Path(options.file)
-    results = load_with_notice(options.file)
-    page = Path(options.output or source.with_suffix(".html"))
+    sources = [Path(expanded(file)) for file in options.files]
+    results = load_with_notice(options)
+    page = Path(os.path.expanduser(options.output or sources[0].with_suffix(".html")))
     if (
         page.suffix.lower() not in (".html", ".htm")
-        or page.resolve() == source.resolve()
+        or page.resolve() in map(Path.resolve, sources)
         or page.is_dir()
     ):
         raise InputError(f"{page}: the report needs a file of its own that ends in .html")
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
+        page.open("a").close()
     except OSError as error:
         raise InputError(f"cannot write {page}: {error.strerror}") from None
-    page.write_text(render_report(results, source.name), encoding="utf-8", errors="replace")
+    page.write_text(
+        render_report(results, ", ".join(source.name for source in sources)),
+        encoding="utf-8",
+        errors="replace",
+    )
     print(f"Wrote {page}.")
     return 0

@@ -20,12 +20,13 @@ def print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     hours = f"{cost.least_core_seconds / 3600:.3g}"
     if cost.most_core_seconds > cost.least_core_seconds:
         hours += f" to {cost.most_core_seconds / 3600:.3g}, as the points decide"
+    so_far = ", before refinement" if sweep.refine else ""
     lines = {
-        "points": f"{cost.points}, {cost.unfinished} to do{', before refinement' * bool(sweep.refine)}",
+        "points": f"{cost.points}, {cost.unfinished} to do{so_far}",
         "core-hours": f"{hours} (estimated from a short run on this core)",
         "useful ranks": f"at most {cost.useful_ranks}",
-        "disk": f"about {_size(peak)} at the peak: {_size(cost.file_bytes)} for {workspace.output}, "
-        f"and {_size(cost.journal_bytes)} of journals",
+        "disk": f"about {_size(peak)} at the peak: {_size(cost.file_bytes)} "
+        f"for {workspace.output}, and {_size(cost.journal_bytes)} of journals",
         "memory": f"about {_size(cost.rank_bytes)} a rank of one thread, "
         f"and {_size(cost.index_bytes)} more on rank 0",
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import shlex
 import sys
@@ -39,7 +40,7 @@ def jobscript(options: Namespace) -> int:
         )
         needed = 1.5 * core_seconds / min(ranks, cost.useful_ranks) + _START_AND_WRITE_SECONDS
         seconds = seconds or min(60 * math.ceil(needed / 60), _LONGEST_JOB_SECONDS)
-    config = Path(options.config).absolute()
+    config = Path(os.path.expanduser(options.config)).absolute()
     arguments = [str(config), "--output", str(workspace.output.absolute())]
     script = render(
         options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments
@@ -67,5 +68,5 @@ def render(
         "PYTHON": shlex.quote(python),
         "ARGUMENTS": shlex.join(arguments),
     }
-    template = resources.files("gtasep_mpi.cli").joinpath(f"{scheduler}.sh.in").read_text()
+    template = resources.files("gtasep_mpi.cli").joinpath(f"{scheduler}.sh.in").read_text("utf-8")
     return re.sub(r"@([A-Z]+)@", lambda match: values[match[1]], template)

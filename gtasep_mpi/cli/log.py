@@ -1,7 +1,8 @@
-"""A run's output, which is never worth the run."""
+"""Output that a closed pipe, a full disk or a narrow encoding cannot turn into a failure."""
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import io
 import os
@@ -25,5 +26,21 @@ def forgive_the_log() -> None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         elif stream is getattr(sys, f"__{name}__"):
             raw = io.BufferedWriter(_Forgiving(descriptor, "w", closefd=False))
-            text = io.TextIOWrapper(raw, stream.encoding, "backslashreplace", line_buffering=True)
+            text = io.TextIOWrapper(raw, stream.encoding, stream.errors, line_buffering=True)
             setattr(sys, name, text)
+
+
+def spell_out_what_cannot_be_encoded() -> None:
+    codecs.register_error("gtasep", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="gtasep")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    if name := {"\u03b1": "alpha", "\u03b2": "beta"}.get(character):
+        return name, error.start + 1
+    # A path keeps its own bytes, so that a printed script still finds it.
+    return character.encode("utf-8", "surrogateescape"), error.start + 1

@@ -11,12 +11,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from gtasep_mpi import __version__
+from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.model import CURVES, SCALARS
+from gtasep_mpi.model import CURVES, OBSERVABLES
 from gtasep_mpi.sweep.launch import launched_as
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    spell_out_what_cannot_be_encoded()
+    if "matplotlib" not in sys.modules:
+        os.environ["MPLBACKEND"] = "agg"  # A notebook passes on one that only its own venv has.
     options = _parser().parse_args(arguments)
     if getattr(options, "resubmit_after", None) is not None:
         options.handler = "resubmit:decide"
@@ -66,6 +70,17 @@ def _exponent(text: str) -> float | None:
     return None if text == "free" else _positive(text)
 
 
+def _selection(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    words = values.lower().replace("true", "1").replace("false", "0").split(",")
+    try:
+        return name.strip(), [float(word) for word in words]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not of the form L=400 or L=400,800"
+        ) from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="gtasep", description="Simulate and analyse the generalized TASEP.")
     parser.add_argument("--version", action="version", version=f"gtasep-mpi {__version__}")
@@ -76,7 +91,18 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.set_defaults(handler=handler)
         what = {"config": "a YAML sweep", "file": "a result file, finished or not"}
-        sub.add_argument(takes, metavar=takes.upper(), help=what[takes])
+        if takes == "files":
+            sub.add_argument(takes, nargs="+", metavar="FILE", help="result files, taken as one")
+            sub.add_argument(
+                "--select",
+                type=_selection,
+                action="append",
+                default=[],
+                metavar="NAME=VALUES",
+                help="only these points, as in L=400,800; may be repeated",
+            )
+        else:
+            sub.add_argument(takes, metavar=takes.upper(), help=what[takes])
         return sub.add_argument
 
     def running(name: str, purpose: str) -> Any:
@@ -135,10 +161,12 @@ def _parser() -> argparse.ArgumentParser:
         "status", "stored:status", "file", "say how far a sweep is; exit 0 if complete, else 75"
     )
 
-    option = command("export", "stored:export", "file", "print the results as CSV")
+    option = command("export", "stored:export", "files", "print the results as CSV")
     option("--all", action="store_true", help="add the warm-up, the autocorrelation time and more")
     option(
-        "--curve", choices=CURVES, help="print this, a row a site or size, instead of the scalars"
+        "--curve",
+        choices=(*CURVES, "correlation"),
+        help="print this, a row a site or size, instead of the scalars",
     )
 
     command("exact", "predicted:exact", "config", "print exact results as CSV, where known")
@@ -146,11 +174,14 @@ def _parser() -> argparse.ArgumentParser:
         "theory", "predicted:theory", "config", "print the infinite chain's closed forms as CSV"
     )
 
-    option = command("scaling", "analyse:scaling", "file", "finite-size scaling")
+    option = command("scaling", "analyse:scaling", "files", "finite-size scaling")
     option("--all", action="store_true", help="list the single fits after the summary")
     option("--json", action="store_true", help="print the summary and the single fits as JSON")
     option(
-        "--observable", choices=SCALARS, default="current", help="to extrapolate (default: current)"
+        "--observable",
+        choices=OBSERVABLES,
+        default="current",
+        help="to extrapolate (default: current)",
     )
     option(
         "--exponent",
@@ -159,8 +190,8 @@ def _parser() -> argparse.ArgumentParser:
         help="of the extrapolation, or 'free' (default: 1)",
     )
 
-    option = command("report", "analyse:report", "file", "write one self-contained HTML page")
-    option("--output", metavar="PAGE", help="default: FILE with the ending .html")
+    option = command("report", "analyse:report", "files", "write one self-contained HTML page")
+    option("--output", metavar="PAGE", help="default: the first FILE with the ending .html")
 
     option = command(
         "jobscript", "jobscript:jobscript", "config", "print a batch script for a sweep"

@@ -9,7 +9,7 @@ from argparse import Namespace
 from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import PARAMETERS, SCALARS, Point
+from gtasep_mpi.model import PAPER, PARAMETERS, SCALARS, Point
 from gtasep_mpi.statistics.tables import parameter_cells
 from gtasep_mpi.theory import finite_chain, infinite_chain
 
@@ -36,9 +36,10 @@ def theory(options: Namespace) -> int:
             "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",
             file=sys.stderr,
         )
-    print_csv(
-        (*PARAMETERS, "phase", "current", "bulk_density", "sigma_c"), map(_theory_row, points)
-    )
+    columns: tuple[str, ...] = (*PARAMETERS, "phase", "current", "bulk_density", "sigma_c")
+    # Under the paper's rule both equal sigma_c.
+    columns += () if points[0].refill_rule == PAPER else ("alpha_c", "beta_c")
+    print_csv(columns, (_theory_row(point)[: len(columns)] for point in points))
     return 0
 
 
@@ -47,5 +48,15 @@ def _theory_row(point: Point) -> list[object]:
         density = point.particles / point.L
         current = infinite_chain.ring_current(p=point.p, p_m=point.p_m, density=density)
         return [*parameter_cells(point), "ring", current, density, math.nan]
-    state = infinite_chain.predict(p=point.p, p_m=point.p_m, alpha=point.alpha, beta=point.beta)
-    return [*parameter_cells(point), state.phase, state.current, state.bulk_density, state.sigma_c]
+    state = infinite_chain.predict(
+        p=point.p, p_m=point.p_m, alpha=point.alpha, beta=point.beta, refill=point.refill_name
+    )
+    return [
+        *parameter_cells(point),
+        state.phase,
+        state.current,
+        state.bulk_density,
+        state.sigma_c,
+        state.alpha_c,
+        state.beta_c,
+    ]

@@ -79,19 +79,23 @@ def _walltime(options: Namespace) -> float | None:
 
 def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
     from gtasep_mpi.config.parse import read_config
+    from gtasep_mpi.storage.paths import expanded
     from gtasep_mpi.storage.workspace import Workspace
 
     sweep = read_config(options.config)
-    return sweep, Workspace(options.output or sweep.output or f"{Path(options.config).stem}.h5")
+    return sweep, Workspace(
+        options.output or expanded(sweep.output or "") or f"{Path(options.config).stem}.h5"
+    )
 
 
 def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
+    from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
     from gtasep_mpi.sweep.driver import Job, run_sweep
-    from gtasep_mpi.sweep.in_memory import allowed_cores
     from gtasep_mpi.sweep.messages import Exit
 
     try:
         _walltime(options)
+        require_compiler()
         threads = options.threads or (1 if launched else allowed_cores())
         if threads > _MOST_THREADS:
             raise InputError(f"--threads {threads} is above the limit of {_MOST_THREADS}")

@@ -8,43 +8,50 @@ from collections.abc import Iterator, Sequence
 
 from gtasep_mpi.cautions import cautions
 from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
-from gtasep_mpi.errors import RESUMABLE
+from gtasep_mpi.errors import RESUMABLE, InputError
 from gtasep_mpi.model import OPEN, PARAMETERS
 from gtasep_mpi.results import COLUMNS, Results
 from gtasep_mpi.storage import reader
+from gtasep_mpi.wording import plural
 
 
 def status(options: Namespace) -> int:
     found = reader.status(options.file)
     if found.complete:
         print(
-            f"{options.file}: complete, {found.points} points",
+            f"{options.file}: complete, {plural(found.points, 'point')}",
             *cautions(reader.load(options.file)),
             sep="\n",
         )
         return 0
     print(
         f"{options.file}: {'running' if found.running else 'stopped'}, {found.finished_points} of "
-        f"{found.points} points finished, {found.share_done:.1%} of the planned steps saved"
+        f"{plural(found.points, 'point')} finished, "
+        f"{found.share_done:.1%} of the planned steps saved"
     )
     return RESUMABLE
 
 
-def load_with_notice(path: str) -> Results:
-    results = reader.load(path)
+def load_with_notice(options: Namespace) -> Results:
+    results = reader.load(options.files)
     if not results.complete:
+        finished = plural(len(results), "finished point")
         print(
-            f"{path}: the sweep is not complete; using {len(results)} finished points",
+            f"{', '.join(options.files)}: a sweep is not complete; using {finished}",
             file=sys.stderr,
         )
+    for name, values in options.select:
+        results = results.select(**{name: values})
     return results
 
 
 def export(options: Namespace) -> int:
-    results = load_with_notice(options.file)
+    results = load_with_notice(options)
+    if options.curve == "correlation" and not results["correlations"].all():
+        raise InputError("the correlation was not measured; add `correlations: R` to the config")
     if options.curve:
         labels = [*PARAMETERS, *(["particles"] if (results["particles"] != OPEN).any() else [])]
-        index = "site" if options.curve == "profile" else "size"
+        index = {"profile": "site", "correlation": "distance"}.get(options.curve, "size")
         columns = [*labels, index, options.curve, f"{options.curve}_err"]
         print_csv(columns, _curve_rows(results, labels, options.curve))
     else:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 
 from gtasep_mpi.config.document import Value
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
+DECIMALS = Context(prec=28)  # Not the caller's, which may have been changed.
 
 
 def axis_values(axis: Value) -> list[float]:
     """The distinct values, checked against what the parameter allows."""
     values: list[float] = []
-    for item in axis.items():
-        values += _range(item, MAX_POINTS - len(values)) if item.is_mapping else [_single(item)]
+    with localcontext(DECIMALS):
+        for item in axis.items():
+            values += _range(item, MAX_POINTS - len(values)) if item.is_mapping else [_single(item)]
     return list(dict.fromkeys(values))
 
 
@@ -28,12 +30,15 @@ def _single(value: Value) -> float:
 
 
 def _range(axis: Value, room: int) -> list[float]:
-    fields = axis.fields(("start", "stop", "step", "num"))
+    fields = axis.fields(("start", "stop", "step", "num", "factor"))
     if not {"start", "stop"} <= set(fields) or len(fields) != 3:
-        raise axis.error(f"a range of {axis.key} needs start, stop, and either step or num")
+        raise axis.error(
+            f"a range of {axis.key} needs start, stop, and one of step, num and factor"
+        )
     fields = {name: Value(v.node, axis.key, v.source, v.line) for name, v in fields.items()}
-    for end in ("start", "stop"):
-        _single(fields[end])
+    ends = [Decimal(repr(_single(fields[end]))) for end in ("start", "stop")]
+    if "factor" in fields:
+        return _geometric(axis, ends[0], ends[1], fields["factor"].number(), room)
     # Decimal arithmetic, so that 0.05 + 2 * 0.05 is the 0.15 that a user would type.
     start, span = fields["start"].number(), fields["stop"].number() - fields["start"].number()
     if "num" in fields:
@@ -53,7 +58,25 @@ def _range(axis: Value, room: int) -> list[float]:
         )
     values = [start + span * index / max(intervals, 1) for index in range(intervals + 1)]
     if axis.key != "L":
-        return [float(value) + 0.0 for value in values]
+        return [min(max(float(value), 0.0), 1.0) + 0.0 for value in values]
     if any(value != value.to_integral_value() for value in values):
         raise axis.error("the range of L gives lengths that are not whole numbers")
     return [int(value) for value in values]
+
+
+def _geometric(
+    axis: Value, start: Decimal, stop: Decimal, factor: Decimal, room: int
+) -> list[float]:
+    """Lengths are rounded to whole numbers."""
+    if min(start, stop, factor) <= 0 or factor == 1 or (stop - start) * (factor - 1) < 0:
+        raise axis.error(f"factor = {factor} of {axis.key} does not lead from start to stop")
+    # A factor such as 1.414214 is meant to reach the stop.
+    intervals = int((stop / start).ln() / factor.ln() + Decimal("1e-3"))
+    if intervals >= room:
+        raise axis.error(
+            f"{axis.key} has too many values; a sweep is limited to {MAX_POINTS:,} points"
+        )
+    values = [start * factor**index for index in range(intervals + 1)]
+    if abs((values[-1] / stop).ln() / factor.ln()) <= Decimal("1e-3"):
+        values[-1] = stop
+    return [round(value) if axis.key == "L" else float(value) for value in values]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import itertools
+import os
 import re
 import unicodedata
 from collections.abc import Collection
@@ -19,6 +20,7 @@ from pathlib import Path
 import yaml
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import NOISE, without_noise
 
 MAX_BYTES = 16 << 20
 
@@ -35,7 +37,7 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: Path) -> str:
     try:
-        with path.open("rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read the config: {error.strerror}") from None
@@ -96,10 +98,11 @@ class Value:
         raise self.error(f"{self.key} = {text[:60]} is not a number")
 
     def probability(self) -> float:
-        number = self.number()
-        if not 0 <= number <= 1:
+        """Within the range every digit counts, as the random streams are keyed by them."""
+        number = float(self.number())
+        if not -NOISE <= number <= 1 + NOISE:
             raise self.error(f"{self.key} = {self.text()} is not a probability (0 to 1)")
-        return float(number) + 0.0
+        return min(max(number, 0.0), 1.0) + 0.0
 
     def integer(self, least: int, most: int) -> int:
         if re.fullmatch(r"[1-9]\.000", self.text()):
@@ -108,6 +111,8 @@ class Value:
                 f"{self.key} = {self.text()} is ambiguous; write {digit} or {digit}000"
             )
         number = self.number()
+        if without_noise(float(number), float(whole := number.to_integral_value())) == float(whole):
+            number = whole
         if number != number.to_integral_value() or not least <= number <= most:
             raise self.error(
                 f"{self.key} = {self.text()} is not a whole number from {least} to {most:.3g}"

@@ -25,6 +25,8 @@ import llvmlite.binding
 import numba
 from numba.core import codegen, config
 
+from gtasep_mpi.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _settings: Any = config
@@ -52,9 +54,19 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
+def require_compiler() -> None:
+    if _settings.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT is set, and the kernel runs only compiled; unset it")
+
+
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def run_compiled(function: Callable[..., Any], *arguments: Any, variant: int = 0) -> Any:
     """Call the compiled `function`. Each `variant` must always get arguments of the same types."""
     if (key := (function, variant)) not in _compiled:
+        require_compiler()
         with _compiling:
             if key not in _compiled:
                 _compiled[key] = _build(function, tuple(map(numba.typeof, arguments)), variant)
@@ -90,7 +102,11 @@ def _build_cached(
 
 
 def _cache_folder(function: Callable[..., Any], variant: int = 0) -> Path | None:
-    digest = hashlib.sha256(repr((CPU_NAME, CPU_FEATURES, numba.__version__, sys.version)).encode())
+    # A slow build for debugging must not be found later by an ordinary run.
+    settings = (repr(_settings.OPT), _settings.BOUNDSCHECK, _settings.DEBUGINFO_DEFAULT)
+    digest = hashlib.sha256(
+        repr((CPU_NAME, CPU_FEATURES, numba.__version__, sys.version, settings)).encode()
+    )
     for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
         digest.update(f"{source} {source.stat().st_mtime_ns}".encode() + source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

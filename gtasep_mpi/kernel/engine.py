@@ -52,9 +52,13 @@ class Engine:
 
     def film(self, block: Block, steps: int) -> NDArray[np.bool_]:
         """Make more steps and return `occupation[step, replica, site - 1]` after each."""
-        frames = np.zeros((steps, *self._lattice.shape), np.int64)
+        return unpack(self.packed_film(block, steps)[:, :-1], self.point.L)
+
+    def packed_film(self, block: Block, steps: int) -> Words:
+        """`frames[step, word, replica]`, with one word more that says whether a particle left."""
+        frames = np.zeros((steps, len(self._lattice) + 1, LANES), np.int64)
         self._run(block, block.clock + steps, 1, frames)
-        return unpack(frames, self.point.L)
+        return frames
 
     def _run(self, block: Block, until: int, every: int, film: Words) -> None:
         if block.point != self.point:

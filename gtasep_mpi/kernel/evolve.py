@@ -34,7 +34,7 @@ def evolve(
 
     Batches start at multiples of `draws.steps`, and a call that ends inside one leaves the streams
     at its start. So the bits of a step do not depend on how a run is cut into calls.
-    A `film` with frames gets the lattice after every step.
+    A `film` with frames gets the lattice after every step, and then that step's exits.
     """
     start = clock
     width = 1
@@ -55,9 +55,10 @@ def evolve(
             stop = min(batch_end, until, clock + 1 if len(film) else warmup + pause)
             exits = _steps(lattice, rules, draws, clock - batch_start, stop - batch_start)
             if len(film):
+                frame = (clock - start) * (lattice.size + LANES)
                 for word in range(len(lattice)):
-                    frame = (clock - start) * lattice.size
                     store(film, frame + word * LANES, load(lattice, word * LANES))
+                store(film, frame + lattice.size, exits)
             if measured >= 0:
                 time_bin = measured // width
                 add_to_series(tally.series, time_bin, STEPS, splat(stop - clock))

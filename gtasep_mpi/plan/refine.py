@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from gtasep_mpi.config.axes import DECIMALS
 from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.model import Point
 from gtasep_mpi.statistics.replicas import Floats
@@ -57,7 +58,8 @@ def new_points(
     added = []
     for lower in sorted(intervals):
         # In decimal, so that the middle of 0.1 and 0.2 is 0.15.
-        middle = float(sum(Decimal(repr(float(end))) for end in x[lower : lower + 2]) / 2)
+        with localcontext(DECIMALS):
+            middle = float(sum(Decimal(repr(float(end))) for end in x[lower : lower + 2]) / 2)
         if x[lower] < middle < x[lower + 1]:
             added.append((with_value(line[lower], parameter, middle), line[lower]))
     return added

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from gtasep_mpi.errors import InputError, StorageError
-from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.units import Stored, StoredWork
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage import lock, result_file
+from gtasep_mpi.storage.combine import combined
+from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Contents, Workspace
 
 Answer = TypeVar("Answer")
+FilePath = str | os.PathLike[str]
 
 _SECONDS_TO_HEAR_A_BEAT = 8.0
 
@@ -43,8 +45,8 @@ class _Moving:
     def summary(self, stored: Stored) -> Summary:
         return self._follow(Source().summary, stored)
 
-    def block(self, stored: Stored) -> Block:
-        return self._follow(Source().block, stored)
+    def record(self, stored: Stored) -> bytes:
+        return self._follow(Source().record, stored)
 
     def _follow(self, read: Callable[[Stored], Answer], stored: Stored) -> Answer:
         while True:
@@ -71,23 +73,33 @@ class _Overtaken(StorageError):
     pass
 
 
-def load(path: str | os.PathLike[str]) -> Results:
-    """The results of a sweep. If it is not complete, those of its finished points."""
+def load(path: FilePath | Iterable[FilePath]) -> Results:
+    """The results of a sweep. If it is not complete, those of its finished points.
 
+    Several files load as one. The same point from different seeds is pooled, and of the same
+    random streams only the longest run counts.
+    """
+    paths = [path] if isinstance(path, str | bytes | os.PathLike) else list(path)
+    if not paths:
+        raise InputError("there is no file to load")
+    return combined([_load_one(expanded(os.fsdecode(each))) for each in paths])
+
+
+def _load_one(path: str) -> Results:
     def from_journals(contents: Contents, planner: Planner, source: _Moving) -> Results:
         works = {work.point: work for work in planner.finished_works()}
         if contents.written:
             # While a file is being extended, its points stand until longer runs replace them.
             earlier = Contents(contents.written, None).plan(contents.written.sweep)
-            works = earlier.works | works
+            works = {work.point: work for work in earlier.finished_works()} | works
         ordered = [works[point] for point in sorted(works)]
-        return results_from(planner, ordered, source.block, complete=False)
+        return results_from(planner, ordered, source.record, complete=False)
 
-    return _read(Workspace(os.fspath(path)), lambda results: results, from_journals)
+    return _read(Workspace(path), lambda results: results, from_journals)
 
 
 def status(path: str | os.PathLike[str]) -> Status:
-    workspace = Workspace(os.fspath(path))
+    workspace = Workspace(expanded(os.fspath(path)))
 
     def from_journals(contents: Contents, planner: Planner, source: _Moving) -> Status:
         works = planner.works.values()

@@ -1,8 +1,9 @@
-"""The layout of the HDF5 result file, and reading it. See docs/file-format.md."""
+"""Reading the HDF5 result file."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import zlib
 from collections.abc import Iterator
@@ -14,23 +15,12 @@ import numpy as np
 
 from gtasep_mpi.config.parse import method_in
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
+from gtasep_mpi.plan.units import StoredWork
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.tables import Table, from_format_1
-from gtasep_mpi.storage import FORMAT_VERSION
-
-FORMAT_NAME = b"gtasep-mpi"
-
-# A row a point: where its rows start in /replicas and /curves, and the CRC-32 of its rows in each.
-INDEX_ROW = np.dtype(
-    [
-        *[("replicas_start", "<i8"), ("curves_start", "<i8")],
-        *[("points_crc", "<u4"), ("replicas_crc", "<u4"), ("curves_crc", "<u4")],
-    ]
-)
-
-
-def checksum(rows: Any) -> int:
-    return zlib.crc32(rows.tobytes())
+from gtasep_mpi.statistics.tables import Table, from_format_1, point_of
+from gtasep_mpi.storage import FORMAT_VERSION, scan
+from gtasep_mpi.storage.layout import FORMAT_NAME, checksum
+from gtasep_mpi.storage.saving import save
 
 
 def damaged(path: Path, cause: object) -> StorageError:
@@ -47,24 +37,22 @@ def check_version(path: Path, version: int) -> None:
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
+    foreign = InputError(f"{path} exists and is not a gtasep result file; it has not been changed")
     try:
         with path.open("rb") as raw:
-            is_hdf5 = raw.read(4) == b"\x89HDF"
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    foreign = InputError(f"{path} exists and is not a gtasep result file; it has not been changed")
-    if not is_hdf5:
-        raise foreign
-    try:
-        # The file is never changed in place, and HDF5's locks fail on network file systems.
-        with h5py.File(path, "r", locking=False) as file:
-            if not np.array_equal(file.attrs.get("format"), FORMAT_NAME):
+            if raw.read(4) != b"\x89HDF":
                 raise foreign
-            check_version(path, int(file.attrs["format_version"]))
-            yield file
+            # Through a Python file, HDF5 takes no lock and does not mind who else has it open.
+            with h5py.File(raw, "r") as file:
+                if not np.array_equal(file.attrs.get("format"), FORMAT_NAME):
+                    raise foreign
+                check_version(path, int(file.attrs["format_version"]))
+                yield file
     except GtasepError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
         raise damaged(path, error) from None
 
 
@@ -79,6 +67,10 @@ def read_continuation(path: Path) -> tuple[str, int, int, int]:
     """The config text, the stream version, and the bytes of the file at which the records lie."""
     with _opened(path) as file:
         start = file["records"].id.get_offset()
+        if not file["records"].size:
+            raise InputError(
+                f"{path} holds results without their chains, so it cannot be continued"
+            )
         if start is None:
             raise InputError(
                 f"{path} has been repacked, so it can be read but not continued; "
@@ -95,6 +87,21 @@ def read_results(path: Path) -> Results:
             raise ValueError("wrong checksum in /points")
         if file.attrs["format_version"] == 1:
             rows = from_format_1(rows, method_in(config))
+        pooled: dict[int, frozenset[int]] = {}
+        for number, stream in file["pooled"][()].tolist() if "pooled" in file else ():
+            pooled[number] = pooled.get(number, frozenset()) | {stream}
+        continues = file["records"].size and file["records"].id.get_offset() is not None
+
+    @functools.cache
+    def stored_work() -> StoredWork:
+        work: StoredWork = {}
+        scan.scan_range(path, work, *read_continuation(path)[2:])
+        return work
+
+    def records(number: int) -> bytes:
+        part("replicas", number, rows["replicas"][number])  # Fails if the file is another by now.
+        blocks = stored_work()[point_of(rows[number])]
+        return b"".join(scan.Source().record(blocks[block]) for block in sorted(blocks))
 
     def part(name: str, number: int, count: int) -> Table:
         start = index[f"{name}_start"][number]
@@ -110,5 +117,8 @@ def read_results(path: Path) -> Results:
     details = Details(
         functools.cache(lambda number: part("replicas", number, rows["replicas"][number])),
         lambda number: part("curves", number, rows["L"][number] + 1),
+        records if continues else None,
+        pooled,
+        save,
     )
     return Results(rows, np.arange(len(rows)), details, config, True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +14,8 @@ from gtasep_mpi.plan.units import Stored
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.storage import records
-from gtasep_mpi.storage.result_file import INDEX_ROW, checksum
+from gtasep_mpi.storage.layout import INDEX_ROW, checksum, datasets
 from gtasep_mpi.storage.scan import Source
-
-
-def datasets(method: Method) -> dict[str, np.dtype[Any]]:
-    """Every list in this module that has an item a dataset follows this order."""
-    return {
-        "points": tables.POINT_ROW,
-        "index": INDEX_ROW,
-        "replicas": tables.REPLICA_ROW,
-        "curves": tables.curve_row(method.correlations),
-        "records": np.dtype(np.uint8),
-    }
-
 
 _CHUNK_BYTES = 4 << 20
 
@@ -59,7 +47,7 @@ class Chunk(NamedTuple):
 
 def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
     """A few megabytes at a time, so that memory grows with neither the points nor the replicas."""
-    starts, kinds = share.starts, datasets(share.method)
+    starts, kinds = share.starts, datasets(share.method.correlations)
     pending = {name: bytearray() for name in kinds}
     for name, content in _contents(share, source):
         pending[name] += content

@@ -6,15 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.plan.planner import Planner, PointWork
 from gtasep_mpi.plan.units import Stored
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics import tables
+from gtasep_mpi.storage.records import decode_block
+from gtasep_mpi.storage.saving import save
 
 
 def results_from(
-    planner: Planner, works: list[PointWork], read_block: Callable[[Stored], Block], complete: bool
+    planner: Planner, works: list[PointWork], read: Callable[[Stored], bytes], complete: bool
 ) -> Results:
     rows = np.empty(len(works), tables.POINT_ROW)
     values = []
@@ -32,8 +33,11 @@ def results_from(
     def curves(number: int) -> tables.Table:
         sums = tables.CurveSums(works[number].point)
         for stored in works[number].records:
-            sums.add(read_block(stored).counts)
+            sums.add(decode_block(read(stored)).counts)
         return sums.rows()
 
-    details = Details(values.__getitem__, curves)
+    def records(number: int) -> bytes:
+        return b"".join(map(read, works[number].records))
+
+    details = Details(values.__getitem__, curves, records, write=save)
     return Results(rows, np.arange(len(rows)), details, planner.sweep.text, complete)

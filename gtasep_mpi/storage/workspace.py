@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import shutil
+import stat
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,6 +116,8 @@ class Workspace:
     def begin(self, sweep: Sweep, claim: lock.Claim) -> None:
         """Note which sweep the journals belong to, and whose they are."""
         claim.require()
+        if self.file.exists() and not self.file.stat().st_mode & stat.S_IWUSR:
+            raise InputError(f"{self.output} is read-only; make it writable to extend it")
         own = self.journals()
         manifest = {"format_version": FORMAT_VERSION, "stream_version": STREAM_VERSION}
         jobs = sorted({claim.name, *map(journal.job_of, own)})
@@ -131,6 +135,8 @@ class Workspace:
 
     def publish(self, draft: Path, claim: lock.Claim) -> None:
         try:
+            with contextlib.suppress(OSError):  # An extended file stays as private as it was.
+                shutil.copymode(self.file, draft)
             _replace_durably(draft, self.file, claim)
         except OSError as error:
             raise journal.cannot_write(self.output, error) from None
@@ -144,7 +150,7 @@ class Workspace:
             path.unlink(missing_ok=True)
 
     def _refuse_folder(self) -> None:
-        if self.file.exists() and not self.file.is_file():
+        if os.path.exists(self.file) and not self.file.is_file():
             raise InputError(f"{self.output} is not a file; name the result file, such as sweep.h5")
 
     def _remove_folder_if_empty(self) -> None:

@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.metadata
 import itertools
-import json
-import platform
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from gtasep_mpi import __version__
-from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.plan.planner import Planner
-from gtasep_mpi.storage import FORMAT_VERSION
 from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
-from gtasep_mpi.storage.result_file import FORMAT_NAME
-from gtasep_mpi.storage.shares import Chunk, Entry, Share, datasets
+from gtasep_mpi.storage.layout import attributes, datasets
+from gtasep_mpi.storage.shares import Chunk, Entry, Share
 
 HAS_MPIO = bool(h5py.get_config().mpi)
 
@@ -51,13 +44,13 @@ def lay_out(
 ) -> tuple[Layout, list[Share]]:
     """The file, if there is room for it, and an even share of its bytes for each rank."""
     entries = [Entry(work.point, work.effort, work.records) for work in planner.finished_works()]
-    method, kinds = planner.sweep.method, datasets(planner.sweep.method)
+    method, kinds = planner.sweep.method, datasets(planner.sweep.method.correlations)
     starts = np.cumsum([(0,) * len(kinds), *(entry.rows for entry in entries)], axis=0)
     offsets = starts @ [row.itemsize for row in kinds.values()]
     config = planner.sweep.text.encode()
     require_room(draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
     layout = Layout(
-        str(draft), parallel, _attributes(config, parallel), config, kinds, starts[-1].tolist()
+        str(draft), parallel, attributes(config, parallel), config, kinds, starts[-1].tolist()
     )
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
     return layout, [
@@ -86,28 +79,14 @@ class Draft:
             if len(rows := np.frombuffer(content, dataset.dtype)):
                 dataset[start : start + len(rows)] = rows
 
+    def add(self, name: str, rows: np.ndarray) -> None:
+        self._file[name] = rows
+
     def close(self) -> None:
         with self._raw or contextlib.nullcontext(), self._file:
             self._file.flush()  # Rank 0's sync would not reach other nodes.
         if self._raw and self._raw.failure:
             raise self._raw.failure
-
-
-def _attributes(config: bytes, parallel: bool) -> dict[str, Any]:
-    versions = {"gtasep-mpi": __version__, "python": platform.python_version()}
-    versions["hdf5"] = h5py.version.hdf5_version
-    for library in ("numpy", "numba", "h5py", "mpi4py", "scipy"):
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[library] = importlib.metadata.version(library)
-    # Strings of fixed length, because the mpio driver cannot write others.
-    return {
-        "format": np.bytes_(FORMAT_NAME),
-        "format_version": FORMAT_VERSION,
-        "stream_version": STREAM_VERSION,
-        "config_crc": zlib.crc32(config),
-        "versions": np.bytes_(json.dumps(versions)),
-        "driver": np.bytes_("mpio" if parallel else "serial"),
-    }
 
 
 def _create(file: Any, layout: Layout, first: bool) -> list[Any]:

@@ -26,6 +26,7 @@ from gtasep_mpi.sweep.nodes import check_nodes
 from gtasep_mpi.sweep.progress import ProgressDisplay
 from gtasep_mpi.sweep.stopping import StopRequest
 from gtasep_mpi.sweep.world import World
+from gtasep_mpi.wording import plural
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
                 if reason := _compute(planner, workspace, claim, job, resumed):
                     done = len(planner.works) - planner.unfinished
                     _say(
-                        f"Stopped by {reason} with {done} of {len(planner.works)} points finished. "
+                        f"Stopped by {reason} with {done} of {_points(planner)} finished. "
                         "All work is saved; the same command continues."
                     )
                     return False
@@ -71,7 +72,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
         else:
             workspace.begin(planner.sweep, claim)
             write_result(workspace, claim, planner, world, source, job.serial)
-            headline = f"Wrote {len(planner.works)} points to {workspace.output}."
+            headline = f"Wrote {_points(planner)} to {workspace.output}."
         workspace.discard_journals(claim)
         results = read_results(workspace.file)
         verdict = " All converged." if results["converged"].all() else ""
@@ -80,7 +81,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
 
 
 def _results_so_far(planner: Planner, source: Source) -> Results:
-    return results_from(planner, planner.finished_works(), source.block, complete=True)
+    return results_from(planner, planner.finished_works(), source.record, complete=True)
 
 
 def _compute(
@@ -90,7 +91,7 @@ def _compute(
     world = job.world
     _say(
         f"{'Continuing' if resumed else 'Starting'} {workspace.output}: {planner.unfinished} of "
-        f"{len(planner.works)} points to do, on {world.size} rank(s) of {job.threads} thread(s)."
+        f"{_points(planner)} to do, on {world.size} rank(s) of {job.threads} thread(s)."
     )
     compactor = Compactor(planner.stored, Journal(workspace.folder, claim.name), source_for(world))
     compactor.take_over(workspace.journals())
@@ -113,6 +114,10 @@ def _compute(
         return job.stop.reason() or coordinator.stop_reason
     # A job that the batch system kills while it writes could not resubmit itself.
     return job.stop.deadline_within(seconds_to_write(planner, world.size))
+
+
+def _points(planner: Planner) -> str:
+    return plural(len(planner.works), "point")
 
 
 def _say(text: str) -> None:

@@ -2,72 +2,102 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-import yaml
-
+from gtasep_mpi.config.from_python import config_text
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
 from gtasep_mpi.kernel.counts import Summary
-from gtasep_mpi.model import Point
+from gtasep_mpi.model import Point, checked_count
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.units import Goal, Stored
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.sweep.coordinator import Coordinator
+from gtasep_mpi.sweep.progress import ProgressDisplay
 from gtasep_mpi.sweep.watch import Watch
 from gtasep_mpi.sweep.worker import Crew
 from gtasep_mpi.sweep.world import World
 
+Axis = Any  # a number, a range as a mapping, or any collection of these
 
-def simulate(*, threads: int | None = None, **config: Any) -> Results:
-    """Run a sweep and return its results. The keywords are the keys of a config.
+
+def simulate(
+    *,
+    p: Axis = None,
+    p_m: Axis = None,
+    L: Axis = None,
+    alpha: Axis = None,
+    beta: Axis = None,
+    density: Axis = None,
+    boundary: str | None = None,
+    refill: str | float | None = None,
+    points: Any = None,
+    replicas: int | None = None,
+    warmup: float | str | None = None,
+    steps: float | None = None,
+    measure_every: int | None = None,
+    target_error: Mapping[str, float] | None = None,
+    max_steps: float | None = None,
+    seed: int | None = None,
+    noise: str | None = None,
+    estimator: str | None = None,
+    correlations: int | None = None,
+    ladder: str | None = None,
+    refine: int | Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **other_spellings: Any,
+) -> Results:
+    """Run a sweep and return its results: those of `gtasep run` for the same keys, bit for bit.
 
     >>> simulate(p=0.6, p_m=0.99, L=[100, 200], alpha=0.8, beta=0.8, warmup=1e4, steps=1e5)
     <Results: 2 points>
 
-    The numbers are those that `gtasep run` gives for the same keys, bit for bit.
+    p, p_m: the probabilities that a cluster's head hops, and that a particle follows it.
+    L: the number of sites.
+    alpha, beta: the probabilities to enter and to leave.
+    boundary, density: "periodic" makes a ring, with `density` in place of alpha and beta.
+    refill: for a just-vacated site 1: "paper" (the default), "stationary" or a probability.
+    points: mappings that each override these keys; the sweep is their union.
+    replicas: independent chains a point (32).
+    warmup, steps: steps before measuring ("auto"), and steps measured (1e5).
+    measure_every: steps for each sample of the configuration (100).
+    target_error, max_steps: such as {"current": 1e-4}, and the cap on the steps for it (1e7).
+    seed: a whole number (0).
+    noise: "shared" drives points of one p, p_m and L with the same bits, several times as fast.
+    estimator: "controlled" subtracts zero-mean counts, for smaller errors.
+    correlations: the largest distance of the pair correlation (0: none).
+    ladder, refine: a parameter that chains walk along; rounds of points added near transitions.
+    threads: by default, all cores.
+    progress: whether a long run says how far it is.
     """
+    config = dict(locals())
+    config |= config.pop("other_spellings")
+    del config["threads"], config["progress"]
     if "output" in config:
-        raise InputError("simulate writes no file; use `gtasep run` for that")
-    if threads is not None and threads < 1:
-        raise InputError(f"threads = {threads} must be at least 1")
+        raise InputError("simulate writes no file; use `save` on its results, or `gtasep run`")
+    threads = allowed_cores() if threads is None else checked_count("threads", threads)
     sweep = parse_config(config_text(config), None)
+    require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
     store = _Memory()
     planner = Planner(sweep, {}, store.read_summary)
-    threads = threads or allowed_cores()
     world = World(Watch())
     crew = Crew(0, [store] * threads, store.read_block, sweep.method, math.inf, world.watch)
-    Coordinator(planner, world, crew, threads).run(lambda: None, lambda updates: None)
-    return results_from(planner, planner.finished_works(), store.read_block, complete=True)
-
-
-def allowed_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def config_text(config: Mapping[str, Any]) -> str:
-    return yaml.safe_dump(_plain(config), sort_keys=False, allow_unicode=True)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value if isinstance(value, int | float) else str(value)
+    with contextlib.closing(ProgressDisplay(planner)) as display:
+        show = display.show if progress else lambda updates: None
+        Coordinator(planner, world, crew, threads).run(lambda: None, show)
+    return results_from(planner, planner.finished_works(), store.read_record, complete=True)
 
 
 class _Memory:
@@ -82,6 +112,9 @@ class _Memory:
         slot = self._slots.setdefault((block.point, number), next(self._free))
         record = self._records[slot] = records.encode(block, number, goal)
         return Stored("memory", slot, len(record), goal, block.clock)
+
+    def read_record(self, stored: Stored) -> bytes:
+        return self._records[stored.offset]
 
     def read_block(self, stored: Stored) -> Block:
         return records.decode_block(self._records[stored.offset])

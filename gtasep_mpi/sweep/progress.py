@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import sys
 import time
+from typing import Any
 
 from tqdm import tqdm
 
 from gtasep_mpi.plan.planner import Planner
 
-_FIRST_LINE_SECONDS = 5.0
+_FIRST_BAR_SECONDS, _FIRST_LINE_SECONDS = 0.5, 5.0
 _MOST_SECONDS_BETWEEN_LINES = 120.0
 
 
@@ -18,12 +19,9 @@ class ProgressDisplay:
         self._planner = planner
         self._finished_before = len(planner.works) - planner.unfinished
         self._began = time.monotonic()
-        on_terminal = sys.stderr.isatty()
-        self._next = 0.0 if on_terminal else _FIRST_LINE_SECONDS
-        # Made only when needed: tqdm takes a semaphore, which a killed batch job would leak.
-        self._bar = (
-            tqdm(total=1, bar_format="{bar:15} {desc}", leave=False) if on_terminal else None
-        )
+        self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._next = _FIRST_BAR_SECONDS if self._on_terminal else _FIRST_LINE_SECONDS
+        self._bar: Any = None
 
     def show(self, updates: int) -> None:
         elapsed = time.monotonic() - self._began
@@ -42,7 +40,11 @@ class ProgressDisplay:
             f"{updates / max(elapsed, 1e-9):.2e} site updates/s  {left} left"
             f"{', roughly' if planner.sweep.is_adaptive else ''}"
         )
-        if self._bar is not None:
+        if self._on_terminal:
+            if (
+                self._bar is None
+            ):  # Only now: tqdm takes a semaphore, which a killed job would leak.
+                self._bar = tqdm(total=1, bar_format="{bar:15} {desc}", leave=False)
             self._bar.n = share
             self._bar.set_description_str(line)
             self._next = elapsed + 0.2

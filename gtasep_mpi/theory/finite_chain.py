@@ -40,20 +40,13 @@ def exact(
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
+    refill: str | float = "paper",
 ) -> ExactState:
     """Solve an open chain, given `alpha` and `beta`, or a ring, given its `density`.
 
     Any L is allowed on a ring, and at p_m = p or p_m = 0. Other chains may have up to 22 sites.
     """
-    if alpha is not None and beta is not None and density is None:
-        point = checked_point(p, p_m, L, alpha, beta)
-    elif alpha is None and beta is None and density is not None:
-        if not 0 <= density <= 1:
-            raise InputError(f"density = {density} is not between 0 and 1")
-        chain = checked_point(p, p_m, L)
-        point = Point(chain.p, chain.p_m, chain.L, particles=round(float(density) * chain.L))
-    else:
-        raise InputError("give alpha and beta for an open chain, or density alone for a ring")
+    point = checked_point(p, p_m, L, alpha, beta, refill, density)
     if objection := objection_to(point):
         raise InputError(objection)
     return solve(point)
@@ -61,11 +54,12 @@ def exact(
 
 def objection_to(point: Point) -> str | None:
     if point.is_sealed:
-        return f"the stationary state at {point} is not unique: any number of particles can stay"
+        return f"the stationary state at {point} is not unique: it depends on the start"
     if point.L > MAX_EXACT_SITES and not (point.is_ring or is_solved(point)):
         return (
             f"L = {point.L} is too long for the exact solver, which reaches L = {MAX_EXACT_SITES}; "
-            "longer open chains are solved only at p_m = p and p_m = 0"
+            "longer open chains are solved "
+            "only at p_m = p and p_m = 0, with the paper's refill"
         )
     return None
 

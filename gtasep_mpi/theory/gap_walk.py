@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import checked_point
+from gtasep_mpi.model import checked_count, checked_point
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,15 @@ class GapStep:
 def gap_appearance(*, p: float, p_m: float, L: int, alpha: float, beta: float, site: int) -> float:
     """The probability that one step opens a gap at this site of a full chain."""
     point = checked_point(p, p_m, L, alpha, beta)
-    require_site(site, 1, L)
-    return (1 - (point.refill if site == 1 else p_m)) * p_m ** (L - site) * beta
+    site = checked_site(site, 1, point.L)
+    following = point.refill if site == 1 else point.p_m
+    return (1 - following) * point.p_m ** (point.L - site) * point.beta
 
 
 def gap_step(*, p: float, p_m: float, L: int, beta: float, site: int) -> GapStep:
     """For a gap at a site from 2 to L - 1. At site L it has no right edge to move."""
-    checked_point(p, p_m, L, 0, beta)
-    require_site(site, 2, L - 1)
-    return _step(p, beta * p_m ** (L - site - 1))
+    x = checked_point(p, p_m, L, 0, beta)
+    return _step(x.p, x.beta * x.p_m ** (x.L - checked_site(site, 2, x.L - 1) - 1))
 
 
 def mean_gap_step(*, p: float, p_m: float, L: int, beta: float) -> GapStep:
@@ -48,9 +48,10 @@ def gap_growth_threshold(*, p: float, p_m: float, L: int) -> float:
     return p * p_m * (1 + p_m) / (1 + p_m ** (L - 1))
 
 
-def require_site(site: int, first: int, last: int) -> None:
-    if site not in range(first, last + 1):
+def checked_site(site: float, first: int, last: int) -> int:
+    if not first <= (whole := checked_count("site", site, 0)) <= last:
         raise InputError(f"site = {site} must lie from {first} to {last}")
+    return whole
 
 
 def _step(left_edge: float, right_edge: float) -> GapStep:

@@ -10,12 +10,11 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq
 
-from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import checked_point
+from gtasep_mpi.model import PAPER, STATIONARY, Point, checked_point, checked_probability
 
 
 @dataclass(frozen=True)
@@ -27,17 +26,33 @@ class Prediction:
     decay_length: float  # of p_full in L: in HD; infinite where p_full stays above 0; else NaN
     p_full: float
     conjectured: bool
+    alpha_c: float  # equal to sigma_c under the paper's rule; under others sigma_c is NaN
+    beta_c: float
 
 
 def is_conjectured(p: float, p_m: float) -> bool:
     return p_m not in (0, p, 1)
 
 
-def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
-    """The infinite open chain. Unless p_m is 0, p or 1, a conjecture, checked numerically."""
-    checked_point(p, p_m, 1, alpha, beta)
-    if p_m == 1:
-        return _irreversible(p, alpha, beta)
+def predict(
+    *, p: float, p_m: float, alpha: float, beta: float, refill: str | float = "paper"
+) -> Prediction:
+    """The infinite open chain. Unless p_m is 0, p or 1, a conjecture, checked numerically.
+
+    With a fixed `refill`, or the stationary one at p = 1 or p_m = 1, no form is known: the phase is
+    "unknown" and the numbers are NaN.
+    """
+    point = checked_point(p, p_m, 1, alpha, beta, refill)
+    p, p_m, alpha, beta = point.p, point.p_m, point.alpha, point.beta
+    if point.refill_rule == PAPER or (point.refill_rule == STATIONARY and p_m in (0, p)):
+        return _irreversible(p, alpha, beta) if p_m == 1 else _reversible(p, p_m, alpha, beta)
+    if point.refill_rule == STATIONARY and max(p, p_m) < 1:
+        return _from_a_reservoir(point)
+    nan = math.nan
+    return Prediction("unknown", nan, nan, nan, nan, nan, True, nan, nan)
+
+
+def _reversible(p: float, p_m: float, alpha: float, beta: float) -> Prediction:
     sigma_c = triple_point(p=p, p_m=p_m)
     slower = min(alpha, beta, sigma_c)
     z = (p - slower) / (p - slower * p_m)
@@ -53,13 +68,41 @@ def predict(*, p: float, p_m: float, alpha: float, beta: float) -> Prediction:
     else:
         phase = "coexistence"
         density = (dense + _dilute_density(current, p, p_m)) / 2 if slower else math.nan
-    full = float(beta == 0 < alpha)
-    return Prediction(phase, current, density, sigma_c, decay_length, full, is_conjectured(p, p_m))
+    full, guessed = float(beta == 0 < alpha), is_conjectured(p, p_m)
+    return Prediction(
+        phase, current, density, sigma_c, decay_length, full, guessed, sigma_c, sigma_c
+    )
+
+
+def _from_a_reservoir(point: Point) -> Prediction:
+    """Each end would keep up a state of the ring, and the one with the smaller current wins."""
+    p, p_m = point.p, point.p_m
+    peak = _z_of_largest_current(p, p_m)
+    alpha_c = p * (1 - p_m) * peak / (1 - p - (p_m - p) * peak)
+    by_exit = replace(_reversible(p, p_m, 1, point.beta), sigma_c=math.nan, alpha_c=alpha_c)
+    z = point.refill / p_m
+    if point.alpha >= alpha_c or (current := _current(z, p, p_m)) > by_exit.current:
+        return by_exit
+    phase, density = "LD", _density(z, p, p_m)
+    if current == by_exit.current:
+        phase, density = (
+            "coexistence",
+            (density + by_exit.bulk_density) / 2 if current else math.nan,
+        )
+    return replace(
+        by_exit,
+        phase=phase,
+        current=current,
+        bulk_density=density,
+        decay_length=math.nan,
+        p_full=0.0,
+    )
 
 
 def triple_point(*, p: float, p_m: float) -> float:
     """sigma_c, where the three phases meet. A conjecture unless p_m is 0, p or 1."""
-    checked_point(p, p_m)
+    point = checked_point(p, p_m)
+    p, p_m = point.p, point.p_m
     if p_m == 1:
         return p
     z = _z_of_largest_current(p, p_m)
@@ -68,9 +111,9 @@ def triple_point(*, p: float, p_m: float) -> float:
 
 def ring_current(*, p: float, p_m: float, density: float) -> float:
     """The current of the infinite ring."""
-    checked_point(p, p_m)
-    if not 0 <= density <= 1:
-        raise InputError(f"density = {density} is not between 0 and 1")
+    point = checked_point(p, p_m)
+    p, p_m = point.p, point.p_m
+    density = checked_probability("density", density)
     if density == 1:
         return 0.0
     if p_m == 1 or density <= _density(0, p, p_m):
@@ -80,15 +123,15 @@ def ring_current(*, p: float, p_m: float, density: float) -> float:
 
 def _irreversible(p: float, alpha: float, beta: float) -> Prediction:
     if alpha >= p:
-        return Prediction("CF", beta, 1.0, p, math.inf, 1.0, False)
+        return Prediction("CF", beta, 1.0, p, math.inf, 1.0, False, p, p)
     if alpha < beta:
-        return Prediction("MP", alpha, alpha / p, p, math.nan, 0.0, False)
+        return Prediction("MP", alpha, alpha / p, p, math.nan, 0.0, False, p, p)
     if beta < alpha:
         return Prediction(
-            "MP+CF", beta, 1.0, p, math.inf, p * (alpha - beta) / (alpha * (p - beta)), False
+            "MP+CF", beta, 1.0, p, math.inf, p * (alpha - beta) / (alpha * (p - beta)), False, p, p
         )
     density = (1 + alpha / p) / 2 if alpha else math.nan
-    return Prediction("coexistence", alpha, density, p, math.nan, 0.0, False)
+    return Prediction("coexistence", alpha, density, p, math.nan, 0.0, False, p, p)
 
 
 def _density(z: float, p: float, p_m: float) -> float:

@@ -18,7 +18,8 @@ Floats = NDArray[np.float64]
 
 
 def is_solved(point: Point) -> bool:
-    return point.p_m in (0, point.p)
+    usual = point.alpha if point.p_m else 0.0
+    return point.p_m in (0, point.p) and math.isclose(point.refill, usual, rel_tol=1e-14)
 
 
 def solve_open_chain(point: Point) -> tuple[float, float, Floats]:

@@ -8,15 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack
 from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import Point, checked_point
+from gtasep_mpi.model import Point, checked_count, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
-from gtasep_mpi.theory.gap_walk import require_site
-
-__all__ = ["gap_appearances", "gap_first_step", "gap_lifetime", "space_time"]
+from gtasep_mpi.theory.gap_walk import checked_site
 
 _MOST_FRAMES = 1024
 
@@ -31,14 +28,14 @@ def space_time(
     steps: int,
     warmup: int,
     seed: int = 0,
+    refill: str | float = "paper",
 ) -> NDArray[np.bool_]:
     """`occupation[step, site - 1]` of replica 0, which starts empty, after `warmup` steps."""
-    point = checked_point(p, p_m, L, alpha, beta)
-    _require_counts(1, steps=steps)
-    _require_counts(0, warmup=warmup, seed=seed)
-    engine, block = Engine(point), start_block(point, int(seed), 0)
-    engine.advance(block, int(warmup), 1)
-    return engine.film(block, int(steps))[:, 0].copy()
+    point = checked_point(p, p_m, L, alpha, beta, refill)
+    engine, block = Engine(point), start_block(point, checked_count("seed", seed, 0), 0)
+    steps = checked_count("steps", steps)
+    engine.advance(block, checked_count("warmup", warmup, 0), 1)
+    return engine.film(block, steps)[:, 0].copy()
 
 
 def gap_appearances(
@@ -55,7 +52,7 @@ def gap_first_step(
 ) -> dict[str, Estimate]:
     """How often a lone gap at `site` will `shrink`, `stay` or `grow` in one step."""
     point = checked_point(p, p_m, L, 1, beta)
-    require_site(site, 2, L - 1)
+    site = checked_site(site, 2, point.L - 1)
     widths = np.zeros(3, int)
     for after in _single_steps(point, site, trials, seed):
         # Its own site fills if the left edge moves; the next one empties if the right edge does.
@@ -91,23 +88,16 @@ def _prepare_trials(
     point: Point, gap: int | None, trials: int, seed: int
 ) -> tuple[Engine, Block, NDArray[np.int64]]:
     """An engine, a block, and the lattice that each trial starts from: full but for `gap`."""
-    _require_counts(1, trials=trials)
-    _require_counts(0, seed=seed)
+    checked_count("trials", trials)
     start = pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
-    return Engine(point), start_block(point, int(seed), 0), start
+    return Engine(point), start_block(point, checked_count("seed", seed, 0), 0), start
 
 
 def _rounds(trials: int) -> int:
-    return math.ceil(trials / LANES)
+    return math.ceil(checked_count("trials", trials) / LANES)
 
 
 def _share(count: int, trials: int) -> Estimate:
     made = _rounds(trials) * LANES
     error = math.sqrt(max(count * (1 - count / made), 1)) / made
     return Estimate(count / made, error if count else math.nan)
-
-
-def _require_counts(least: int, **counts: int) -> None:
-    for name, count in counts.items():
-        if not (count >= least and count % 1 == 0):
-            raise InputError(f"{name} = {count} is not a whole number of at least {least}")

@@ -1,0 +1,72 @@
+"""The infinite system's values, to be shown beside results. No fit imports this."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from scipy.optimize import brentq
+
+from gtasep_mpi.analysis.fit import Fit
+from gtasep_mpi.analysis.slices import other_rate
+from gtasep_mpi.theory import Prediction, predict, ring_current
+from gtasep_mpi.theory.infinite_chain import is_conjectured
+
+At = Mapping[str, float]
+Refill = str | float
+
+PREDICTED = {"current": "current", "density": "bulk_density", "rho_mid": "bulk_density"}
+
+
+def open_chain(at: At, refill: Refill) -> Prediction:
+    """A rate that is not given is taken as 1."""
+    alpha, beta = at.get("alpha", 1.0), at.get("beta", 1.0)
+    return predict(p=at["p"], p_m=at["p_m"], alpha=alpha, beta=beta, refill=refill)
+
+
+def limit(at: At, observable: str, refill: Refill) -> float:
+    if "density" in at:
+        current = ring_current(p=at["p"], p_m=at["p_m"], density=at["density"])
+        return current if observable == "current" else math.nan
+    return float(getattr(open_chain(at, refill), PREDICTED.get(observable, ""), math.nan))
+
+
+def transition(at: At, along: str, refill: Refill) -> float:
+    """Where a cut along this rate leaves the phase that the rate limits."""
+    corner = open_chain(at, refill)
+    critical, held = getattr(corner, f"{along}_c"), at.get(other_rate(along), 1.0)
+    if not held < getattr(corner, f"{other_rate(along)}_c"):
+        return float(critical)
+    if corner.alpha_c == corner.beta_c or held == 0:
+        return held
+    top = {"p": at["p"], "p_m": at["p_m"]}
+    plateau = open_chain(top | {other_rate(along): held}, refill).current
+    return float(brentq(lambda x: open_chain(top | {along: x}, refill).current - plateau, 0, 1))
+
+
+def of_fit(fit: Fit) -> tuple[str, float] | None:
+    """The name of a fit's main estimate and the closed form for it, if there is one."""
+    at, refill = fit.at, fit._refill
+    if fit.kind == "extrapolation":
+        name, value = "limit", limit(at, fit.observable, refill)
+    elif fit.kind == "decay":
+        name, value = (
+            "decay_length",
+            open_chain(at, refill).decay_length if "alpha" in at else math.nan,
+        )
+    elif fit.kind.startswith("continuous"):
+        name, value = "critical", getattr(open_chain(at, refill), f"{fit.along}_c")
+    else:
+        name, value = "critical", transition(at, fit.along, refill)
+    return (name, value) if math.isfinite(value) else None
+
+
+def caption(at: At) -> str:
+    solved = "density" in at or not is_conjectured(at["p"], at["p_m"])
+    return "closed form" if solved else "closed form (conjectured)"
+
+
+def describe(fit: Fit) -> str:
+    """A fit in words, with the closed form beside it."""
+    known = of_fit(fit)
+    return str(fit) + (f"\n  {caption(fit.at)}: {known[0]} = {known[1]:.7g}" if known else "")

@@ -1,0 +1,59 @@
+"""Config text from Python's values, as NumPy and pandas hand them over."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import yaml
+
+from gtasep_mpi.model import NOISE
+
+_PROBABILITIES = ("p", "p_m", "alpha", "beta")
+
+
+def config_text(config: Mapping[str, Any]) -> str:
+    plain = _plain(config)
+    entries = plain.get("points")
+    parts = [plain, *(entries if isinstance(entries, list) else ())]
+    for key in _PROBABILITIES:
+        _merge_twins([part for part in parts if isinstance(part, dict) and key in part], key)
+    return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "columns"):  # A table, with a row an entry.
+        rows = value.to_dict("records")
+        return _plain([{key: cell for key, cell in row.items() if cell == cell} for row in rows])
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    if isinstance(value, int):
+        return value
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def _merge_twins(parts: list[dict[str, Any]], key: str) -> None:
+    """Of 0.3 and 0.30000000000000004, the shorter stands for both. A lone value is left alone."""
+    lists = [part[key] if isinstance(part[key], list) else [part[key]] for part in parts]
+    values = sorted(
+        {value for values in lists for value in values if isinstance(value, int | float)}
+    )
+    families = [[value] for value in values[:1]]
+    for lower, upper in itertools.pairwise(values):
+        if math.isclose(lower, upper, rel_tol=NOISE):
+            families[-1].append(upper)
+        else:
+            families.append([upper])
+    shortest = {v: min(family, key=lambda v: len(repr(v))) for family in families for v in family}
+    for part, given in zip(parts, lists, strict=True):
+        merged = [shortest.get(v, v) if isinstance(v, float) else v for v in given]
+        part[key] = merged if isinstance(part[key], list) else merged[0]

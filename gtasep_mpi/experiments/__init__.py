@@ -1,0 +1,15 @@
+"""Watching the real kernel in time: pictures, single gaps, headways, and chosen starts."""
+
+from gtasep_mpi.experiments.ensembles import Evolution, Headways, evolve, headways
+from gtasep_mpi.experiments.gaps import gap_appearances, gap_first_step, gap_lifetime, space_time
+
+__all__ = [
+    "Evolution",
+    "Headways",
+    "evolve",
+    "gap_appearances",
+    "gap_first_step",
+    "gap_lifetime",
+    "headways",
+    "space_time",
+]

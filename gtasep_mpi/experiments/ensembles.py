@@ -1,0 +1,189 @@
+"""Experiments on many replicas, on all cores. No result depends on the number of threads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import pack, unpack
+from gtasep_mpi.kernel.compiler import allowed_cores
+from gtasep_mpi.kernel.counts import EXITS
+from gtasep_mpi.kernel.engine import NEVER, Engine, start_block
+from gtasep_mpi.model import checked_count, checked_point
+from gtasep_mpi.statistics.replicas import Floats, mean_and_error
+from gtasep_mpi.theory.gap_walk import checked_site
+
+Outcome = TypeVar("Outcome")
+
+_FILM_WORDS = 1 << 16
+_BLOCKS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Headways:
+    """`probability[t]` that two particles cross the bond t steps apart."""
+
+    probability: Floats
+    probability_err: Floats
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """`profile[time, site - 1]`, and `integrated_current[time, i]` from site i to i + 1."""
+
+    times: tuple[int, ...]
+    profile: Floats
+    profile_err: Floats
+    integrated_current: Floats
+    integrated_current_err: Floats
+    occupation: NDArray[np.bool_] | None  # [time, replica, site - 1], if it was to be kept
+
+
+def headways(
+    *,
+    p: float,
+    p_m: float,
+    L: int,
+    alpha: float | None = None,
+    beta: float | None = None,
+    density: float | None = None,
+    refill: str | float = "paper",
+    site: int | None = None,
+    warmup: int,
+    steps: int = 100_000,
+    longest: int = 100,
+    replicas: int = 32,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Headways:
+    """The times between particles that leave `site` (by default the middle), up to `longest`.
+
+    Give `density` in place of alpha and beta for a ring.
+    """
+    point = checked_point(p, p_m, L, alpha, beta, refill, density)
+    site = point.middle_site if site is None else checked_site(site, 1, point.L)
+    warmup, longest = checked_count("warmup", warmup, 0), checked_count("longest", longest)
+    steps, seed = checked_count("steps", steps, longest + 1), checked_count("seed", seed, 0)
+    beyond = pack(np.tile(np.arange(point.L) >= site, (LANES, 1))).view(np.uint64)
+
+    def count(number: int) -> Floats:
+        engine, block = Engine(point), start_block(point, seed, number)
+        engine.advance(block, warmup, 1)
+        counts, last = np.zeros((LANES, longest + 2)), np.full(LANES, -NEVER)
+        while (done := block.clock - warmup) < steps:
+            before = block.lattice[None]
+            film = engine.packed_film(block, min(1 + _FILM_WORDS // len(beyond), steps - done))
+            frames = np.concatenate([before, film[:, :-1]]).view(np.uint64)
+            # Whoever crosses the bond is still beyond it, or has left.
+            held = np.bitwise_count(frames & beyond).sum(axis=1, dtype=int)
+            for lane, crossed in enumerate((np.diff(held, axis=0) + film[:, -1]).T):
+                times = np.append(last[lane], done + np.flatnonzero(crossed))
+                counts[lane] += np.bincount(
+                    np.minimum(np.diff(times), longest + 1), None, longest + 2
+                )
+                last[lane] = times[-1]
+        return counts
+
+    counts = np.concatenate(list(_over_blocks(count, replicas, threads)))
+    if not (crossings := counts.sum(axis=1, keepdims=True)).any():
+        raise InputError(f"no particle left site {site} in {steps} steps")
+    # A headway of t fits into the run at only steps - t places.
+    counts = counts[:, :-1] * steps / (steps - np.arange(longest + 1))
+    share = counts.sum(axis=0) / crossings.sum()
+    variances = (counts - share * crossings).var(axis=0, ddof=1)
+    return Headways(*mean_and_error(counts.sum(axis=0), variances, len(counts), crossings.mean()))
+
+
+def evolve(
+    start: str | ArrayLike,
+    times: Sequence[int],
+    *,
+    p: float,
+    p_m: float,
+    L: int,
+    alpha: float | None = None,
+    beta: float | None = None,
+    refill: str | float = "paper",
+    replicas: int = 1000,
+    keep: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Evolution:
+    """Let replicas run from "empty", "full", "step", "alternating", or L zeros and ones.
+
+    A step fills the left half, and an alternating start the odd sites. Without alpha and beta the
+    chain is a ring. With `keep`, every replica's configurations are returned too.
+    """
+    ring = alpha is None and beta is None
+    point = checked_point(p, p_m, L, alpha, beta, refill, 0 if ring else None)
+    initial = _occupation(start, point.L)
+    point = replace(point, particles=int(initial.sum())) if ring else point
+    stops = tuple(checked_count("a time", time, 0) for time in np.ravel(times).tolist())
+    if not stops or any(np.diff(stops) <= 0):
+        raise InputError("times must be one or more numbers of steps that rise")
+    lattice, seed = pack(np.tile(initial, (LANES, 1))), checked_count("seed", seed, 0)
+
+    def run(number: int) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        engine, block = Engine(point), start_block(point, seed, number, lattice)
+        block.warmup, frames, exits = 0, [], []
+        for stop in stops:
+            engine.advance(block, stop, NEVER // 2)
+            frames.append(block.lattice)
+            exits.append(block.counts.series[:, EXITS].sum(axis=0))
+        occupation = unpack(np.array(frames), point.L)
+        gained = occupation[..., ::-1].astype(int) - initial[::-1]
+        crossed = np.cumsum(np.dstack([np.array(exits), gained]), axis=-1)[..., ::-1]
+        return occupation, crossed
+
+    kept, count = [], 0
+    origin = sums = squares = np.zeros(())
+    for occupation, crossed in _over_blocks(run, replicas, threads):
+        values = np.dstack([occupation, crossed]).astype(float)
+        origin = origin if count else values[:, :1]  # lest the squares cancel
+        sums, squares = (
+            sums + (values - origin).sum(axis=1),
+            squares + ((values - origin) ** 2).sum(axis=1),
+        )
+        count += LANES
+        kept += [occupation] * keep
+    variances = np.maximum(squares - sums**2 / count, 0) / (count - 1)
+    means, errors = mean_and_error(sums + count * origin[:, 0], variances, count, 1)
+    (profile, current), (profile_err, current_err) = (
+        np.split(a, [point.L], 1) for a in (means, errors)
+    )
+    return Evolution(
+        stops, profile, profile_err, current, current_err, np.hstack(kept) if keep else None
+    )
+
+
+def _occupation(start: str | ArrayLike, sites: int) -> NDArray[np.bool_]:
+    index = np.arange(sites)
+    named = {
+        "empty": index < 0,
+        "full": index >= 0,
+        "step": index < sites // 2,
+        "alternating": index % 2 == 0,
+    }
+    given = np.asarray(named.get(start, ()) if isinstance(start, str) else start)
+    if given.shape != (sites,) or not np.isin(given, (0, 1)).all():
+        raise InputError(f"the start must be {', '.join(named)}, or {sites} zeros and ones")
+    return given.astype(bool)
+
+
+def _over_blocks(
+    work: Callable[[int], Outcome], replicas: int, threads: int | None
+) -> Iterator[Outcome]:
+    blocks = math.ceil(checked_count("replicas", replicas) / LANES)
+    with ThreadPoolExecutor(
+        allowed_cores() if threads is None else checked_count("threads", threads)
+    ) as pool:
+        for first in range(0, blocks, _BLOCKS_AT_ONCE):
+            yield from pool.map(work, range(first, min(first + _BLOCKS_AT_ONCE, blocks)))

@@ -1,0 +1,66 @@
+"""`Results.save`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.results import Results
+from gtasep_mpi.storage.journal import cannot_write
+from gtasep_mpi.storage.layout import INDEX_ROW, attributes, checksum, datasets
+from gtasep_mpi.storage.paths import expanded
+from gtasep_mpi.storage.shares import Chunk
+from gtasep_mpi.storage.writer import Draft, Layout
+
+
+def save(results: Results, name: str, overwrite: bool) -> None:
+    path = Path(os.path.realpath(expanded(name)))
+    if Path(f"{path}.journal").exists():
+        raise InputError(f"{name} belongs to an unfinished run; choose another name")
+    if path.exists() and not (overwrite and path.is_file()):
+        raise InputError(f"{name} exists; choose another name, or pass overwrite=True")
+    if not len(results):
+        raise InputError("there are no points to save")
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write(results, draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _write(results: Results, draft: Path) -> None:
+    details, numbers = results._details, results._numbers.tolist()
+    kinds = datasets(int(results["correlations"].max()))
+    records = [details.records(number) if details.records else b"" for number in numbers]
+    pooled = [
+        (row, stream)
+        for row, n in enumerate(numbers)
+        for stream in sorted(details.pooled.get(n, ()))
+    ]
+    sizes = [[1, 1, x.replicas, x.L + 1, len(raw)] for x, raw in zip(results, records, strict=True)]
+    starts, config = np.cumsum([[0] * len(kinds), *sizes], axis=0).tolist(), results.config.encode()
+    layout = Layout(str(draft), False, attributes(config, False), config, kinds, starts[-1])
+    with contextlib.closing(Draft(layout)) as file:
+        file.create()
+        for row, number, raw, start in zip(results._rows, numbers, records, starts, strict=False):
+            found = details.curves(number)
+            curves = np.full(len(found), np.nan, kinds["curves"])
+            curves[list(found.dtype.names or ())] = found
+            replicas = details.replicas(number)
+            index = np.array([(*start[2:4], *map(checksum, (row, replicas, curves)))], INDEX_ROW)
+            tables = (table.tobytes() for table in (row, index, replicas, curves))
+            file.put(Chunk(start, [*map(bytearray, (*tables, raw))]))
+        if pooled:
+            file.add("pooled", np.array(pooled, [("point", "<i8"), ("stream", "<i8")]))

@@ -27,12 +27,12 @@ demo: $(READY)
 	"$(BIN)/gtasep" report results/demo.h5
 
 test: $(READY)
-	"$(BIN)/pytest" -q -n 2 -m "not slow and not nodes"
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m "not slow and not nodes"
 
 test-slow: $(READY)
 	$(call NEED,chromium)
 	"$(BIN)/pip" install --quiet --editable ".[browser]"
-	"$(BIN)/pytest" -q -n 2 -m slow
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m slow
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

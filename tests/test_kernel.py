@@ -7,9 +7,9 @@ from scipy import stats
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import LANES, twin
 from gtasep_mpi.kernel.block import pack, unpack
-from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES
+from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES, no_counts
 from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import CURVES, SCALARS, Point
+from gtasep_mpi.model import CURVES, SCALARS, STATIONARY, Point
 from gtasep_mpi.theory import exact
 
 LENGTHS = [1, 2, 3, 33, 63, 64, 65, 127, 128, 200]
@@ -48,12 +48,18 @@ def kernels_draws(engine, step, lane, was):
     return decide
 
 
+def pairs_in(chain, ring):
+    sites, bits = len(chain), np.array(chain, int)
+    middle = bits if ring else bits[sites // 4 : sites - sites // 4]
+    return np.correlate(np.append(middle, bits * ring), middle)[:sites]
+
+
 def assert_follows_twin(point, occupation, steps):
     engine, block = Engine(point), start_block(point, 3, 0, pack(occupation))
-    block.warmup = 0
+    block.warmup, block.counts = 0, no_counts(point.L, correlations=70)
     chains = occupation.tolist()
     totals = np.zeros((5, LANES), int)
-    curves = {name: np.zeros_like(getattr(block.counts, name)) for name in CURVES}
+    curves = {name: np.zeros_like(getattr(block.counts, name)) for name in (*CURVES, "pairs")}
     for step in range(steps):
         engine.advance(block, step + 1, 1)
         for lane, was in enumerate(chains):
@@ -62,6 +68,7 @@ def assert_follows_twin(point, occupation, steps):
             clusters = twin.run_lengths(now, True, point.is_ring)
             totals[[EXITS, PARTICLES], lane] += left, sum(now)
             curves["profile"][:, lane] += now
+            curves["pairs"][:, lane] += pairs_in(now, point.is_ring)[: len(curves["pairs"])]
             np.add.at(curves["clusters"][:, lane], clusters, 1)
             np.add.at(curves["gaps"][:, lane], twin.run_lengths(now, False, point.is_ring), 1)
             curves["largest_cluster"][max(clusters, default=0), lane] += 1
@@ -80,6 +87,8 @@ def test_kernel_equals_its_twin_on_the_same_random_bits(sites):
     occupation = np.random.default_rng(sites).random((LANES, sites)) < densities
     for p, p_m, alpha, beta in RATES:
         assert_follows_twin(Point(p, p_m, sites, alpha, beta), occupation, 70)
+    for rule in (STATIONARY, 0.0, 0.15, 1.0):
+        assert_follows_twin(Point(0.6, 0.9, sites, 0.4, 0.7, refill_rule=rule), occupation, 70)
 
 
 @pytest.mark.parametrize("sites", LENGTHS)

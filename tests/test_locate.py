@@ -55,6 +55,7 @@ def test_a_first_order_line_and_the_filling_at_p_m_1_are_located(sweeper, locati
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating):
     error = ("--error", "4e-4")
     sweeper.run(COARSE, *error, **locating)

@@ -35,7 +35,8 @@ def test_all_ranks_write_where_h5py_can_and_the_file_is_the_same(sweeper, config
     assert set(load(sweeper.output)["steps"]) == {6000}
 
 
-@pytest.mark.parametrize("mode", ["fixed", "adaptive ladder"])
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["fixed", "adaptive ladder", "shared and controlled"])
 def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
     expected = sweeper.result(MODES[mode])
     result, hits = result_after_kills(sweeper, MODES[mode], seed=len(mode))
@@ -103,6 +104,7 @@ def test_reading_and_simulating_never_start_mpi():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
+@pytest.mark.slow
 def test_many_ranks_fill_an_empty_cache_at_once(sweeper):
     cache = {"NUMBA_CACHE_DIR": str(sweeper.folder / "cache")}
     assert sweeper.result(SMALL, ranks=6, env=cache) == sweeper.result(SMALL)

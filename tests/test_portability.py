@@ -3,12 +3,14 @@ import platform
 from pathlib import Path
 
 import pytest
-from programs import AVX2, SMALL
+import yaml
+from programs import AVX2, ROOT, SMALL
 
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import compiler, evolve
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
     config = SMALL | {"p_m": [0.0, 0.6, 0.99, 0.999], "L": [1, 130, 700]}
@@ -21,6 +23,13 @@ def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
     for path in compiled:
         path.write_bytes(b"damaged")
     assert sweeper.result(config, env=cache | AVX2) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+def test_narrower_tiles_give_the_same_bits(sweeper):
+    config = yaml.safe_load((ROOT / "tests/data/portable/shared.yaml").read_text())
+    assert sweeper.result(config, env=AVX2) == sweeper.result(config)
 
 
 def test_an_unwritable_home_moves_the_cache_and_no_folder_at_all_only_disables_it(

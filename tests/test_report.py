@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from programs import ROOT, SMALL, Sweeper
@@ -82,3 +83,15 @@ def test_analysis_scripts_run(stored, tmp_path, script, arguments, expected):
     command = [sys.executable, ROOT / "analysis" / script, stored, *arguments]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert expected in ended.stdout + ended.stderr and "Traceback" not in ended.stderr
+
+
+def test_no_legend_covers_the_data_and_no_line_crosses_an_empty_bin(stored):
+    results = load(stored).select(L=40)
+    for draw in (analysis.plot_profiles, analysis.plot_distribution, analysis.plot_phase_diagram):
+        ax = draw(results, ax=Figure(layout="constrained").subplots())
+        ax.figure.draw_without_rendering()
+        legend = ax.get_legend().get_window_extent()
+        assert 0 <= legend.y0 < legend.y1 < ax.xaxis.label.get_window_extent().y0
+    point = results.select(alpha=0.8, beta=0.2)
+    (line,) = analysis.plot_distribution(point, "gaps", Figure().subplots()).lines
+    assert np.isnan(line.get_ydata()).tolist() == (point.point().gaps == 0).tolist()

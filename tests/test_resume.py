@@ -97,8 +97,8 @@ def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share, fo
 
 @pytest.mark.parametrize(
     "mode",
-    [{}, {"warmup": "auto"}, {"ladder": "alpha"}],
-    ids=["fixed", "automatic warm-up", "ladder"],
+    [{}, {"warmup": "auto"}, {"ladder": "alpha"}, {"noise": "shared", "estimator": "controlled"}],
+    ids=["fixed", "automatic warm-up", "ladder", "shared and controlled"],
 )
 def test_an_extended_run_equals_a_straight_one_and_computes_only_what_is_missing(sweeper, mode):
     more = {"L": [10, 70, 130], "steps": 12_345} | ({} if "warmup" in mode else {"replicas": 32})
@@ -142,6 +142,8 @@ def test_a_finished_run_is_left_alone_and_conflicts_are_refused_by_name(sweeper)
         ({"steps": 4999}, "5000 are already measured"),
         ({"alpha": 0.3}, "alpha=0.9 beta=0.7 is not in the config"),
         ({"ladder": "alpha"}, "ladder is alpha"),
+        ({"noise": "shared"}, "noise is shared in the config but independent"),
+        ({"refill": 0.5}, "refill is 0.5 in the config but paper"),
     ]:
         assert message in sweeper.run(SMALL | change, expect=2)
     assert sweeper.snapshot() == before and not sweeper.journal.exists()

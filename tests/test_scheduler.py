@@ -30,4 +30,5 @@ def test_every_unit_goes_out_once_longest_first_in_shrinking_batches():
 def test_a_simulated_cluster_is_kept_busy_unless_messages_are_slow():
     quick = Costs(slowness=dict.fromkeys((200, 400, 800, 1600), 1.0), handling=2e-4, latency=2e-3)
     assert simulated_efficiency(shipped_tasks(), 256, quick) > 0.95
+    assert simulated_efficiency(shipped_tasks(), 256, quick, shared=True) > 0.95
     assert simulated_efficiency(shipped_tasks(), 256, quick._replace(handling=0.1)) < 0.5

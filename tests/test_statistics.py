@@ -21,6 +21,20 @@ MODES = {
         "target_error": {"current": 5e-4, "density": 2e-3},
     },
     "ladder": {"warmup": 500, "steps": 5000, "ladder": "alpha", "alpha": [0.1, 0.35, 0.9]},
+    "shared and controlled": {
+        "noise": "shared",
+        "estimator": "controlled",
+        "warmup": 1000,
+        "steps": 1000,
+        "target_error": {"current": 4e-4},
+    },
+    "shared ladder": {
+        "noise": "shared",
+        "warmup": 500,
+        "steps": 5000,
+        "ladder": "alpha",
+        "alpha": [0.1, 0.35, 0.9],
+    },
     "all three": {
         "ladder": "beta",
         "beta": [0.1, 0.4, 0.9],
@@ -30,6 +44,7 @@ MODES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_errors_are_calibrated(mode):
     config, truth = RATES | {"replicas": 32, "measure_every": 10} | MODES[mode], exact(**RATES)
@@ -54,6 +69,7 @@ def test_errors_are_calibrated(mode):
         assert all(run.target_met and getattr(run, f"{name}_err") <= target for run in runs)
 
 
+@pytest.mark.slow
 def test_stopping_at_a_target_does_not_shrink_the_reported_error():
     config = RATES | {"warmup": 500, "replicas": 16, "threads": 1}
     target = {"steps": 1000, "target_error": {"current": 5e-4}}

@@ -126,13 +126,17 @@
     const log = name !== "profile" && name !== "correlation";
     // An empty bin is a gap, which no line may cross.
     const shown = y.map((value) => (log && !value ? null : value));
-    const trace = {
-      x, y: shown, mode: name === "profile" ? "lines" : "markers", marker: { size: 4 },
-      error_y: { array: errors, width: 0, thickness: 0.7, color: "rgba(31,119,180,0.4)" },
-    };
+    const shade = "rgba(31,119,180,0.3)";
+    const edge = (sign) => ({
+      x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 },
+      hoverinfo: "skip", fill: sign > 0 ? "tonexty" : "none", fillcolor: shade,
+    });
+    const traces = name === "profile"
+      ? [{ x, y, mode: x.length > 30 ? "lines" : "lines+markers", line: { width: 1 } }, edge(-1), edge(1)]
+      : [{ x, y: shown, mode: "markers", marker: { size: 4 }, error_y: { array: errors, width: 0, color: shade } }];
     const axis = { profile: "site", correlation: "distance" }[name] ?? "size";
     const title = thinned ? `${axis} (not all are shown)` : axis;
-    return Plotly.react(name, [trace], layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
+    return Plotly.react(name, traces, layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
   }
 
   async function pick(row) {

@@ -134,7 +134,9 @@ def transitions_of(plane: Results, along: str) -> Iterator[Transition]:
         pooled = transition_of(plane._joined(level), along)
         if pooled.kind == CONTINUOUS:
             yield pooled
-            cuts = [cut for cut in cuts if not any(cut is other for other in level)]
+            # Together they may be too precise for the form; the fullest then has a try alone.
+            alone = None if pooled.chosen else max(reversed(level), key=len)
+            cuts = [c for c in cuts if c is alone or not any(c is other for other in level)]
     for cut in cuts:
         yield transition_of(cut, along)
 

@@ -90,6 +90,9 @@ def read_results(path: Path) -> Results:
         pooled: dict[int, frozenset[int]] = {}
         for number, stream in file["pooled"][()].tolist() if "pooled" in file else ():
             pooled[number] = pooled.get(number, frozenset()) | {stream}
+        places = {
+            name: (file[name].id.get_offset(), file[name].dtype) for name in ("replicas", "curves")
+        }
         continues = file["records"].size and file["records"].id.get_offset() is not None
 
     @functools.cache
@@ -105,8 +108,14 @@ def read_results(path: Path) -> Results:
 
     def part(name: str, number: int, count: int) -> Table:
         start = index[f"{name}_start"][number]
-        with _opened(path) as file:
-            found: Table = file[name][start : start + count]
+        offset, kind = places[name]
+        found: Table = np.zeros(0, kind)
+        if offset is not None:  # Ten times as fast as opening the file with HDF5.
+            with contextlib.suppress(OSError, ValueError):
+                found = np.fromfile(path, kind, count, offset=offset + start * kind.itemsize)
+        if len(found) != count:
+            with _opened(path) as file:
+                found = file[name][start : start + count]
         if checksum(found) != index[f"{name}_crc"][number]:
             raise StorageError(
                 f"{path}: wrong checksum in /{name}; if a run has extended the file since it was "

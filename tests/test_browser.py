@@ -1,0 +1,83 @@
+"""The report in real Chromium, and the example notebook in a real kernel."""
+
+import shutil
+
+import numpy as np
+import pytest
+from programs import ROOT, SMALL
+
+from gtasep_mpi import load
+from gtasep_mpi.cli.main import main
+
+pytestmark = pytest.mark.slow
+
+# Where a cell's centre is on the screen.
+PIXEL = """([x, y]) => {
+  const map = document.getElementById("map"), { xaxis, yaxis } = map._fullLayout;
+  map.scrollIntoView();
+  const box = map.getBoundingClientRect();
+  return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+}"""
+
+
+def test_picking_a_cell_shows_the_values_that_load_gives(sweeper):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("there is no chromium on the PATH")
+    grid = {"p_m": 0.9, "L": [30, 60], "alpha": [0.2, 0.5, 0.8], "beta": [0.3, 0.6, 0.9]}
+    sweeper.run(
+        SMALL | grid | {"correlations": 4, "output": "</script><img src=x onerror=alert(1)>"}
+    )
+    assert main(["report", str(sweeper.output)]) == 0
+    results, url = load(sweeper.output), sweeper.output.with_suffix(".html").as_uri()
+    troubles, requests = [], []
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
+        page = browser.new_page()
+        page.on(
+            "console", lambda message: message.type == "error" and troubles.append(message.text)
+        )
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        page.wait_for_selector("#explorer[data-row]")
+
+        def assert_shows(**where):
+            point = results.point(**where)
+            page.wait_for_selector(f'#explorer[data-row="{point._number}"]')
+            for name in ("current", "density"):
+                row = page.locator(f'#numbers tr[data-name="{name}"]')
+                shown = [float(row.get_attribute(f"data-{part}")) for part in ("value", "error")]
+                assert shown == [getattr(point, name), getattr(point, f"{name}_err")]
+            for name in ("profile", "clusters", "gaps", "correlation"):
+                y = np.array(page.evaluate(f"document.getElementById('{name}').data[0].y"), float)
+                expected = getattr(point, name)
+                assert np.allclose(np.nan_to_num(y), expected[: len(y)], rtol=3e-5, atol=0)
+                assert not expected[len(y) :].any()
+
+        page.mouse.click(*page.evaluate(PIXEL, [0.5, 0.3]))
+        assert_shows(L=60, alpha=0.5, beta=0.3)
+        page.select_option("[name=L]", "30")
+        assert_shows(L=30, alpha=0.5, beta=0.3)
+        page.select_option("[name=observable]", "rho_mid")
+        colours = page.evaluate("document.getElementById('map').data[0].z")
+        assert np.transpose(colours).ravel().tolist() == results.select(L=30)["rho_mid"].tolist()
+    assert not troubles and [u for u in requests if not u.startswith(("data:", "blob:"))] == [url]
+
+
+def test_the_example_notebook_locates_the_transition(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "examples/first_steps.ipynb", 4)
+    check = (
+        "found = summary.find('alpha_c')\n"
+        "assert abs(found.value - 0.409323) < 4 * found.error < 0.004"
+    )
+    notebook.cells.append(nbformat.v4.new_code_cell(check))
+    nbclient.NotebookClient(
+        notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    assert any(
+        "image/png" in out.get("data", ()) for c in notebook.cells for out in c.get("outputs", ())
+    )

@@ -1,0 +1,135 @@
+"""Sharing noise changes the speed and the correlations between points, and nothing else."""
+
+import copy
+
+import numpy as np
+import pytest
+from programs import SMALL
+from test_kernel import LENGTHS, RATES
+
+from gtasep_mpi import simulate
+from gtasep_mpi.analysis import collapse, parabola_and_line
+from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.counts import (
+    EMPTY,
+    ENTERED,
+    EXITS,
+    LAST_OCCUPIED,
+    REFILLED,
+    VACATED,
+    no_counts,
+)
+from gtasep_mpi.kernel.engine import Engine, start_block
+from gtasep_mpi.kernel.group import Group
+from gtasep_mpi.model import Point
+from gtasep_mpi.plan.groups import GroupScheduler, groups_in
+from gtasep_mpi.plan.planner import Planner
+
+SHARED = SMALL | {"noise": "shared"}
+
+
+def assert_equal_to_lone_chains(points, tiled):
+    generator = np.random.default_rng(points[0].L)
+    blocks = [start_block(point, 1, 0, shared=True) for point in points]
+    every = generator.choice([1, 3, 2000], len(points)).tolist()
+    for block in blocks:
+        block.warmup, block.counts = int(generator.integers(300)), no_counts(block.point.L, 3, True)
+    alone, group = copy.deepcopy(blocks), Group(blocks, every, tiled)
+    for until in (*sorted(generator.integers(0, 2500, 4).tolist()), 2500):
+        group.advance(range(len(blocks)), until)
+    for block, lone, stride in zip(blocks, alone, every, strict=True):
+        Engine(lone.point).advance(lone, 2500, stride)
+        assert np.array_equal(block.lattice, lone.lattice), block.point
+        assert np.array_equal(block.streams, lone.streams)
+        assert all(map(np.array_equal, block.counts[:-1], lone.counts[:-1])), block.point
+
+
+@pytest.mark.parametrize("sites", LENGTHS)
+def test_a_group_equals_the_lone_kernel_on_the_same_bits(sites):
+    for p, p_m, *_ in RATES:
+        chains = [Point(p, p_m, sites, alpha, beta) for *_, alpha, beta in RATES]
+        assert_equal_to_lone_chains(chains, tiled=True)
+        assert_equal_to_lone_chains(chains[:1], tiled=False)
+        counts = sorted({0, 1, sites // 2, sites - 1, sites})
+        assert_equal_to_lone_chains([Point(p, p_m, sites, particles=n) for n in counts], tiled=True)
+
+
+def test_the_controls_count_what_a_film_shows():
+    point = Point(0.6, 0.8, 70, 0.3, 0.6)
+    block = start_block(point, 0, 0)
+    block.warmup, block.counts = 1, no_counts(70, controlled=True)
+    film = Engine(point).film(copy.deepcopy(block), 2001)
+    Group([block], [50], False).advance([0], 2001)
+    ends, exits = block.counts.controls.sum(axis=0), block.counts.series[:, EXITS].sum(axis=0)
+    was, now = film[:-1, :, 0], film[1:, :, 0]
+    assert ends[EMPTY].tolist() == (~was).sum(axis=0).tolist()
+    assert ends[ENTERED].tolist() == (~was & now).sum(axis=0).tolist()
+    assert (ends[VACATED] - ends[REFILLED]).tolist() == (was & ~now).sum(axis=0).tolist()
+    assert ends[LAST_OCCUPIED].tolist() == film[:-1, :, -1].sum(axis=0).tolist()
+    gained = film[-1].sum(axis=1) - film[0].sum(axis=1)
+    assert (ends[ENTERED] + ends[REFILLED] - exits).tolist() == gained.tolist()
+
+
+@pytest.mark.parametrize(
+    "mode",
+    [{}, {"warmup": "auto", "target_error": {"current": 8e-4}, "estimator": "controlled"}],
+    ids=["fixed", "adaptive"],
+)
+def test_a_point_does_not_depend_on_its_group(mode):
+    alphas = np.linspace(0.1, 0.9, 9).round(1)
+    together = simulate(**SHARED | mode | {"p_m": 0.99, "alpha": alphas}, threads=1)
+    for alpha in (0.3, 0.9):
+        for lone in simulate(**SHARED | mode | {"p_m": 0.99, "alpha": alpha}, threads=3):
+            other = together.point(alpha=alpha, L=lone.L)
+            assert lone.replica_values.tobytes() == other.replica_values.tobytes()
+            assert lone.clusters.tobytes() == other.clusters.tobytes()
+    currents = [
+        point.replica_values["current"] for point in together.select(L=130, alpha=[0.8, 0.9])
+    ]
+    assert np.corrcoef(currents)[0, 1] > 0.9
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    "mode",
+    [{"ladder": "alpha", "warmup": "auto"}, {"alpha": [0.1, 0.2, 0.3], "beta": 0.22, "refine": 2}],
+    ids=["ladder", "refine"],
+)
+def test_ranks_do_not_matter(sweeper, mode):
+    assert sweeper.result(SHARED | mode, ranks=3) == sweeper.result(SHARED | mode, "--threads", "1")
+
+
+def test_groups_are_whole_for_few_workers_and_shrink_for_many():
+    text = (
+        "{p: .6, p_m: .9, L: 1600, alpha: {start: .05, stop: 1, step: .05}, beta: 1, warmup: 1e6}"
+    )
+    for workers, largest in ((1, 20), (2, 20), (32, 4)):
+        scheduler, groups = GroupScheduler(workers), []
+        scheduler.add(Planner(parse_config(text, None), {}, None).take_ready())
+        while scheduler:
+            groups += groups_in(scheduler.take())
+        assert sum(map(len, groups)) == 20 * 32 // LANES and max(map(len, groups)) <= largest
+        assert workers > 2 or len(groups) == 4
+
+
+@pytest.mark.slow
+def test_fits_allow_for_the_correlations():
+    """Taken as independent, these points give a spread of 2 or so."""
+    runs, scores, rejected = 60, [], 0
+    cut = {"p": 0.6, "p_m": 0.6, "alpha": 1, "beta": np.linspace(0.25, 0.55, 13), "noise": "shared"}
+    knees = []
+    for seed in range(runs):
+        results = simulate(**cut, L=[50, 100, 200], warmup=10_000, steps=40_000, seed=seed)
+        fit = collapse(results, exponent=0.5)
+        scores.append(
+            [
+                (fit[n].value - t) / fit[n].error
+                for n, t in (("critical", 0.367544), ("limit", 0.225148))
+            ]
+        )
+        rejected += len(fit._data.y) < 25
+        knees.append(parabola_and_line(results.select(L=200))["critical"])
+    spreads = np.sqrt(np.mean(np.square(scores), axis=0))
+    assert ((spreads > 0.5) & (spreads < 1 + 3 / np.sqrt(2 * runs))).all(), spreads
+    assert rejected < 0.2 * runs

@@ -1,4 +1,6 @@
-"""The kernel beside the scalar C loops, on one core: `python benchmarks/kernel.py [--avx2]`.
+"""The kernel beside the scalar C loops, on one core.
+
+    python benchmarks/kernel.py [--avx2] [single] [cut]
 
 The contenders take turns and each keeps its best time, because other users of a machine only
 ever slow a run down.
@@ -7,6 +9,7 @@ ever slow a run down.
 from __future__ import annotations
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,8 +26,9 @@ import numba
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.compiler import CPU_NAME
-from gtasep_mpi.kernel.counts import EXITS, STEPS
+from gtasep_mpi.kernel.counts import EXITS, STEPS, no_counts
 from gtasep_mpi.kernel.engine import Engine, start_block
+from gtasep_mpi.kernel.group import Group
 from gtasep_mpi.kernel.random_bits import fill_uniform
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model import Point
@@ -38,11 +42,12 @@ EVERY = Effort().measure_every
 
 
 class Contender:
-    def __init__(self, point: Point, measured: bool) -> None:
+    def __init__(self, point: Point, measured: bool, correlations: int = 0) -> None:
         self.engine, self.block = Engine(point), start_block(point, 1, 0)
         self.engine.advance(self.block, min(100 * point.L, 400_000), EVERY)
         if measured:
             self.block.warmup = self.block.clock
+            self.block.counts = no_counts(point.L, correlations)
 
     def __call__(self) -> float:
         return max(self._lap() for _ in range(LAPS))
@@ -100,9 +105,43 @@ def best_rates(contenders: list[Callable[[], float]]) -> list[float]:
     return [max(rates) for rates in zip(*rounds, strict=True)]
 
 
-def main(program: Path) -> None:
-    source = Path(__file__).with_name("scalar.c")
-    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program], check=True)
+def grouped(points: list[Point]) -> Callable[[], float]:
+    blocks, slots = [start_block(point, 1, 0, shared=True) for point in points], range(len(points))
+    group = Group(blocks, [EVERY] * len(points), tiled=True)
+    group.advance(slots, 100_000)
+    for block in blocks:
+        block.warmup = block.clock
+
+    def lap() -> float:
+        began = time.perf_counter()
+        group.advance(slots, blocks[0].clock + 25_000)
+        return 25_000 * len(points) * LANES * points[0].L / (time.perf_counter() - began)
+
+    return lap
+
+
+def cut(program: Path) -> None:
+    print("A cut of 20 values of alpha at L = 1600, p = 0.6, beta = 0.8, in 1e9 updates a second.")
+    print(" p_m  shared  independent  ratio  over scalar C  cost of correlations: 64")
+    for p_m in (0.6, 0.9, 0.99):
+        points = [Point(0.6, p_m, 1600, alpha / 20, 0.8) for alpha in range(1, 21)]
+        singles = [Contender(point, True) for point in points]
+        base = scalar(program, "branchfree", points[-1], singles[-1])
+        laps = [
+            grouped(points),
+            *(single._lap for single in singles),
+            Contender(points[-1], True, 64)._lap,
+        ]
+        shared, *alone, paired, scalar_rate = best_rates([*laps, base])
+        independent = statistics.harmonic_mean(alone)
+        print(
+            f"{p_m:4} {shared / 1e9:7.0f} {independent / 1e9:12.1f} {shared / independent:6.2f} "
+            f"{shared / scalar_rate:14.0f} {alone[-1] / paired - 1:10.1%}",
+            flush=True,
+        )
+
+
+def single(program: Path) -> None:
     print(
         f"numba's CPU: {CPU_NAME}; generator alone: {best_rates([raw_bits_a_second])[0]:.3g} bits/s"
     )
@@ -140,4 +179,7 @@ def main(program: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder) / "scalar")
+        built, source = Path(folder) / "scalar", Path(__file__).with_name("scalar.c")
+        subprocess.run(["cc", "-O3", "-march=native", source, "-o", built], check=True)
+        for part in [part for part in (single, cut) if part.__name__ in sys.argv] or (single, cut):
+            part(built)

@@ -1,6 +1,6 @@
 """How often the summary is right, on sweeps written without knowing where the transitions lie.
 
-    python benchmarks/ordinary.py DRAW
+    python benchmarks/ordinary.py DRAW [--shared]
 
 The analysis was tuned on draw 1. A draw takes about 20 minutes on 2 cores; its files are kept.
 """
@@ -115,5 +115,8 @@ if __name__ == "__main__":
     parser.add_argument("draw", type=int)
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--folder", type=Path, default=Path("results/ordinary"))
+    parser.add_argument("--shared", action="store_true", help="with shared noise")
     options = parser.parse_args()
-    study(options.draw, options.count, options.folder, {})
+    study(
+        options.draw, options.count, options.folder, {"noise": "shared"} if options.shared else {}
+    )

@@ -26,7 +26,7 @@ def shipped(name: str) -> dict[str, Any]:
 
 
 def adaptive() -> None:
-    config = shipped("adaptive.yaml")
+    config = shipped("adaptive.yaml") | {"noise": "independent", "estimator": "plain"}
     fixed = config | {"replicas": 104, "warmup": 1e6, "steps": 1e6, "target_error": None}
     for name, changed in (
         ("adaptive", config),

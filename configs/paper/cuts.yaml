@@ -12,5 +12,7 @@ replicas: 32
 warmup: auto
 target_error: {current: 1e-4, density: 1e-3, rho_mid: 1e-3}
 max_steps: 2e7
+noise: shared
+estimator: controlled
 seed: 2019
 output: results/paper/cuts.h5

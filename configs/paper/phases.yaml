@@ -8,5 +8,7 @@ replicas: 16
 warmup: auto
 target_error: {current: 1e-4, density: 1e-3}
 max_steps: 5e6
+noise: shared
+estimator: controlled
 seed: 2019
 output: results/paper/phases.h5

@@ -11,5 +11,6 @@ replicas: 32
 warmup: auto
 target_error: {current: 1e-4, density: 1e-3, rho_mid: 1e-3}
 max_steps: 2e7
+estimator: controlled
 seed: 2019
 output: results/paper/profiles.h5

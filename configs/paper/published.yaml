@@ -9,7 +9,9 @@ points:
   - {alpha: 0.75, beta: 0.25}
   - {L: [200, 1600], alpha: 0.6, beta: 0.25, steps: 1e7, measure_every: 20}
 replicas: 104
-warmup: 1e6
+warmup: 2e5
 steps: 3e6
+noise: shared
+estimator: controlled
 seed: 2019
 output: results/paper/published.h5

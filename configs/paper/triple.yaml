@@ -9,5 +9,7 @@ points:
 replicas: 32
 warmup: 2e5
 steps: 1.2e6
+noise: shared
+estimator: controlled
 seed: 2020
 output: results/paper/triple.h5

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections import deque
 from collections.abc import Hashable, Iterable
 
 from gtasep_mpi.kernel import TILE
@@ -48,27 +49,30 @@ class GroupScheduler:
     def __init__(self, workers: int) -> None:
         self._pools: dict[Hashable, list[tuple[float, int, Task]]] = {}
         self._queue: list[tuple[bool, float, int, Hashable]] = []
+        self._waiting: deque[Task] = deque()
         self._arrival = itertools.count()
         self._seconds = 0.0
         self._free_at = [0.0] * workers  # by the estimates; there is no clock here
         self._busy_until = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self._pools)
+        return bool(self._pools or self._waiting)
 
     def add(self, tasks: Iterable[Task]) -> None:
+        """They wait until the queue is empty, so that points stay in step and groups stay full."""
         for task in singly(tasks):
-            if not self._pools:
-                self._free_at, self._busy_until = [0.0] * len(self._free_at), 0.0
-                self._queue, self._seconds = [], 0.0
-            pool = self._pools.setdefault(key := _noise_of(task), [])
-            heapq.heappush(pool, (-task.seconds, next(self._arrival), task))
-            self._seconds += self._share_of(task)
-            if pool[0][2] is task:
-                self._enqueue(key)
+            if task.goal.stage == WALK and self._pools:
+                self._admit(task)
+            else:
+                self._waiting.append(task)
 
     def take(self) -> list[Task]:
         """The next batch: whole groups, one after the other."""
+        if not self._pools:
+            self._free_at, self._busy_until = [0.0] * len(self._free_at), 0.0
+            self._queue, self._seconds = [], 0.0
+            while self._waiting:
+                self._admit(self._waiting.popleft())
         workers, now = len(self._free_at), self._free_at[0]
         horizon = (self._busy_until + self._seconds) / workers - now
         # Among many workers the estimates must be left room to err.
@@ -82,6 +86,13 @@ class GroupScheduler:
         heapq.heapreplace(self._free_at, now + seconds)
         self._busy_until += seconds
         return batch
+
+    def _admit(self, task: Task) -> None:
+        pool = self._pools.setdefault(key := _noise_of(task), [])
+        heapq.heappush(pool, (-task.seconds, next(self._arrival), task))
+        self._seconds += self._share_of(task)
+        if pool[0][2] is task:
+            self._enqueue(key)
 
     def _next_pool(self) -> Hashable:
         while True:

@@ -86,4 +86,4 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --editable ".[mpich,test]" \
 		$$(sed -n '/^install_requires/,/^$$/s/>=\(.*\)/==\1.*/p' setup.cfg)
-	.venv-oldest/bin/pytest -q -n 2 -m "not nodes" -W "ignore::DeprecationWarning" $(TESTS)
+	.venv-oldest/bin/pytest -q -n 2 -m "not slow and not nodes" -W "ignore::DeprecationWarning" $(TESTS)

@@ -17,7 +17,7 @@ from gtasep_mpi import simulate, theory
 RUNS = 300
 CHAIN: dict[str, Any] = {"p": 0.6, "p_m": 0.6, "L": 200}
 PHASES = {"LD": (0.2, 0.8), "coexistence": (0.27, 0.27), "HD": (0.8, 0.2), "MC": (0.8, 0.8)}
-POINTS = [{"alpha": alpha, "beta": beta} for alpha, beta in PHASES.values()]
+POINTS: list[dict[str, Any]] = [{"alpha": alpha, "beta": beta} for alpha, beta in PHASES.values()]
 SHARED, CONTROLLED = {"noise": "shared"}, {"estimator": "controlled"}
 TRUTHS = [theory.exact(**CHAIN, **point) for point in POINTS]
 
@@ -36,7 +36,7 @@ def scores(keys: dict[str, Any]) -> list[list[float]]:
 
 def spread() -> None:
     print(f"spread (mean) of the current's and the density's scores in {', '.join(PHASES)}")
-    efforts = ({"steps": 20_000}, {"steps": 2000, "target_error": {"current": 3e-4}})
+    efforts: tuple[dict[str, Any], ...] = ({"steps": 20_000}, {"steps": 2000, "target_error": {"current": 3e-4}})
     with ProcessPoolExecutor() as pool:
         for keys, effort in itertools.product((SHARED, CONTROLLED, SHARED | CONTROLLED), efforts):
             configs = ({**keys, **effort, "seed": seed, "threads": 1} for seed in range(RUNS))

@@ -19,7 +19,7 @@ from gtasep_mpi import Results, analysis, load, simulate, theory
 
 ERROR = 1e-3
 CASES = ((0.6, 0.99), (0.6, 0.9), (0.3, 0.95), (0.8, 0.3), (0.45, 0.0))
-COMMON = {"L": [100, 200, 400], "beta": 0.9, "replicas": 32}
+COMMON: dict[str, Any] = {"L": [100, 200, 400], "beta": 0.9, "replicas": 32}
 
 
 def updates(results: Results, share_of_steps: float = 1.0) -> float:

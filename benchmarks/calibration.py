@@ -36,7 +36,10 @@ def scores(keys: dict[str, Any]) -> list[list[float]]:
 
 def spread() -> None:
     print(f"spread (mean) of the current's and the density's scores in {', '.join(PHASES)}")
-    efforts: tuple[dict[str, Any], ...] = ({"steps": 20_000}, {"steps": 2000, "target_error": {"current": 3e-4}})
+    efforts: tuple[dict[str, Any], ...] = (
+        {"steps": 20_000},
+        {"steps": 2000, "target_error": {"current": 3e-4}},
+    )
     with ProcessPoolExecutor() as pool:
         for keys, effort in itertools.product((SHARED, CONTROLLED, SHARED | CONTROLLED), efforts):
             configs = ({**keys, **effort, "seed": seed, "threads": 1} for seed in range(RUNS))

@@ -1,3 +1,4 @@
+import csv
 import shutil
 import subprocess
 import sys
@@ -92,3 +93,19 @@ def test_format_1_still_continues_and_the_streams_are_unchanged(tmp_path):
     for column in ("plain_current", "plain_density_err", "refill", "stream"):
         assert migrated[column].tolist() == fresh[column].tolist()
     assert run(longer, "finished.h5") == run(longer, "straight.h5")
+
+
+def test_format_2_still_opens_and_continues_to_the_same_bits(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/data/format2", tmp_path / "copy")
+    assert not load(folder / "stopped.h5").complete
+    command = [ROOT / "run.py", folder / "sweep.yaml", "--output", folder / "stopped.h5"]
+    subprocess.run([sys.executable, *command], check=True, capture_output=True)
+    with h5py.File(folder / "finished.h5") as old, h5py.File(folder / "stopped.h5") as new:
+        assert old["records"][()].tobytes() == new["records"][()].tobytes()
+    with (folder / "finished.csv").open() as file:
+        expected = list(csv.DictReader(file))
+    for name in ("finished.h5", "stopped.h5"):
+        for point, row in zip(load(folder / name), expected, strict=True):
+            for column in ("current", "current_err", "density", "current_variance", "stream"):
+                assert getattr(point, column) == pytest.approx(float(row[column]), rel=1e-12)
+            assert len(point.correlation) == 4

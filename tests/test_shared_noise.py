@@ -8,7 +8,7 @@ from programs import SMALL
 from test_kernel import LENGTHS, RATES
 
 from gtasep_mpi import simulate
-from gtasep_mpi.analysis import collapse, parabola_and_line
+from gtasep_mpi.analysis import collapse
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import (
@@ -100,6 +100,14 @@ def test_ranks_do_not_matter(sweeper, mode):
     assert sweeper.result(SHARED | mode, ranks=3) == sweeper.result(SHARED | mode, "--threads", "1")
 
 
+@pytest.mark.parametrize("noise", ["independent", "shared"])
+def test_rungs_may_have_any_warmup_even_none(noise):
+    entries = [{"alpha": 0.3, "warmup": 0}, {"alpha": 0.5, "warmup": 70}, {"alpha": [0.7, 0.9]}]
+    config = SHARED | {"noise": noise, "ladder": "alpha", "points": entries, "p_m": 0.9, "L": 130}
+    one, three = (simulate(**config, threads=threads) for threads in (1, 3))
+    assert one._rows.tobytes() == three._rows.tobytes() and set(one["steps"]) == {5000}
+
+
 def test_groups_are_whole_for_few_workers_and_shrink_for_many():
     text = (
         "{p: .6, p_m: .9, L: 1600, alpha: {start: .05, stop: 1, step: .05}, beta: 1, warmup: 1e6}"
@@ -115,21 +123,17 @@ def test_groups_are_whole_for_few_workers_and_shrink_for_many():
 
 @pytest.mark.slow
 def test_fits_allow_for_the_correlations():
-    """Taken as independent, these points give a spread of 2 or so."""
-    runs, scores, rejected = 60, [], 0
+    runs, scores, widest = 60, [], 0
     cut = {"p": 0.6, "p_m": 0.6, "alpha": 1, "beta": np.linspace(0.25, 0.55, 13), "noise": "shared"}
-    knees = []
+    truths = {"critical": 0.367544, "limit": 0.225148}
     for seed in range(runs):
         results = simulate(**cut, L=[50, 100, 200], warmup=10_000, steps=40_000, seed=seed)
         fit = collapse(results, exponent=0.5)
         scores.append(
-            [
-                (fit[n].value - t) / fit[n].error
-                for n, t in (("critical", 0.367544), ("limit", 0.225148))
-            ]
+            [(fit[name].value - truth) / fit[name].error for name, truth in truths.items()]
         )
-        rejected += len(fit._data.y) < 25
-        knees.append(parabola_and_line(results.select(L=200))["critical"])
+        widest += fit.p_value > 0.05 and len(fit._data.y) > 30
     spreads = np.sqrt(np.mean(np.square(scores), axis=0))
+    print("spreads:", spreads, "kept the widest window:", widest)
     assert ((spreads > 0.5) & (spreads < 1 + 3 / np.sqrt(2 * runs))).all(), spreads
-    assert rejected < 0.2 * runs
+    assert widest > 0.8 * runs

@@ -33,10 +33,10 @@ class Group:
         self._tallies = Tally._make([*stacked, *room_to_measure(self._words, len(blocks))])
 
     def advance(self, slots: Sequence[int], until: int) -> None:
-        """Run these blocks, whose clocks must agree, to step `until`."""
+        """Run these blocks, which must be in step, to step `until`."""
         blocks = [self._blocks[slot] for slot in slots]
         clock, streams = blocks[0].clock, blocks[0].streams.copy()
-        if any(b.clock != clock or b.streams.tobytes() != streams.tobytes() for b in blocks):
+        if not all(in_step(block, blocks[0]) for block in blocks):
             raise ValueError(f"a block with other streams was put beside {blocks[0].point}")
         count = -(-len(blocks) // self._across)
         lattices = aligned_zeros(count, self._words, self._across, LANES)
@@ -61,6 +61,10 @@ class Group:
         for index, block in enumerate(blocks):
             block.lattice = lattices[index // self._across, :, index % self._across].copy()
             block.streams, block.clock = streams.copy(), max(clock, until)
+
+
+def in_step(one: Block, other: Block) -> bool:
+    return one.clock == other.clock and one.streams.tobytes() == other.streams.tobytes()
 
 
 def load_group_kernel(tiled: bool) -> None:

@@ -38,9 +38,9 @@ def groups_in(batch: Iterable[Task]) -> list[list[Task]]:
 
 
 def _noise_of(task: Task) -> Hashable:
-    """Equal for units whose generators agree whenever their clocks do."""
+    """Equal for units that can take the same random bits."""
     alone = task.point if task.goal.stage == WALK else None
-    return task.point.noise_bytes(), task.units[0].number, task.joined_at, alone
+    return task.point.noise_bytes(), task.units[0].number, alone
 
 
 class GroupScheduler:

@@ -148,9 +148,8 @@ class Planner:
                 groups[goal, unit.source.clock if unit.source else 0].append(unit)
                 work.running |= 1 << number
         for (goal, clock), units in groups.items():
-            joined_at = walk_goal(work.point, work.effort).end if self.sweep.ladder else 0
             every = work.effort.measure_every
-            self._ready.append(Task(work.point, goal, every, clock, tuple(units), joined_at))
+            self._ready.append(Task(work.point, goal, every, clock, tuple(units)))
 
     def _unit(self, work: PointWork, number: int) -> Unit | None:
         """None while the block waits for the rung that it starts from."""

@@ -59,7 +59,6 @@ class Task(NamedTuple):
     measure_every: int
     clock: int
     units: tuple[Unit, ...]
-    joined_at: int = 0  # on a ladder: the step from which the chain takes shared noise
 
     @property
     def seconds_a_unit(self) -> float:

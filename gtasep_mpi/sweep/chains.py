@@ -10,7 +10,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
-from gtasep_mpi.kernel.group import Group, load_group_kernel
+from gtasep_mpi.kernel.group import Group, in_step, load_group_kernel
 from gtasep_mpi.plan.units import WALK, Goal, Stored, Task
 
 _FIRST_SLICE_WORDS = 200_000
@@ -45,16 +45,16 @@ class Chains:
 
     def advance(self, seconds: float) -> int:
         """Run for about this long, or to the next goal. Returns the site updates made."""
-        clock = min(self._blocks[slot].clock for slot in self.unfinished)
-        slots = [slot for slot in self.unfinished if self._blocks[slot].clock == clock]
+        first = min((self._blocks[slot] for slot in self.unfinished), key=lambda block: block.clock)
+        clock, sites = first.clock, first.point.L
+        # Rungs of a ladder can take up the shared noise at different steps.
+        slots = [slot for slot in self.unfinished if in_step(self._blocks[slot], first)]
         # A stride timed without measurement could be far too long with it.
         warmups = [self._tasks[slot].goal.warmup for slot in slots]
         events = [*warmups, *(self._blocks[slot].clock for slot in self.unfinished)]
-        events += [self._tasks[slot].goal.end for slot in slots]
-        sites = self._tasks[0].point.L
-        words = words_for(sites) * len(slots)
-        full = clock + max(1, self._words // words)
-        until = min(full, *(event for event in events if event > clock))
+        ends = (self._tasks[slot].goal.end for slot in slots)
+        full = clock + max(1, self._words // (words_for(sites) * len(slots)))
+        until = min(full, *ends, *(event for event in events if event > clock))
         began = time.monotonic()
         self._advance(slots, until)
         if until == full:

@@ -51,6 +51,7 @@ def _compute(world: World, crew: Crew, threads: int) -> None:
     told_at = idle_since = time.monotonic()
     told = busy = 0
     while not isinstance(message := world.poll(), Dismiss):
+        world.watch.advanced()
         if isinstance(message, Work):
             crew.assign(message.thread, message.batch)
             busy += 1
@@ -65,4 +66,5 @@ def _compute(world: World, crew: Crew, threads: int) -> None:
                 nap = nap_after(now - idle_since if busy < threads else float("inf"))
                 world.send(0, crew.reports.get(timeout=nap))
                 busy, idle_since = busy - 1, time.monotonic()
+    world.watch.rest()
     world.send(0, Progress(crew.updates - told, True))

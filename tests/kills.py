@@ -68,7 +68,7 @@ def result_after_kills(sweeper, config, seed, moments=("computing", "compacting"
     generator, hits, saved = random.Random(seed), Counter(), {}
     program = sweeper.sabotaged(HURRIED)
     for moment in moments:
-        how = {"ranks": generator.choice([None, None, 1, 2, 2, 3]), "program": program}
+        how = {"ranks": generator.choice([None] * 5 + [1, 2, 3]), "program": program}
         mark = sweeper.folder / moment
         if moment == "computing":
             process = sweeper.start_and_await_checkpoint(config, **how)

@@ -3,6 +3,8 @@
 Three are sums of (a decision at an end - its probability). The fourth is the change in the number
 of particles, whose mean is zero once the chain has relaxed. A replica's coefficients, and whether
 it uses any, come from the other replicas alone, so they cannot bias it.
+
+There is no BLAS, LAPACK or einsum here, as their last bits depend on the processor.
 """
 
 from __future__ import annotations
@@ -48,22 +50,32 @@ def corrected(counts: Floats, trials: Floats, controls: Floats) -> Floats:
     y = (y - weights * y.sum() / weights.sum()) / np.sqrt(weights)
     scales = np.sqrt((design**2).sum(axis=(0, 2)))
     design /= np.where(scales > 0, scales, 1)[:, None]
-    gram = _of_the_others(np.einsum("bir,bjr->rij", design, design))
-    moments = _of_the_others(np.einsum("bir,br->ri", design, y))
+    gram = _of_the_others((design[:, :, None] * design[:, None]).sum(axis=0).T)
+    moments = _of_the_others((design * y[:, None]).sum(axis=0).T)
     # The ridge only settles controls that never vary.
-    fitted = np.linalg.solve(gram + 1e-11 * np.eye(len(scales)), moments[..., None])[..., 0]
+    fitted = _solved(gram + 1e-11 * np.eye(len(scales)), moments)
     squares = _of_the_others((y**2).sum(axis=0))
     plain, left = squares - moments[:, 0] ** 2 / gram[:, 0, 0], squares - (fitted * moments).sum(1)
     count, freedom = x.shape[1], BATCHES * (len(fitted) - 1) - len(scales)
     coefficients = (fitted / np.where(scales > 0, scales, np.inf))[:, 1:]
     useful = (plain - left) * freedom > _LEAST_F * count * left
     useful &= _helps_whole_runs(counts.sum(axis=0), controls.sum(axis=0), coefficients)
-    result: Floats = counts - np.einsum("bir,ri->br", controls, coefficients * useful[:, None])
+    result: Floats = counts - (controls * (coefficients.T * useful)).sum(axis=1)
     return result
 
 
 def in_batches(bins: NDArray[Any]) -> NDArray[Any]:
     return np.array([part.sum(axis=0) for part in np.array_split(bins, BATCHES)])
+
+
+def _solved(matrices: Floats, vectors: Floats) -> Floats:
+    """By elimination, which for positive definite matrices needs no pivots."""
+    rows = np.dstack([matrices, vectors])
+    for index in range(vectors.shape[1]):
+        pivot = rows[:, index] / np.maximum(rows[:, index, index, None], 1e-12)
+        rows -= rows[:, :, index, None] * pivot[:, None]
+        rows[:, index] = pivot
+    return rows[..., -1]
 
 
 def _of_the_others(terms: Floats) -> Floats:
@@ -78,7 +90,7 @@ def _helps_whole_runs(totals: Floats, controls: Floats, coefficients: Floats) ->
     scatter = _of_the_others(columns[:, :, None] * columns[:, None, :])
     scatter -= sums[:, :, None] * sums[:, None, :] / (len(totals) - 1)
     mix = np.column_stack([np.ones(len(totals)), -coefficients])
-    helps: NDArray[np.bool_] = (
-        np.einsum("ri,rij,rj->r", mix, scatter, mix) < (1 - _LEAST_GAIN) * scatter[:, 0, 0]
-    )
+    helps: NDArray[np.bool_] = ((scatter * mix[:, None]).sum(axis=2) * mix).sum(axis=1) < (
+        1 - _LEAST_GAIN
+    ) * scatter[:, 0, 0]
     return helps

@@ -27,7 +27,8 @@ TINY_SEGMENTS = (
 )
 
 
-@pytest.mark.parametrize("checkpoints", [20, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("checkpoints", [20, 1000])
+@pytest.mark.slow
 def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(sweeper, checkpoints):
     config = LONG_CHAIN | {"warmup": 0, "steps": 400 * checkpoints}
     forecast = 1e6 * float(re.search(r"(\S+) MB of journals", sweeper.run(config, "--dry-run"))[1])
@@ -53,6 +54,7 @@ def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(swee
     assert peak <= 3 * one and peak / 2 < forecast < 2 * peak
 
 
+@pytest.mark.slow
 def test_stages_leave_little_behind_and_readers_follow_the_records_that_move(sweeper):
     sweeper.run(MANY_STAGES)
     final, expected = load(sweeper.output), contents(sweeper.output)

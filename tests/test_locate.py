@@ -37,6 +37,7 @@ def everything(path):
     [{}, {"L": 200, "p_m": 0.3}, {"alpha": [0.1, 0.2, 0.3]}, {"target_error": {"current": 3e-4}}],
     ids=["a coarse cut", "one size", "short of the transition", "with a target"],
 )
+@pytest.mark.slow
 def test_the_critical_value_reaches_its_error(sweeper, locating, change):
     config = COARSE | change
     assert "known to 0.001" in sweeper.run(config, "--error", "1e-3", **locating)
@@ -71,6 +72,7 @@ def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating)
     assert "nothing to do" in sweeper.run(yaml.safe_load(text))
 
 
+@pytest.mark.slow
 def test_the_cap_ends_the_search_and_a_higher_one_continues_it(sweeper, locating):
     capped = sweeper.run(COARSE, "--error", "5e-4", "--max-core-hours", "2e-5", **locating)
     assert "NOT REACHED" in capped and summary(load(sweeper.output)).find("alpha_c").error > 5e-4

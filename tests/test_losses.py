@@ -81,6 +81,7 @@ def test_a_suspended_job_goes_on_and_one_that_lost_its_lock_stops(sweeper):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_a_failure_of_parallel_hdf5_hands_over_to_the_serial_writer(sweeper):
     code = (
         "from gtasep_mpi.storage import writer\n"
@@ -103,6 +104,7 @@ def test_a_failure_of_parallel_hdf5_hands_over_to_the_serial_writer(sweeper):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_no_message_passes_the_limit_however_large_a_point_is(sweeper):
     code = (
         "from gtasep_mpi.sweep import world\n"

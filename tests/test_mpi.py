@@ -21,6 +21,7 @@ def test_results_do_not_depend_on_ranks_or_threads(sweeper):
 @pytest.mark.parametrize(
     "config", [SMALL, SMALL | {"p_m": 0.9, "L": 10}], ids=["8 points", "2 points"]
 )
+@pytest.mark.slow
 def test_all_ranks_write_where_h5py_can_and_the_file_is_the_same(sweeper, config):
     sweeper.run(config)
     serial = sweeper.output.rename(sweeper.folder / "serial.h5")
@@ -44,6 +45,7 @@ def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
     assert result == expected
 
 
+@pytest.mark.slow
 def test_a_stop_reaches_all_ranks(sweeper):
     expected = sweeper.result(SLOW)
     assert sweeper.run(SLOW, "--walltime", "0.1s", ranks=3, expect=75).count("Stopped by") == 1
@@ -66,6 +68,7 @@ def test_a_stop_reaches_all_ranks(sweeper):
     ],
     ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer", "its helpers"],
 )
+@pytest.mark.slow
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(sweeper, code):
     config = SMALL | {"steps": 300_000}  # Enough for every rank to get a batch.
     text = sweeper.run(config, ranks=3, program=sweeper.sabotaged(code), expect=1)

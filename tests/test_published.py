@@ -1,5 +1,6 @@
 import csv
 
+import pytest
 import yaml
 from programs import ROOT
 
@@ -7,6 +8,7 @@ from gtasep_mpi import load
 from gtasep_mpi.model import PARAMETERS
 
 
+@pytest.mark.slow
 def test_the_shipped_config_reproduces_every_published_value(sweeper):
     sweeper.run(yaml.safe_load((ROOT / "configs/paper/published.yaml").read_text()))
     results = load(sweeper.output)

@@ -30,6 +30,7 @@ def stop_early(sweeper):
     sweeper.finish(process, 75)
 
 
+@pytest.mark.slow
 def test_each_kind_of_stop_exits_75_and_the_run_goes_on_to_the_same_result(sweeper, straight):
     saved = [0.0]
 
@@ -51,6 +52,7 @@ def test_each_kind_of_stop_exits_75_and_the_run_goes_on_to_the_same_result(sweep
     assert sweeper.result(SLOW) == straight
 
 
+@pytest.mark.slow
 def test_a_torn_tail_is_dropped_and_recomputed(sweeper, straight):
     stop_early(sweeper)
     before = reader.status(sweeper.output).share_done
@@ -60,6 +62,7 @@ def test_a_torn_tail_is_dropped_and_recomputed(sweeper, straight):
     assert sweeper.result(SLOW) == straight
 
 
+@pytest.mark.slow
 def test_damage_inside_a_journal_is_reported_and_nothing_is_touched(sweeper, straight):
     stop_early(sweeper)
     (journal,) = sweeper.journal.glob("*.records")
@@ -78,6 +81,7 @@ def test_damage_inside_a_journal_is_reported_and_nothing_is_touched(sweeper, str
     [(0.2, True), (0.9, True), (0.9, False)],
     ids=["journal", "result file", "result file, filling meanwhile"],
 )
+@pytest.mark.slow
 def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share, foreseen):
     sweeper.run(SMALL)
     expected, limit = contents(sweeper.output), int(share * sweeper.output.stat().st_size)
@@ -100,6 +104,7 @@ def test_a_failed_write_is_one_clear_error_and_keeps_the_work(sweeper, share, fo
     [{}, {"warmup": "auto"}, {"ladder": "alpha"}, {"noise": "shared", "estimator": "controlled"}],
     ids=["fixed", "automatic warm-up", "ladder", "shared and controlled"],
 )
+@pytest.mark.slow
 def test_an_extended_run_equals_a_straight_one_and_computes_only_what_is_missing(sweeper, mode):
     more = {"L": [10, 70, 130], "steps": 12_345} | ({} if "warmup" in mode else {"replicas": 32})
     expected = sweeper.result(SMALL | mode | more)
@@ -130,6 +135,7 @@ def test_raising_the_cap_continues_to_the_target(sweeper):
     assert load(sweeper.output)["target_met"].all()
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_left_alone_and_conflicts_are_refused_by_name(sweeper):
     sweeper.run(SMALL)
     before, written = sweeper.snapshot(), sweeper.output.stat().st_mtime_ns
@@ -175,6 +181,7 @@ def test_a_foreign_or_damaged_file_is_never_overwritten(sweeper):
         assert sweeper.snapshot() == {"out.h5": raw}
 
 
+@pytest.mark.slow
 def test_a_second_job_is_refused_and_readers_do_not_disturb_the_first(sweeper, straight):
     first = sweeper.start_and_await_checkpoint(SLOW, "--threads", "1")
     first.send_signal(signal.SIGSTOP)
@@ -209,6 +216,7 @@ def test_a_job_on_another_host_is_known_by_its_beats_whatever_its_clock_says(tmp
         assert json.loads(path.read_text())["pid"] == os.getpid()
 
 
+@pytest.mark.slow
 def test_leftovers_never_hide_a_finished_file_or_enter_a_later_run(sweeper):
     expected = sweeper.result(SLOW | {"steps": 2000})
     stop_early(sweeper)

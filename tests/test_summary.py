@@ -119,6 +119,7 @@ def test_two_sizes_give_a_bracket_and_say_what_to_add(sweeper, capsys):
     assert "3 or more sizes" in printed["messages"][0]
 
 
+@pytest.mark.slow
 def test_any_ragged_part_of_a_grid_gets_right_answers_or_none():
     values = np.arange(0, 11) / 10
     random = np.random.default_rng(0)

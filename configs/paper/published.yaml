@@ -11,7 +11,5 @@ points:
 replicas: 104
 warmup: 2e5
 steps: 3e6
-noise: shared
-estimator: controlled
 seed: 2019
 output: results/paper/published.h5

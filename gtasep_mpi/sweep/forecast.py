@@ -11,6 +11,7 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES, TILE
+from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
 from gtasep_mpi.plan.groups import largest_groups, seconds_of
 from gtasep_mpi.plan.planner import Planner, PointWork
 from gtasep_mpi.plan.units import Goal, Task, Unit
@@ -139,9 +140,10 @@ def _stored_bytes(work: PointWork, method: Method) -> float:
     (record,) = (records.encode(*found) for found in _run([task], method))
     header = records.decode_header(record)
     assert header
+    fixed = header.summary_end + 8 * STREAM_LENGTH
     # Further samples add half a bit to each site's count for every doubling.
     growth = 1 + max(math.log2(samples * every / steps), 0) / LANES
-    return work.effort.blocks * (header.summary_end + header.body_size * growth / scale)
+    return work.effort.blocks * (fixed + (len(record) - fixed) * growth / scale)
 
 
 def _run(tasks: list[Task], method: Method) -> list[Storable]:

@@ -18,6 +18,7 @@ import yaml
 from gtasep_mpi import Results, analysis, load, simulate, theory
 
 ERROR = 1e-3
+CAP = ("--max-core-hours", "0.003")
 CASES = ((0.6, 0.99), (0.6, 0.9), (0.3, 0.95), (0.8, 0.3), (0.45, 0.0))
 COMMON: dict[str, Any] = {"L": [100, 200, 400], "beta": 0.9, "replicas": 32}
 
@@ -31,7 +32,7 @@ def located(config: dict[str, Any]) -> Results:
     with tempfile.TemporaryDirectory() as folder:
         path, output = Path(folder) / "cut.yaml", Path(folder) / "cut.h5"
         path.write_text(yaml.safe_dump(config))
-        command = ["locate", str(path), "--error", str(ERROR), "--output", str(output)]
+        command = ["locate", str(path), "--error", str(ERROR), "--output", str(output), *CAP]
         subprocess.run(
             [sys.executable, "-m", "gtasep_mpi", *command], check=True, capture_output=True
         )
@@ -56,16 +57,12 @@ if __name__ == "__main__":
             "alpha": {"start": 0.1, "stop": 1, "step": 0.1},
             "steps": 10_000,
         }
-        for keys in (
-            {},
-            {"estimator": "controlled"},
-            {"noise": "shared", "estimator": "controlled"},
-        ):
+        for keys in ({}, {"noise": "shared"}):
             results = located(coarse | COMMON | keys)
             found = analysis.summary(results).find("alpha_c")
             assert found.value and found.error
             print(
-                f"p = {p}, p_m = {p_m} {' '.join(keys.values()):17}: {found}, "
+                f"p = {p}, p_m = {p_m} {' '.join(keys.values()):6}: {found}, "
                 f"{(found.value - sigma_c) / found.error:+.1f} errors off, {updates(results):.1e} "
                 f"site updates, {updates(results) / baseline:.2f} of the hand-placed cut's",
                 flush=True,

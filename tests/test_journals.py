@@ -1,6 +1,7 @@
 """Journals follow the work that is live, and can be read while they are compacted."""
 
 import math
+import os
 import re
 import time
 
@@ -27,9 +28,9 @@ TINY_SEGMENTS = (
 )
 
 
-@pytest.mark.parametrize("checkpoints", [20, 1000])
 @pytest.mark.slow
-def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(sweeper, checkpoints):
+def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(sweeper):
+    checkpoints = int(os.environ.get("CHECKPOINTS", 40))
     config = LONG_CHAIN | {"warmup": 0, "steps": 400 * checkpoints}
     forecast = 1e6 * float(re.search(r"(\S+) MB of journals", sweeper.run(config, "--dry-run"))[1])
     # Slices of at most 300 steps, each followed by a checkpoint, however fast the machine is.

@@ -15,6 +15,8 @@ _VALUES = 12
 # A round may cost this many times what the cut has so far, as the fit that plans it is still rough.
 _MOST_GROWTH = 1.0
 _MOST_CHOICES = 1000
+_MOST_UNEVEN = 8  # the longest run over the shortest
+_SYSTEMATIC = 1.25
 
 
 def round_values(low: float, high: float, count: int) -> list[float]:
@@ -60,13 +62,23 @@ def best_additions(
     spent = (cut["replicas"] * cut["L"] * (cut["warmup"] + cut["steps"])).sum(dtype=float)
     room = min(_MOST_GROWTH * spent, allowed)
     wanted: dict[tuple[float, float], int] = {}
+    # The fit cannot see that its systematic part may be the noise of the shortest runs.
+    inside = (steps > 0) & (fit.data.x.min() <= x) & (x <= fit.data.x.max())
+    shortest = int(steps[inside].min(initial=cut["steps"].max()))
+    uneven = steps.max() >= _MOST_UNEVEN * shortest
+    if uneven or found.chosen["critical"].error > _SYSTEMATIC * fit["critical"].error:
+        for index in np.flatnonzero(inside & (steps == shortest)):
+            room -= sites[index] * shortest
+            wanted[places[index]] = steps[index] = 2 * shortest
+        shortest *= 2
     for _ in range(_MOST_CHOICES):
-        more = np.where(steps, steps, int(cut["steps"].min()))
+        more = np.where(steps, steps, shortest)
         costs = sites * (more + np.where(steps, 0, warmup))
         pulls = slopes @ covariance
         noise = variance_a_step / more + (pulls * slopes).sum(axis=1)
-        best = int(np.argmax(pulls[:, at] ** 2 / noise / costs))
-        if covariance[at, at] <= aim or (wanted and costs[best] > room):
+        gains = pulls[:, at] ** 2 / noise / costs * (steps < _MOST_UNEVEN * shortest)
+        best = int(np.argmax(gains))
+        if covariance[at, at] <= aim or not gains[best] or (wanted and costs[best] > room):
             break
         covariance = covariance - np.outer(pulls[best], pulls[best]) / noise[best]
         room -= costs[best]

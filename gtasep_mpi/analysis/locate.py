@@ -120,12 +120,12 @@ class Locator:
         least = int(on_cut["steps"].min())
         wanted = {at(size, value): least for size in sizes for value in values}
         wanted = {point: steps for point, steps in wanted.items() if point not in sweep.efforts}
-        if longer or not wanted:
-            rows = on_cut._rows[np.isin(on_cut[found.along], values)]
-            wanted |= {
-                point_of(row): 2 * int(row["steps"])
-                for row in (rows if len(rows) else on_cut._rows)
-            }
+        x = on_cut[found.along]
+        # The kind of transition is read from the profiles beyond it.
+        again = (x >= found.bracket.high) & (found.kind is None)
+        again |= np.isin(x, values) & (longer or not wanted)
+        rows = on_cut._rows[again] if again.any() or wanted else on_cut._rows
+        wanted |= {point_of(row): 2 * int(row["steps"]) for row in rows}
         return wanted
 
 

@@ -19,6 +19,7 @@ _SILENCE_WHEN_STOPPING = 0.15
 _TO_SAVE = 0.25
 _TO_END_AFTER_A_LOSS = 0.6
 _STUCK_IN_A_LIBRARY = 1.5
+_LEAST_PATIENCE_TO_SAVE = 20.0  # The news must travel, and a slice must end.
 _TICKS = 120
 _SECONDS_TO_END = 25.0  # Slurm kills 30 s after its SIGTERM.
 
@@ -80,9 +81,8 @@ class Watch:
 
     def let_the_others_save(self, turn: float) -> None:
         """Wait before an abort. A higher `turn`, from 0 to 2, waits a little longer."""
-        while self._troubled_since is None or self._now - self._troubled_since < self.patience * (
-            _TO_SAVE + turn / 20
-        ):
+        seconds = max(self.patience, _LEAST_PATIENCE_TO_SAVE) * (_TO_SAVE + turn / 20)
+        while self._troubled_since is None or self._now - self._troubled_since < seconds:
             time.sleep(0.05)
 
     @contextlib.contextmanager
@@ -105,7 +105,9 @@ class Watch:
             if lost_at is None and self.loss:
                 lost_at = self._now
             self._troubled_since = self._troubled_since or stopped_at or lost_at
-            if lost_at and self._now - lost_at > _TO_END_AFTER_A_LOSS * self.patience:
+            if lost_at and self._now - lost_at > _TO_END_AFTER_A_LOSS * max(
+                self.patience, _LEAST_PATIENCE_TO_SAVE
+            ):
                 _leave(f"Stopped because {self.loss}")
             if stopped_at and self._now - stopped_at > _SECONDS_TO_END and not stop.has_time():
                 _leave(f"Stopped by {stop.reason()}, without waiting for what was under way")

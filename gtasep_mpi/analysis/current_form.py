@@ -11,6 +11,7 @@ The shift and the bending of t are the corrections.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,7 @@ from gtasep_mpi.analysis.windows import Chosen, choose_window
 _WINDOWS = (0.6, 0.42, 0.3, 0.2, 0.14, 0.1)
 _VALUES_BELOW, _VALUES_ABOVE = 2, 2
 _CLEARLY = 3.0
+_RULED_OUT = 6.0  # in chi squared
 _CORRECTIONS = {
     "bend": Prior(0.3, 0.7),
     **{f"bend{order}": Prior(0, 0.5) for order in (2, 3, 4)},
@@ -77,6 +79,14 @@ def fit_current(
         doubtful = held.value < max(-2 * _CLEARLY * held.error, -0.1)
     if doubtful:
         raise KindUnclear("the data do not tell which kind of transition this is")
+    if not jumps and not data.cut.any():
+        # Near the triple point the shape is much the same, with a third of the amplitude.
+        start = {"held": np.array([0.5 if held.value < 0.15 else 0.03])}
+        rival = Constrained(
+            chosen.fit.form, chosen.fit.data, start | {"critical": chosen.fit.values["critical"]}
+        )
+        if rival.chi2 < chosen.fit.chi2 + _RULED_OUT:
+            chosen = replace(chosen, rival=rival)
     return chosen, bool(jumps)
 
 

@@ -27,6 +27,7 @@ class Chosen:
     fit: Constrained
     narrower: Constrained | None
     without_smallest: Constrained | None
+    rival: Constrained | None = None  # another minimum that the data do not rule out
 
     def __getitem__(self, name: str) -> Estimate:
         """With the larger shift to either in its error, less what chance would explain."""
@@ -36,6 +37,7 @@ class Chosen:
             (other.value - found.value) ** 2 - max(other.error**2 - found.error**2, 0)
             for other in others
         ]
+        excess += [(self.rival[name].value - found.value) ** 2] if self.rival else []
         return Estimate(found.value, math.sqrt(found.error**2 + max([0, *excess])))
 
     def refitted(self, change: Callable[[Constrained], Constrained]) -> Chosen:

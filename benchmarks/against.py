@@ -1,6 +1,6 @@
 """This checkout beside another commit: `python benchmarks/against.py COMMIT kernel adaptive paper`.
 
-`paper` compares the runs of `make paper`, and takes a quarter of an hour.
+`paper` compares the runs of `make paper`. It takes a quarter of an hour, and `adaptive` 5 minutes.
 """
 
 from __future__ import annotations

@@ -1,6 +1,8 @@
 """Kill real jobs at random moments. `python tests/kills.py 1000` makes that many kills."""
 
+import os
 import random
+import runpy
 import sys
 import tempfile
 import time
@@ -9,7 +11,9 @@ from pathlib import Path
 
 from programs import SMALL, Sweeper, wait_for
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.storage.workspace import Workspace
+from gtasep_mpi.sweep.follower import load_kernels
 
 BASE = SMALL | {
     "p_m": 0.9,
@@ -26,7 +30,12 @@ MODES = {
     "adaptive ladder": BASE
     | {"ladder": "alpha", "warmup": "auto", "target_error": {"current": 1.2e-4}},
     "shared and controlled": BASE
-    | {"noise": "shared", "estimator": "controlled", "target_error": {"current": 1.2e-5}},
+    | {
+        "noise": "shared",
+        "estimator": "controlled",
+        "target_error": {"current": 4e-5},
+        "max_steps": 1e6,
+    },
     "shared ladder": BASE
     | {"noise": "shared", "ladder": "alpha", "correlations": 5, "refill": "stationary"}
     | {"warmup": 300_000, "steps": 1_200_000},
@@ -56,6 +65,31 @@ announced(driver, "write_result", "writing")
 MOMENTS = {"computing": 0.1, "compacting": 0.006, "writing": 0.03}  # and the longest further delay
 
 
+class Forked:
+    """A `Popen` for runs with no launcher, which start far sooner from a fork."""
+
+    def __init__(self, command, **_):
+        self.returncode, self.pid = None, os.fork()
+        if not self.pid:
+            try:
+                sys.argv = [str(word) for word in command[1:]]
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+                runpy.run_path(sys.argv[0], run_name="__main__")
+            except SystemExit as ended:
+                os._exit(ended.code)
+            finally:
+                os._exit(1)
+
+    def poll(self, flags=os.WNOHANG):
+        if self.returncode is None and (ended := os.waitpid(self.pid, flags))[0]:
+            self.returncode = os.waitstatus_to_exitcode(ended[1])
+        return self.returncode
+
+    def communicate(self, timeout=None):
+        self.poll(0)
+        return "", ""
+
+
 def saved_work(sweeper):
     work = Workspace(sweeper.output).contents().work()
     return {
@@ -68,7 +102,7 @@ def result_after_kills(sweeper, config, seed, moments=("computing", "compacting"
     generator, hits, saved = random.Random(seed), Counter(), {}
     program = sweeper.sabotaged(HURRIED)
     for moment in moments:
-        how = {"ranks": generator.choice([None] * 5 + [1, 2, 3]), "program": program}
+        how = {"ranks": generator.choice([None] * 9 + [1, 2, 3]), "program": program}
         mark = sweeper.folder / moment
         if moment == "computing":
             process = sweeper.start_and_await_checkpoint(config, **how)
@@ -92,6 +126,9 @@ def result_after_kills(sweeper, config, seed, moments=("computing", "compacting"
 def campaign(kills, seed):
     with tempfile.TemporaryDirectory() as folder:
         sweeper, hits = Sweeper(Path(folder)), Counter()
+        sweeper.alone = Forked
+        load_kernels(Method())
+        load_kernels(Method(noise="shared"))
         straight = {mode: sweeper.result(config) for mode, config in MODES.items()}
         while hits.total() < kills:
             mode, seed = list(MODES)[seed % len(MODES)], seed + 1

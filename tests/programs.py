@@ -74,13 +74,14 @@ class Sweeper:
         self.folder = folder
         self.output = folder / "out.h5"
         self.journal = folder / "out.h5.journal"
+        self.alone = subprocess.Popen
         self._started = []
 
     def start(self, config, *options, ranks=None, env=None, program=ROOT / "run.py", **popen):
         path = self.folder / "sweep.yaml"
         path.write_text(yaml.safe_dump(config))
         launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
-        process = subprocess.Popen(
+        process = (subprocess.Popen if ranks else self.alone)(
             [*launcher, sys.executable, program, path, "--output", self.output, *options],
             env=os.environ | ENVIRONMENT | (env or {}),
             stdin=subprocess.DEVNULL,

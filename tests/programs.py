@@ -69,6 +69,15 @@ def family(pid):
     return found
 
 
+def has_open_files(pid):
+    with contextlib.suppress(OSError):
+        return (
+            any(Path(f"/proc/{pid}/task").glob("*/fd/*"))
+            or len(os.listdir(f"/proc/{pid}/task")) > 1
+        )
+    return False
+
+
 class Sweeper:
     def __init__(self, folder):
         self.folder = folder
@@ -141,11 +150,13 @@ class Sweeper:
         return process
 
     def kill(self, process):
-        if process.poll() is None:
-            for pid in reversed(family(process.pid)):
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
+        killed = family(process.pid) if process.poll() is None else []
+        for pid in reversed(killed):
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
         process.communicate()
+        # A rank holds the lock until the system has closed its files.
+        wait_for(lambda: not any(map(has_open_files, killed)))
 
     def snapshot(self):
         files = [self.output, *self.journal.glob("*")]

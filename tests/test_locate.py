@@ -1,13 +1,14 @@
 import time
 
 import h5py
+import numpy as np
 import pytest
 import yaml
 from programs import ROOT
 
-from gtasep_mpi import load
+from gtasep_mpi import load, simulate
 from gtasep_mpi.analysis import summary
-from gtasep_mpi.theory import triple_point
+from gtasep_mpi.theory import predict, triple_point
 
 COARSE = {
     "p": 0.6,
@@ -44,6 +45,16 @@ def test_the_critical_value_reaches_its_error(sweeper, locating, change):
     found = summary(load(sweeper.output)).find("alpha_c")
     assert abs(found.value - triple_point(p=0.6, p_m=config["p_m"])) < 4 * found.error <= 4e-3
     assert "nothing to do" in sweeper.run(config, "--error", "1e-3", **locating)
+
+
+def test_stationary_injection_bends_the_cut_the_other_way_and_is_located_too(sweeper, locating):
+    config = COARSE | {"refill": "stationary"}
+    truth = predict(p=0.6, p_m=0.99, alpha=1, beta=1, refill="stationary").alpha_c
+    two_sizes = summary(simulate(**config | {"L": [400, 800], "alpha": np.arange(1, 21) / 20}))
+    assert two_sizes.find("alpha_c").low < truth < two_sizes.find("alpha_c").high
+    sweeper.run(config, "--error", "3e-3", **locating)
+    found = summary(load(sweeper.output)).find("alpha_c")
+    assert abs(found.value - truth) < 4 * found.error <= 0.012
 
 
 def test_a_first_order_line_and_the_filling_at_p_m_1_are_located(sweeper, locating):

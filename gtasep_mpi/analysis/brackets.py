@@ -80,13 +80,14 @@ def _deficit(line: Data) -> tuple[Floats, Floats]:
 
 
 def _upper_bound(line: Data) -> float:
-    """The root of the deficit is concave, so a line through two of its values overshoots."""
+    """The root of the deficit is nearly straight; a line through two values is followed twice as
+    far as to its zero, since stationary injection makes the root convex."""
     deficit, noise = _deficit(line)
     x = np.append(0, line.x)
     least = np.sqrt(np.append(line.y[-1], np.maximum(deficit - noise, 0)))
     most = np.sqrt(np.append(line.y[-1], np.maximum(deficit, 0) + noise))
     first, second = np.nonzero(np.triu(least[:-1, None] > most[:-1], 1))
-    zeros = x[second] + (x[second] - x[first]) * most[second] / (least[first] - most[second])
+    zeros = x[second] + 2 * (x[second] - x[first]) * most[second] / (least[first] - most[second])
     zero = float(zeros.min(initial=math.inf))
     # Short of a plateau the deficit is too small, and any line would point at the top itself.
     level = _ends_flatter_than(_FLAT, line)

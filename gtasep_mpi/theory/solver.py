@@ -52,7 +52,9 @@ def _stationary_weights(point: Point) -> Floats:
         residual = 1 / size - deficit(weights)
         if not residual.any():
             return weights
-        correction, failed = gcrotmk(operator, residual, rtol=1e-7, m=inner, k=15, maxiter=60)
+        correction, failed = gcrotmk(
+            operator, residual, rtol=1e-7, atol=0, m=inner, k=15, maxiter=60
+        )
         weights += correction
         if not failed and np.abs(correction).sum() < _TOLERANCE:
             weights[weights < 0] = 0

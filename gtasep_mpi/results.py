@@ -287,6 +287,12 @@ class Results:
         assert self._details.write
         self._details.write(self, os.fspath(path), overwrite)
 
+    def _require_correlation(self) -> None:
+        if not self["correlations"].all():
+            raise InputError(
+                "the correlation was not measured; add `correlations: R` to the config"
+            )
+
     def _parameters(self) -> tuple[str, ...]:
         return ("p", "p_m", "L", "density") if (self["particles"] != OPEN).any() else PARAMETERS
 

@@ -135,8 +135,7 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
 
 def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
     """The connected pair correlation against the distance, with a band of one standard error."""
-    if not results["correlations"].all():
-        raise InputError("the correlation was not measured; add `correlations: R` to the config")
+    results._require_correlation()
     ax = _axes(ax)
     for point in results:
         distances = np.arange(point.correlations + 1)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from gtasep_mpi.cautions import cautions
 from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
-from gtasep_mpi.errors import RESUMABLE, InputError
+from gtasep_mpi.errors import RESUMABLE
 from gtasep_mpi.model import OPEN, PARAMETERS
 from gtasep_mpi.results import COLUMNS, Results
 from gtasep_mpi.storage import reader
@@ -47,8 +47,8 @@ def load_with_notice(options: Namespace) -> Results:
 
 def export(options: Namespace) -> int:
     results = load_with_notice(options)
-    if options.curve == "correlation" and not results["correlations"].all():
-        raise InputError("the correlation was not measured; add `correlations: R` to the config")
+    if options.curve == "correlation":
+        results._require_correlation()
     if options.curve:
         labels = [*PARAMETERS, *(["particles"] if (results["particles"] != OPEN).any() else [])]
         index = {"profile": "site", "correlation": "distance"}.get(options.curve, "size")

@@ -13,6 +13,7 @@ from gtasep_mpi.kernel.evolve import evolve
 from gtasep_mpi.kernel.measure import Tally
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, WORDS_A_ROW, seed_streams
 from gtasep_mpi.kernel.recipe import chance, recipe_for
+from gtasep_mpi.kernel.runs import LIST_ITEMS_A_WORD
 from gtasep_mpi.kernel.update import Draws, Rules
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model import Point
@@ -86,7 +87,8 @@ def rules_of(point: Point) -> Rules:
 def room_to_measure(words: int, *blocks: int) -> tuple[Words, Words, Words, Words]:
     """The last fields of a `Tally`."""
     recent, runs = aligned_zeros(*blocks, 8 * words, LANES), aligned_zeros(words + 1, LANES)
-    return recent, runs, np.zeros(LANES, np.int64), np.zeros(2 * LANES, np.int64)
+    lists = np.zeros((2, LIST_ITEMS_A_WORD * words), np.int64)
+    return recent, runs, np.zeros(LANES, np.int64), lists
 
 
 def room_for_draws(point: Point) -> Draws:

@@ -16,7 +16,7 @@ from gtasep_mpi.kernel.measure import (
     merge_bins,
     sample,
 )
-from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS, open_step, ring_step
+from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS, open_step, prepare, ring_step
 from gtasep_mpi.kernel.update import Draws, Rules
 from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, store, zero_tile
 
@@ -32,6 +32,7 @@ class Tiles(NamedTuple):
     lattices: Words  # [tile, word, block in the tile and replica]
     chances: Words  # [tile, leave or enter or refill, block in the tile and replica]
     fields: Words  # [block, replica]: the counts at the ends since the block was settled
+    ready: Words  # the draws of a batch; see `prepare`
     single: Words  # room for one block's lattice
     shape: tuple[int, ...]  # an item for each block of a tile
 
@@ -50,13 +51,14 @@ def evolve_group(
         batch_start = clock - clock % draws.steps
         end = min(batch_start + draws.steps, until)
         draw_batch(draws, streams, rules, end < batch_start + draws.steps)
+        prepare(tiles.ready, draws, rules, len(tiles.single))
         for tile in range(len(tiles.lattices)):
             first, last, now = tile * across, min((tile + 1) * across, len(members)), clock
             while now < end:
                 stop = end
                 for block in range(first, last):
                     stop = min(stop, members[block, PAUSE])
-                _steps(tiles, tile, rules, draws, now - batch_start, stop - batch_start)
+                _steps(tiles, tile, rules, now - batch_start, stop - batch_start)
                 now = stop
                 for block in range(first, last):
                     if members[block, PAUSE] == now:
@@ -65,20 +67,17 @@ def evolve_group(
 
 
 @inlined
-def _steps(tiles: Tiles, tile: int, rules: Rules, draws: Draws, first: int, stop: int) -> None:
+def _steps(tiles: Tiles, tile: int, rules: Rules, first: int, stop: int) -> None:
     lattice, chances, zero = tiles.lattices[tile], tiles.chances[tile], zero_tile(tiles.shape)
     place = tile * lattice.shape[1]
     fields = load_tile(tiles.fields, place, zero)
     # Separate loops, so that each is compiled for its own case.
     if rules.ring:
         for at in range(first, stop):
-            fields += ring_step(lattice, zero, rules, draws, at)
-    elif rules.heads_differ:
-        for at in range(first, stop):
-            fields += open_step(lattice, chances, zero, rules, draws, at, True)
+            fields += ring_step(lattice, zero, rules, tiles.ready, at)
     else:
         for at in range(first, stop):
-            fields += open_step(lattice, chances, zero, rules, draws, at, False)
+            fields += open_step(lattice, chances, zero, rules, tiles.ready, at)
     store(tiles.fields, place, fields)
 
 
@@ -145,5 +144,5 @@ def _tally_of(t: Tally, slot: int) -> Tally:
         t.recent[slot],
         t.runs,
         t.longest,
-        t.run_start,
+        t.lists,
     )

@@ -22,11 +22,12 @@ class Group:
 
     def __init__(self, blocks: Sequence[Block], every: Sequence[int], tiled: bool) -> None:
         self._blocks, self._every = blocks, every
-        # As many as have room in the registers.
-        self._across = (TILE if HAS_AVX512 else 2) if tiled else 1
+        # Under AVX2 one block is two vectors already, and more would not fit the registers.
+        self._across = TILE if tiled and HAS_AVX512 else 1
         self._rules = [rules_of(block.point) for block in blocks]
         self._draws = room_for_draws(blocks[0].point)
         self._words = words_for(blocks[0].point.L)
+        self._ready = aligned_zeros(self._draws.steps, self._words + 1, 2, LANES)
         stacked = [_stacked(arrays) for arrays in zip(*(b.counts for b in blocks), strict=True)]
         for slot, block in enumerate(blocks):
             block.counts = Counts(*(array[slot] for array in stacked))
@@ -53,6 +54,7 @@ class Group:
             lattices.reshape(count, self._words, -1),
             chances.reshape(count, 3, -1),
             aligned_zeros(count * self._across, LANES),
+            self._ready,
             aligned_zeros(self._words, LANES),
             (0,) * self._across,
         )

@@ -32,77 +32,73 @@ _LAST_OCCUPIED, _CROSSED = _ONE[LAST_OCCUPIED], _ONE[CROSSED]
 
 
 @inlined
+def prepare(ready: Words, draws: Draws, rules: Rules, words: int) -> None:
+    """Unpack a batch, once for all tiles, to `ready[step, word or the ends, 2, replica]`.
+
+    A word has the bits of the heads, and where those of the followers differ from them.
+    """
+    for at in range(draws.steps):
+        first = 2 * at * (words + 1) * LANES
+        for word in range(words):
+            if word < words - 1:
+                follow, lead = draw_for(draws, at * (words - 1) + word, 0, rules.heads_differ)
+            else:
+                follow, lead = last_draw(draws, words, at, rules.heads_differ)
+            # Site L follows, for certain, a particle beyond the end.
+            follow |= int(word == 0 and not rules.ring)
+            store(ready, first + 2 * word * LANES, lead)
+            store(ready, first + (2 * word + 1) * LANES, follow ^ lead)
+        for end in range(0 if rules.ring else 2):
+            luck = load(draws.ends, (2 * at + end) * LANES) >> (64 - CHANCE_BITS)
+            store(ready, first + (2 * words + end) * LANES, luck)
+
+
+@inlined
+def _drawn(ready: Words, row: int, tile: Vector) -> Vector:
+    return repeat(load(ready, row * LANES), tile)
+
+
+@inlined
 def _moves(
-    occupied: Vector,
-    before: Vector,
-    moves_before: Vector,
-    draw: tuple[Vector, Vector],
-    certain: int,
+    occupied: Vector, before: Vector, moves_before: Vector, ready: Words, row: int
 ) -> Vector:
-    follow, lead = repeat(draw[0] | certain, occupied), repeat(draw[1], occupied)
     ahead = funnel(occupied, before, 1)
-    heads = occupied & ~ahead & lead
-    followers = occupied & ahead & follow
-    # A follower moves only if its leader does: adding a bit behind each head clears those who do.
-    return heads | (followers & ~(followers + funnel(heads, moves_before, 1)))
+    lead, differs = _drawn(ready, row, occupied), _drawn(ready, row + 1, occupied)
+    willing = occupied & (lead ^ (ahead & differs))
+    # A willing head borrows, and the borrow passes on for as long as its followers are willing.
+    return willing & (ahead - willing - (moves_before >> 63))
 
 
 @inlined
 def _sweep(
-    tile: Words,
-    before: Vector,
-    moves_before: Vector,
-    certain: int,
-    draws: Draws,
-    at: int,
-    heads_differ: bool,
-    write: bool,
+    tile: Words, before: Vector, moves_before: Vector, ready: Words, row: int, write: bool
 ) -> tuple[Vector, Vector, Vector]:
     """As in update.py. Returns the moves of the first word, and the last one's bits and moves."""
-    last, width = len(tile) - 1, tile.shape[1]
-    final = last_draw(draws, len(tile), at, heads_differ)
+    width = tile.shape[1]
     occupied = load_tile(tile, 0, before)
-    if last == 0:
-        moves = _moves(occupied, before, moves_before, final, certain)
-        return moves, occupied, moves
-    draw = draw_for(draws, at * last, 0, heads_differ)
-    first = moves = _moves(occupied, before, moves_before, draw, certain)
-    for word in range(1, last):
-        draw = draw_for(draws, at * last + word, 0, heads_differ)
-        occupied, moves = _next_word(tile, word * width, occupied, moves, draw, write)
-    occupied, moves = _next_word(tile, last * width, occupied, moves, final, write)
+    first = moves = _moves(occupied, before, moves_before, ready, row)
+    for word in range(1, len(tile)):
+        before, moves_before = occupied, moves
+        occupied = load_tile(tile, word * width, before)
+        moves = _moves(occupied, before, moves_before, ready, row + 2 * word)
+        if write:
+            settled = (before ^ moves_before) | funnel(moves, moves_before, 63)
+            store(tile, (word - 1) * width, settled)
     return first, occupied, moves
 
 
 @inlined
-def _next_word(
-    tile: Words,
-    place: int,
-    before: Vector,
-    moves_before: Vector,
-    draw: tuple[Vector, Vector],
-    write: bool,
-) -> tuple[Vector, Vector]:
-    occupied = load_tile(tile, place, before)
-    moves = _moves(occupied, before, moves_before, draw, 0)
-    if write:
-        settled = (before ^ moves_before) | funnel(moves, moves_before, 63)
-        store(tile, place - tile.shape[1], settled)
-    return occupied, moves
-
-
-@inlined
 def open_step(
-    tile: Words, chances: Words, zero: Vector, rules: Rules, draws: Draws, at: int, differ: bool
+    tile: Words, chances: Words, zero: Vector, rules: Rules, ready: Words, at: int
 ) -> Vector:
     """`chances` has the thresholds to leave, to enter and to refill. Returns the fields."""
-    width = tile.shape[1]
-    luck = repeat(load(draws.ends, 2 * at * LANES) >> (64 - CHANCE_BITS), zero)
+    width, row = tile.shape[1], 2 * at * (len(tile) + 1)
+    luck = _drawn(ready, row + 2 * len(tile), zero)
     leaves = where_less(luck, load_tile(chances, 0, zero), -1, 0)
     at_the_exit = (leaves & _CROSSED) | _LAST_OCCUPIED
     fields = where_equal(load_tile(tile, 0, zero) & 1, 0, 0, at_the_exit)
-    _, occupied, moves = _sweep(tile, ~zero, leaves, 1, draws, at, differ, True)
-    luck = repeat(load(draws.ends, (2 * at + 1) * LANES) >> (64 - CHANCE_BITS), zero)
+    _, occupied, moves = _sweep(tile, ~zero, leaves, ready, row, True)
+    luck = _drawn(ready, row + 2 * len(tile) + 1, zero)
     if_empty = where_less(luck, load_tile(chances, width, zero), _EMPTY + _ENTERED, _EMPTY)
     if_vacated = where_less(
         luck, load_tile(chances, 2 * width, zero), _VACATED + _REFILLED, _VACATED
@@ -116,14 +112,12 @@ def open_step(
 
 
 @inlined
-def ring_step(tile: Words, zero: Vector, rules: Rules, draws: Draws, at: int) -> Vector:
-    site_one = (rules.sites - 1) & 63
+def ring_step(tile: Words, zero: Vector, rules: Rules, ready: Words, at: int) -> Vector:
+    site_one, row = (rules.sites - 1) & 63, 2 * at * (len(tile) + 1)
     before = load_tile(tile, tile.size - tile.shape[1], zero) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(tile, before, zero, 0, draws, at, rules.heads_differ, False)[2] << (
-        63 - site_one
-    )
-    first, occupied, moves = _sweep(tile, before, moves, 0, draws, at, rules.heads_differ, True)
+    moves = _sweep(tile, before, zero, ready, row, False)[2] << (63 - site_one)
+    first, occupied, moves = _sweep(tile, before, moves, ready, row, True)
     _finish(tile, occupied, moves, (first & 1) << site_one)
     return (first & 1) << (FIELD_BITS * CROSSED)
 

@@ -18,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.compiler import HAS_AVX512
+from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined
 
 Vector = Any
 Words = NDArray[np.int64]
@@ -165,6 +165,11 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, vector), build
 
 
+@inlined
+def add_to_row(array: Words, row: int, amount: Vector) -> None:
+    store(array, row * LANES, load(array, row * LANES) + amount)
+
+
 @intrinsic
 def funnel(typing: Any, high: Any, low: Any, count: Any) -> Any:
     """`high` shifted left by `count` modulo 64, filled from the top of `low`."""
@@ -262,6 +267,12 @@ def lowest_bit(typing: Any, word: Any) -> Any:
         return builder.cttz(values[0], cgutils.false_bit)
 
     return types.int64(types.int64), build
+
+
+@intrinsic
+def bit_count(typing: Any, word: Any) -> Any:
+    """The number of set bits of an integer."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
 @intrinsic

@@ -15,6 +15,8 @@ from gtasep_mpi.kernel.counts import (
     EMPTY,
     ENTERED,
     EXITS,
+    HEAD_FREE,
+    HEAD_HOPPED,
     LAST_OCCUPIED,
     REFILLED,
     VACATED,
@@ -55,12 +57,14 @@ def test_a_group_equals_the_lone_kernel_on_the_same_bits(sites):
         assert_equal_to_lone_chains([Point(p, p_m, sites, particles=n) for n in counts], tiled=True)
 
 
-def test_the_controls_count_what_a_film_shows():
-    point = Point(0.6, 0.8, 70, 0.3, 0.6)
+@pytest.mark.parametrize("sites", [1, 2, 63, 64, 65, 70, 128, 130])
+@pytest.mark.parametrize("rates", [(0.8, 0.3, 0.6), (0.99, 0.9, 0.4)], ids=["dilute", "clustered"])
+def test_the_controls_count_what_a_film_shows(sites, rates):
+    point = Point(0.6, rates[0], sites, *rates[1:])
     block = start_block(point, 0, 0)
-    block.warmup, block.counts = 1, no_counts(70, controlled=True)
+    block.warmup, block.counts = 1, no_counts(sites, controlled=True)
     film = Engine(point).film(copy.deepcopy(block), 2001)
-    Group([block], [50], False).advance([0], 2001)
+    Group([block], [1000], False).advance([0], 2001)
     ends, exits = block.counts.controls.sum(axis=0), block.counts.series[:, EXITS].sum(axis=0)
     was, now = film[:-1, :, 0], film[1:, :, 0]
     assert ends[EMPTY].tolist() == (~was).sum(axis=0).tolist()
@@ -69,6 +73,10 @@ def test_the_controls_count_what_a_film_shows():
     assert ends[LAST_OCCUPIED].tolist() == film[:-1, :, -1].sum(axis=0).tolist()
     gained = film[-1].sum(axis=1) - film[0].sum(axis=1)
     assert (ends[ENTERED] + ends[REFILLED] - exits).tolist() == gained.tolist()
+    first_hole = film[:-1, :, :64].argmin(axis=2)
+    filled = np.take_along_axis(film[1:], first_hole[..., None], axis=2)[..., 0]
+    assert ends[HEAD_FREE].tolist() == (first_hole > 0).sum(axis=0).tolist()
+    assert ends[HEAD_HOPPED].tolist() == ((first_hole > 0) & filled).sum(axis=0).tolist()
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,11 @@ from gtasep_mpi.model import Point
 BINS = 16
 STEPS, EXITS, SAMPLES, PARTICLES, CLUSTERS = range(5)
 QUANTITIES = 5
-# Steps that began with site 1 empty, and those with an entry; the same for a vacated site 1; and
-# steps that began with site L occupied.
-EMPTY, ENTERED, VACATED, REFILLED, LAST_OCCUPIED = range(QUANTITIES)
+# Steps that began with site 1 empty, and those with an entry; the same for a vacated site 1; steps
+# that began with site L occupied; and those that began with the head of site 1's cluster among the
+# first 63 sites and short of site L, and those in which it hopped.
+END_COUNTS = 7
+EMPTY, ENTERED, VACATED, REFILLED, LAST_OCCUPIED, HEAD_FREE, HEAD_HOPPED = range(END_COUNTS)
 
 
 class Counts(NamedTuple):
@@ -55,5 +57,5 @@ def no_counts(sites: int, correlations: int = 0, controlled: bool = False) -> Co
         np.zeros((sites + 1, LANES), np.int64),
         np.zeros((sites + 1, LANES), np.int64),
         np.zeros((min(correlations + 1, sites) if correlations else 0, LANES), np.int64),
-        np.zeros((BINS * controlled, QUANTITIES, LANES), np.int64),
+        np.zeros((BINS * controlled, END_COUNTS, LANES), np.int64),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined, subroutine
-from gtasep_mpi.kernel.counts import BINS, EXITS, QUANTITIES, STEPS
+from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS
 from gtasep_mpi.kernel.evolve import draw_batch, next_sample
 from gtasep_mpi.kernel.measure import (
     BYTE_CAPACITY,
@@ -42,6 +42,7 @@ def evolve_group(
 ) -> None:
     """As `evolve`. The counts in `tallies` have a first axis more, which a member's SLOT picks."""
     members, across = tiles.members, len(tiles.shape)
+    controlled = tallies.controls.size > 0
     for member in members:
         member[SETTLED], member[WIDTH], member[UNFLUSHED] = clock, 1, 0
         while clock - member[WARMUP] > BINS * member[WIDTH]:
@@ -55,10 +56,11 @@ def evolve_group(
         for tile in range(len(tiles.lattices)):
             first, last, now = tile * across, min((tile + 1) * across, len(members)), clock
             while now < end:
-                stop = end
+                stop, head = end, False
                 for block in range(first, last):
                     stop = min(stop, members[block, PAUSE])
-                _steps(tiles, tile, rules, now - batch_start, stop - batch_start)
+                    head |= controlled and now >= members[block, WARMUP]
+                _steps(tiles, tile, rules, now - batch_start, stop - batch_start, head)
                 now = stop
                 for block in range(first, last):
                     if members[block, PAUSE] == now:
@@ -67,7 +69,7 @@ def evolve_group(
 
 
 @inlined
-def _steps(tiles: Tiles, tile: int, rules: Rules, first: int, stop: int) -> None:
+def _steps(tiles: Tiles, tile: int, rules: Rules, first: int, stop: int, head: bool) -> None:
     lattice, chances, zero = tiles.lattices[tile], tiles.chances[tile], zero_tile(tiles.shape)
     place = tile * lattice.shape[1]
     fields = load_tile(tiles.fields, place, zero)
@@ -77,18 +79,19 @@ def _steps(tiles: Tiles, tile: int, rules: Rules, first: int, stop: int) -> None
             fields += ring_step(lattice, zero, rules, tiles.ready, at)
     else:
         for at in range(first, stop):
-            fields += open_step(lattice, chances, zero, rules, tiles.ready, at)
+            fields += open_step(lattice, chances, zero, rules, tiles.ready, at, head)
     store(tiles.fields, place, fields)
 
 
 @subroutine
 def _schedule(member: Words, until: int) -> None:
-    """The next pause: before a field overflows, or at the end of the warm-up, a bin or a sample."""
+    """The next pause: at the end of the warm-up, a bin or a sample, or before a field overflows."""
     measured, pause = member[SETTLED] - member[WARMUP], 0
     if measured >= 0:
         width = member[WIDTH] * (2 if measured == BINS * member[WIDTH] else 1)
         pause = min(measured | (width - 1), next_sample(measured, member[EVERY])) + 1
-    member[PAUSE] = min(member[WARMUP] + pause, member[SETTLED] + _FIELD_CAPACITY, until)
+        pause = min(pause, measured + _FIELD_CAPACITY)
+    member[PAUSE] = min(member[WARMUP] + pause, until)
 
 
 @subroutine
@@ -106,7 +109,7 @@ def _settle(tiles: Tiles, block: int, rules: Rules, tallies: Tally, until: int) 
         time_bin = measured // member[WIDTH]
         add_to_series(tally.series, time_bin, STEPS, splat(now - member[SETTLED]))
         add_to_series(tally.series, time_bin, EXITS, _field(fields, CROSSED))
-        for control in range(QUANTITIES if len(tally.controls) else 0):
+        for control in range(END_COUNTS if len(tally.controls) else 0):
             add_to_series(tally.controls, time_bin, control, _field(fields, control))
         if now - member[WARMUP] == next_sample(measured, member[EVERY]) + 1:
             lattice, place = tiles.lattices[block // len(tiles.shape)], block % len(tiles.shape)

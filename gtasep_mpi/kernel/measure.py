@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined, subroutine
-from gtasep_mpi.kernel.counts import BINS, CLUSTERS, PARTICLES, QUANTITIES, SAMPLES
+from gtasep_mpi.kernel.counts import BINS, CLUSTERS, PARTICLES, SAMPLES
 from gtasep_mpi.kernel.pairs import count_pairs
 from gtasep_mpi.kernel.runs import count_runs
 from gtasep_mpi.kernel.vector import Vector, Words, add_to_row, funnel, load, popcount, splat, store
@@ -37,19 +37,20 @@ class Tally(NamedTuple):
 
 @inlined
 def add_to_series(series: Words, time_bin: int, quantity: int, amount: Vector) -> None:
-    add_to_row(series, time_bin * QUANTITIES + quantity, amount)
+    add_to_row(series, time_bin * series.shape[1] + quantity, amount)
 
 
 @subroutine
 def merge_bins(series: Words) -> None:
     """Double the width of the time bins."""
+    quantities = series.shape[1]
     for time_bin in range(BINS):
-        for quantity in range(QUANTITIES):
+        for quantity in range(quantities):
             merged = splat(0)
             if 2 * time_bin < BINS:
-                row = 2 * time_bin * QUANTITIES + quantity
-                merged = load(series, row * LANES) + load(series, (row + QUANTITIES) * LANES)
-            store(series, (time_bin * QUANTITIES + quantity) * LANES, merged)
+                row = 2 * time_bin * quantities + quantity
+                merged = load(series, row * LANES) + load(series, (row + quantities) * LANES)
+            store(series, (time_bin * quantities + quantity) * LANES, merged)
 
 
 @subroutine

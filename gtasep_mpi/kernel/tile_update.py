@@ -8,7 +8,16 @@ from __future__ import annotations
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined
-from gtasep_mpi.kernel.counts import EMPTY, ENTERED, LAST_OCCUPIED, REFILLED, VACATED
+from gtasep_mpi.kernel.counts import (
+    EMPTY,
+    END_COUNTS,
+    ENTERED,
+    HEAD_FREE,
+    HEAD_HOPPED,
+    LAST_OCCUPIED,
+    REFILLED,
+    VACATED,
+)
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
 from gtasep_mpi.kernel.update import Draws, Rules, draw_for, last_draw
 from gtasep_mpi.kernel.vector import (
@@ -24,11 +33,12 @@ from gtasep_mpi.kernel.vector import (
 )
 
 # What happens at the ends is counted in fields of one integer.
-FIELD_BITS = 10
-CROSSED = 5
+FIELD_BITS = 8
+CROSSED = END_COUNTS
 _ONE = tuple(1 << (FIELD_BITS * field) for field in range(CROSSED + 1))
 _EMPTY, _ENTERED, _VACATED, _REFILLED = (_ONE[f] for f in (EMPTY, ENTERED, VACATED, REFILLED))
 _LAST_OCCUPIED, _CROSSED = _ONE[LAST_OCCUPIED], _ONE[CROSSED]
+_HEAD_FREE, _HEAD_HOPPED = _ONE[HEAD_FREE], _ONE[HEAD_HOPPED]
 
 
 @inlined
@@ -72,8 +82,8 @@ def _moves(
 @inlined
 def _sweep(
     tile: Words, before: Vector, moves_before: Vector, ready: Words, row: int, write: bool
-) -> tuple[Vector, Vector, Vector]:
-    """As in update.py. Returns the moves of the first word, and the last one's bits and moves."""
+) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    """As in update.py. Returns the moves of the first word, and bits and moves of the last two."""
     width = tile.shape[1]
     occupied = load_tile(tile, 0, before)
     first = moves = _moves(occupied, before, moves_before, ready, row)
@@ -84,12 +94,12 @@ def _sweep(
         if write:
             settled = (before ^ moves_before) | funnel(moves, moves_before, 63)
             store(tile, (word - 1) * width, settled)
-    return first, occupied, moves
+    return first, before, moves_before, occupied, moves
 
 
 @inlined
 def open_step(
-    tile: Words, chances: Words, zero: Vector, rules: Rules, ready: Words, at: int
+    tile: Words, chances: Words, zero: Vector, rules: Rules, ready: Words, at: int, head: bool
 ) -> Vector:
     """`chances` has the thresholds to leave, to enter and to refill. Returns the fields."""
     width, row = tile.shape[1], 2 * at * (len(tile) + 1)
@@ -97,7 +107,10 @@ def open_step(
     leaves = where_less(luck, load_tile(chances, 0, zero), -1, 0)
     at_the_exit = (leaves & _CROSSED) | _LAST_OCCUPIED
     fields = where_equal(load_tile(tile, 0, zero) & 1, 0, 0, at_the_exit)
-    _, occupied, moves = _sweep(tile, ~zero, leaves, ready, row, True)
+    _, before, moves_before, occupied, moves = _sweep(tile, ~zero, leaves, ready, row, True)
+    if head:
+        spare = -rules.sites & 63
+        fields += _first_head(~funnel(occupied, before, spare), funnel(moves, moves_before, spare))
     luck = _drawn(ready, row + 2 * len(tile) + 1, zero)
     if_empty = where_less(luck, load_tile(chances, width, zero), _EMPTY + _ENTERED, _EMPTY)
     if_vacated = where_less(
@@ -112,12 +125,19 @@ def open_step(
 
 
 @inlined
+def _first_head(holes: Vector, moves: Vector) -> Vector:
+    """Of the first 64 sites, with site 1 as the sign. Its cluster lies above the highest hole."""
+    tried = where_less(holes >> 1, moves >> 1, _HEAD_FREE + _HEAD_HOPPED, _HEAD_FREE)
+    return where_less(holes, 1, 0, tried)
+
+
+@inlined
 def ring_step(tile: Words, zero: Vector, rules: Rules, ready: Words, at: int) -> Vector:
     site_one, row = (rules.sites - 1) & 63, 2 * at * (len(tile) + 1)
     before = load_tile(tile, tile.size - tile.shape[1], zero) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(tile, before, zero, ready, row, False)[2] << (63 - site_one)
-    first, occupied, moves = _sweep(tile, before, moves, ready, row, True)
+    moves = _sweep(tile, before, zero, ready, row, False)[4] << (63 - site_one)
+    first, _, _, occupied, moves = _sweep(tile, before, moves, ready, row, True)
     _finish(tile, occupied, moves, (first & 1) << site_one)
     return (first & 1) << (FIELD_BITS * CROSSED)
 

@@ -1,6 +1,6 @@
 """Control variates: counts whose mean is zero, and whose noise the current and the density share.
 
-Three are sums of (a decision at an end - its probability). The fourth is the change in the number
+Four are sums of (a decision at an end - its probability). The fifth is the change in the number
 of particles, whose mean is zero once the chain has relaxed. A replica's coefficients, and whether
 it uses any, come from the other replicas alone, so they cannot bias it.
 
@@ -14,7 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import EMPTY, ENTERED, LAST_OCCUPIED, REFILLED, VACATED
+from gtasep_mpi.kernel.counts import (
+    EMPTY,
+    ENTERED,
+    HEAD_FREE,
+    HEAD_HOPPED,
+    LAST_OCCUPIED,
+    REFILLED,
+    VACATED,
+)
 from gtasep_mpi.model import Point
 
 Floats = NDArray[np.float64]
@@ -32,6 +40,7 @@ def zero_mean_counts(point: Point, exits: Floats, ends: Floats) -> Floats:
             ends[:, ENTERED] - point.alpha * ends[:, EMPTY],
             ends[:, REFILLED] - point.refill * ends[:, VACATED],
             exits - point.beta * ends[:, LAST_OCCUPIED],
+            ends[:, HEAD_HOPPED] - point.p * ends[:, HEAD_FREE],
             ends[:, ENTERED] + ends[:, REFILLED] - exits,
         ],
         axis=1,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import BINS, QUANTITIES, Counts, Summary, summarize
+from gtasep_mpi.kernel.counts import BINS, END_COUNTS, QUANTITIES, Counts, Summary, summarize
 from gtasep_mpi.model import KEY_SIZE, Point
 from gtasep_mpi.plan.units import Goal
 
@@ -80,7 +80,7 @@ def decode_summary(record: bytes) -> Summary:
         series.reshape(BINS, QUANTITIES, LANES),
         squares.view(np.float64),
         marks.reshape(-1, LANES),
-        np.array(controls, np.int64).reshape(-1, QUANTITIES, LANES),
+        np.array(controls, np.int64).reshape(-1, END_COUNTS, LANES),
     )
 
 

@@ -107,7 +107,7 @@ def best_rates(contenders: list[Callable[[], float]]) -> list[float]:
 
 def grouped(points: list[Point]) -> Callable[[], float]:
     blocks, slots = [start_block(point, 1, 0, shared=True) for point in points], range(len(points))
-    group = Group(blocks, [EVERY] * len(points), tiled=True)
+    group = Group(blocks, [EVERY] * len(points), [True] * len(points))
     group.advance(slots, 100_000)
     for block in blocks:
         block.warmup = block.clock

@@ -31,13 +31,13 @@ from gtasep_mpi.plan.planner import Planner
 SHARED = SMALL | {"noise": "shared"}
 
 
-def assert_equal_to_lone_chains(points, tiled):
+def assert_equal_to_lone_chains(points):
     generator = np.random.default_rng(points[0].L)
     blocks = [start_block(point, 1, 0, shared=True) for point in points]
     every = generator.choice([1, 3, 2000], len(points)).tolist()
     for block in blocks:
         block.warmup, block.counts = int(generator.integers(300)), no_counts(block.point.L, 3, True)
-    alone, group = copy.deepcopy(blocks), Group(blocks, every, tiled)
+    alone, group = copy.deepcopy(blocks), Group(blocks, every, [True] * len(blocks))
     for until in (*sorted(generator.integers(0, 2500, 4).tolist()), 2500):
         group.advance(range(len(blocks)), until)
     for block, lone, stride in zip(blocks, alone, every, strict=True):
@@ -51,10 +51,10 @@ def assert_equal_to_lone_chains(points, tiled):
 def test_a_group_equals_the_lone_kernel_on_the_same_bits(sites):
     for p, p_m, *_ in RATES:
         chains = [Point(p, p_m, sites, alpha, beta) for *_, alpha, beta in RATES]
-        assert_equal_to_lone_chains(chains, tiled=True)
-        assert_equal_to_lone_chains(chains[:1], tiled=False)
+        assert_equal_to_lone_chains(chains)
+        assert_equal_to_lone_chains(chains[:1])
         counts = sorted({0, 1, sites // 2, sites - 1, sites})
-        assert_equal_to_lone_chains([Point(p, p_m, sites, particles=n) for n in counts], tiled=True)
+        assert_equal_to_lone_chains([Point(p, p_m, sites, particles=n) for n in counts])
 
 
 @pytest.mark.parametrize("sites", [1, 2, 63, 64, 65, 70, 128, 130])
@@ -64,7 +64,7 @@ def test_the_controls_count_what_a_film_shows(sites, rates):
     block = start_block(point, 0, 0)
     block.warmup, block.counts = 1, no_counts(sites, controlled=True)
     film = Engine(point).film(copy.deepcopy(block), 2001)
-    Group([block], [1000], False).advance([0], 2001)
+    Group([block], [1000], [False]).advance([0], 2001)
     ends, exits = block.counts.controls.sum(axis=0), block.counts.series[:, EXITS].sum(axis=0)
     was, now = film[:-1, :, 0], film[1:, :, 0]
     assert ends[EMPTY].tolist() == (~was).sum(axis=0).tolist()

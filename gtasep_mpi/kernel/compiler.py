@@ -41,7 +41,7 @@ _LOCK_PATIENCE = 120.0
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _compiling = threading.Lock()
-_compiled: dict[tuple[Callable[..., Any], int], Callable[..., Any]] = {}
+_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def inlined(function: Function) -> Function:
@@ -63,20 +63,18 @@ def allowed_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_compiled(function: Callable[..., Any], *arguments: Any, variant: int = 0) -> Any:
-    """Call the compiled `function`. Each `variant` must always get arguments of the same types."""
-    if (key := (function, variant)) not in _compiled:
+def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the compiled `function`, which must always get arguments of the same types."""
+    if function not in _compiled:
         require_compiler()
         with _compiling:
-            if key not in _compiled:
-                _compiled[key] = _build(function, tuple(map(numba.typeof, arguments)), variant)
-    return _compiled[key](*arguments)
+            if function not in _compiled:
+                _compiled[function] = _build(function, tuple(map(numba.typeof, arguments)))
+    return _compiled[function](*arguments)
 
 
-def _build(
-    function: Callable[..., Any], signature: tuple[Any, ...], variant: int
-) -> Callable[..., Any]:
-    folder = _cache_folder(function, variant)
+def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
+    folder = _cache_folder(function)
     if folder is not None:
         try:
             return _build_cached(function, signature, folder)
@@ -101,7 +99,7 @@ def _build_cached(
     return cast(Callable[..., Any], dispatcher.compile(signature))
 
 
-def _cache_folder(function: Callable[..., Any], variant: int = 0) -> Path | None:
+def _cache_folder(function: Callable[..., Any]) -> Path | None:
     # A slow build for debugging must not be found later by an ordinary run.
     settings = (repr(_settings.OPT), _settings.BOUNDSCHECK, _settings.DEBUGINFO_DEFAULT)
     digest = hashlib.sha256(
@@ -115,7 +113,7 @@ def _cache_folder(function: Callable[..., Any], variant: int = 0) -> Path | None
         with contextlib.suppress(OSError):
             root = Path(parent) / f"gtasep-{os.getuid()}"
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = root / f"{function.__name__}{variant or ''}-{digest.hexdigest()[:20]}"
+            folder = root / f"{function.__name__}-{digest.hexdigest()[:20]}"
             # The cache holds code, so another user's folder in /tmp must not be trusted.
             if root.stat().st_uid == os.getuid():
                 folder.mkdir(exist_ok=True)

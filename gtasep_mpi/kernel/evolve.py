@@ -11,7 +11,8 @@ from gtasep_mpi.kernel.measure import (
     add_to_series,
     flush_profile,
     merge_bins,
-    sample,
+    sample_curves,
+    sample_scalars,
 )
 from gtasep_mpi.kernel.random_bits import fill_bernoulli, fill_uniform
 from gtasep_mpi.kernel.update import Draws, Rules, open_step, ring_step
@@ -64,7 +65,8 @@ def evolve(
                 add_to_series(tally.series, time_bin, STEPS, splat(stop - clock))
                 add_to_series(tally.series, time_bin, EXITS, exits)
                 if stop - warmup == due + 1:
-                    sample(lattice, rules.sites, rules.ring, tally, time_bin)
+                    sample_scalars(lattice, rules.sites, rules.ring, tally, time_bin)
+                    sample_curves(lattice, rules.sites, rules.ring, tally)
                     due = next_sample(due + 1, every)
                     unflushed += 1
                     if unflushed == BYTE_CAPACITY:

@@ -14,15 +14,16 @@ from gtasep_mpi.kernel.measure import (
     add_to_series,
     flush_profile,
     merge_bins,
-    sample,
+    sample_curves,
+    sample_scalars,
 )
 from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS, open_step, prepare, ring_step
 from gtasep_mpi.kernel.update import Draws, Rules
-from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, store, zero_tile
+from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, splat_tile, store
 
-# The columns of `Tiles.members`. The first three are given, and the loop keeps the rest.
-SLOT, WARMUP, EVERY, SETTLED, PAUSE, WIDTH, UNFLUSHED = range(7)
-COLUMNS = 7
+# The columns of `Tiles.members`. The first four are given, and the loop keeps the rest.
+COLUMNS = 8
+SLOT, WARMUP, EVERY, CURVES, SETTLED, PAUSE, WIDTH, UNFLUSHED = range(COLUMNS)
 
 _FIELD_CAPACITY = (1 << FIELD_BITS) - 1
 
@@ -32,54 +33,82 @@ class Tiles(NamedTuple):
     lattices: Words  # [tile, word, block in the tile and replica]
     chances: Words  # [tile, leave or enter or refill, block in the tile and replica]
     fields: Words  # [block, replica]: the counts at the ends since the block was settled
-    ready: Words  # the draws of a batch; see `prepare`
     single: Words  # room for one block's lattice
-    shape: tuple[int, ...]  # an item for each block of a tile
 
 
 def evolve_group(
-    tiles: Tiles, streams: Words, rules: Rules, draws: Draws, tallies: Tally, clock: int, until: int
+    wide: Tiles,
+    narrow: Tiles,
+    ready: Words,
+    streams: Words,
+    rules: Rules,
+    draws: Draws,
+    tallies: Tally,
+    clock: int,
+    until: int,
 ) -> None:
-    """As `evolve`. The counts in `tallies` have a first axis more, which a member's SLOT picks."""
-    members, across = tiles.members, len(tiles.shape)
-    controlled = tallies.controls.size > 0
-    for member in members:
-        member[SETTLED], member[WIDTH], member[UNFLUSHED] = clock, 1, 0
-        while clock - member[WARMUP] > BINS * member[WIDTH]:
-            member[WIDTH] *= 2
-        _schedule(member, until)
+    """As `evolve`, for tiles of TILE blocks and of one. `ready` is room for `prepare`.
+
+    The counts in `tallies` have a first axis more, which a member's SLOT picks.
+    """
+    for members in (wide.members, narrow.members):
+        for member in members:
+            member[SETTLED], member[WIDTH], member[UNFLUSHED] = clock, 1, 0
+            while clock - member[WARMUP] > BINS * member[WIDTH]:
+                member[WIDTH] *= 2
+            _schedule(member, until)
     while clock < until:
         batch_start = clock - clock % draws.steps
         end = min(batch_start + draws.steps, until)
         draw_batch(draws, streams, rules, end < batch_start + draws.steps)
-        prepare(tiles.ready, draws, rules, len(tiles.single))
-        for tile in range(len(tiles.lattices)):
-            first, last, now = tile * across, min((tile + 1) * across, len(members)), clock
-            while now < end:
-                stop, head = end, False
-                for block in range(first, last):
-                    stop = min(stop, members[block, PAUSE])
-                    head |= controlled and now >= members[block, WARMUP]
-                _steps(tiles, tile, rules, now - batch_start, stop - batch_start, head)
-                now = stop
-                for block in range(first, last):
-                    if members[block, PAUSE] == now:
-                        _settle(tiles, block, rules, tallies, until)
+        prepare(ready, draws, rules, len(wide.single))
+        steps = (batch_start, clock, end, until)
+        _run_batch(wide, splat_tile(0), ready, rules, tallies, steps)
+        _run_batch(narrow, splat(0), ready, rules, tallies, steps)
         clock = end
 
 
 @inlined
-def _steps(tiles: Tiles, tile: int, rules: Rules, first: int, stop: int, head: bool) -> None:
-    lattice, chances, zero = tiles.lattices[tile], tiles.chances[tile], zero_tile(tiles.shape)
+def _run_batch(
+    tiles: Tiles, zero: Vector, ready: Words, rules: Rules, tallies: Tally, steps: tuple[int, ...]
+) -> None:
+    batch_start, clock, end, until = steps
+    members, across = tiles.members, tiles.lattices.shape[2] // LANES
+    for tile in range(len(tiles.lattices)):
+        blocks, now = range(tile * across, (tile + 1) * across), clock
+        while now < end:
+            stop, head = end, False
+            for block in blocks:
+                stop = min(stop, members[block, PAUSE])
+                head |= tallies.controls.size > 0 and now >= members[block, WARMUP]
+            _steps(tiles, tile, zero, ready, rules, now - batch_start, stop - batch_start, head)
+            now = stop
+            for block in blocks:
+                if members[block, PAUSE] == now:
+                    _settle(tiles, block, rules, tallies, until)
+
+
+@inlined
+def _steps(
+    tiles: Tiles,
+    tile: int,
+    zero: Vector,
+    ready: Words,
+    rules: Rules,
+    first: int,
+    stop: int,
+    head: bool,
+) -> None:
+    lattice, chances = tiles.lattices[tile], tiles.chances[tile]
     place = tile * lattice.shape[1]
     fields = load_tile(tiles.fields, place, zero)
     # Separate loops, so that each is compiled for its own case.
     if rules.ring:
         for at in range(first, stop):
-            fields += ring_step(lattice, zero, rules, tiles.ready, at)
+            fields += ring_step(lattice, zero, rules, ready, at)
     else:
         for at in range(first, stop):
-            fields += open_step(lattice, chances, zero, rules, tiles.ready, at, head)
+            fields += open_step(lattice, chances, zero, rules, ready, at, head)
     store(tiles.fields, place, fields)
 
 
@@ -112,15 +141,14 @@ def _settle(tiles: Tiles, block: int, rules: Rules, tallies: Tally, until: int) 
         for control in range(END_COUNTS if len(tally.controls) else 0):
             add_to_series(tally.controls, time_bin, control, _field(fields, control))
         if now - member[WARMUP] == next_sample(measured, member[EVERY]) + 1:
-            lattice, place = tiles.lattices[block // len(tiles.shape)], block % len(tiles.shape)
+            tile, place = divmod(block * LANES, tiles.lattices.shape[2])
+            lattice = tiles.lattices[tile]
             for word in range(len(lattice)):
-                store(
-                    tiles.single,
-                    word * LANES,
-                    load(lattice, word * lattice.shape[1] + place * LANES),
-                )
-            sample(tiles.single, rules.sites, rules.ring, tally, time_bin)
-            member[UNFLUSHED] += 1
+                store(tiles.single, word * LANES, load(lattice, word * lattice.shape[1] + place))
+            sample_scalars(tiles.single, rules.sites, rules.ring, tally, time_bin)
+            if member[CURVES]:
+                sample_curves(tiles.single, rules.sites, rules.ring, tally)
+                member[UNFLUSHED] += 1
     if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
         flush_profile(rules.sites, tally)
         member[UNFLUSHED] = 0

@@ -20,10 +20,11 @@ from gtasep_mpi.model import Point
 class Group:
     """Blocks of one p, p_m and L. It takes over their counts, so each thread needs its own."""
 
-    def __init__(self, blocks: Sequence[Block], every: Sequence[int], tiled: bool) -> None:
-        self._blocks, self._every = blocks, every
-        # Under AVX2 one block is two vectors already, and more would not fit the registers.
-        self._across = TILE if tiled and HAS_AVX512 else 1
+    def __init__(
+        self, blocks: Sequence[Block], every: Sequence[int], curves: Sequence[bool]
+    ) -> None:
+        """For each block: its stride between samples, and whether those include the curves."""
+        self._blocks, self._every, self._curves = blocks, every, curves
         self._rules = [rules_of(block.point) for block in blocks]
         self._draws = room_for_draws(blocks[0].point)
         self._words = words_for(blocks[0].point.L)
@@ -39,38 +40,41 @@ class Group:
         clock, streams = blocks[0].clock, blocks[0].streams.copy()
         if not all(in_step(block, blocks[0]) for block in blocks):
             raise ValueError(f"a block with other streams was put beside {blocks[0].point}")
-        count = -(-len(blocks) // self._across)
-        lattices = aligned_zeros(count, self._words, self._across, LANES)
-        chances = aligned_zeros(count, 3, self._across, LANES)
-        members = np.zeros((len(blocks), COLUMNS), np.int64)
-        for index, (slot, block) in enumerate(zip(slots, blocks, strict=True)):
-            tile, place = divmod(index, self._across)
-            rules = self._rules[slot]
-            lattices[tile, :, place] = block.lattice
-            chances[tile, :, place] = [[rules.leave], [rules.enter], [rules.refill]]
-            members[index, :SETTLED] = slot, block.warmup, self._every[slot]
-        tiles = Tiles(
-            members,
-            lattices.reshape(count, self._words, -1),
-            chances.reshape(count, 3, -1),
-            aligned_zeros(count * self._across, LANES),
-            self._ready,
-            aligned_zeros(self._words, LANES),
-            (0,) * self._across,
+        # Under AVX2 one block is two vectors already, and more would not fit the registers.
+        tiled = len(slots) - len(slots) % TILE if HAS_AVX512 else 0
+        parts = self._tiles(slots[:tiled], TILE), self._tiles(slots[tiled:], 1)
+        state = (self._ready, streams, self._rules[0], self._draws, self._tallies)
+        run_compiled(evolve_group, *parts, *state, clock, until)
+        lattices = (
+            tile[:, place : place + LANES]
+            for part in parts
+            for tile in part.lattices
+            for place in range(0, tile.shape[1], LANES)
         )
-        state = (tiles, streams, self._rules[0], self._draws, self._tallies)
-        run_compiled(evolve_group, *state, clock, until, variant=self._across)
-        for index, block in enumerate(blocks):
-            block.lattice = lattices[index // self._across, :, index % self._across].copy()
-            block.streams, block.clock = streams.copy(), max(clock, until)
+        for block, lattice in zip(blocks, lattices, strict=True):
+            block.lattice, block.streams = lattice.copy(), streams.copy()
+            block.clock = max(clock, until)
+
+    def _tiles(self, slots: Sequence[int], across: int) -> Tiles:
+        lattices = aligned_zeros(len(slots) // across, self._words, across * LANES)
+        chances = aligned_zeros(len(lattices), 3, across * LANES)
+        members = np.zeros((len(slots), COLUMNS), np.int64)
+        for index, slot in enumerate(slots):
+            block, rules = self._blocks[slot], self._rules[slot]
+            tile, place = divmod(index * LANES, across * LANES)
+            lattices[tile, :, place : place + LANES] = block.lattice
+            chances[tile, :, place : place + LANES] = [[rules.leave], [rules.enter], [rules.refill]]
+            members[index, :SETTLED] = slot, block.warmup, self._every[slot], self._curves[slot]
+        fields, single = aligned_zeros(len(slots), LANES), aligned_zeros(self._words, LANES)
+        return Tiles(members, lattices, chances, fields, single)
 
 
 def in_step(one: Block, other: Block) -> bool:
     return one.clock == other.clock and one.streams.tobytes() == other.streams.tobytes()
 
 
-def load_group_kernel(tiled: bool) -> None:
-    Group([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], tiled).advance([0], 1)
+def load_group_kernel() -> None:
+    Group([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], [True]).advance([0], 1)
 
 
 def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:

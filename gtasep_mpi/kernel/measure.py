@@ -54,8 +54,7 @@ def merge_bins(series: Words) -> None:
 
 
 @subroutine
-def sample(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) -> None:
-    """Count one configuration. `flush_profile` is due every BYTE_CAPACITY samples."""
+def sample_scalars(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) -> None:
     words = len(lattice)
     particles = clusters = splat(0)
     before = load(lattice, (words - 1) * LANES) << (-sites & 63) if ring else splat(0)
@@ -64,8 +63,6 @@ def sample(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) 
         particles += popcount(occupied)
         clusters += popcount(occupied & ~funnel(occupied, before, 1))
         before = occupied
-        for bit in range(8):
-            add_to_row(tally.recent, word * 8 + bit, (occupied >> bit) & _LOW_BITS)
     add_to_series(tally.series, time_bin, SAMPLES, splat(1))
     add_to_series(tally.series, time_bin, PARTICLES, particles)
     add_to_series(tally.series, time_bin, CLUSTERS, clusters)
@@ -73,6 +70,14 @@ def sample(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) 
     for lane in range(LANES):
         tally.squares[lane] += tally.longest[lane] ** 2
 
+
+@subroutine
+def sample_curves(lattice: Words, sites: int, ring: bool, tally: Tally) -> None:
+    """`flush_profile` is due every BYTE_CAPACITY samples."""
+    for word in range(len(lattice)):
+        occupied = load(lattice, word * LANES)
+        for bit in range(8):
+            add_to_row(tally.recent, word * 8 + bit, (occupied >> bit) & _LOW_BITS)
     if len(tally.pairs):
         count_pairs(lattice, sites, ring, tally.pairs, tally.runs)
     room = (tally.runs, tally.lists, tally.longest)

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined
 
 Vector = Any
@@ -153,6 +153,7 @@ def _constructors(width: int) -> tuple[Any, Any]:
 
 load, splat = _constructors(LANES)
 load_group, splat_group = _constructors(GROUP)
+_, splat_tile = _constructors(TILE * LANES)
 
 
 @intrinsic
@@ -273,13 +274,6 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 def bit_count(typing: Any, word: Any) -> Any:
     """The number of set bits of an integer."""
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
-
-
-@intrinsic
-def zero_tile(typing: Any, blocks: Any) -> Any:
-    """Zeros as wide as one block for each item of a tuple. Its type carries the width."""
-    width = LANES * len(blocks)
-    return VectorType(width)(blocks), lambda *_: ir.Constant(ir.VectorType(_I64, width), None)
 
 
 @intrinsic

@@ -19,9 +19,7 @@ _DRAWS, _OWN = 0.75, 0.2
 
 def seconds_of(group: list[Task]) -> float:
     """Of tasks with one unit each, the longest first."""
-    longest = group[0].seconds_a_unit
-    spare = -len(group) % TILE * group[-1].seconds_a_unit / 2
-    return _DRAWS * longest + _OWN * (sum(task.seconds_a_unit for task in group) + spare)
+    return _DRAWS * group[0].seconds_a_unit + _OWN * sum(task.seconds_a_unit for task in group)
 
 
 def largest_groups(tasks: Iterable[Task]) -> list[list[Task]]:

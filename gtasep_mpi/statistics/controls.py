@@ -9,6 +9,7 @@ There is no BLAS, LAPACK or einsum here, as their last bits depend on the proces
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,9 @@ def corrected(counts: Floats, trials: Floats, controls: Floats) -> Floats:
 
 
 def in_batches(bins: NDArray[Any]) -> NDArray[Any]:
-    return np.array([part.sum(axis=0) for part in np.array_split(bins, BATCHES)])
+    size, longer = divmod(len(bins), BATCHES)
+    edges = [batch * size + min(batch, longer) for batch in range(BATCHES + 1)]
+    return np.array([bins[start:stop].sum(axis=0) for start, stop in itertools.pairwise(edges)])
 
 
 def _solved(matrices: Floats, vectors: Floats) -> Floats:

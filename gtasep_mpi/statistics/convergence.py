@@ -15,19 +15,20 @@ from gtasep_mpi.statistics.replicas import TIMED, Floats, Replicas
 # For each of at most 17 tests, so that about 0.3% of relaxed points are flagged.
 FALSE_ALARM = 2e-4
 
-_WATCHED = ((EXITS, STEPS), (PARTICLES, SAMPLES), (CLUSTERS, SAMPLES))
+_WATCHED, _THEIR_TRIALS = [EXITS, PARTICLES, CLUSTERS], [STEPS, SAMPLES, SAMPLES]
 
 
 def agrees(replicas: Replicas, laddered: bool, false_alarm: float = FALSE_ALARM) -> bool:
     """Student's t tests on the current, the density and the number of clusters."""
     limit = _t_limit(len(replicas) - 2, false_alarm)
     groups = [replicas.started_full, replicas.walked_down] if laddered else [replicas.started_full]
-    return all(abs(score) <= limit for score in _scores(replicas, groups))
+    return all((abs(scores) <= limit).all() for scores in _scores(replicas, groups))
 
 
 def hysteresis(replicas: Replicas) -> tuple[float, float]:
     """The density of the replicas that walked down a ladder less that of those that walked up."""
-    return _contrast(replicas.values[1], replicas.walked_down, 1 / replicas.trials[1])
+    difference, error = _contrast(replicas.values[1], replicas.walked_down, 1 / replicas.trials[1])
+    return float(difference), float(error)
 
 
 def autocorrelation_time(replicas: Replicas) -> float:
@@ -39,33 +40,28 @@ def autocorrelation_time(replicas: Replicas) -> float:
     return float(replicas.steps * means.var(ddof=1) / (2 * variance))
 
 
-def _scores(replicas: Replicas, groups: list[NDArray[np.bool_]]) -> Iterator[float]:
+def _scores(replicas: Replicas, groups: list[NDArray[np.bool_]]) -> Iterator[Floats]:
     middle = len(replicas.series) // 2
     early, late = replicas.series[:middle].sum(axis=0), replicas.series[middle:].sum(axis=0)
-    for quantity, trials in _WATCHED:
-        first, second = int(early[trials, 0]), int(late[trials, 0])
-        compared = [((early[quantity] + late[quantity]) / (first + second), 1 / (first + second))]
-        if first and second:
-            drift, grain = late[quantity] / second - early[quantity] / first, 1 / min(first, second)
-            yield float(drift.mean()) / max(math.sqrt(drift.var(ddof=1) / len(drift)), grain)
-            # Opposite starts drift in opposite directions, which would cancel in the mean.
-            compared.append((drift, grain))
-        for values, grain in compared:
-            for group in groups:
-                difference, error = _contrast(values, group, grain)
-                yield difference / error
-    # A smaller error must be matched by a sharper test.
-    for scalar in range(len(TIMED) if len(replicas.ends) else 0):
-        grain = 3 / replicas.trials[scalar]
-        difference, error = _contrast(replicas.values[scalar], replicas.started_full, grain)
-        yield difference / error
+    first, second = early[_THEIR_TRIALS, :1], late[_THEIR_TRIALS, :1]
+    early, late, both = early[_WATCHED], late[_WATCHED], np.minimum(first, second)[:, 0] > 0
+    drifts = late[both] / second[both] - early[both] / first[both]
+    coarse = 1 / np.minimum(first, second)[both, 0]
+    yield drifts.mean(axis=1) / np.maximum(np.sqrt(drifts.var(1, ddof=1) / len(replicas)), coarse)
+    # Opposite starts drift in opposite directions, which would cancel in the mean.
+    values = np.vstack([(early + late) / (first + second), drifts])
+    for group in groups:
+        yield np.divide(*_contrast(values, group, np.append(1 / (first + second), coarse)))
+    if len(replicas.ends):  # A smaller error must be matched by a sharper test.
+        values, grains = replicas.values[: len(TIMED)], 3 / replicas.trials[: len(TIMED)]
+        yield np.divide(*_contrast(values, replicas.started_full, grains))
 
 
-def _contrast(values: Floats, group: NDArray[np.bool_], grain: float) -> tuple[float, float]:
+def _contrast(values: Floats, group: NDArray[np.bool_], grain: Floats) -> tuple[Floats, Floats]:
     """The difference between two halves and its error, which is never below one count."""
-    inside, outside = values[group], values[~group]
-    error = math.sqrt((inside.var(ddof=1) + outside.var(ddof=1)) / len(inside))
-    return float(inside.mean() - outside.mean()), max(error, grain)
+    inside, outside = values[..., group], values[..., ~group]
+    error = np.sqrt((inside.var(-1, ddof=1) + outside.var(-1, ddof=1)) / inside.shape[-1])
+    return inside.mean(-1) - outside.mean(-1), np.maximum(error, grain)
 
 
 @functools.cache

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import BINS, END_COUNTS, QUANTITIES, Counts, Summary, summarize
+from gtasep_mpi.kernel.counts import (
+    BINS,
+    END_COUNTS,
+    QUANTITIES,
+    Counts,
+    Summary,
+    no_counts,
+    summarize,
+)
 from gtasep_mpi.model import KEY_SIZE, Point
 from gtasep_mpi.plan.units import Goal
 
@@ -46,6 +54,8 @@ def encode(block: Block, number: int, goal: Goal) -> bytes:
     # The arrays that format 2 added come last, and only if they were asked for.
     summary = _pack((series, squares.view(np.int64), marks, *[controls] * bool(len(controls))))
     *curves, pairs, _ = block.counts[2:]
+    if goal.trial:  # Its counts are dropped, and only the summary is ever looked at.
+        curves = [curve[:0] for curve in curves]
     body = _pack(
         (block.streams, block.lattice, block.handover, *curves, *[pairs] * bool(len(pairs)))
     )
@@ -88,10 +98,11 @@ def decode_block(record: bytes) -> Block:
     header = _header(record)
     series, squares, _, controls = decode_summary(record)
     streams, *by_lane = _unpack(record[header.summary_end :])
-    lattice, handover, profile, clusters, gaps, largest, *pairs = (
-        a.reshape(-1, LANES) for a in by_lane
-    )
-    counted = np.array(pairs, np.int64).reshape(-1, LANES)
+    lattice, handover, *curves = (array.reshape(-1, LANES) for array in by_lane)
+    counted = np.array(curves[4:], np.int64).reshape(-1, LANES)
+    if header.goal.trial:
+        curves = list(no_counts(header.point.L)[2:])
+    profile, clusters, gaps, largest = curves[:4]
     counts = Counts(series, squares, profile, clusters, gaps, largest, counted, controls)
     return Block(header.point, lattice, streams, header.clock, header.goal.warmup, counts, handover)
 

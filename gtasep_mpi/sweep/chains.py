@@ -21,7 +21,7 @@ Storable = tuple[Block, int, Goal]
 def load_kernels(method: Method) -> None:
     """Compile what this method needs, or fetch it from the cache, rather than on first use."""
     if method.shared or method.controlled:
-        load_group_kernel(method.shared)
+        load_group_kernel()
     else:
         load_kernel()
 
@@ -38,7 +38,7 @@ class Chains:
         self._words = _FIRST_SLICE_WORDS
         every = [task.measure_every for task in tasks]
         if method.shared or method.controlled:
-            self._advance = Group(blocks, every, method.shared).advance
+            self._advance = Group(blocks, every, [not task.goal.trial for task in tasks]).advance
         else:
             engine = Engine(tasks[0].point)
             self._advance = lambda slots, until: engine.advance(blocks[0], until, every[0])

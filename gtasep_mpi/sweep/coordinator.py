@@ -100,8 +100,9 @@ class Coordinator:
             self._failure = self._failure or message.failure
             if message.interrupted:
                 self._halt("a signal")
-            self._planner.record(message.finished)
             del self._reading[message.rank, message.thread]
+            self._hand_out()  # The worker need not wait for the planner's statistics.
+            self._planner.record(message.finished)
             # An interrupted batch has records that the planner is not told of.
             if self._compactor and not message.interrupted:
                 in_use = (path for paths in self._reading.values() for path in paths)

@@ -29,7 +29,8 @@ knees = [
     analysis.parabola_and_line(cuts.select(p_m=0.99, alpha=near, beta=0.8)),
     analysis.parabola_and_line(cuts.select(p_m=0.99, alpha=0.8, beta=near)),
 ]
-decay = analysis.decay(runs["decay"])
+pooled = load([folder / "published.h5", folder / "decay.h5"])
+decay = analysis.decay(pooled.select(alpha=0.6, beta=0.25))
 
 
 @contextmanager
@@ -38,6 +39,7 @@ def figure(number: int, panels: int = 1) -> Iterator[Any]:
     yield drawing.subplots(1, panels)
     for suffix in ("pdf", "png"):
         drawing.savefig(folder / f"figure{number}.{suffix}", dpi=150)
+        drawing.set_layout_engine("none")  # Laid out once.
 
 
 def mark_triple_point(ax: Any, p_m: float, colour: str) -> None:
@@ -96,7 +98,7 @@ with figure(8, 2) as axes:
         )
         analysis.plot_space_time(picture, ax).set_title(rf"$\alpha$ = {alpha}, $\beta$ = {beta}")
 
-rows = [*quoted_rows(runs["published"]), *fitted_rows(triples, knees, decay)]
+rows = [*quoted_rows(pooled), *fitted_rows(triples, knees, decay)]
 text = "\n".join(table(rows, runs)) + "\n"
 (folder / "table.md").write_text(text)
 print(f"{text}\nWrote table.md and figure1 to figure8, as PDF and PNG, in {folder}.")

@@ -50,10 +50,25 @@ def test_where_controls_have_nothing_to_do_they_do_no_harm(change):
 
 def test_a_replica_has_no_say_in_its_own_coefficients():
     generator = np.random.default_rng(0)
-    controls, trials = generator.normal(size=(12, 4, 16)), np.ones((12, 16))
-    counts = 50 + 3 * controls[:, 0] + generator.normal(size=(12, 16))
+    controls, trials = generator.normal(size=(12, 4, 16)), np.ones((12, 1, 16))
+    counts = 50 + 3 * controls[:, :1] + generator.normal(size=(12, 1, 16))
     changed = counts.copy()
-    changed[:, 5] += 40 * controls[:, 1, 5]
-    before, after = (values - corrected(values, trials, controls) for values in (counts, changed))
+    changed[:, 0, 5] += 40 * controls[:, 1, 5]
+    before, after = ((y - corrected(y, trials, controls))[:, 0] for y in (counts, changed))
     assert np.allclose(before[:, 5], after[:, 5]) and np.abs(before[:, 5]).max() > 1
     assert not np.allclose(before[:, 6], after[:, 6])
+
+
+def test_the_coefficients_are_those_of_least_squares_also_with_idle_and_repeated_controls():
+    generator = np.random.default_rng(1)
+    controls = generator.normal(size=(4, 5, 16))
+    controls[:, 3], controls[:, 4] = 0, controls[:, 0] - controls[:, 1]
+    trials = np.broadcast_to(generator.integers(5, 50, (4, 2, 1)), (4, 2, 16)).astype(float)
+    counts = 7 * trials + 30 * controls[:, :2] + generator.normal(size=(4, 2, 16))
+    found = corrected(counts, trials, controls)
+    for which in range(2):
+        y, weights, x = counts[:, which, 1:], trials[:, which, 1:], controls[:, :, 1:]
+        design = np.stack([weights, *x.swapaxes(0, 1)], axis=-1) / np.sqrt(weights)[..., None]
+        fitted = np.linalg.lstsq(design.reshape(-1, 6), (y / np.sqrt(weights)).ravel(), 1e-9)[0]
+        expected = counts[:, which, 0] - controls[:, :, 0] @ fitted[1:]
+        assert found[:, which, 0] == pytest.approx(expected, rel=1e-9)

@@ -10,8 +10,9 @@ points:
   - beta: *across
 replicas: 32
 warmup: auto
-target_error: {current: 1e-4, density: 1e-3, rho_mid: 1e-3}
+target_error: {current: 1e-4, density: 4e-4, rho_mid: 1e-3}
 max_steps: 2e7
+measure_every: 25  # rho_mid is short of samples, not of steps
 noise: shared
 estimator: controlled
 seed: 2019

@@ -7,7 +7,7 @@ beta: {start: 0.05, stop: 1.0, step: 0.05}
 replicas: 16
 warmup: auto
 target_error: {current: 1e-4, density: 1e-3}
-max_steps: 5e6
+max_steps: 2.4e6
 noise: shared
 estimator: controlled
 seed: 2019

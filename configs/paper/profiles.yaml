@@ -6,11 +6,10 @@ points:
   - {alpha: 0.25, beta: [0.4, 0.75]}
   - {alpha: [0.4, 0.75], beta: 0.25}
   - {alpha: 0.75, beta: 0.5}
-  - {alpha: 0.25, beta: 0.25, replicas: 128}
+  - {alpha: 0.25, beta: 0.25, replicas: 128, measure_every: 1000}
 replicas: 32
 warmup: auto
 target_error: {current: 1e-4, density: 1e-3, rho_mid: 1e-3}
 max_steps: 2e7
-estimator: controlled
 seed: 2019
 output: results/paper/profiles.h5

@@ -90,7 +90,7 @@ def _variance_from_time(replicas: Replicas, name: str) -> float:
     """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
     if (scalar := SCALARS.index(name)) >= len(TIMED):
         return 0.0
-    batches = in_batches(replicas.timed[scalar])
+    batches = in_batches(replicas.timed[:, scalar])
     weights = in_batches(replicas.series[:, TIMED[scalar][1]])
     if not weights.all():
         return 0.0

@@ -34,7 +34,7 @@ _LEAST_GAIN = 0.25
 _LEAST_F = 5.0
 
 
-def zero_mean_counts(point: Point, exits: Floats, ends: Floats) -> Floats:
+def zero_mean_counts(point: Point, exits: NDArray[np.int64], ends: NDArray[np.int64]) -> Floats:
     """[time bin, control, replica]"""
     return np.stack(
         [
@@ -49,29 +49,41 @@ def zero_mean_counts(point: Point, exits: Floats, ends: Floats) -> Floats:
 
 
 def corrected(counts: Floats, trials: Floats, controls: Floats) -> Floats:
-    """`counts[time bin, replica]` less the best multiples of the controls."""
+    """`counts[time bin, observable, replica]` less the best multiples of the controls."""
     if len(counts) < BATCHES:
         return counts
     y, weights, x = (in_batches(array) for array in (counts, trials, controls))
-    if not weights.all():
+    if not (measured := weights.all(axis=(0, 2))).all():  # A batch can lack a sample.
+        counts = counts.copy()
+        counts[:, measured] = corrected(counts[:, measured], trials[:, measured], controls)
         return counts
-    # Rates, each weighted by its length; the first column takes up the mean.
-    design = np.concatenate([weights[:, None], x], axis=1) / np.sqrt(weights)[:, None]
-    y = (y - weights * y.sum() / weights.sum()) / np.sqrt(weights)
-    scales = np.sqrt((design**2).sum(axis=(0, 2)))
-    design /= np.where(scales > 0, scales, 1)[:, None]
-    gram = _of_the_others((design[:, :, None] * design[:, None]).sum(axis=0).T)
-    moments = _of_the_others((design * y[:, None]).sum(axis=0).T)
-    # The ridge only settles controls that never vary.
-    fitted = _solved(gram + 1e-11 * np.eye(len(scales)), moments)
-    squares = _of_the_others((y**2).sum(axis=0))
-    plain, left = squares - moments[:, 0] ** 2 / gram[:, 0, 0], squares - (fitted * moments).sum(1)
-    count, freedom = x.shape[1], BATCHES * (len(fitted) - 1) - len(scales)
-    coefficients = (fitted / np.where(scales > 0, scales, np.inf))[:, 1:]
-    useful = (plain - left) * freedom > _LEAST_F * count * left
-    useful &= _helps_whole_runs(counts.sum(axis=0), controls.sum(axis=0), coefficients)
-    result: Floats = counts - (controls * (coefficients.T * useful)).sum(axis=1)
+    coefficients, useful = _regression(y, weights, x)
+    useful &= _helps_whole_runs(y.sum(axis=0), x.sum(axis=0), coefficients)
+    result: Floats = counts - (controls[:, :, None] * (coefficients * useful)).sum(axis=1)
     return result
+
+
+def _regression(y: Floats, weights: Floats, x: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The `coefficients[control, observable, replica]`, and where they pass an F test."""
+    # Rates, each weighted by its length. The first column takes up the mean, and the last is y.
+    count = x.shape[1]
+    columns = np.empty((BATCHES, count + 2, *y.shape[1:]))
+    means = y.sum(axis=(0, 2)) / weights.sum(axis=(0, 2))
+    columns[:, 0], columns[:, 1:-1] = weights, x[:, :, None]
+    columns[:, -1] = y - weights * means[:, None]
+    products = (columns[:, :, None] * (columns / weights[:, None])[:, None]).sum(axis=0)
+    gram = _of_the_others(products)
+    plain = gram[-1, -1] - gram[0, -1] ** 2 / gram[0, 0]
+    # Elimination needs no pivots here. The floor drops controls that are idle or repeat others.
+    floors = 1e-11 * np.diagonal(products.sum(axis=-1)).T[..., None]
+    for index in range(count + 1):
+        pivot = gram[index] / np.where(
+            gram[index, index] > floors[index], gram[index, index], np.inf
+        )
+        gram -= gram[:, index, None] * pivot
+        gram[index] = pivot
+    left, freedom = gram[-1, -1], BATCHES * (y.shape[2] - 1) - count - 1
+    return gram[1:-1, -1], (plain - left) * freedom > _LEAST_F * count * left
 
 
 def in_batches(bins: NDArray[Any]) -> NDArray[Any]:
@@ -80,29 +92,20 @@ def in_batches(bins: NDArray[Any]) -> NDArray[Any]:
     return np.array([bins[start:stop].sum(axis=0) for start, stop in itertools.pairwise(edges)])
 
 
-def _solved(matrices: Floats, vectors: Floats) -> Floats:
-    """By elimination, which for positive definite matrices needs no pivots."""
-    rows = np.dstack([matrices, vectors])
-    for index in range(vectors.shape[1]):
-        pivot = rows[:, index] / np.maximum(rows[:, index, index, None], 1e-12)
-        rows -= rows[:, :, index, None] * pivot[:, None]
-        rows[:, index] = pivot
-    return rows[..., -1]
-
-
 def _of_the_others(terms: Floats) -> Floats:
-    others: Floats = terms.sum(axis=0) - terms
+    others: Floats = terms.sum(axis=-1, keepdims=True) - terms
     return others
 
 
 def _helps_whole_runs(totals: Floats, controls: Floats, coefficients: Floats) -> NDArray[np.bool_]:
     """What explains a batch may be undone in the next, as at maximal current."""
-    columns = np.vstack([totals - totals.mean(), controls]).T
+    columns = np.empty((len(controls) + 1, *totals.shape))
+    columns[0], columns[1:] = totals - totals.mean(axis=1, keepdims=True), controls[:, None]
     sums = _of_the_others(columns)
-    scatter = _of_the_others(columns[:, :, None] * columns[:, None, :])
-    scatter -= sums[:, :, None] * sums[:, None, :] / (len(totals) - 1)
-    mix = np.column_stack([np.ones(len(totals)), -coefficients])
-    helps: NDArray[np.bool_] = ((scatter * mix[:, None]).sum(axis=2) * mix).sum(axis=1) < (
-        1 - _LEAST_GAIN
-    ) * scatter[:, 0, 0]
+    scatter = _of_the_others(columns[:, None] * columns) - sums[:, None] * sums / (
+        totals.shape[1] - 1
+    )
+    mix = np.concatenate([np.ones((1, *totals.shape)), -coefficients])
+    left = ((scatter * mix).sum(axis=1) * mix).sum(axis=0)
+    helps: NDArray[np.bool_] = left < (1 - _LEAST_GAIN) * scatter[0, 0]
     return helps

@@ -47,22 +47,17 @@ class Replicas:
         )
 
     @cached_property
-    def timed(self) -> list[NDArray[Any]]:
-        """The estimator's `counts[time bin, replica]` for the current and the density."""
+    def timed(self) -> NDArray[Any]:
+        """The estimator's `counts[time bin, current or density, replica]`."""
+        counts, trials = (self.series[:, list(rows)] for rows in zip(*TIMED, strict=True))
         if not len(self.ends):
-            return [self.series[:, quantity] for quantity, _ in TIMED]
-        series = self.series.astype(float)
-        controls = zero_mean_counts(self.point, series[:, EXITS], self.ends.astype(float))
-        return [
-            corrected(series[:, quantity], series[:, trials], controls)
-            for quantity, trials in TIMED
-        ]
+            return counts
+        controls = zero_mean_counts(self.point, self.series[:, EXITS], self.ends)
+        return corrected(counts.astype(float), trials.astype(float), controls)
 
     @cached_property
     def counts(self) -> NDArray[Any]:
-        return np.vstack(
-            [*(bins.sum(axis=0) for bins in self.timed), self.plain_counts[len(TIMED) :]]
-        )
+        return np.vstack([self.timed.sum(axis=0), self.plain_counts[len(TIMED) :]])
 
     def __len__(self) -> int:
         return len(self.squares)

@@ -1,10 +1,11 @@
 """This checkout beside another commit: `python benchmarks/against.py COMMIT kernel adaptive paper`.
 
-`paper` compares the runs of `make paper`. It takes a quarter of an hour, and `adaptive` 5 minutes.
+`paper` does what `make paper` does, and prints both tables. It takes 13 minutes, and `adaptive` 4.
 """
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,6 +36,7 @@ for p_m in (0.6, 0.9, 0.99):
 
 
 def timed(tree: Path, config: Path, output: Path, *changed: tuple[str, str]) -> float:
+    output.parent.mkdir(exist_ok=True)
     copy = output.with_suffix(".yaml")
     copy.write_text(yaml.safe_dump(yaml.safe_load((tree / config).read_text()) | dict(changed)))
     command = [MPIRUN, "-n", "2", sys.executable, tree / "run.py", copy, "--output", output]
@@ -70,7 +72,7 @@ def adaptive(other: Path) -> None:
 def paper(other: Path) -> None:
     totals = np.zeros(2)
     for path in sorted((HERE / "configs/paper").glob("*.yaml")):
-        files = [other / f"{path.stem}-{whose}.h5" for whose in ("theirs", "ours")]
+        files = [other / whose / f"{path.stem}.h5" for whose in ("theirs", "ours")]
         config = path.relative_to(HERE)
         totals += (
             seconds := [timed(t, config, f) for t, f in zip((other, HERE), files, strict=True)]
@@ -81,7 +83,12 @@ def paper(other: Path) -> None:
             f"{path.stem}: {np.round(seconds)} s; our largest errors over theirs: {ratios}",
             flush=True,
         )
-    print(f"in all {totals.round()} s, a ratio of {totals[0] / totals[1]:.2f}")
+    for tree, whose in ((other, "theirs"), (HERE, "ours")):
+        began = time.perf_counter()
+        command = [sys.executable, str(tree / "analysis/paper.py"), str(other / whose)]
+        subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": str(tree)})
+        totals[int(tree == HERE)] += time.perf_counter() - began
+    print(f"with the figures {totals.round()} s, a ratio of {totals[0] / totals[1]:.2f}")
 
 
 if __name__ == "__main__":

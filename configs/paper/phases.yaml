@@ -6,6 +6,7 @@ alpha: {start: 0.05, stop: 1.0, step: 0.05}
 beta: {start: 0.05, stop: 1.0, step: 0.05}
 replicas: 16
 warmup: auto
+steps: 1e5  # enough samples to see the profiles bend
 target_error: {current: 1e-4, density: 1e-3}
 max_steps: 2.4e6
 noise: shared

@@ -11,7 +11,7 @@ points:
   - {L: 200, alpha: 0.6, beta: 0.25, warmup: 5e4, steps: 5.2e6, measure_every: 8}
   - {L: 1600, alpha: 0.6, beta: 0.25, warmup: 5e4, steps: 3.7e6, measure_every: 8}
 replicas: 104
-warmup: 2e5
+warmup: 1e5
 steps: 3e6
 estimator: controlled
 seed: 2019

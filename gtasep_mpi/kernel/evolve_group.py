@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.compiler import inlined, subroutine
+from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined, subroutine
 from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS
 from gtasep_mpi.kernel.evolve import draw_batch, next_sample
 from gtasep_mpi.kernel.measure import (
@@ -24,6 +24,9 @@ from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, spla
 # The columns of `Tiles.members`. The first four are given, and the loop keeps the rest.
 COLUMNS = 8
 SLOT, WARMUP, EVERY, CURVES, SETTLED, PAUSE, WIDTH, UNFLUSHED = range(COLUMNS)
+
+# Under AVX2 one block is two vectors already, and more would not fit the registers.
+HAS_TILES = HAS_AVX512
 
 _FIELD_CAPACITY = (1 << FIELD_BITS) - 1
 
@@ -63,7 +66,8 @@ def evolve_group(
         draw_batch(draws, streams, rules, end < batch_start + draws.steps)
         prepare(ready, draws, rules, len(wide.single))
         steps = (batch_start, clock, end, until)
-        _run_batch(wide, splat_tile(0), ready, rules, tallies, steps)
+        if HAS_TILES:
+            _run_batch(wide, splat_tile(0), ready, rules, tallies, steps)
         _run_batch(narrow, splat(0), ready, rules, tallies, steps)
         clock = end
 

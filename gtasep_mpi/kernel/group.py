@@ -8,10 +8,10 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.block import Block, words_for
-from gtasep_mpi.kernel.compiler import HAS_AVX512, run_compiled
+from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.engine import room_for_draws, room_to_measure, rules_of, start_block
-from gtasep_mpi.kernel.evolve_group import COLUMNS, SETTLED, Tiles, evolve_group
+from gtasep_mpi.kernel.evolve_group import COLUMNS, HAS_TILES, SETTLED, Tiles, evolve_group
 from gtasep_mpi.kernel.measure import Tally
 from gtasep_mpi.kernel.vector import aligned_zeros
 from gtasep_mpi.model import Point
@@ -40,8 +40,7 @@ class Group:
         clock, streams = blocks[0].clock, blocks[0].streams.copy()
         if not all(in_step(block, blocks[0]) for block in blocks):
             raise ValueError(f"a block with other streams was put beside {blocks[0].point}")
-        # Under AVX2 one block is two vectors already, and more would not fit the registers.
-        tiled = len(slots) - len(slots) % TILE if HAS_AVX512 else 0
+        tiled = len(slots) - len(slots) % TILE if HAS_TILES else 0
         parts = self._tiles(slots[:tiled], TILE), self._tiles(slots[tiled:], 1)
         state = (self._ready, streams, self._rules[0], self._draws, self._tallies)
         run_compiled(evolve_group, *parts, *state, clock, until)

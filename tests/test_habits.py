@@ -67,6 +67,7 @@ def test_variables_in_the_output_are_expanded_and_a_stored_config_needs_none(tmp
     assert "nothing to do" in gtasep("run", "t.yaml", config=literal, X="elsewhere")
 
 
+@pytest.mark.slow
 def test_commands_are_quiet_and_work_under_the_users_settings(tmp_path, gtasep):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")
     settings = {
@@ -83,6 +84,7 @@ def test_commands_are_quiet_and_work_under_the_users_settings(tmp_path, gtasep):
     assert gtasep("report", "é.h5", "--output=~/a.html", HOME=".", **settings) == "Wrote a.html.\n"
 
 
+@pytest.mark.slow
 def test_an_extended_file_keeps_its_mode_and_a_read_only_one_is_left_alone(sweeper):
     sweeper.run(TINY)
     sweeper.output.chmod(0o400)

@@ -68,6 +68,7 @@ def test_sigterm_holds_although_the_main_thread_hangs(sweeper):
     assert "Stopped by SIGTERM" in sweeper.run(SMALL, program=sweeper.sabotaged(code), expect=75)
 
 
+@pytest.mark.slow
 def test_a_suspended_job_goes_on_and_one_that_lost_its_lock_stops(sweeper):
     process = sweeper.start_and_await_checkpoint(ENDLESS, env={"GTASEP_PATIENCE": "2"})
     process.send_signal(signal.SIGSTOP)

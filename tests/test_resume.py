@@ -120,6 +120,7 @@ def test_an_extended_run_equals_a_straight_one_and_computes_only_what_is_missing
     assert f"Made {updates() - before:.3e} site updates" in text
 
 
+@pytest.mark.slow
 def test_more_rounds_of_refinement_equal_a_straight_run(sweeper):
     config = SMALL | {"p_m": 0.9, "L": 60, "alpha": [0.1, 0.2, 0.3, 0.4], "beta": 0.23}
     expected = sweeper.result(config | {"refine": 3})
@@ -234,6 +235,7 @@ def test_leftovers_never_hide_a_finished_file_or_enter_a_later_run(sweeper):
     assert sweeper.result(SLOW | {"steps": 2000}) == expected
 
 
+@pytest.mark.slow
 def test_a_lost_log_changes_neither_the_run_nor_its_exit_code(sweeper):
     expected = sweeper.result(SMALL)
     reading, writing = os.pipe()
@@ -248,6 +250,7 @@ def test_a_lost_log_changes_neither_the_run_nor_its_exit_code(sweeper):
     os.close(writing)
 
 
+@pytest.mark.slow
 def test_under_nohup_a_hangup_is_ignored(sweeper):
     nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_IGN)
     process = sweeper.start_and_await_checkpoint(SLOW, preexec_fn=nohup)

@@ -23,6 +23,7 @@ MOST_MESSAGE_BYTES = 1 << 26  # MPI counts bytes in 31 bits.
 _SHORTEST_NAP = 2e-4
 _LONGEST_NAP = 0.05
 _NAP_WHILE_SENDING = 1e-3  # A long message may move only while its sender calls MPI.
+_SECONDS_FOR_LAST_WORDS = 1.0  # On an abort, a launcher drops output that it has not passed on.
 _PATIENCES_TO_START = 10  # Thousands of ranks can be slow to read their libraries.
 
 
@@ -100,6 +101,7 @@ class World:
 
     def abort(self, code: int) -> None:
         if self.size > 1:
+            time.sleep(_SECONDS_FOR_LAST_WORDS)
             with self.in_a_library():
                 self.communicator.Abort(code)
 

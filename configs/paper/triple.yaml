@@ -3,9 +3,9 @@ p: 0.6
 L: [200, 400, 800, 1600]
 alpha: 1.0
 points:
-  - {p_m: 0.6, beta: {start: 0.29, stop: 0.455, step: 0.015}, steps: 4.8e6}
+  - {p_m: 0.6, beta: {start: 0.29, stop: 0.455, step: 0.015}, steps: 6e6}
   - {p_m: 0.9, beta: {start: 0.33, stop: 0.495, step: 0.015}}
-  - {p_m: 0.99, beta: {start: 0.41, stop: 0.575, step: 0.015}, warmup: 1e5, steps: 1e6}
+  - {p_m: 0.99, beta: {start: 0.41, stop: 0.575, step: 0.015}}
 replicas: 32
 warmup: 2e5
 steps: 1.4e6

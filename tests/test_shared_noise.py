@@ -145,3 +145,11 @@ def test_fits_allow_for_the_correlations():
     print("spreads:", spreads, "kept the widest window:", widest)
     assert ((spreads > 0.5) & (spreads < 1 + 3 / np.sqrt(2 * runs))).all(), spreads
     assert widest > 0.8 * runs
+
+
+def test_trials_leave_no_trace_in_the_counts():
+    config = SHARED | {"p_m": 0.99, "L": 130, "alpha": 0.3, "estimator": "controlled"}
+    found = simulate(**config | {"warmup": "auto"}, correlations=2).point()
+    fixed = simulate(**config | {"warmup": found.warmup}, correlations=2).point()
+    for name in ("replica_values", "profile", "clusters", "correlation"):
+        assert getattr(found, name).tobytes() == getattr(fixed, name).tobytes()

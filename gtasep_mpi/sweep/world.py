@@ -24,6 +24,7 @@ _SHORTEST_NAP = 2e-4
 _LONGEST_NAP = 0.05
 _NAP_WHILE_SENDING = 1e-3  # A long message may move only while its sender calls MPI.
 _SECONDS_FOR_LAST_WORDS = 1.0  # On an abort, a launcher drops output that it has not passed on.
+_SECONDS_TO_BE_KILLED = 5.0
 _PATIENCES_TO_START = 10  # Thousands of ranks can be slow to read their libraries.
 
 
@@ -104,6 +105,9 @@ class World:
             time.sleep(_SECONDS_FOR_LAST_WORDS)
             with self.in_a_library():
                 self.communicator.Abort(code)
+                # MPICH returns before the launcher acts, and MPI must not be used after that.
+                time.sleep(_SECONDS_TO_BE_KILLED)
+            os._exit(code)
 
     def _wait(self, is_over: Callable[[], bool]) -> None:
         began = time.monotonic()

@@ -9,7 +9,6 @@ There is no BLAS, LAPACK or einsum here, as their last bits depend on the proces
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -87,9 +86,7 @@ def _regression(y: Floats, weights: Floats, x: Floats) -> tuple[Floats, NDArray[
 
 
 def in_batches(bins: NDArray[Any]) -> NDArray[Any]:
-    size, longer = divmod(len(bins), BATCHES)
-    edges = [batch * size + min(batch, longer) for batch in range(BATCHES + 1)]
-    return np.array([bins[start:stop].sum(axis=0) for start, stop in itertools.pairwise(edges)])
+    return np.array([part.sum(axis=0) for part in np.array_split(bins, BATCHES)])
 
 
 def _of_the_others(terms: Floats) -> Floats:

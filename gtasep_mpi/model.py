@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from gtasep_mpi.errors import InputError
 
 PARAMETERS = ("p", "p_m", "L", "alpha", "beta")
+PROBABILITIES = ("p", "p_m", "alpha", "beta")
 SCALARS = ("current", "density", "rho_first", "rho_mid", "rho_last", "p_full")
 OBSERVABLES = (*SCALARS, "current_variance")
 CURVES = ("profile", "clusters", "gaps", "largest_cluster")

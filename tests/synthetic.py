@@ -30,7 +30,8 @@ def synthetic(generator, observable, points):
     rows["L"], rows["beta"], truth, error = np.transpose(points)
     rows["density"], rows["density_err"] = 1 - rows["beta"], 1e-3
     _observe(generator, rows, replicas, observable, truth, error)
-    return Results(rows, np.arange(len(rows)), Details(replicas.__getitem__, None), "", True)
+    details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, CURVE_ROW))
+    return Results(rows, np.arange(len(rows)), details, "", True)
 
 
 def _observe(generator, rows, replicas, name, truth, error):
@@ -59,12 +60,20 @@ _exact = functools.cache(exact)
 
 def solved(generator, p, p_m, L, alpha, beta, error):
     """The true current and density of each point, with noise of `error` and 20 times that."""
-    points = list(itertools.product(L, np.ravel(alpha).tolist(), np.ravel(beta).tolist()))
-    states = [_exact(p=p, p_m=p_m, L=size, alpha=a, beta=b) for size, a, b in points]
+    axes = (np.ravel(axis).tolist() for axis in (L, alpha, beta, p, p_m))
+    return solved_points(generator, list(itertools.product(*axes)), error)
+
+
+def solved_points(generator, points, error):
+    """`points` holds (L, alpha, beta, p, p_m)."""
+    names = ("L", "alpha", "beta", "p", "p_m")
+    states = [_exact(**dict(zip(names, point, strict=True))) for point in points]
     rows = np.zeros(len(points), POINT_ROW)
     replicas = np.zeros((len(points), REPLICAS), REPLICA_ROW)
-    rows[["p", "p_m", "replicas", "converged", "particles"]] = (p, p_m, REPLICAS, True, OPEN)
-    rows["L"], rows["alpha"], rows["beta"] = np.transpose(points)
+    rows[["replicas", "converged", "particles"]] = (REPLICAS, True, OPEN)
+    for name, column in zip(names, np.transpose(points), strict=True):
+        rows[name] = column
+    rows["refill"] = np.minimum(1, rows["alpha"] * rows["p_m"] / rows["p"])
     for name in ("current", "density", "rho_first", "rho_mid", "rho_last"):
         truth = np.array([getattr(state, name) for state in states])
         _observe(generator, rows, replicas, name, truth, error * (1 if name == "current" else 20))

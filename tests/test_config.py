@@ -88,6 +88,8 @@ def test_other_encodings_give_the_same_sweep(read, encoding):
         ("0.8", "true", "s.yaml:5: beta = true is not a number"),
         ("0.8", "", "s.yaml:5: beta has no value"),
         ("0.8", "[]", "s.yaml:5: beta is an empty list"),
+        ("0.8", "beta", "s.yaml:5: beta is tied to beta, which has no values of its own"),
+        ("0.8", "L", "s.yaml:5: beta = L is not a number"),
         ("1600", "16.5", "s.yaml:3: L = 16.5 is not a whole number"),
         ("step: 0.05", "step: 0", "s.yaml:4: step = 0 of alpha"),
         ("step: 0.05", "step: 1e-12", "s.yaml:4: alpha has too many values"),
@@ -131,6 +133,13 @@ def test_entries_are_united_and_what_one_states_wins_in_any_order(read):
         0.1,
         0.9,
     ]
+
+
+def test_an_axis_can_be_tied_to_another_and_an_entry_can_untie_it(read):
+    tied = CLEAN.replace("0.8", "Alpha") + "points: [{L: 400}, {L: 9, alpha: 1}, {L: 8, beta: 0}]"
+    rates = [(point.L, point.alpha, point.beta) for point in read(tied).efforts]
+    alphas = (0.05, 0.1, 0.15, 0.2)
+    assert rates == [*((8, a, 0) for a in alphas), (9, 1, 1), *((400, a, a) for a in alphas)]
 
 
 def test_rounding_the_replicas_is_announced(read):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from programs import ROOT, SMALL, Sweeper
+from synthetic import solved
 
 from gtasep_mpi import analysis, load, simulate
 from gtasep_mpi.analysis.report import render_report
@@ -45,7 +46,7 @@ def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
     [
         ({"L": 3000, "alpha": 0.2, "beta": 0.2}, "NOT CONVERGED"),
         ({"L": 1, "alpha": 0, "beta": 1}, "not seen"),
-        ({"L": 20, "boundary": "periodic", "density": [0, 0.5, 1]}, "current against density"),
+        ({"L": 20, "boundary": "periodic", "density": [0, 0.5, 1]}, "fundamental diagram"),
     ],
     ids=["one unconverged point", "an empty chain", "a ring"],
 )
@@ -76,13 +77,22 @@ def test_scaling_prints_json(stored, capsys):
         ("table.py", ["beta=0.8"], "MC"),
         ("extrapolate.py", ["alpha=0.8", "beta=0.2"], "decay_length"),
         ("phase_diagram.py", ["L=40"], "phase_diagram.pdf"),
-        ("collapse.py", ["alpha=0.8"], "add values of beta"),
     ],
 )
 def test_analysis_scripts_run(stored, tmp_path, script, arguments, expected):
-    command = [sys.executable, ROOT / "analysis" / script, stored, *arguments]
-    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert expected in ended.stdout + ended.stderr and "Traceback" not in ended.stderr
+    assert expected in printed_by(script, stored, *arguments, folder=tmp_path)
+
+
+def test_the_collapse_script_draws_its_fit(tmp_path):
+    betas = np.linspace(0.25, 0.55, 7)
+    simulate(p=0.6, p_m=0.6, L=[40, 80, 160], alpha=1, beta=betas).save(tmp_path / "cut.h5")
+    assert "critical = 0.3" in printed_by("collapse.py", "cut.h5", folder=tmp_path)
+    assert (tmp_path / "collapse.pdf").read_bytes().startswith(b"%PDF")
+
+
+def printed_by(script, *arguments, folder):
+    command = [sys.executable, ROOT / "analysis" / script, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
 
 
 def test_no_legend_covers_the_data_and_no_line_crosses_an_empty_bin(stored):
@@ -95,3 +105,18 @@ def test_no_legend_covers_the_data_and_no_line_crosses_an_empty_bin(stored):
     point = results.select(alpha=0.8, beta=0.2)
     (line,) = analysis.plot_distribution(point, "gaps", Figure().subplots()).lines
     assert np.isnan(line.get_ydata()).tolist() == (point.point().gaps == 0).tolist()
+
+
+def titles(page):
+    return re.findall(r'<img alt="([^"]*)"', page)
+
+
+def test_several_p_m_give_the_triple_point_and_the_cuts_that_the_summary_used():
+    rates = np.arange(1, 11) / 10
+    results = solved(np.random.default_rng(0), 0.6, [0, 0.6], (50, 100, 200), rates, [0.7, 1], 5e-5)
+    page = render_report(results, "x")
+    assert re.search(r'<div id="summary".*?<table.*?alpha_c.*?</table>', page, flags=re.S)
+    assert {"triple point against p_m", "maximal current against p_m"} < set(titles(page))
+    assert [title for title in titles(page) if title.startswith("current against alpha")] == [
+        f"current against alpha at p = 0.6, p_m = {p_m}" for p_m in (0, 0.6)
+    ]

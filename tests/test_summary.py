@@ -4,9 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from draws import ordinary_sweep
+from ordinary import judged
 from synthetic import solved
 
-from benchmarks.ordinary import judged, ordinary_sweep
 from gtasep_mpi import InputError, simulate
 from gtasep_mpi.analysis import scaling, summary
 from gtasep_mpi.cli.main import main

@@ -3,13 +3,17 @@
 No fit here uses the closed forms of `gtasep_mpi.theory`; plots only draw them alongside.
 """
 
-from gtasep_mpi.analysis.collapse import collapse
-from gtasep_mpi.analysis.extrapolation import decay, extrapolate
-from gtasep_mpi.analysis.findings import Finding, Summary
-from gtasep_mpi.analysis.fit import Fit, NotEnoughData
-from gtasep_mpi.analysis.parabola import parabola_and_line
-from gtasep_mpi.analysis.phases import PhaseDiagram, phase_diagram
-from gtasep_mpi.analysis.plots import (
+from gtasep_mpi.analysis import former_names
+from gtasep_mpi.analysis.finite_size.collapse import collapse
+from gtasep_mpi.analysis.finite_size.extrapolation import decay, extrapolate
+from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.parabola import parabola_and_line
+from gtasep_mpi.analysis.finite_size.phases import PhaseDiagram, phase_diagram
+from gtasep_mpi.analysis.finite_size.summary import Summary
+from gtasep_mpi.analysis.finite_size.sweep_analysis import scaling, summary
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report.plots import (
     plot_correlation,
     plot_cut,
     plot_distribution,
@@ -19,7 +23,6 @@ from gtasep_mpi.analysis.plots import (
     plot_profiles,
     plot_space_time,
 )
-from gtasep_mpi.analysis.survey import scaling, summary
 
 __all__ = [
     "Finding",
@@ -43,3 +46,5 @@ __all__ = [
     "scaling",
     "summary",
 ]
+
+former_names.register()

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+import numpy as np
 from scipy.optimize import brentq
 
-from gtasep_mpi.analysis.fit import Fit
-from gtasep_mpi.analysis.slices import other_rate
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.slices import RATES, other_rate
+from gtasep_mpi.model import PROBABILITIES
 from gtasep_mpi.theory import Prediction, predict, ring_current
 from gtasep_mpi.theory.infinite_chain import is_conjectured
 
@@ -59,6 +61,46 @@ def of_fit(fit: Fit) -> tuple[str, float] | None:
     else:
         name, value = "critical", transition(at, fit.along, refill)
     return (name, value) if math.isfinite(value) else None
+
+
+def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[float, bool]:
+    """A quantity of the summary (NaN if unknown), and whether its form is a conjecture.
+
+    Of several transitions on one cut, it is the one nearest to `near`.
+    """
+    if quantity in ("p_c", "p_m_c"):
+        return _hopping_transition(at, quantity.removesuffix("_c"), near, refill)
+    limit = open_chain(at, refill)
+    if quantity.startswith("first_order_") and (along := quantity.split("_")[-1]) in RATES:
+        known = not math.isnan(limit.alpha_c)
+        return transition(at, along, refill) if known else math.nan, limit.conjectured
+    if at["p_m"] == 1 and quantity in ("maximal_current", "density_at_maximum"):
+        return (at["p"] if quantity == "maximal_current" else 1.0), False  # Only a ring has them.
+    name = {"maximal_current": "current", "density_at_maximum": "bulk_density"}
+    return getattr(limit, name.get(quantity, quantity), math.nan), limit.conjectured
+
+
+def on_cut(at: At, along: str, value: float) -> dict[str, float]:
+    """The parameters at this value. Those that `at` lacks are tied to `along`."""
+    moving = ("p", "p_m", "density") if "density" in (*at, along) else PROBABILITIES
+    return dict.fromkeys(moving, value) | dict(at)
+
+
+def _hopping_transition(at: At, along: str, near: float, refill: Refill) -> tuple[float, bool]:
+    def margin(value: float) -> float:
+        rates = on_cut(at, along, value)
+        corner = open_chain(rates, refill)
+        return min(rates["alpha"] - corner.alpha_c, rates["beta"] - corner.beta_c)
+
+    grid = np.union1d(np.linspace(0.005, 0.995, 100), 1 - np.geomspace(1e-9, 0.005, 10))
+    margins = np.array([margin(value) for value in grid])
+    roots = [
+        brentq(margin, *grid[i : i + 2]) for i in np.flatnonzero(margins[:-1] * margins[1:] < 0)
+    ]
+    if not roots:
+        return math.nan, True
+    root = min(roots, key=lambda root: abs(root - near))
+    return root, open_chain(on_cut(at, along, root), refill).conjectured
 
 
 def caption(at: At) -> str:

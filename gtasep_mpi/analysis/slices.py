@@ -64,8 +64,14 @@ def refill_of(results: Results) -> str | float:
     return point_of(results._rows[0]).refill_name if len(results) else "paper"
 
 
+def ends_are_alike(results: Results) -> bool:
+    """Under the paper's rule for refilling, alpha and beta can change places in the current."""
+    paper = np.minimum(1, results["alpha"] * results["p_m"] / results["p"])
+    return bool(np.allclose(results["refill"], paper))
+
+
 def label(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{SYMBOLS.get(name, name)} = {value:.6g}" for name, value in values.items())
+    return ", ".join(f"{SYMBOLS.get(name, name)} = {value:.8g}" for name, value in values.items())
 
 
 def grid(results: Results) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:

@@ -9,8 +9,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from gtasep_mpi.analysis.closed_forms import describe
+from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.report import render_report
-from gtasep_mpi.analysis.survey import Survey
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.storage.paths import expanded
@@ -18,13 +18,13 @@ from gtasep_mpi.storage.paths import expanded
 
 def scaling(options: Namespace) -> int:
     results = load_with_notice(options)
-    survey = Survey(results)
-    summary = survey.summary
+    analysis = SweepAnalysis(results)
+    summary = analysis.summary
     # Without a summary, or when the extrapolations are steered, they are what is wanted.
     steered = (options.observable, options.exponent) != ("current", 1)
     single = options.json or options.all or steered or not summary
     fits, messages = (
-        survey.single_fits(options.observable, options.exponent) if single else ([], [])
+        analysis.single_fits(options.observable, options.exponent) if single else ([], [])
     )
     if options.json:
         described = {

@@ -122,7 +122,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
 
 
 def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) -> bool:
-    from gtasep_mpi.analysis.locate import Locator, require_a_cut
+    from gtasep_mpi.analysis.locate.search import Locator, require_a_cut
     from gtasep_mpi.sweep.driver import run_sweep
 
     require_a_cut(sweep, options.config)

@@ -1,18 +1,55 @@
-"""The values of one parameter: a number, a list or a range."""
+"""The values of one parameter: a number, a list, a range, or the name of another parameter."""
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
+from operator import itemgetter
 
 from gtasep_mpi.config.document import Value
+from gtasep_mpi.model import PROBABILITIES
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
 DECIMALS = Context(prec=28)  # Not the caller's, which may have been changed.
 
 
-def axis_values(axis: Value) -> list[float]:
-    """The distinct values, checked against what the parameter allows."""
+@dataclass(frozen=True)
+class Axes:
+    """Iterate over it for the parameters of each point, in the order in which they were given."""
+
+    free: dict[str, list[float]]
+    sources: list[str]  # for each parameter, the free one whose value it takes
+
+    @classmethod
+    def of(cls, axes: Mapping[str, list[float] | str], stated: Mapping[str, Value]) -> Axes:
+        free = {name: axis for name, axis in axes.items() if isinstance(axis, list)}
+        sources = {name: axis if isinstance(axis, str) else name for name, axis in axes.items()}
+        for name, source in sources.items():
+            if source not in free:
+                raise stated[name].error(
+                    f"{name} is tied to {source}, which has no values of its own"
+                )
+        if sources["p"] != "p" and 0 in free[sources["p"]]:
+            raise stated["p"].error(f"p is tied to {sources['p']}, and p = 0 lets nothing move")
+        return cls(free, list(sources.values()))
+
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self.free.values()))
+
+    def __iter__(self) -> Iterator[tuple[float, ...]]:
+        places = [list(self.free).index(source) for source in self.sources]
+        return map(itemgetter(*places), itertools.product(*self.free.values()))
+
+
+def read_axis(axis: Value) -> list[float] | str:
+    """The distinct values, checked against what the parameter allows; or the one it is tied to."""
+    if axis.key in PROBABILITIES and axis.is_one_of(PROBABILITIES):
+        return axis.word(PROBABILITIES)
     values: list[float] = []
     with localcontext(DECIMALS):
         for item in axis.items():

@@ -83,6 +83,9 @@ class Value:
             )
         return text
 
+    def is_one_of(self, choices: Collection[str]) -> bool:
+        return not (self.is_list or self.is_mapping) and _canonical(self.text()) in choices
+
     def word(self, choices: Collection[str]) -> str:
         word = _canonical(self.text())
         if word not in choices:

@@ -10,16 +10,14 @@ from typing import Any
 
 import yaml
 
-from gtasep_mpi.model import NOISE
-
-_PROBABILITIES = ("p", "p_m", "alpha", "beta")
+from gtasep_mpi.model import NOISE, PROBABILITIES
 
 
 def config_text(config: Mapping[str, Any]) -> str:
     plain = _plain(config)
     entries = plain.get("points")
     parts = [plain, *(entries if isinstance(entries, list) else ())]
-    for key in _PROBABILITIES:
+    for key in PROBABILITIES:
         _merge_twins([part for part in parts if isinstance(part, dict) and key in part], key)
     return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from gtasep_mpi.config.axes import MAX_POINTS, axis_values
+from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis
 from gtasep_mpi.config.document import Value, parse_document, read_text
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
@@ -135,9 +133,9 @@ def _efforts(
 
 def _axes_of_entries(
     top: dict[str, Value], overrides: list[tuple[Value, dict[str, Value]]], ring: bool
-) -> Iterator[tuple[dict[str, Value], list[list[float]]]]:
+) -> Iterator[tuple[dict[str, Value], Axes]]:
     names = _RING_AXES if ring else PARAMETERS
-    common = {name: axis_values(top[name]) for name in names if name in top}
+    common = {name: read_axis(top[name]) for name in names if name in top}
     count = 0
     for entry, fields in overrides:
         for name, value in (top | fields).items():
@@ -146,8 +144,9 @@ def _axes_of_entries(
                 raise value.error(f"{name} is a parameter only with boundary: {needed}")
         if missing := [name for name in names if name not in top and name not in fields]:
             raise entry.error(f"key '{missing[0]}' is missing")
-        axes = [axis_values(fields[name]) if name in fields else common[name] for name in names]
-        count += math.prod(map(len, axes))
+        own = {name: read_axis(fields[name]) if name in fields else common[name] for name in names}
+        axes = Axes.of(own, top | fields)
+        count += axes.count
         if count > MAX_POINTS:
             raise entry.error(
                 f"the sweep has {count:,} points or more; the limit is {MAX_POINTS:,}"
@@ -155,8 +154,8 @@ def _axes_of_entries(
         yield fields, axes
 
 
-def _product(axes: list[list[float]], ring: bool, rule: float) -> Iterator[Point]:
-    for p, p_m, length, *rest in itertools.product(*axes):
+def _product(axes: Axes, ring: bool, rule: float) -> Iterator[Point]:
+    for p, p_m, length, *rest in axes:
         if ring:
             yield Point(p, p_m, int(length), particles=round(rest[0] * length))
         else:

@@ -27,7 +27,7 @@ from gtasep_mpi.sweep.watch import Watch
 from gtasep_mpi.sweep.worker import Crew
 from gtasep_mpi.sweep.world import World
 
-Axis = Any  # a number, a range as a mapping, or any collection of these
+Axis = Any  # a number, a range as a mapping, any collection of these, or the name of another
 
 
 def simulate(
@@ -64,7 +64,7 @@ def simulate(
 
     p, p_m: the probabilities that a cluster's head hops, and that a particle follows it.
     L: the number of sites.
-    alpha, beta: the probabilities to enter and to leave.
+    alpha, beta: the probabilities to enter and to leave. beta="alpha" ties the two.
     boundary, density: "periodic" makes a ring, with `density` in place of alpha and beta.
     refill: for a just-vacated site 1: "paper" (the default), "stationary" or a probability.
     points: mappings that each override these keys; the sweep is their union.

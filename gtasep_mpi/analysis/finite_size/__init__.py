@@ -1,0 +1,1 @@
+"""What chains of several lengths say of the infinite one. Start with `sweep_analysis.py`."""

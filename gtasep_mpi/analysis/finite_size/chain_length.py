@@ -1,0 +1,127 @@
+"""Whether a chain is long enough to show its phase, judged from its clusters and gaps.
+
+A chain that is shorter than its clusters imitates p_m = 1, whose transition lies elsewhere. Its
+current can then be level in L, or fall as a power, and still be far from the limit.
+"""
+
+from __future__ import annotations
+
+import math
+
+from gtasep_mpi.analysis.fitting.significance import CLEARLY
+from gtasep_mpi.results import PointResult
+
+# In cluster lengths. Corrections to scaling go as cluster length / L, so fits can follow them from
+# the first on, and are sharp by the second.
+LONG = 2.0
+AMPLE = 8.0
+# At alpha_c a short chain holds up to 4 cluster lengths, and at beta_c up to 3 walk lengths. One
+# that holds this many is therefore inside the phase that this rate limits.
+_INSIDE = 6.0
+# At the transition a chain holds over 0.75 walk lengths, and as many again for each cluster length.
+_GAPS_ESCAPE = 0.5
+# Clusters that still coarsen grow as the root of L, and settled ones by less than this power.
+_COARSENING_POWER = 0.15
+_LEAST_DELAY = 0.02  # Motion at p = 1 has none, yet the ends still cost some current.
+
+
+def cluster_length(point: PointResult) -> float:
+    """Particles for each break between two clusters.
+
+    Unlike the mean size of a cluster, this can exceed L, so a short chain still tells it roughly.
+    """
+    clusters = float(point.clusters.sum())
+    breaks = clusters - (1 - point.largest_cluster[0])
+    return 0.0 if not clusters else point.density * point.L / breaks if breaks > 1e-9 else math.inf
+
+
+def walk_length(point: PointResult, errors: float = CLEARLY) -> float:
+    """The sites that a gap crosses before it closes, moved up by this many of its errors.
+
+    A gap's width is a random walk, so this goes as the square of the mean width. At the transition
+    to maximal current it equals the cluster length, and in the high-density phase it is shorter.
+    """
+    gaps = float(point.gaps.sum())
+    seen = gaps * point.samples * point.replicas
+    if seen <= errors**2:
+        return math.inf if errors > 0 else 0.0
+    width = (1 - point.density) * point.L / gaps * (1 + errors / math.sqrt(seen))
+    return 2 * width**2 / _delay(point)
+
+
+def excess_length(point: PointResult) -> float:
+    """At maximal current, the current is 1.5 times this length over L too high.
+
+    It is good to about a third, and is only ever used as a scale. The first estimate is a rule of
+    thumb for small clusters. The second holds as p_m nears 1, where a few wide gaps near the ends
+    would spoil the first.
+    """
+    from_holes = 0.6 * _delay(point) ** 0.7 / max(1 - point.density, 1e-3)
+    clusters = min(cluster_length(point), point.L)
+    return float(max(from_holes, math.sqrt(2 * max(clusters - 1, 0) / (9 * _delay(point)))))
+
+
+def is_long(point: PointResult) -> bool:
+    return LONG * cluster_length(point) <= point.L
+
+
+def least_size(point: PointResult) -> float:
+    """The L from which chains show this point's phase. At p_m = 1 there is nothing to imitate."""
+    if point.p_m == 1:
+        return 0.0
+    return min(LONG * cluster_length(point), size_for_the_exit(point))
+
+
+def least_size_of_a_series(longest: PointResult) -> float:
+    """Where the exit surely limits the longest chain, the shorter ones have no other phase."""
+    return 0.0 if exit_limits(longest) else least_size(longest)
+
+
+def size_for_the_exit(point: PointResult) -> float:
+    """The L from which gaps close long before they have crossed the chain."""
+    return _INSIDE * walk_length(point)
+
+
+def exit_limits(point: PointResult) -> bool:
+    """Of a short chain, whether it is surely in the high-density phase."""
+    return size_for_the_exit(point) <= point.L
+
+
+def entrance_limits(point: PointResult) -> bool:
+    """Whether the entrance lets in far more gaps than a short chain has at maximal current."""
+    return _INSIDE * cluster_length(point) <= point.L
+
+
+def neither_end_limits(point: PointResult) -> bool:
+    """Of a short chain: fewer gaps enter than open by themselves, and those grow as they go."""
+    clusters = cluster_length(point)
+    if not 0 < clusters < math.inf or (1 - point.rho_first) * clusters > 1:
+        return False
+    return bool(_GAPS_ESCAPE * walk_length(point, -CLEARLY) * (1 + point.L / clusters) > point.L)
+
+
+def still_coarsens(shorter: PointResult, longer: PointResult) -> bool:
+    """Whether the clusters go on merging, so that the density has not settled either."""
+    if longer.p_m == 1 or not is_long(shorter):
+        return False
+    growth = (longer.L / shorter.L) ** _COARSENING_POWER
+    return bool(cluster_length(longer) > growth * cluster_length(shorter))
+
+
+def size_needed(point: PointResult) -> int:
+    """A round L that holds ample clusters. A chain that never broke can only ask for far more."""
+    breaks_seen_once = point.L * point.samples * point.replicas
+    size = max(AMPLE * min(cluster_length(point), breaks_seen_once), 2 * point.L)
+    return int(float(f"{size:.2g}"))
+
+
+def too_short(size: int) -> str:
+    return (
+        "the clusters are too long for these chains, which imitate p_m = 1; "
+        f"add sizes up to L = {size} or more"
+    )
+
+
+def _delay(point: PointResult) -> float:
+    """The share of steps in which a particle stands still."""
+    return max(1 - point.current / max(point.density, 1e-300), _LEAST_DELAY)

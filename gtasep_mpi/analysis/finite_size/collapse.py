@@ -1,0 +1,63 @@
+"""A transition's fit in the form that users hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, tied_to, usable
+from gtasep_mpi.analysis.finite_size.rate_cuts import transition_of
+from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FIRST_ORDER, Transition
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
+from gtasep_mpi.analysis.slices import cut_axis
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.results import Results
+from gtasep_mpi.wording import plural
+
+
+def collapse(
+    results: Results, *, transition: str | None = None, exponent: float | None = None
+) -> Fit:
+    """Collapse a cut: points that differ in L and in alpha, in beta, or in both with alpha = beta.
+
+    `transition` is "continuous" or "first-order"; by default the data decide. At a continuous one,
+    `critical` is the rate's critical value and `limit` the maximal current. The window of the
+    transition narrows as L^-exponent. `critical` comes from the universal exponent, or from the one
+    given; if none is given, a second fit measures it.
+    """
+    tied = ("beta",) if "beta" in tied_to(results, "alpha") else ()
+    cut = Cut(usable(results), cut_axis(results, "L", *tied), tied)
+    if transition not in (None, CONTINUOUS, FIRST_ORDER):
+        raise InputError(f"transition = {transition!r} is not one of {CONTINUOUS}, {FIRST_ORDER}")
+    if exponent is not None and not 0.1 < exponent < 2.5:
+        raise InputError(f"exponent = {exponent} is not between 0.1 and 2.5")
+    if len(cut.values) < LEAST_VALUES:
+        raise NotEnoughData(
+            f"a collapse needs at least {LEAST_VALUES} converged values of {cut.along}"
+        )
+    fit = collapse_of(transition_of(cut, transition, exponent), exponent)
+    if left_out := int((~results["converged"]).sum()):
+        return replace(fit, warnings=(f"left out {plural(left_out, 'unconverged point')}",))
+    return fit
+
+
+def collapse_of(found: Transition, exponent: float | None = None) -> Fit:
+    if found.fit is None:
+        raise NotEnoughData(f"{found.trouble}; {found.advice}")
+    along, x, power = found.cut.along, found.fit.data.x, exponent or found.universal_exponent
+    shape = f"F(({along} - critical) L^{power:g})"
+    if found.observable == "current":
+        shape = f"limit + L^-{power * (2 if found.kind == CONTINUOUS else 1):g} {shape}"
+    fit = described(
+        found.fit,
+        found.cut.points,
+        kind=f"{found.kind} collapse",
+        observable=found.observable,
+        along=along,
+        model=f"{shape}, with the universal F and corrections, "
+        f"for {along} from {x.min():g} to {x.max():g}",
+        names=["critical", "limit"] if found.kind == CONTINUOUS else ["critical"],
+    )
+    # The window was chosen by the fit's quality, and any shift is in the errors already.
+    fit = replace(fit, warnings=(), _exponent=power)
+    return fit if exponent else with_estimate(fit, "exponent", found.exponent)

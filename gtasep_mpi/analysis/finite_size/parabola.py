@@ -1,0 +1,62 @@
+"""The paper's estimate of the triple point, for comparison with a collapse."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData, data_of
+from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
+from gtasep_mpi.analysis.fitting.fit import Fit, described
+from gtasep_mpi.analysis.fitting.windows import WindowFit
+from gtasep_mpi.analysis.slices import cut_axis
+from gtasep_mpi.results import Results
+
+# One value more than each curve has parameters.
+_LEAST_BELOW = 4
+_LEAST_ABOVE = 3
+
+
+def parabola_and_line(results: Results) -> Fit:
+    """Fit a parabola, then a line, to the current at one L; `critical` is where slopes meet.
+
+    The error is statistical only. The estimate depends on L and on the range of the cut.
+    """
+    along = cut_axis(results)
+    if len(results) < _LEAST_BELOW + _LEAST_ABOVE:
+        raise NotEnoughData(f"a parabola and a line need at least 7 values of {along}")
+    data = data_of(results, "current", along)
+    lines = dict.fromkeys(("below", "above", "slope", "curvature"), free(0, 1))
+    knees = data.x[_LEAST_BELOW : len(data.x) - _LEAST_ABOVE + 1]
+    fits = {
+        k: Solution(Form(partial(_linear, knee=k), lines | {"kink": free(0, 1)}), data)
+        for k in knees
+    }
+    knee = min(knees, key=lambda k: (data.residuals(fits[k].curve(data.L, data.x)) ** 2).sum())
+    found = {name: float(value[0]) for name, value in fits[knee].values.items()}
+    critical = -found["kink"] / (2 * found["curvature"])
+    if not data.x.min() < critical < data.x.max():
+        raise NotEnoughData(f"the slopes meet outside this range of {along}; narrow it to the knee")
+    # The same curve with `critical` as a parameter, for its error.
+    form = Form(partial(_joined, knee=knee), lines | {"critical": free(critical, 1)})
+    return described(
+        WindowFit(Solution(form, data, fits[knee].values)),
+        results,
+        kind="parabola and line",
+        observable="current",
+        along=along,
+        model=f"a parabola below {along} = {knee:g} and a line from there; "
+        "biased by L and by the range",
+        names=["critical"],
+    )
+
+
+def _linear(v: Values, L: Floats, x: Floats, knee: float) -> Floats:
+    parabola = v["below"] + x * (v["kink"] + x * v["curvature"])
+    current: Floats = v["slope"] * x + np.where(x < knee, parabola, v["above"])
+    return current
+
+
+def _joined(v: Values, L: Floats, x: Floats, knee: float) -> Floats:
+    return _linear({**v, "kink": -2 * v["curvature"] * v["critical"]}, L, x, knee)

@@ -1,0 +1,120 @@
+"""A phase diagram from the data alone: which end of the chain holds the current back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket
+from gtasep_mpi.analysis.finite_size.cuts import cuts_of
+from gtasep_mpi.analysis.finite_size.plane import Plane, critical_interval
+from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData
+from gtasep_mpi.analysis.fitting.significance import SURE
+from gtasep_mpi.analysis.slices import RATES, constants, grid, require_only
+from gtasep_mpi.results import Results
+
+UNDECIDED = "undecided"
+
+_LEAST_GRID = 3
+# The end that is looked at, and the names for a profile that bends up and down there.
+_SUBREGIONS = {
+    "LD": ("rho_last", "LDI", "LDII"),
+    "HD": ("rho_first", "HDII", "HDI"),
+    "MP": ("rho_last", "MPII", "MPI"),
+}
+
+Names = NDArray[np.str_]
+
+
+@dataclass(frozen=True)
+class PhaseDiagram:
+    at: dict[str, float]
+    alpha: Floats
+    beta: Floats
+    phase: Names  # [alpha, beta], named as in `theory.predict`, or "undecided"
+    converged: NDArray[np.bool_]
+    region: Names  # the same, with the subregion (such as LDI) wherever the profile tells it
+
+
+def phase_diagram(results: Results) -> PhaseDiagram:
+    """Classify a grid in alpha and beta, at its largest L; other sizes sharpen the boundaries.
+
+    A cell is MC if both rates are surely above their critical values. If one is surely below, the
+    end that allows the smaller current sets the phase, and equal currents mean coexistence. At
+    p_m = 1, LD and HD are MP and MP+CF, and a chain that is always full is CF.
+    """
+    require_only(results, "L", *RATES)
+    return diagram_of(Plane(results))
+
+
+def largest_grid(points: Results) -> Results | None:
+    sizes = (points.select(L=size) for size in np.unique(points["L"])[::-1])
+    shapes = [(grid(found)[2].shape, found) for found in sizes]
+    whole = [(math.prod(shape), found) for shape, found in shapes if min(shape) >= _LEAST_GRID]
+    most = max((cells for cells, _ in whole), default=0)
+    return next((found for cells, found in whole if 2 * cells > most), None)
+
+
+def diagram_of(plane: Plane) -> PhaseDiagram:
+    if (cells := largest_grid(plane.points)) is None:
+        raise NotEnoughData("a phase diagram needs a grid of at least 3 by 3 in alpha and beta")
+    alpha, beta, at = grid(cells)
+    current, error = cells["current"][at], np.nan_to_num(cells["current_err"][at])
+    if plane.at["p_m"] == 1:
+        full = cells["p_full"][at] == 1
+        # A full chain carries beta whatever alpha is, which says nothing of the entrance.
+        last = max(int((~full).any(axis=1).sum()), 2)
+        phase = np.full(at.shape, UNDECIDED, "<U11")
+        phase[:last] = _limiting_end(current[:last], error[:last], ("MP", "MP+CF"))
+        phase[full & (beta > 0)] = "CF"
+    else:
+        entering, leaving = (_critical_range(plane, along) for along in RATES)
+        limited = np.logical_or.outer(alpha <= entering.low, beta <= leaving.low)
+        free = np.logical_and.outer(alpha > entering.high, beta > leaving.high)
+        phase = np.where(limited, _limiting_end(current, error, ("LD", "HD")), UNDECIDED)
+        phase[np.logical_and.outer(alpha <= entering.low, beta > leaving.high)] = "LD"
+        phase[np.logical_and.outer(alpha > entering.high, beta <= leaving.low)] = "HD"
+        phase[free] = "MC"
+    converged = cells["converged"][at]
+    phase[~converged] = UNDECIDED
+    return PhaseDiagram(constants(cells), alpha, beta, phase, converged, _regions(phase, cells, at))
+
+
+def _critical_range(plane: Plane, along: str) -> Bracket:
+    if found := plane.critical(along):
+        return Bracket(*critical_interval(found))
+    cuts = cuts_of(plane.points, along)
+    longest = max(reversed(cuts), key=lambda cut: len(cut.values) // 2, default=None)
+    return bracket(longest) if longest else Bracket(0.0, math.inf)
+
+
+def _limiting_end(current: Floats, error: Floats, names: tuple[str, str]) -> Names:
+    """Each end's own current is that at the top of the other rate, if it has levelled off there."""
+    entering, leaving = current[:, -1:], current[-1:]
+    noise = SURE * np.hypot(error[:, -1:], error[-1:])
+    rising_beta, rising_alpha = entering - current[:, -2:-1], leaving - current[-2:-1]
+    # Where the top still rises, that end may allow more than was seen.
+    open_beta, open_alpha = (
+        rising_beta > math.sqrt(2) * SURE * error[:, -1:],
+        rising_alpha > math.sqrt(2) * SURE * error[-1:],
+    )
+    level = np.abs(entering - leaving) <= noise
+    names_by_case = {
+        names[0]: (entering < leaving - noise) & ~open_beta,
+        names[1]: (leaving < entering - noise) & ~open_alpha,
+        "coexistence": level & ~open_alpha & ~open_beta,
+    }
+    return np.select(list(names_by_case.values()), list(names_by_case), UNDECIDED)
+
+
+def _regions(phase: Names, cells: Results, at: NDArray[np.int64]) -> Names:
+    region = phase.copy()
+    for name, (end, up, down) in _SUBREGIONS.items():
+        bend = (cells[end] - cells["rho_mid"])[at]
+        noise = SURE * np.hypot(cells[f"{end}_err"], cells["rho_mid_err"])[at]
+        region[(phase == name) & (bend > noise)] = up
+        region[(phase == name) & (bend < -noise)] = down
+    return region

@@ -1,0 +1,177 @@
+"""What the open chains of one p and p_m say: critical values, currents, lines and decay lengths."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gtasep_mpi.analysis.finite_size import chain_length
+from gtasep_mpi.analysis.finite_size import series as in_length
+from gtasep_mpi.analysis.finite_size.cuts import cuts_of, usable
+from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.rate_cuts import (
+    transition_of,
+    transitions_along,
+    transitions_on_the_diagonal,
+)
+from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FIRST_ORDER, Transition
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.significance import SURE
+from gtasep_mpi.analysis.slices import RATES, label, other_rate, split
+from gtasep_mpi.results import Results
+
+_USEFUL_EXPONENT_ERROR = 0.1  # A larger one could not tell 1/2 from 2/3 or 1/3.
+
+
+class Plane:
+    def __init__(self, points: Results) -> None:
+        self.points = points
+        self.at = {name: points[name][0].item() for name in ("p", "p_m")}
+
+    @cached_property
+    def transitions(self) -> list[Transition]:
+        found = [found for along in RATES for found in transitions_along(self.points, along)]
+        # The diagonal must take the two ends to be alike, so it is asked only if no cut answers.
+        if not any(transition.fit and transition.kind == CONTINUOUS for transition in found):
+            found += transitions_on_the_diagonal(self.points)
+        return found
+
+    def along(self, rate: str) -> list[Transition]:
+        return [found for found in self.transitions if found.cut.along == rate]
+
+    def critical(self, rate: str) -> Transition | None:
+        """What fixes alpha_c or beta_c best."""
+        found = [t for t in self.along(rate) if _bounds_the_critical_value(t)]
+        best = min(found, key=lambda t: (not t.fit, np.ptp(critical_interval(t))), default=None)
+        # Among cuts that cross the line, one of unknown kind says next to nothing.
+        is_vague = best and not best.kind and not best.near_triple_point
+        return None if is_vague and self._located_lines(rate) else best
+
+    @cached_property
+    def lines(self) -> list[Transition]:
+        """The cuts across the first-order line, but none whose other rate may be past its end."""
+        found = []
+        for rate in RATES:
+            held = other_rate(rate)
+            end = self.critical(held) if self.at["p_m"] < 1 else None
+            last = end.interval[0] if end and end.fit else math.inf
+            found += [t for t in self._located_lines(rate) if t.cut.at[held] <= last]
+        return found
+
+    @property
+    def used(self) -> list[Transition]:
+        """Those that give the findings."""
+        return [*filter(None, map(self.critical, RATES)), *self.lines]
+
+    def single_cuts(self) -> Iterator[Transition]:
+        """As `transitions`, but with no cuts pooled."""
+        made = {
+            (t.cut.along, str(t.cut.at)): t
+            for t in self.transitions
+            if t.kind in (CONTINUOUS, FIRST_ORDER, None)
+        }
+        for along in RATES:
+            for cut in cuts_of(self.points, along):
+                if len(cut.sizes) > 1:
+                    yield made.get((along, str(cut.at))) or transition_of(cut)
+        yield from (found for found in made.values() if found.cut.is_diagonal)
+
+    def findings(self) -> Iterator[Finding]:
+        critical = [found for found in map(self.critical, RATES) if found]
+        for found in critical:
+            yield finding_of(found, f"{found.cut.along}_c", self.at, critical_interval(found))
+        all_series = split(usable(self.points), "L")
+        if self.at["p_m"] < 1:
+            yield from self._maximal_current(critical, all_series)
+        walls = [found for found in self.lines if found.observable == "density"]
+        yield from self._exponent("window_exponent", critical)
+        yield from self._exponent("first_order_exponent", walls)
+        for found in self.lines:
+            yield finding_of(found, f"first_order_{found.cut.along}", found.cut.at, found.bracket)
+        yield from self._decay_lengths(all_series)
+
+    def messages(self) -> Iterator[str]:
+        for rate in RATES:
+            found, best = self.along(rate), self.critical(rate)
+            located = [t for t in found if t.is_located and t.kind]
+            if best and not best.fit:
+                doubt = ", as the cut may cross the first-order line instead" * (not best.kind)
+                yield f"{label(self.at)}: {rate}_c is only bracketed{doubt}; {best.advice}"
+            elif found and not located:
+                yield f"{label(found[-1].cut.at)}: no transition is located; {found[-1].advice}"
+            elif not best and (rough := next((t for t in located if not t.fit), None)):
+                yield f"{label(rough.cut.at)}: the line is only bracketed; {rough.advice}"
+
+    def _located_lines(self, rate: str) -> list[Transition]:
+        return [t for t in self.along(rate) if t.kind == FIRST_ORDER and t.is_located]
+
+    def _maximal_current(
+        self, critical: list[Transition], all_series: list[Results]
+    ) -> Iterator[Finding]:
+        fits = [*(t.fit for t in critical), in_length.plateau_fit(self.points, all_series)]
+        if best := min(filter(None, fits), key=lambda fit: fit["limit"].error, default=None):
+            yield Finding.estimated("maximal_current", self.at, best["limit"], best.data)
+        elif short := [t for t in critical if t.size_needed and t.kind == CONTINUOUS]:
+            # Below the transition the current has its limit; beyond it, it is too high.
+            cut, top = short[0].cut, short[0].cut.top
+            below = cut.points._subset(cut.points[cut.along] <= short[0].bracket.low)
+            below = below._subset(below["L"] == below["L"].max(initial=0))
+            least = float((below["current"] - SURE * below["current_err"]).max(initial=0))
+            most = (
+                top.current + SURE * top.current_err if math.isfinite(short[0].bracket.high) else 1
+            )
+            yield Finding.bracketed("maximal_current", self.at, least, most)
+
+    def _exponent(self, quantity: str, among: list[Transition]) -> Iterator[Finding]:
+        # A free exponent mimics the corrections that clusters make, until the chains dwarf them.
+        fitted = [(t.exponent, t.fit.data) for t in among if t.fit and _dwarfs_its_clusters(t)]
+        if fitted:
+            # Their systematic parts are alike, so a mean would promise too much.
+            estimate, data = min(fitted, key=lambda pair: pair[0].error)
+            if estimate.error < _USEFUL_EXPONENT_ERROR:
+                yield Finding.estimated(quantity, self.at, estimate, data)
+
+    def _decay_lengths(self, all_series: list[Results]) -> Iterator[Finding]:
+        by_beta: defaultdict[float, list[Fit]] = defaultdict(list)
+        for series in filter(in_length.shows_a_decay, all_series):
+            with contextlib.suppress(NotEnoughData):
+                fit = in_length.decay_length_of(series)
+                by_beta[fit.at["beta"]].append(fit)
+        for beta, fits in sorted(by_beta.items()):
+            estimate, used = in_length.pooled_decay(fits)
+            at = used[0].at if len(used) == 1 else self.at | {"beta": beta}
+            yield Finding.estimated("decay_length", at, estimate, used[0]._data)
+
+
+def critical_interval(found: Transition) -> tuple[float, float]:
+    """Of alpha_c or beta_c. If the cut crosses the first-order line instead, that lies higher."""
+    low, high = found.interval
+    if not found.kind:
+        high = high + (high - low) if found.near_triple_point else math.inf
+    return low, high if found.fit else min(high, 1.0)
+
+
+def finding_of(
+    found: Transition, quantity: str, at: dict[str, float], bounds: tuple[float, float]
+) -> Finding:
+    if found.fit:
+        return Finding.estimated(quantity, at, found.fit["critical"], found.fit.data)
+    return Finding.bracketed(quantity, at, *bounds)
+
+
+def _bounds_the_critical_value(found: Transition) -> bool:
+    # In short chains the current can rise to the end of a cut that has crossed the transition.
+    return found.kind != FIRST_ORDER and (found.is_located or bool(found.size_needed))
+
+
+def _dwarfs_its_clusters(found: Transition) -> bool:
+    top = found.cut.top
+    return (
+        found.kind == FIRST_ORDER or chain_length.AMPLE * chain_length.cluster_length(top) <= top.L
+    )

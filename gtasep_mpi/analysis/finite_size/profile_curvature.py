@@ -1,0 +1,37 @@
+"""What a profile says of the phase.
+
+At maximal current it falls near both ends, over a fixed share of the chain, by about
+1 / sqrt(L). Near an end that limits the current it does not fall at all.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gtasep_mpi.results import PointResult
+from gtasep_mpi.statistics.estimate import Estimate
+
+# Between which sixteenths of the chain a fall is taken: near the end, but clear of its first sites.
+_SIXTEENTHS = {"alpha": (1, 4), "beta": (12, 15)}
+_UNCORRELATED_FALL = 1.4  # times sqrt(density (1 - density) / L), at maximal current
+# About a third of the full fall. An end that has it is not the one that limits the current.
+FALLS = 0.35
+_ALIKE = 0.45  # the smaller fall over the larger; it is 1 deep in the phase and 0 at its edge
+
+
+def fall(point: PointResult, end: str) -> Estimate:
+    """Near the end with this rate, in units of that of uncorrelated sites at maximal current."""
+    sites = np.multiply(_SIXTEENTHS[end], point.L) // 16
+    unit = _UNCORRELATED_FALL * math.sqrt(max(point.density * (1 - point.density), 1e-6) / point.L)
+    higher, lower = point.profile[sites] / unit
+    return Estimate(
+        higher - lower, math.hypot(*np.nan_to_num(point.profile_err[sites], nan=1e-6)) / unit
+    )
+
+
+def falls_at_both_ends(point: PointResult) -> bool:
+    """Alike, as only well inside the maximal-current phase."""
+    less, more = sorted((fall(point, end) for end in _SIXTEENTHS), key=lambda found: found.value)
+    return less.value > max(_ALIKE * more.value, 2 * less.error, FALLS)

@@ -1,0 +1,170 @@
+"""Transitions on cuts along alpha, along beta and along the diagonal."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gtasep_mpi.analysis.finite_size import chain_length
+from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket, filling_bracket, still_rises
+from gtasep_mpi.analysis.finite_size.current_form import CurrentFitter
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, cuts_of
+from gtasep_mpi.analysis.finite_size.profile_curvature import FALLS, fall
+from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FILLING, FIRST_ORDER, Transition
+from gtasep_mpi.analysis.finite_size.wall_form import fit_wall
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, require_sizes
+from gtasep_mpi.analysis.fitting.significance import CLEARLY
+from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
+from gtasep_mpi.analysis.slices import ends_are_alike, other_rate
+from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.estimate import weighted_mean
+
+_MOST_PROFILES = 4  # Those furthest beyond the transition; more would add little.
+
+
+def transitions_along(plane: Results, along: str) -> Iterator[Transition]:
+    """At one p and p_m: the end of the phase that this rate limits, then each first-order cut."""
+    cuts = cuts_of(plane, along)
+    if cuts and plane["p_m"][0] == 1 and along == "alpha":
+        together = _together(plane, cuts)
+        yield Transition(together, FILLING, filling_bracket(together.points))
+    cuts = [cut for cut in cuts if len(cut.sizes) > 1] or cuts[-1:]
+    if len(level := _on_one_plateau(cuts)) > 1:
+        pooled = transition_of(_together(plane, level))
+        if pooled.kind == CONTINUOUS:
+            yield pooled
+            # Together they may be too precise for the form; the fullest then has a try alone.
+            alone = None if pooled.fit else max(reversed(level), key=lambda cut: len(cut.points))
+            cuts = [c for c in cuts if c is alone or not any(c is other for other in level)]
+    yield from map(transition_of, cuts)
+
+
+def transitions_on_the_diagonal(plane: Results) -> Iterator[Transition]:
+    """It enters the maximal-current phase at the higher of alpha_c and beta_c."""
+    for cut in cuts_of(plane, "alpha", ("beta",)):
+        if plane["p_m"][0] == 1:
+            yield Transition(cut, FILLING, filling_bracket(cut.points))
+            continue
+        found = transition_of(cut)
+        if not ends_are_alike(cut.points) and _is_dense_below(found):
+            found = transition_of(Cut(cut.points, "beta", ("alpha",)))
+        yield found
+
+
+def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = None) -> Transition:
+    """The cut's points must be usable. `kind` and `exponent` overrule what the data say."""
+    unfilled = cut.points["p_full"] < 1
+    if cut.top.p_m == 1 and cut.along == "alpha" and unfilled.sum() >= LEAST_VALUES:
+        cut = cut.where(unfilled)
+    parts = cut.parts()
+    richest = max(reversed(parts), key=lambda part: len(part.points))
+    lows, highs = np.sort([bracket(part) for part in parts], axis=0).T.tolist()
+    # Pooled cuts vote, as the tightest of many bounds may be one that errs by chance.
+    bounds = Bracket(lows[-1 - len(parts) // 3], highs[len(parts) // 3])
+    kinds = (kind,) if kind else _kinds_allowed(richest, bounds.high)
+    found = Transition(cut, kinds[0] if len(kinds) == 1 else None, bounds)
+    found = replace(found, near_triple_point=len(kinds) > 1)
+    long_sizes = [size for size in cut.sizes if size >= richest.least_size]
+    if len(long_sizes) < min(len(cut.sizes), LEAST_SIZES):
+        found = replace(found, size_needed=chain_length.size_needed(richest.top))
+        if not chain_length.exit_limits(richest.top) and kinds != (FIRST_ORDER,):
+            return replace(found, trouble=f"a collapse needs {LEAST_SIZES} long chains")
+        found, long_sizes = replace(found, size_needed=0), cut.sizes
+    if still_rises(richest):
+        return replace(found, kind=None, trouble="the current still rises at the last value")
+    if not kinds:
+        return replace(found, trouble="the runs are too short to tell the kind of transition")
+    try:
+        return _fitted(found, cut.where(cut.points["L"] >= long_sizes[0]), kind, exponent)
+    except NotEnoughData as error:
+        return replace(found, trouble=str(error))
+
+
+def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | None) -> Transition:
+    """The current's form; and for a first-order transition the wall's, which is sharper."""
+    data, (low, high) = cut.data(), found.bracket
+    require_sizes(data, LEAST_SIZES, "a collapse")
+    if not low and not found.is_bracketed and high < cut.values[1]:
+        raise NotEnoughData("the current has stopped rising by the first value")
+    guess = (max(low, cut.values[0] / 2) + min(high, cut.values[-1])) / 2
+    fitter = CurrentFitter(data, guess, chain_length.excess_length(cut.top), exponent)
+    jumps = found.kind == FIRST_ORDER
+    try:
+        if jumps:
+            fit = fitter.first_order()
+        elif asked or cut.is_diagonal:
+            fit = fitter.continuous(cut.is_diagonal, cut.is_diagonal and ends_are_alike(cut.points))
+        else:  # The profile can still fall just beyond the triple point, so a fit may overrule it.
+            fit, jumps = fitter.either()
+        guess = fit["critical"].value
+        found = found.with_fit(fit, FIRST_ORDER if jumps else CONTINUOUS)
+    except NotEnoughData as error:
+        found = replace(found, trouble=str(error))
+    if jumps:
+        with contextlib.suppress(NotEnoughData):
+            wall = fit_wall(cut.data("density"), guess, exponent or 1.0)
+            return found.with_fit(wall, FIRST_ORDER, "density")
+    return found
+
+
+def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
+    """By whether the other rate limits the current at the top of the cut."""
+    if cut.is_diagonal:
+        return (CONTINUOUS,)
+    if cut.top.p_m == 1:
+        return (FIRST_ORDER,)
+    if not chain_length.is_long(cut.top):
+        if cut.is_short:
+            return (CONTINUOUS,) if chain_length.neither_end_limits(cut.top) else ()
+        return (FIRST_ORDER,)  # Only short gaps make such a chain long enough: the exit limits.
+    for size in reversed([size for size in cut.sizes if size >= cut.least_size]):
+        line = cut.where(cut.points["L"] == size)
+        beyond = int((line.values >= above).sum())
+        if not beyond and (math.isfinite(above) or still_rises(line)):
+            continue
+        tops = list(line.points)[-min(beyond or 1, _MOST_PROFILES) :]
+        found = weighted_mean(
+            [fall(top, other_rate(cut.along)) for top in tops],
+            independent=len({top.stream for top in tops}) == len(tops),
+        )
+        least, most = (found.value + sign * CLEARLY * found.error for sign in (-1, 1))
+        if least > FALLS:
+            return (CONTINUOUS,)
+        if least <= 0 and most < FALLS:
+            return (FIRST_ORDER,)
+        if least > 0 and most < 1:
+            return (CONTINUOUS, FIRST_ORDER)
+    return ()
+
+
+def _is_dense_below(found: Transition) -> bool:
+    """Whether the phase that the cut leaves is denser than its top, so that the exit limited it."""
+    cut = found.cut
+    last = cut.points._subset(cut.points[cut.along] == max(found.bracket.low, cut.values[0]))
+    return bool(last["density"][-1] > cut.top.density)
+
+
+def _together(plane: Results, cuts: list[Cut]) -> Cut:
+    return Cut(plane._joined(cut.points for cut in cuts), cuts[0].along)
+
+
+def _on_one_plateau(cuts: list[Cut]) -> list[Cut]:
+    """The cuts that end as high as any, to within a third of the finite-size excess."""
+    if not cuts or cuts[0].top.p_m == 1:
+        return []
+    cuts = [cut for cut in cuts if not still_rises(cut)]
+    tops = [cut.points._subset(cut.points[cut.along] == cut.values[-1]) for cut in cuts]
+    sizes = [size for top in tops for size in top["L"].tolist()]
+    if not sizes:
+        return []
+    size = max(sizes, key=lambda size: (sizes.count(size), -size))
+    ends = [
+        (cut, top.point(L=size)) for cut, top in zip(cuts, tops, strict=True) if size in top["L"]
+    ]
+    best = max((end for _, end in ends), key=lambda end: end.current)
+    least = best.current * (1 - chain_length.excess_length(best) / (2 * size))
+    return [cut for cut, end in ends if end.current + CLEARLY * 2**0.5 * end.current_err > least]

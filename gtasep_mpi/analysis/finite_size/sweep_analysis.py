@@ -1,0 +1,141 @@
+"""Everything that finite-size scaling can say of a sweep: the summary, and the single fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+from gtasep_mpi.analysis.finite_size import series as in_length
+from gtasep_mpi.analysis.finite_size.collapse import collapse_of
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, cuts_of, tied_to
+from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.hopping_cuts import HoppingCut
+from gtasep_mpi.analysis.finite_size.plane import Plane, finding_of
+from gtasep_mpi.analysis.finite_size.ring import Ring
+from gtasep_mpi.analysis.finite_size.summary import Summary
+from gtasep_mpi.analysis.finite_size.transitions import FILLING, Transition
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, settled
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
+from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split
+from gtasep_mpi.results import Results
+from gtasep_mpi.wording import plural
+
+# A cut with this many values was meant as one. With fewer, it may be a few settings side by side.
+_VALUES_OF_A_LONG_CUT = 7
+_WHAT_GIVES_AN_ANSWER = (
+    f"these points form no cut; a transition needs {LEAST_VALUES} or more converged values of "
+    f"alpha, beta, p or p_m with the others held (or with `beta: alpha`), at {LEAST_SIZES} sizes"
+)
+
+
+def summary(results: Results) -> Summary:
+    """For each p and p_m: the critical values, the maximal current and what else the data fix."""
+    return SweepAnalysis(results).summary
+
+
+def scaling(
+    results: Results, observable: str = "current", *, exponent: float | None = 1.0
+) -> tuple[list[Fit], list[str]]:
+    """The single fits that stand, and a message for each that does not.
+
+    Cuts are collapsed. Where points differ in L alone and lie on no cut through a transition,
+    `observable` is extrapolated with `exponent` (and a correction if there are sizes to spare).
+    The decay of p_full is fitted wherever it was seen.
+    """
+    return SweepAnalysis(results).single_fits(observable, exponent)
+
+
+class SweepAnalysis:
+    """Makes each fit once, when it is first needed."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        ring, parts = is_ring(results), split(results, "L", "density", *RATES)
+        self.rings = [Ring(part) for part in parts] if ring else []
+        self.planes = [] if ring else [Plane(part) for part in parts]
+
+    @cached_property
+    def summary(self) -> Summary:
+        parts: list[Plane | Ring] = [*self.planes, *self.rings]
+        findings = [*self._hopping_findings(), *(f for part in parts for f in part.findings())]
+        messages = [*self._hopping_messages(), *(m for part in parts for m in part.messages())]
+        if self.planes and not self._hopping and not any(p.transitions for p in self.planes):
+            messages.append(_WHAT_GIVES_AN_ANSWER)
+        if unconverged := int((~self.results["converged"]).sum()):
+            messages.append(
+                f"{unconverged} of {plural(len(self.results), 'point')} did not converge; "
+                "none of them is used"
+            )
+        return Summary(tuple(findings), tuple(messages), refill_of(self.results))
+
+    @property
+    def hopping_transitions(self) -> list[Transition]:
+        return [found for _, transitions in self._hopping for found in transitions]
+
+    @property
+    def used(self) -> list[Transition]:
+        """The transitions that give the summary's findings."""
+        return [*self.hopping_transitions, *(t for plane in self.planes for t in plane.used)]
+
+    def single_fits(
+        self, observable: str = "current", exponent: float | None = 1.0, pooled: bool = False
+    ) -> tuple[list[Fit], list[str]]:
+        """With `pooled`, cuts that the summary fits together stay together."""
+        fits: list[Fit] = []
+        messages: list[str] = []
+
+        def attempt(points: Results, method: Callable[[], Fit]) -> None:
+            try:
+                fits.append(method())
+            except NotEnoughData as error:
+                messages.append(f"{label(constants(points))}: {error}")
+
+        crossed: set[int] = set()
+        for plane in self.planes:
+            for found in plane.transitions if pooled else plane.single_cuts():
+                long = len(found.cut.values) >= _VALUES_OF_A_LONG_CUT
+                if found.fit or (long and found.kind != FILLING):
+                    attempt(found.cut.points, partial(collapse_of, found))
+                if found.fit or (long and found.is_bracketed):
+                    crossed.update(found.cut.points._numbers.tolist())
+        for found in self.hopping_transitions:
+            x, (low, high) = found.cut.points[found.cut.along], found.bracket
+            crossed.update(found.cut.points._numbers[(low <= x) & (x <= high)].tolist())
+        for series in split(self.results._subset(settled(self.results, observable)), "L"):
+            # Within a transition's window no single power of L holds.
+            if len(series) > 1 and series._numbers[0] not in crossed:
+                attempt(series, partial(in_length.limit_of, series, observable, exponent))
+            if self.planes and in_length.shows_a_decay(series):
+                attempt(series, partial(in_length.decay_of, series))
+        if not fits and not messages:
+            messages.append(
+                "finite-size scaling needs the same parameters at 3 or more sizes; add values of L"
+            )
+        return fits, messages
+
+    @cached_property
+    def _hopping(self) -> list[tuple[HoppingCut, list[Transition]]]:
+        """The cuts along p and p_m. Beside cuts along a rate, only the long ones count."""
+        if not self.planes:
+            return []
+        least = _VALUES_OF_A_LONG_CUT * any(plane.transitions for plane in self.planes)
+        ties = {along: tied_to(self.results, along) for along in ("p", "p_m")}
+        if "p" in ties["p_m"]:
+            del ties["p_m"]
+        cuts = (cut for along, tied in ties.items() for cut in cuts_of(self.results, along, tied))
+        judged = [HoppingCut.of(cut) for cut in cuts if len(cut.values) >= least]
+        return [(cut, list(cut.transitions())) for cut in judged]
+
+    def _hopping_findings(self) -> Iterator[Finding]:
+        for found in self.hopping_transitions:
+            yield finding_of(found, f"{found.cut.along}_c", found.cut.at, found.bracket)
+
+    def _hopping_messages(self) -> Iterator[str]:
+        """One for each kind of trouble, as a grid may hold hundreds of such cuts."""
+        rough = [found for found in self.hopping_transitions if not found.fit]
+        for found in rough[-1:]:
+            yield f"{label(found.cut.at)}: {found.cut.along}_c is only bracketed; {found.advice}"
+        if self._hopping and not self.hopping_transitions:
+            cut = max((cut for cut, _ in self._hopping), key=lambda c: len(c.cut.points))
+            yield f"{label(cut.cut.at)}: no transition is located; {cut.why_no_transition()}"

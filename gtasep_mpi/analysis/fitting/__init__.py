@@ -1,0 +1,1 @@
+"""The one fit engine: data, priors, windows and errors. It knows nothing of the model."""

@@ -1,0 +1,150 @@
+"""A fit in the form that users hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gtasep_mpi.analysis.fitting.data import Data, Floats, settled
+from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
+from gtasep_mpi.analysis.fitting.systematic import chance
+from gtasep_mpi.analysis.fitting.windows import WindowFit
+from gtasep_mpi.analysis.slices import constants, label, refill_of
+from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.wording import html_table, plural
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`fit["limit"]` is an estimate, with `.value` and `.error`."""
+
+    kind: str
+    observable: str
+    along: str
+    at: dict[str, float]
+    model: str
+    estimates: dict[str, Estimate]
+    intervals: dict[str, tuple[float, float]]  # 95%
+    chi2: float
+    dof: int
+    p_value: float
+    sizes: tuple[int, ...]
+    without_smallest: dict[str, Estimate] | None  # None if too few sizes would remain
+    warnings: tuple[str, ...]
+    _data: Data = field(repr=False)
+    _curve: Callable[[Floats, Floats], Floats] = field(repr=False)  # of L and x
+    _refill: str | float = field(repr=False)
+    _exponent: float = field(repr=False, default=math.nan)  # with which a collapse is drawn
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.estimates[name]
+
+    @property
+    def is_rejected(self) -> bool:
+        return not self.p_value >= POOR_FIT
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON."""
+
+        def plain(estimates: dict[str, Estimate]) -> dict[str, Any]:
+            return {
+                name: {"value": _finite(estimate.value), "error": _finite(estimate.error)}
+                for name, estimate in estimates.items()
+            }
+
+        described = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return described | {
+            "estimates": plain(self.estimates),
+            "intervals": {name: [*map(_finite, ends)] for name, ends in self.intervals.items()},
+            "without_smallest": plain(self.without_smallest) if self.without_smallest else None,
+        }
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, found, *self.intervals[name], (self.without_smallest or {}).get(name, ""))
+            for name, found in self.estimates.items()
+        ]
+        title, model, *rest = str(self).split("\n  ")
+        names = ("", "estimate", "95% from", "to", "without the smallest L")
+        return html_table("; ".join([title, model, *rest[len(rows) :]]), names, rows)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.kind}: {self.observable} against {self.along} at {label(self.at)}",
+            self.model,
+        ]
+        for name, estimate in self.estimates.items():
+            other = (
+                name in (self.without_smallest or ())
+                and self.without_smallest
+                and f"   without L = {self.sizes[0]}: {self.without_smallest[name]}"
+            )
+            lines.append(f"{name} = {estimate}{other or ''}")
+        lines.append(
+            f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
+            f"L = {', '.join(map(str, self.sizes))}"
+        )
+        return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def described(
+    fitted: WindowFit,
+    points: Results,
+    *,
+    kind: str,
+    observable: str,
+    along: str,
+    model: str,
+    names: Sequence[str],
+) -> Fit:
+    """`names` are the parameters to show, the main one first."""
+    solution, smaller = fitted.solution, fitted.without_smallest
+    return Fit(
+        kind,
+        observable,
+        along,
+        constants(points),
+        model,
+        {name: fitted[name] for name in names},
+        {name: fitted.interval(name) for name in names},
+        solution.chi2,
+        round(solution.dof),
+        solution.p_value,
+        fitted.data.sizes,
+        {name: smaller[name] for name in names} if smaller else None,
+        tuple(_warnings(fitted, points, observable, names)),
+        fitted.data,
+        solution.curve,
+        refill_of(points),
+    )
+
+
+def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
+    """With one more estimate, which another fit has given, after the main one."""
+    main = next(iter(fit.estimates))
+    estimates = {main: fit[main], name: estimate} | fit.estimates
+    intervals = {n: fit._data.interval(e.value, e.error) for n, e in estimates.items()}
+    return replace(fit, estimates=estimates, intervals=intervals)
+
+
+def _warnings(
+    fitted: WindowFit, points: Results, observable: str, names: Sequence[str]
+) -> Iterator[str]:
+    if unconverged := [str(point) for point in points._subset(~settled(points, observable))]:
+        yield f"{plural(len(unconverged), 'point')} did not converge, such as {unconverged[0]}"
+    if not fitted.solution.p_value >= POOR_FIT:
+        yield "the model does not describe the data, so the errors are too small"
+    if fitted.without_smallest:
+        for name in names:
+            found, other = fitted.solution[name], fitted.without_smallest[name]
+            if abs(other.value - found.value) > max(CLEARLY * chance(found, other), found.error):
+                yield f"{name} shifts by more than chance without the smallest L; add larger sizes"
+    elif len(fitted.data.sizes) > 1:
+        yield "too few sizes to check the fit without the smallest"

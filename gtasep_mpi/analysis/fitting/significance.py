@@ -1,0 +1,11 @@
+"""How much evidence a decision needs."""
+
+# In standard errors. A bound is the tightest of some hundred comparisons, any of which could err.
+SURE = 3.5
+# In standard errors, for a single comparison.
+CLEARLY = 3.0
+
+# Goodness of fit, as p values. A right form falls below the first once in 20 fits, which costs only
+# a narrower window. Below the second, a fit is rejected.
+ADEQUATE_FIT = 0.05
+POOR_FIT = 0.01

@@ -1,0 +1,88 @@
+"""Choosing how much of the data to fit, and counting that choice in the error."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtasep_mpi.analysis.fitting.data import Data, Mask, NotEnoughData
+from gtasep_mpi.analysis.fitting.engine import Solution
+from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, POOR_FIT
+from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
+from gtasep_mpi.statistics.estimate import Estimate
+
+LEAST_SIZES = 3  # Two fix a limit and an amplitude, and the third tests them.
+_VALUES_EACH_SIDE = 2  # that every window keeps, so that it has a slope on both sides
+
+
+@dataclass(frozen=True)
+class WindowFit:
+    """A solution, and the other fits against which its systematic error is judged."""
+
+    solution: Solution
+    without_smallest: Solution | None = None
+    narrower: Solution | None = None
+    rival: Solution | None = None
+
+    def __getitem__(self, name: str) -> Estimate:
+        on_less_data = [fit[name] for fit in (self.narrower, self.without_smallest) if fit]
+        rivals = [self.rival[name]] if self.rival else []
+        return with_systematic_error(self.solution[name], on_less_data, rivals)
+
+    @property
+    def data(self) -> Data:
+        return self.solution.data
+
+    def interval(self, name: str) -> tuple[float, float]:
+        return self.data.interval(self[name].value, self[name].error)
+
+    def refitted(self, change: Callable[[Solution], Solution]) -> WindowFit:
+        others = (fit and change(fit) for fit in (self.without_smallest, self.narrower))
+        return WindowFit(change(self.solution), *others)
+
+
+def window_fit(solution: Solution, narrower: Solution | None = None) -> WindowFit:
+    """Repeats the fit without the smallest L, if enough points remain to fix its parameters."""
+    larger = solution.data.L.min() < solution.data.L
+    needed = sum(not prior.binds for prior in solution.form.priors.values())
+    enough = larger.sum() >= max(needed, 1)
+    return WindowFit(
+        solution, solution.on(solution.data.where(larger)) if enough else None, narrower
+    )
+
+
+def choose_window(
+    rough: Solution, data: Data, windows: Sequence[Mask], least_freedom: float = 2
+) -> WindowFit:
+    """The first of `windows` (widest first) that the form describes; if none, small sizes go."""
+    for smallest in data.sizes[: max(len(data.sizes) - LEAST_SIZES + 1, 1)]:
+        fits: list[Solution | None] = []
+        for fit in _narrowing(rough, data, [keep & (smallest <= data.L) for keep in windows]):
+            if fit.dof < least_freedom:
+                break
+            fits.append(fit)
+            if len(fits) > 1 and fits[-2] and fits[-2].p_value >= ADEQUATE_FIT:
+                break
+        for level in (ADEQUATE_FIT, POOR_FIT):
+            for wide, narrower in itertools.pairwise([*fits, None]):
+                if wide and wide.p_value >= level:
+                    return window_fit(wide, narrower)
+    raise NotEnoughData("the scaling form describes no window of these points")
+
+
+def beside(data: Data, centre: float) -> Mask:
+    """The points at the nearest values on each side."""
+    values = np.unique(data.x)
+    at = int(np.searchsorted(values, centre))
+    return np.isin(data.x, values[max(at - _VALUES_EACH_SIDE, 0) : at + _VALUES_EACH_SIDE])
+
+
+def _narrowing(rough: Solution, data: Data, windows: Sequence[Mask]) -> Iterator[Solution]:
+    count = 0
+    for keep in windows:
+        if keep.sum() not in (0, count):
+            count = keep.sum()
+            yield rough.on(data.where(keep))

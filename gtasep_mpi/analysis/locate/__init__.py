@@ -1,0 +1,1 @@
+"""`gtasep locate`: choosing the runs that narrow a transition down."""

@@ -1,0 +1,148 @@
+"""What to simulate next, so that each critical value reaches an error.
+
+A round is a function of the finished points alone, so a stopped job arrives at the same one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES
+from gtasep_mpi.analysis.finite_size.plane import Plane
+from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.finite_size.transitions import FILLING, FIRST_ORDER, Transition
+from gtasep_mpi.analysis.locate.exploration import explore
+from gtasep_mpi.analysis.locate.next_runs import best_additions
+from gtasep_mpi.analysis.slices import RATES, label
+from gtasep_mpi.config.spell import with_efforts
+from gtasep_mpi.config.sweep import Sweep, lines_along
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import Point
+from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.tables import point_of
+
+_AIM = 0.9  # of the error sought, so that the last round seldom falls just short
+
+Wanted = dict[Point, int]  # the steps that each point should have
+
+
+def require_a_cut(sweep: Sweep, source: str) -> None:
+    if sweep.ladder or sweep.refine:
+        raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
+    lines = (line for rate in RATES for line in lines_along(sweep.efforts, rate))
+    on_diagonal = (replace(p, beta=0) for p in sweep.efforts if math.isclose(p.alpha, p.beta))
+    if max(map(len, [*lines, *lines_along(on_diagonal, "alpha")])) < LEAST_VALUES:
+        raise InputError(
+            f"{source}: locate needs an open chain with "
+            f"at least {LEAST_VALUES} values of alpha or beta"
+        )
+
+
+@dataclass
+class Locator:
+    start: Sweep
+    error: float
+    most_updates: float  # beyond those of `start`
+    verdict: str = ""
+
+    def next_round(self, sweep: Sweep, results: Results) -> Sweep | None:
+        """The larger sweep to run; or None, and then `verdict` says why."""
+        analysis = SweepAnalysis(results)
+        made = {point_of(row): row for row in results._rows}
+        spent = sum(_updates(point, row, int(row["steps"])) for point, row in made.items())
+        allowed = self.most_updates + sum(
+            _updates(point, made[point], int(made[point]["steps"]) if e.target_error else e.steps)
+            for point, e in self.start.efforts.items()
+        )
+        short = [t for plane in analysis.planes for t in _targets(plane) if not self._is_reached(t)]
+        efforts, cost = {}, 0.0
+        for found in short:
+            nearest = {point: made[point] for point in map(point_of, found.cut.points._rows)}
+            for point, steps in self._wanted(found, sweep, (allowed - spent) / len(short)).items():
+                like = point if point in made else min(nearest, key=lambda o: _distance(o, point))
+                effort = sweep.efforts[like]
+                if point in made:
+                    cost -= _updates(point, made[point], int(made[point]["steps"]))
+                    most = max(effort.max_steps, steps) if effort.target_error else effort.max_steps
+                    efforts[point] = replace(effort, steps=steps, max_steps=most)
+                else:
+                    efforts[point] = replace(effort, steps=steps, warmup=None, target_error=())
+                cost += _updates(point, made[like], steps)
+        if efforts and spent + cost <= allowed:
+            return with_efforts(sweep, efforts)
+        self.verdict = "\n".join(
+            [str(analysis.summary), self._why_it_ends(analysis, short)]
+        ).strip()
+        return None
+
+    def _why_it_ends(self, analysis: SweepAnalysis, short: list[Transition]) -> str:
+        if short:
+            names = "; ".join(f"{found.cut.along} at {label(found.cut.at)}" for found in short)
+            return f"NOT REACHED: the cap on cost ends the search along {names}."
+        if any(True for plane in analysis.planes for _ in _targets(plane)):
+            return f"Each critical value is known to {self.error:g}."
+        return "NOT REACHED: these points cross no transition."
+
+    def _is_reached(self, found: Transition) -> bool:
+        if found.fit:
+            return found.fit["critical"].error <= self.error
+        low, high = found.bracket
+        return bool(found.kind) and found.is_bracketed and high - low <= 2 * self.error
+
+    def _wanted(self, found: Transition, sweep: Sweep, allowed: float) -> Wanted:
+        cut = found.cut.parts()[-1]
+        made = {point_of(row): int(row["steps"]) for row in cut.points._rows}
+        at = partial(cut.moved, next(iter(made)))
+        if found.fit:
+            shrink = _AIM * self.error / found.fit["critical"].error
+
+            def is_open(size: float, value: float) -> bool:
+                return at(size, value) in made or at(size, value) not in sweep.efforts
+
+            steps = best_additions(found, cut.points, shrink, allowed, is_open)
+            return {at(*place): count for place, count in steps.items()}
+        sizes, values, lengthen = explore(found, cut)
+        places = (at(size, value) for size in sizes for value in values)
+        wanted = {point: min(made.values()) for point in places if point not in sweep.efforts}
+        again = [
+            point
+            for point in made
+            if getattr(point, cut.along) in (values if lengthen or not wanted else ())
+            # The kind of transition is read from the profiles beyond it.
+            or (_is_too_noisy(found) and getattr(point, cut.along) >= found.bracket.high)
+        ]
+        return wanted | {point: 2 * made[point] for point in (again if again or wanted else made)}
+
+
+def _is_too_noisy(found: Transition) -> bool:
+    return found.kind is None and not found.size_needed
+
+
+def _targets(plane: Plane) -> Iterator[Transition]:
+    """alpha_c and beta_c; failing that, the first-order line on each cut, or the highest cut."""
+    for along in RATES:
+        found = plane.along(along)
+        crossed = [t for t in found if math.isfinite(t.bracket.high) or t.cut.values[-1] < 1]
+        if critical := plane.critical(along):
+            yield critical
+        elif lines := [t for t in found if t.kind == FIRST_ORDER and t.is_located]:
+            yield from lines
+        else:
+            yield from [t for t in crossed if t.kind == FILLING] or crossed[-1:]
+
+
+def _distance(one: Point, other: Point) -> tuple[float, float]:
+    return abs(math.log(one.L / other.L)), abs(one.alpha - other.alpha) + abs(one.beta - other.beta)
+
+
+def _updates(point: Point, like: np.void, steps: int) -> float:
+    return (
+        float(like["replicas"])
+        * point.L
+        * (steps + float(like["warmup"]) * point.L / float(like["L"]))
+    )

@@ -1,0 +1,93 @@
+"""Plots of the summary's findings, and of the points that they rest on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gtasep_mpi.analysis import closed_forms
+from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.ring import Ring
+from gtasep_mpi.analysis.finite_size.transitions import Transition
+from gtasep_mpi.analysis.report.overlays import DASHED
+from gtasep_mpi.analysis.report.plots import finish, legend_below, plot_cut
+from gtasep_mpi.analysis.slices import label
+
+_CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis would merge them.
+
+
+def plot_findings(
+    findings: Sequence[Finding], along: str, name: str, refill: str | float, ax: Axes
+) -> Axes:
+    """Against p or p_m, with 95% intervals. A mere bracket has no marker."""
+    held = "p" if along == "p_m" else "p_m"
+    if all(found.at["p"] == found.at["p_m"] for found in findings):
+        held = ""
+    curves: defaultdict[tuple[str, float | None], list[Finding]] = defaultdict(list)
+    for found in findings:
+        curves[found.quantity, found.at.get(held)].append(found)
+    values = np.unique([found.at[along] for found in findings])
+    logarithmic = along == "p_m" and (1 - values < _CROWDED).sum() > 1
+    for number, ((quantity, level), alike) in enumerate(curves.items()):
+        at = {} if level is None else {held: level}
+        x, low, high = np.array([(f.at[along], f.low, f.high) for f in alike]).T
+        x = 1 - x if logarithmic else x
+        style: dict[str, Any] = {"color": f"C{number}"}
+        ax.errorbar(x, (low + high) / 2, (high - low) / 2, fmt="none", capsize=3, **style)
+        fitted = [np.nan if f.value is None else f.value for f in alike]
+        ax.plot(x, fitted, "o", markersize=4, label=f"{quantity} {label(at)}".strip(), **style)
+        dense = _between(values, logarithmic)
+        known = [
+            closed_forms.of_quantity(quantity, {"p": v, "p_m": v} | at, v, refill)[0] for v in dense
+        ]
+        caption = None if number or np.isnan(known).all() else "closed form (conjectured)"
+        ax.plot(1 - dense if logarithmic else dense, known, label=caption, **style, **DASHED)
+    if logarithmic:
+        ax.set_xscale("symlog", linthresh=(1 - values[values < 1]).min())
+        ax.invert_xaxis()
+    return finish(ax, "1 $-$ p_m" if logarithmic else along, name, f"{name}, with 95% intervals")
+
+
+def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
+    """The cut, with the transition's interval shaded. Of pooled cuts, the fullest is drawn."""
+    parts = found.cut.parts()
+    fullest = max(reversed(parts), key=lambda part: len(part.points))
+    plot_cut(fullest.points, found.cut.along, observable, ax)
+    low, high = found.interval
+    name = f"transition: {found.fit['critical']}" if found.fit else "transition's bracket"
+    ax.axvspan(low, min(high, 1), color="0.5", alpha=0.3, label=name)
+    if len(parts) > 1:
+        ax.set_title(f"{ax.get_title()}\n(one of {len(parts)} cuts fitted together)")
+    legend_below(ax)
+    return ax
+
+
+def plot_fundamental_diagram(ring: Ring, ax: Axes) -> Axes:
+    """The current against the density at each size, and the peak of the infinite ring."""
+    plot_cut(ring.points, "density", "current", ax)
+    findings = {found.quantity: found for found in ring.findings()}
+    if findings:
+        x, y = findings["density_at_maximum"], findings["maximal_current"]
+        ax.errorbar(
+            (x.low + x.high) / 2,
+            (y.low + y.high) / 2,
+            (y.high - y.low) / 2,
+            (x.high - x.low) / 2,
+            label=f"peak: {y} at {x}" if ring.fit else "peak's bracket",
+            color="black",
+            fmt="*" if ring.fit else "none",
+            markersize=8,
+        )
+    legend_below(ax)
+    return ax
+
+
+def _between(values: np.ndarray, logarithmic: bool) -> np.ndarray:
+    if not logarithmic:
+        return np.linspace(values[0], values[-1], 200)
+    below = values[values < 1]
+    return np.union1d(1 - np.geomspace(1 - below[0], 1 - below[-1], 200), values)

@@ -1,0 +1,93 @@
+"""The report's explorer: the data that its script reads, packed to keep the page small."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+import zlib
+from collections.abc import Iterator
+from importlib import resources
+
+import numpy as np
+
+from gtasep_mpi.analysis.fitting.data import Floats
+from gtasep_mpi.analysis.slices import SYMBOLS
+from gtasep_mpi.model import CURVES, OBSERVABLES
+from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.statistics.tables import with_errors
+
+MOST_POINTS = 5000
+# Values in the whole page, for the profiles and for each of the other curves.
+_PROFILE_VALUES, _OTHER_VALUES = 1_400_000, 150_000
+_RUN = ("replicas", "warmup", "steps", "converged", "variance_converged")
+
+
+def explorer(results: Results) -> Iterator[str]:
+    from plotly.offline import get_plotlyjs  # Only a report needs it.
+
+    if len(results) > MOST_POINTS:
+        yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
+        return
+    parameters = results._parameters()
+    measured = [n for n in OBSERVABLES if n not in parameters and np.isfinite(results[n]).all()]
+    curves = [*CURVES, *["correlation"] * bool(results["correlations"].all())]
+    budgets = (_PROFILE_VALUES if name == "profile" else _OTHER_VALUES for name in curves)
+    caps = dict(zip(curves, (_cap(results["L"], budget) for budget in budgets), strict=True))
+    columns = (*parameters, *with_errors(measured), *_RUN)
+    data = {
+        "parameters": parameters,
+        "symbols": SYMBOLS,
+        "observables": measured,
+        "curves": curves,
+        "columns": {
+            name: [x if x == x else None for x in results[name].tolist()] for name in columns
+        },
+        "packed": [_packed(point, caps) for point in results],
+    }
+    script = resources.files(__package__).joinpath("explorer.js").read_text("utf-8")
+    yield '<div id="explorer"><form id="choices"></form><div class="plots">'
+    yield '<div id="map" class="chart"></div><div><table id="numbers"></table></div>'
+    yield from (f'<div id="{name}" class="chart"></div>' for name in curves)
+    yield "</div></div>"
+    # Numbers and our own names only; the user's text never enters a script.
+    yield '<script id="data" type="application/json">'
+    yield json.dumps(data, separators=(",", ":")) + "</script>"
+    yield f"<script>{get_plotlyjs()}</script>\n<script>{script}</script>"
+
+
+def _cap(lengths: Floats, budget: int) -> int:
+    """The most values a curve, such that all curves together keep to the budget."""
+    cap = int(lengths.max()) + 1
+    while np.minimum(lengths, cap).sum() > budget:
+        cap = int(cap * 0.9)
+    return cap
+
+
+def _packed(point: PointResult, caps: dict[str, int]) -> str:
+    """Floats of 32 bits, byte plane by byte plane. A curve is its full length, its length, the
+    steps between its indices, its values and its errors."""
+    parts = []
+    for name, cap in caps.items():
+        values, errors = getattr(point, name), getattr(point, f"{name}_err")
+        length = int(np.flatnonzero(np.nan_to_num(values)).max(initial=0)) + 1
+        length = len(values) if name == "profile" else length
+        kept = _thinned(length, cap)
+        heading = np.array([length, len(kept), *np.diff(kept, prepend=0)], "<f4").view("<u4")
+        parts += [heading, _rounded(values[kept], 8), _rounded(errors[kept], 19)]
+    planes = np.concatenate(parts).astype("<u4").view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+
+
+def _thinned(length: int, cap: int) -> np.ndarray:
+    """All indices, or fewer that crowd at both ends, where curves change fastest."""
+    if length <= cap:
+        return np.arange(length)
+    return np.unique(np.round((length - 1) * np.sin(np.linspace(0, math.pi / 2, cap)) ** 2)).astype(
+        int
+    )
+
+
+def _rounded(values: Floats, dropped_bits: int) -> np.ndarray:
+    bits = values.astype("<f4").view("<u4") + np.uint32(1 << (dropped_bits - 1))
+    return np.asarray(bits >> dropped_bits << dropped_bits)

@@ -1,0 +1,144 @@
+"""Which plots suit a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gtasep_mpi.analysis.finite_size.cuts import tied_to
+from gtasep_mpi.analysis.finite_size.phases import diagram_of, largest_grid
+from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report import answers, plots
+from gtasep_mpi.analysis.slices import constants, is_ring, label, refill_of, split, varying
+from gtasep_mpi.model import CURVES
+from gtasep_mpi.results import Results
+
+Item = TypeVar("Item")
+
+ANSWERS = "The infinite system"
+
+_MOST_PLANES = 4
+_MOST_CURVES = 6
+_MOST_FITS = 8
+_MOST_CUTS = 6
+_MOST_LINES = 2  # cuts across the first-order line, which all look alike
+_QUANTITIES = {
+    "triple point": ("alpha_c", "beta_c"),
+    "maximal current": ("maximal_current",),
+    "density at the maximum": ("density_at_maximum",),
+}
+
+
+class Plot(NamedTuple):
+    section: str
+    title: str
+    draw: Callable[..., Axes]  # takes `ax`
+
+
+def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]:
+    results = analysis.results
+    if not len(results):
+        return
+    yield from _answers(analysis)
+    yield from _planes(analysis)
+    yield from _used_cuts(analysis)
+    is_answered = analysis.used or any(ring.has_a_cut for ring in analysis.rings)
+    for along in [] if is_answered else [name for name in varying(results) if name != "L"]:
+        yield from _lines(results, along, "Cuts")
+    yield from _lines(results, "L", "Finite-size scaling")
+    for fit in shown_fits(analysis, fits):
+        yield Plot(
+            "Finite-size scaling", f"{fit.kind} at {label(fit.at)}", partial(plots.plot_fit, fit)
+        )
+    yield from _curves(results)
+
+
+def shown_fits(analysis: SweepAnalysis, fits: Sequence[Fit]) -> list[Fit]:
+    """The collapses of the cuts that are drawn, and a spread of the fits in L."""
+    drawn = [found.fit.data for found in _drawn(analysis) if found.fit]
+    collapses = [fit for fit in fits if any(fit._data is data for data in drawn)]
+    in_length = [fit for fit in fits if fit.along == "L"]
+    return collapses + _spread(in_length, max(_MOST_FITS - len(collapses), _MOST_LINES))
+
+
+def _drawn(analysis: SweepAnalysis) -> list[Transition]:
+    lines = [found for found in analysis.used if found.kind == FIRST_ORDER]
+    others = [found for found in analysis.used if found.kind != FIRST_ORDER]
+    return _spread(others, _MOST_CUTS) + _spread(lines, _MOST_LINES)
+
+
+def _answers(analysis: SweepAnalysis) -> Iterator[Plot]:
+    for name, quantities in _QUANTITIES.items():
+        findings = [found for found in analysis.summary if found.quantity in quantities]
+        for along in ("p_m", "p"):
+            if len({found.at[along] for found in findings}) > 1:
+                draw = partial(
+                    answers.plot_findings, findings, along, name, refill_of(analysis.results)
+                )
+                yield Plot(ANSWERS, f"{name} against {along}", draw)
+                break
+    for ring in _spread([ring for ring in analysis.rings if ring.has_a_cut], _MOST_CUTS):
+        title = f"fundamental diagram: current against density at {label(ring.at)}"
+        yield Plot(ANSWERS, title, partial(answers.plot_fundamental_diagram, ring))
+
+
+def _used_cuts(analysis: SweepAnalysis) -> Iterator[Plot]:
+    for found in _drawn(analysis):
+        for observable in ("current", "rho_mid"):
+            title = f"{observable} against {found.cut.along} at {label(found.cut.at)}"
+            yield Plot("Cuts", title, partial(answers.plot_transition, found, observable))
+
+
+def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
+    grids = [(whole, cells) for whole in analysis.planes if (cells := largest_grid(whole.points))]
+    for whole, plane in _spread(grids, _MOST_PLANES):
+        where = label(constants(plane))
+        draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
+        yield Plot("Phase diagram", f"phases at {where}", draw)
+        for observable in ("current", "density"):
+            yield Plot(
+                "Phase diagram",
+                f"{observable} at {where}",
+                partial(plots.plot_heat_map, plane, observable),
+            )
+
+
+def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
+    lines = split(results, along, *tied_to(results, along))
+    longest = max(map(len, lines))
+    if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
+        return
+    chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
+    together = results._joined(chosen)
+    observables = ["current", *["rho_mid"] * (not is_ring(results))]
+    if along == "L" and together["variance_converged"].any():
+        observables.append("current_variance")
+    for observable in observables:
+        draw = partial(plots.plot_cut, together, along, observable)
+        yield Plot(section, f"{observable} against {along}", draw)
+
+
+def _curves(results: Results) -> Iterator[Plot]:
+    sizes, counts = np.unique(results["L"], return_counts=True)
+    if counts.max() >= _MOST_CURVES:
+        results = results.select(L=sizes[counts >= _MOST_CURVES][-1])
+    # By density, so that every phase gets a turn.
+    few = results._subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
+    section = "Profiles and distributions"
+    yield Plot(section, "density profiles", partial(plots.plot_profiles, few))
+    for curve in CURVES[1:]:
+        yield Plot(section, curve, partial(plots.plot_distribution, few, curve))
+    if few["correlations"].all():
+        yield Plot(section, "correlation", partial(plots.plot_correlation, few))
+
+
+def _spread(items: list[Item], most: int) -> list[Item]:
+    if len(items) <= most:
+        return items
+    return [items[int((index + 0.5) * len(items) / most)] for index in range(most)]

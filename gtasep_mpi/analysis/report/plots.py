@@ -1,0 +1,269 @@
+"""Plots. Each draws on the axes given, or on new ones, and returns them.
+
+Save one with `axes.figure.savefig("name.pdf")`. Dashed lines are the closed forms, and red
+crosses mark points that did not converge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import NDArray
+
+from gtasep_mpi.analysis.finite_size.cuts import tied_to
+from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report import overlays
+from gtasep_mpi.analysis.slices import SYMBOLS, constants, grid, label, require_only, split, varying
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model import CURVES
+from gtasep_mpi.results import PointResult, Results
+
+_REGION_COLOURS = {
+    **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
+    **dict.fromkeys(("LD", "MP"), "#9ecae1"),
+    **dict.fromkeys(("LDII", "MPI"), "#d0e3f3"),
+    "HDI": "#fd8d3c",
+    **dict.fromkeys(("HD", "MP+CF"), "#fdae6b"),
+    "HDII": "#fdd9b4",
+    "MC": "#a1d99b",
+    "CF": "#bcbddc",
+    "coexistence": "#737373",
+    UNDECIDED: "white",
+}
+_LEGEND_CHARACTERS = 75
+MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
+
+
+def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None = None) -> Axes:
+    """An observable over a grid in alpha and beta, with the phase lines."""
+    require_only(results, "alpha", "beta")
+    ax = _axes(ax)
+    alpha, beta, at = grid(results)
+    values = results[observable]
+    colours = Normalize(values.min(), values.max())
+    mesh = ax.pcolormesh(
+        alpha, beta, values[at].T, shading="nearest", norm=colours, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=observable)
+    extra = np.setdiff1d(np.arange(len(results)), at)
+    x, y = results["alpha"][extra], results["beta"][extra]
+    ax.scatter(x, y, s=8, c=values[extra], norm=colours, edgecolors="black", linewidths=0.2)
+    return _finish_plane(ax, results, "white", [])
+
+
+def plot_phase_diagram(results: Results, ax: Axes | None = None) -> Axes:
+    """The phases and their subregions as classified from the data, with the phase lines."""
+    return draw_phase_diagram(phase_diagram(results), results, _axes(ax))
+
+
+def draw_phase_diagram(diagram: PhaseDiagram, results: Results, ax: Axes) -> Axes:
+    names, codes = np.unique(diagram.region, return_inverse=True)
+    colours = [_REGION_COLOURS[name] for name in names]
+    cells = codes.reshape(diagram.region.shape).T
+    ax.pcolormesh(
+        diagram.alpha, diagram.beta, cells, shading="nearest", cmap=ListedColormap(colours)
+    )
+    patches = [
+        Patch(facecolor=colour, edgecolor="0.5", label=name)
+        for name, colour in zip(names, colours, strict=True)
+    ]
+    return _finish_plane(ax, results.select(L=diagram.at["L"]), "black", patches)
+
+
+def plot_cut(
+    results: Results, along: str, observable: str = "current", ax: Axes | None = None
+) -> Axes:
+    """An observable against one parameter, with a curve for each setting of the others."""
+    ax = _axes(ax)
+    moving = (along, *tied_to(results, along))
+    others = [name for name in varying(results) if name not in moving]
+    drawn: set[str] = set()
+    for line in split(results, *moving):
+        name = label({other: line[other][0] for other in others}) or "simulation"
+        bars = ax.errorbar(
+            line[along], line[observable], line[f"{observable}_err"], label=name, **MARKERS
+        )
+        if along != "L":
+            overlays.cut(ax, line, along, observable, bars.lines[0].get_color(), drawn)
+    overlays.unconverged(ax, results, along, observable)
+    if along == "L":
+        ax.set_xscale("log")
+        sizes = np.unique(results["L"]).tolist()
+        sizes = sizes[:: 1 + len(sizes) // 8]
+        ax.set_xticks(sizes, map(str, sizes))
+        ax.set_xticks([], minor=True)
+    horizontal = " = ".join(SYMBOLS.get(name, name) for name in moving)
+    return finish(ax, horizontal, observable, label(constants(results)))
+
+
+def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
+    """The density profile of each point, with a band of one standard error."""
+    ax = _axes(ax)
+    for point in results:
+        _band(
+            ax,
+            (np.arange(point.L) + 0.5) / point.L,
+            point.profile,
+            point.profile_err,
+            point,
+            results,
+        )
+    return finish(ax, "site / L", "occupation", label(constants(results)))
+
+
+def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
+    """`clusters`, `gaps` or `largest_cluster` by size, with a band of one standard error."""
+    if curve not in CURVES[1:]:
+        raise InputError(f"curve = {curve!r} is not one of {', '.join(CURVES[1:])}")
+    ax = _axes(ax)
+    for point in results:
+        # An empty bin is a gap, as a line across it would look like a plateau.
+        values = np.where(getattr(point, curve) > 0, getattr(point, curve), np.nan)
+        errors = getattr(point, f"{curve}_err")
+        _band(ax, np.arange(len(values)), values, errors, point, results, marker=".")
+    if ax.dataLim.y1 > 0:
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=min(np.nanmin(line.get_ydata(), initial=1) for line in ax.lines) / 2)
+    vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
+    horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
+    return finish(ax, horizontal, vertical, label(constants(results)))
+
+
+def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
+    """The connected pair correlation against the distance, with a band of one standard error."""
+    results._require_correlation()
+    ax = _axes(ax)
+    for point in results:
+        distances = np.arange(point.correlations + 1)
+        _band(ax, distances, point.correlation, point.correlation_err, point, results, marker=".")
+    return finish(ax, "distance", "correlation", label(constants(results)))
+
+
+def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+    """A fit with its data. A collapse is drawn in its scaled variables."""
+    ax = _axes(ax)
+    if "collapse" in fit.kind and (fit.observable == "density" or "limit" in fit.estimates):
+        return _plot_collapse(fit, ax)
+    data, curve = fit._data, fit._curve
+    if "collapse" in fit.kind:  # A kink in the current, which has no scale of its own.
+        data = data.at_size(fit.sizes[-1])
+    x = np.linspace(data.x.min(), data.x.max(), 400)
+    horizontal = SYMBOLS.get(fit.along, fit.along)
+    places, line = data.x, x
+    if fit.kind == "extrapolation":
+        x = np.geomspace(data.x.min(), 1e4 * data.x.max(), 400)
+        places, line, horizontal = 1 / data.x, 1 / x, "1 / L"
+        ax.locator_params(axis="x", nbins=5)
+    elif fit.kind == "decay":
+        ax.set_yscale("log")
+    name, estimate = next(iter(fit.estimates.items()))
+    ax.errorbar(places, data.y, data.error, label="simulation", **MARKERS)
+    ax.plot(
+        line,
+        curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x),
+        linewidth=1,
+        label=f"{fit.kind}: {name} = {estimate}",
+    )
+    overlays.fit(ax, fit)
+    return finish(ax, horizontal, fit.observable, label(fit.at))
+
+
+def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Axes:
+    """A picture from `experiments.space_time`: particles dark, time flowing down."""
+    ax = _axes(ax)
+    steps, sites = occupation.shape
+    extent = (0.5, sites + 0.5, steps + 0.5, 0.5)
+    ax.imshow(occupation, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", extent=extent)
+    ax.set(xlabel="site", ylabel="step")
+    return ax
+
+
+def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
+    critical, exponent = fit["critical"].value, fit._exponent
+    limit = fit["limit"].value if "limit" in fit.estimates else None
+    for size in fit.sizes:
+        data = fit._data.at_size(size)
+        stretch = size**exponent
+        shift, scale = (0.0, 1.0) if limit is None else (limit, stretch**2)
+        places = (data.x - critical) * stretch
+        bars = ax.errorbar(
+            places, (data.y - shift) * scale, data.error * scale, label=f"L = {size}", **MARKERS
+        )
+        x = np.linspace(data.x.min(), data.x.max(), 200)
+        model = (fit._curve(np.full(len(x), size), x) - shift) * scale
+        ax.plot((x - critical) * stretch, model, color=bars.lines[0].get_color(), linewidth=0.6)
+    if limit is not None:
+        # The parabola far from the transition would flatten the window into a line.
+        top = ax.dataLim.y1
+        ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
+        shown = [
+            np.compress(np.greater(line.get_ydata(), ax.get_ylim()[0]), line.get_xdata())
+            for line in ax.lines
+        ]
+        ax.set_xlim(left=1.2 * min(np.concatenate(shown).min(), -ax.dataLim.x1 / 5))
+    overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
+    horizontal = f"({SYMBOLS[fit.along]} $-$ {fit['critical']}) $L^{{{exponent:.2f}}}$"
+    vertical = (
+        fit.observable
+        if limit is None
+        else f"(current $-$ {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
+    )
+    return finish(ax, horizontal, vertical, label(fit.at))
+
+
+def _band(
+    ax: Axes, x: Any, y: Any, error: Any, point: PointResult, among: Results, marker: str = ""
+) -> None:
+    name = label({name: getattr(point, name) for name in varying(among)}) or "simulation"
+    name += "" if point.converged else " (not converged)"
+    (line,) = ax.plot(x, y, linewidth=1, marker=marker, markersize=2, label=name)
+    ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Patch]) -> Axes:
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    overlays.phase_lines(ax, results, line_colour)
+    overlays.unconverged(ax, results, "alpha", "beta")
+    ax.set(
+        xlabel=SYMBOLS["alpha"], ylabel=SYMBOLS["beta"], title=label(constants(results)), **limits
+    )
+    legend_below(ax, patches, "white" if patches else "0.7")
+    return ax
+
+
+def finish(ax: Axes, horizontal: str, vertical: str, title: str) -> Axes:
+    ax.set(xlabel=horizontal, ylabel=vertical, title=title)
+    legend_below(ax)
+    return ax
+
+
+def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:
+    """Where it can cover no data."""
+    handles, labels = ax.get_legend_handles_labels()
+    if labels := [*(str(patch.get_label()) for patch in patches), *labels]:
+        ax.legend(
+            [*patches, *handles],
+            labels,
+            fontsize="small",
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans),
+            ncols=max(1, _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)),
+            facecolor=background,
+            frameon=background != "white",
+        )

@@ -94,8 +94,9 @@ def test_a_sweep_that_allows_no_answer_is_told_what_would_give_one(p, alpha, adv
 def test_a_first_order_collapse_uses_the_exponent_that_it_is_given():
     betas = np.arange(1, 16) * 0.04
     coarse = solved(np.random.default_rng(0), 0.6, 0.6, SIZES, 0.2, betas, 3e-5)
-    for cut in (coarse, first_order_cut(np.random.default_rng(0))):
+    fine = first_order_cut(np.random.default_rng(0))
+    for cut in (coarse, fine):
         right, near = (collapse(cut, transition="first-order", exponent=e) for e in (1, 0.99))
         assert right.chi2 != near.chi2 and "L^0.99)" in near.model
     with pytest.raises(NotEnoughData, match="describes no window"):
-        collapse(coarse, transition="first-order", exponent=0.5)
+        collapse(fine, transition="first-order", exponent=0.5)

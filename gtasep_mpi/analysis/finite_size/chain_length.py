@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
+from gtasep_mpi.model import OPEN
 from gtasep_mpi.results import PointResult
 
 # In cluster lengths. Corrections to scaling go as cluster length / L, so fits can follow them from
@@ -20,8 +21,6 @@ AMPLE = 8.0
 _INSIDE = 6.0
 # At the transition a chain holds over 0.75 walk lengths, and as many again for each cluster length.
 _GAPS_ESCAPE = 0.5
-# Clusters that still coarsen grow as the root of L, and settled ones by less than this power.
-_COARSENING_POWER = 0.15
 _LEAST_DELAY = 0.02  # Motion at p = 1 has none, yet the ends still cost some current.
 
 
@@ -72,9 +71,16 @@ def least_size(point: PointResult) -> float:
     return min(LONG * cluster_length(point), size_for_the_exit(point))
 
 
-def least_size_of_a_series(longest: PointResult) -> float:
-    """Where the exit surely limits the longest chain, the shorter ones have no other phase."""
-    return 0.0 if exit_limits(longest) else least_size(longest)
+def least_size_of_a_series(longest: PointResult, observable: str) -> float:
+    """Where the exit surely limits the longest chain, the shorter ones have no other phase.
+
+    Elsewhere, clusters merge as they leave the entrance until breaks balance that, and a pair of
+    particles goes about 1 / (1 - p_m) sites before it breaks. Only the current is blind to this.
+    """
+    if longest.p_m == 1 or (exit_limits(longest) and not is_long(longest)):
+        return 0.0
+    coarsens = observable not in ("current", "p_full") and longest.particles == OPEN
+    return max(least_size(longest), coarsens / (1 - longest.p_m))
 
 
 def size_for_the_exit(point: PointResult) -> float:
@@ -100,18 +106,12 @@ def neither_end_limits(point: PointResult) -> bool:
     return bool(_GAPS_ESCAPE * walk_length(point, -CLEARLY) * (1 + point.L / clusters) > point.L)
 
 
-def still_coarsens(shorter: PointResult, longer: PointResult) -> bool:
-    """Whether the clusters go on merging, so that the density has not settled either."""
-    if longer.p_m == 1 or not is_long(shorter):
-        return False
-    growth = (longer.L / shorter.L) ** _COARSENING_POWER
-    return bool(cluster_length(longer) > growth * cluster_length(shorter))
-
-
-def size_needed(point: PointResult) -> int:
+def size_needed(point: PointResult, least: float = 0) -> int:
     """A round L that holds ample clusters. A chain that never broke can only ask for far more."""
     breaks_seen_once = point.L * point.samples * point.replicas
-    size = max(AMPLE * min(cluster_length(point), breaks_seen_once), 2 * point.L)
+    size = max(
+        min(max(AMPLE * cluster_length(point), least), AMPLE * breaks_seen_once), 2 * point.L
+    )
     return int(float(f"{size:.2g}"))
 
 

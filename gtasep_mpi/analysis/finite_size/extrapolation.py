@@ -60,7 +60,7 @@ def constant(results: Results, observable: str) -> Fit:
     # A term in 1 / L could hide in the errors.
     limit = with_systematic_error(fit["limit"], rivals=[sloped["limit"]])
     hidden = Estimate(0.0, math.hypot(sloped["amplitude"].value, sloped["amplitude"].error))
-    return with_estimate(replace(fit, estimates={"limit": limit}), "amplitude", hidden)
+    return with_estimate(with_estimate(fit, "limit", limit), "amplitude", hidden)
 
 
 def decay(results: Results) -> Fit:
@@ -91,13 +91,11 @@ def decay(results: Results) -> Fit:
 
 def shortness(series: Results, observable: str) -> str:
     """Why the three largest sizes cannot show the limit, or nothing if they can."""
-    first, second, third = list(series)[-LEAST_SIZES:]
-    if chain_length.least_size_of_a_series(third) > first.L:
-        return chain_length.too_short(chain_length.size_needed(third))
-    # The low-density phase has its current from the entrance, whatever becomes of the clusters.
-    if observable not in ("current", "p_full") and chain_length.still_coarsens(second, third):
-        return "the clusters still grow with L; add larger sizes"
-    return ""
+    first, _, third = list(series)[-LEAST_SIZES:]
+    least = chain_length.least_size_of_a_series(third, observable)
+    if least <= first.L:
+        return ""
+    return chain_length.too_short(chain_length.size_needed(third, 4 * least))
 
 
 def _series_fit(

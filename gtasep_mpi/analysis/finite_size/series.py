@@ -14,7 +14,7 @@ from gtasep_mpi.analysis.finite_size.extrapolation import constant, decay, extra
 from gtasep_mpi.analysis.finite_size.profile_curvature import falls_at_both_ends
 from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
-from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.fit import Fit, with_estimate
 from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, CLEARLY
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
@@ -26,9 +26,18 @@ _NOT_LEVEL = 10.0  # standard errors between the extremes; this only saves a fit
 
 
 def limit_of(series: Results, observable: str, exponent: float | None) -> Fit:
-    """A constant if that will do, and otherwise a power of L."""
+    """Until the chains dwarf their clusters, a power half as steep is a rival description."""
     require_sizes(data_of(series, observable, "L"), LEAST_SIZES, "an extrapolation")
     series = _long_enough(series, observable)
+    fit = _constant_or_power(series, observable, exponent)
+    if chain_length.LONG * fit.sizes[0] >= chain_length.AMPLE * _least_size(series, observable):
+        return fit
+    largest = series.select(L=fit.sizes[-LEAST_SIZES:])
+    rival = extrapolate(largest, observable, exponent=(exponent or 1) / 2)["limit"]
+    return with_estimate(fit, "limit", with_systematic_error(fit["limit"], rivals=[rival]))
+
+
+def _constant_or_power(series: Results, observable: str, exponent: float | None) -> Fit:
     if level := _level(series, observable):
         return level
     correction = 1.0 if len(series) >= 4 + (exponent is None) else None
@@ -124,8 +133,11 @@ def _plateau(v: Values, L: Floats, x: Floats, smallest: float) -> Floats:
 def _long_enough(series: Results, observable: str) -> Results:
     if trouble := shortness(series, observable):
         raise NotEnoughData(trouble)
-    least = chain_length.least_size_of_a_series(series.point(L=series["L"][-1]))
-    return series._subset(series["L"] >= least)
+    return series._subset(series["L"] >= _least_size(series, observable))
+
+
+def _least_size(series: Results, observable: str) -> float:
+    return chain_length.least_size_of_a_series(series.point(L=series["L"][-1]), observable)
 
 
 def _accepted(fit: Fit) -> Fit:

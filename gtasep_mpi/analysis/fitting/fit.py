@@ -127,9 +127,9 @@ def described(
 
 
 def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
-    """With one more estimate, which another fit has given, after the main one."""
+    """With this estimate in place of the one of that name, or else after the main one."""
     main = next(iter(fit.estimates))
-    estimates = {main: fit[main], name: estimate} | fit.estimates
+    estimates = {main: fit[main], name: estimate} | fit.estimates | {name: estimate}
     intervals = {n: fit._data.interval(e.value, e.error) for n, e in estimates.items()}
     return replace(fit, estimates=estimates, intervals=intervals)
 

@@ -172,3 +172,12 @@ def test_ring_current_extrapolates_to_the_closed_form():
     for found in scaling(results)[0]:
         expected = ring_current(p=0.6, p_m=0.9, density=found.at["density"])
         assert abs(found["limit"].value - expected) < 3 * found["limit"].error < 1e-3
+
+
+def test_a_dip_at_one_value_does_not_pin_a_transition_that_the_grid_cannot_resolve():
+    betas = np.arange(1, 11) / 10 - 0.01
+    results = simulate(
+        p=0.45, p_m=0.9999, L=[50, 100, 200], alpha=0.2 - 0.02, beta=betas, replicas=16, steps=5e4
+    )
+    found = summary(results).find("first_order_beta")
+    assert found.low < 0.18 < found.high

@@ -19,7 +19,7 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size.scaling_functions import excess_current
 from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
-from gtasep_mpi.analysis.fitting.significance import CLEARLY
+from gtasep_mpi.analysis.fitting.significance import CLEARLY, RULED_OUT
 from gtasep_mpi.analysis.fitting.windows import WindowFit, beside, choose_window
 
 _WINDOWS = (0.6, 0.42, 0.3, 0.2, 0.14, 0.1)  # half widths in t / unit
@@ -27,7 +27,6 @@ _ROUGH_WINDOW = 0.3  # of the guess, before t is known
 # Where `held` starts: well inside the maximal-current phase, and at its corner. The form has a
 # minimum near each, as the function at the triple point is much the same with a third of the size.
 _FAR_INSIDE, _AT_THE_CORNER = 0.5, 0.03
-_RULED_OUT = 6.0  # A second minimum whose chi squared is this much higher is 20 times less likely.
 _BENDS = {"bend": Prior(0.3, 0.7), **{f"bend{order}": Prior(0, 0.5) for order in (2, 3, 4)}}
 CORRECTIONS = {
     "shift": Prior(0, 1, each_group=True),
@@ -156,7 +155,7 @@ class CurrentFitter:
         is_at_the_corner = held.value < math.sqrt(_FAR_INSIDE * _AT_THE_CORNER)
         start = {"held": np.array([_FAR_INSIDE if is_at_the_corner else _AT_THE_CORNER])}
         rival = Solution(solution.form, fit.data, start | {"critical": solution.values["critical"]})
-        return replace(fit, rival=rival) if rival.chi2 < solution.chi2 + _RULED_OUT else fit
+        return replace(fit, rival=rival) if rival.chi2 < solution.chi2 + RULED_OUT else fit
 
     def _in_a_window(self, rough: Solution) -> WindowFit:
         curve, data, critical = rough.form.curve, self.data, rough["critical"].value

@@ -83,6 +83,7 @@ class Transition:
 
     def with_fit(self, fit: WindowFit, kind: str, observable: str = "current") -> Transition:
         """A fit stands only if it lies among the data, and agrees with the bracket but beats it."""
+        fit = fit.profiled("critical")
         x, along, (least, most) = fit.data.x, self.cut.along, self.bracket
         low, high = fit.interval("critical")
         if not x.min() < fit["critical"].value < x.max():

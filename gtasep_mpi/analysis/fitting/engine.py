@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -102,6 +102,14 @@ class Solution:
     def on(self, data: Data) -> Solution:
         """The same form on other data, starting from here."""
         return Solution(self.form, data, self.values)
+
+    def moved(self, name: str, errors: float) -> Solution:
+        """The best fit with one parameter held this many linear errors from its best value."""
+        at = self.place(name)
+        error = math.sqrt(self.covariance[at, at]) * self._widths[at]
+        value = self.values[name] + errors * error
+        priors = self.form.priors | {name: Prior(float(value[0]), _NUDGE**0.5 * error)}
+        return Solution(replace(self.form, priors=priors), self.data, self.values | {name: value})
 
     def place(self, name: str) -> int:
         """The parameter's column in `slopes` and `covariance`; that of the last group."""

@@ -9,3 +9,6 @@ CLEARLY = 3.0
 # a narrower window. Below the second, a fit is rejected.
 ADEQUATE_FIT = 0.05
 POOR_FIT = 0.01
+
+# A fit whose chi squared is this much higher than another's is 20 times less likely.
+RULED_OUT = 6.0

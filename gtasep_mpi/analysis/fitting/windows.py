@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import Data, Mask, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Solution
-from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, POOR_FIT
+from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, POOR_FIT, RULED_OUT
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.statistics.estimate import Estimate
 
 LEAST_SIZES = 3  # Two fix a limit and an amplitude, and the third tests them.
 _VALUES_EACH_SIDE = 2  # that every window keeps, so that it has a slope on both sides
+_FLATNESSES = 1.5 ** np.arange(1, 12)  # that are tried in turn
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,14 @@ class WindowFit:
     without_smallest: Solution | None = None
     narrower: Solution | None = None
     rival: Solution | None = None
+    flatness: float = 1.0  # by which the solution's linear errors are too small
 
     def __getitem__(self, name: str) -> Estimate:
         on_less_data = [fit[name] for fit in (self.narrower, self.without_smallest) if fit]
         rivals = [self.rival[name]] if self.rival else []
-        return with_systematic_error(self.solution[name], on_less_data, rivals)
+        found = self.solution[name]
+        widened = Estimate(found.value, found.error * self.flatness)
+        return with_systematic_error(widened, on_less_data, rivals)
 
     @property
     def data(self) -> Data:
@@ -38,6 +42,16 @@ class WindowFit:
 
     def interval(self, name: str) -> tuple[float, float]:
         return self.data.interval(self[name].value, self[name].error)
+
+    def profiled(self, name: str) -> WindowFit:
+        """A linear error takes chi squared for a parabola, but it can level off beside a dip."""
+        fit, flatness = self.solution, 1.0
+        for side in (-1, 1):
+            for factor in _FLATNESSES:
+                if fit.moved(name, side * factor * RULED_OUT**0.5).chi2 > fit.chi2 + RULED_OUT:
+                    break
+                flatness = max(flatness, factor * _FLATNESSES[0] ** 0.5)
+        return replace(self, flatness=flatness)
 
     def refitted(self, change: Callable[[Solution], Solution]) -> WindowFit:
         others = (fit and change(fit) for fit in (self.without_smallest, self.narrower))

@@ -66,6 +66,18 @@ def test_a_first_order_line_and_the_filling_at_p_m_1_are_located(sweeper, locati
     assert filling.low <= 0.63 <= filling.high <= filling.low + 2e-3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("beta", [0.9, "alpha"])
+def test_long_clusters_send_the_search_to_longer_chains(sweeper, locating, beta):
+    config, truth = COARSE | {"p_m": 0.999, "beta": beta}, triple_point(p=0.6, p_m=0.999)
+    capped = sweeper.run(config, "--error", "2e-3", "--max-core-hours", "1e-6", **locating)
+    found = summary(load(sweeper.output)).find("alpha_c")
+    assert "NOT REACHED" in capped and found.low < truth < found.high
+    assert "known to 0.002" in sweeper.run(config, "--error", "2e-3", **locating)
+    found = summary(load(sweeper.output)).find("alpha_c")
+    assert abs(found.value - truth) < 4 * found.error <= 8e-3
+
+
 @pytest.mark.mpi
 @pytest.mark.slow
 def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating):

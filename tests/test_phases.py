@@ -17,7 +17,7 @@ def wrong_and_undecided(diagram):
     return wrong, sum(cell[0] == "undecided" for cell in cells)
 
 
-@pytest.mark.parametrize("p_m", [0.6, 0.99, 1.0])
+@pytest.mark.parametrize("p_m", [0.6, 0.99, 0.9999, 1.0])
 @pytest.mark.slow
 def test_no_simulated_cell_gets_a_wrong_phase_and_most_get_one(p_m):
     values = np.arange(1, 11) / 10

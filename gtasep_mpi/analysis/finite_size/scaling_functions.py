@@ -18,8 +18,8 @@ def excess_current(u: Floats, v: Floats) -> Floats:
     """L times the current's excess over its maximum, in units of its amplitude.
 
     u and v say how far each rate is above its critical value, times the root of L. The result is
-    -d ln Z / d ln L, with Z = (u erfcx(u) - v erfcx(v)) / ((u - v) sqrt(L)), as docs/scaling.md
-    derives. It is 3/2 deep in the maximal-current phase, 1/2 at its edge, 0 at the triple point,
+    -d ln Z / d ln L, with Z = (u erfcx(u) - v erfcx(v)) / (u - v), as docs/scaling.md derives.
+    It is 3/2 deep in the maximal-current phase, 1/2 at its edge, 0 at the triple point,
     and -min(u, v)^2 deep in the other phases.
     """
     low, high = np.minimum(np.minimum(u, v), _FAR), np.minimum(np.maximum(u, v), _FAR)

@@ -54,8 +54,8 @@ class WindowFit:
         return replace(self, flatness=flatness)
 
     def refitted(self, change: Callable[[Solution], Solution]) -> WindowFit:
-        others = (fit and change(fit) for fit in (self.without_smallest, self.narrower))
-        return WindowFit(change(self.solution), *others)
+        larger, narrower = (fit and change(fit) for fit in (self.without_smallest, self.narrower))
+        return WindowFit(change(self.solution), larger, narrower)
 
 
 def window_fit(solution: Solution, narrower: Solution | None = None) -> WindowFit:

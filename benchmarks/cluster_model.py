@@ -10,7 +10,7 @@ import numpy as np
 
 from gtasep_mpi.plan.groups import GroupScheduler, groups_in, seconds_of
 from gtasep_mpi.plan.scheduler import Scheduler
-from gtasep_mpi.plan.units import Task
+from gtasep_mpi.plan.tasks import Task
 
 _JITTER = 0.1
 

@@ -20,11 +20,11 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
-from gtasep_mpi.plan.units import Finished, Stored, Task
+from gtasep_mpi.plan.tasks import Finished, Stored, Task
+from gtasep_mpi.run.forecast import time_ratio
+from gtasep_mpi.run.group_run import load_kernels
+from gtasep_mpi.run.threads import Report
 from gtasep_mpi.storage.scan import Source
-from gtasep_mpi.sweep.chains import load_kernels
-from gtasep_mpi.sweep.forecast import time_ratio
-from gtasep_mpi.sweep.worker import Report
 
 ROOT = Path(__file__).parent.parent
 MPIRUN = Path(sys.executable).with_name("mpirun")
@@ -42,9 +42,9 @@ sys.exit(code)
 PING_PONG = """
 import time
 from mpi4py import MPI
-from gtasep_mpi.sweep.watch import Watch
-from gtasep_mpi.sweep.world import World
-world, message = World(Watch(), MPI.COMM_WORLD), bytes(1000)
+from gtasep_mpi.run.mpi.watchdog import Watchdog
+from gtasep_mpi.run.mpi.world import World
+world, message = World(Watchdog(), MPI.COMM_WORLD), bytes(1000)
 world.communicator.Barrier()
 began = time.perf_counter()
 for turn in range(10_000):

@@ -13,8 +13,8 @@ from gtasep_mpi.errors import GtasepError, InputError, StorageError
 
 if TYPE_CHECKING:
     from gtasep_mpi.results import PointResult, Results
+    from gtasep_mpi.run.in_memory import simulate
     from gtasep_mpi.storage.reader import load
-    from gtasep_mpi.sweep.in_memory import simulate
 
 __version__ = "0.2.0"
 __all__ = [
@@ -33,7 +33,7 @@ _HOMES = {
     "PointResult": "results",
     "Results": "results",
     "load": "storage.reader",
-    "simulate": "sweep.in_memory",
+    "simulate": "run.in_memory",
 }
 
 

@@ -1,11 +1,11 @@
-"""Tiny chains solved from the twin's rules alone, by following every sequence of decisions."""
+"""Tiny chains solved from the reference rules alone, by following every sequence of decisions."""
 
 import itertools
 
 import numpy as np
 from scipy.linalg import null_space
 
-from gtasep_mpi.kernel import twin
+from gtasep_mpi.model import rules
 
 
 def outcomes(point, state, script=()):
@@ -16,7 +16,7 @@ def outcomes(point, state, script=()):
         chances.append(probability)
         return script[len(chances) - 1] if len(chances) <= len(script) else False
 
-    after, left = twin.step(point, state, decide)
+    after, left = rules.step(point, state, decide)
     if len(chances) > len(script):
         return [
             row for answer in (False, True) for row in outcomes(point, state, (*script, answer))

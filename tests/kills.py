@@ -12,8 +12,8 @@ from pathlib import Path
 from programs import SMALL, Sweeper, wait_for
 
 from gtasep_mpi.config.sweep import Method
+from gtasep_mpi.run.worker import load_kernels
 from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.sweep.follower import load_kernels
 
 BASE = SMALL | {
     "p_m": 0.9,
@@ -59,7 +59,7 @@ def announced(owner, method, moment):
             mark.unlink(missing_ok=True)
     setattr(owner, method, wrapper)
 announced(compaction.Compactor, "_compact", "compacting")
-from gtasep_mpi.sweep import driver
+from gtasep_mpi.run import driver
 announced(driver, "write_result", "writing")
 """
 MOMENTS = {"computing": 0.1, "compacting": 0.006, "writing": 0.03}  # and the longest further delay

@@ -13,7 +13,7 @@ from programs import ROOT, SLOW, SMALL
 from gtasep_mpi import load
 from gtasep_mpi.cli.jobscript import render
 from gtasep_mpi.cli.main import main
-from gtasep_mpi.sweep.stopping import scheduler_end_time
+from gtasep_mpi.run.stopping import scheduler_end_time
 
 HEADER = (
     "p,p_m,L,alpha,beta,replicas,steps,converged,current,current_err,density,density_err,"

@@ -4,7 +4,7 @@ from programs import ROOT
 from gtasep_mpi import InputError
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.model import Point
-from gtasep_mpi.sweep.stopping import parse_walltime
+from gtasep_mpi.run.stopping import parse_walltime
 
 CLEAN = """\
 p: 0.6

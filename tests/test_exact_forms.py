@@ -10,8 +10,7 @@ from brute_force import outcomes, transition_matrix
 from scipy import stats
 
 from gtasep_mpi import InputError, simulate
-from gtasep_mpi.kernel import twin
-from gtasep_mpi.model import Point
+from gtasep_mpi.model import Point, rules
 from gtasep_mpi.theory import exact, predict
 from gtasep_mpi.theory.matrix_product import solve_open_chain
 
@@ -65,7 +64,7 @@ def ring_by_brute_force(point):
     runs = np.zeros((2, point.L + 1))
     for state, weight in zip(states, weights, strict=True):
         for row, of in enumerate((True, False)):
-            np.add.at(runs[row], twin.run_lengths(state, of, True), weight)
+            np.add.at(runs[row], rules.run_lengths(state, of, True), weight)
     return weights @ crossing, runs
 
 

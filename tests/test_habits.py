@@ -18,7 +18,7 @@ from programs import ROOT, SMALL
 
 from gtasep_mpi import InputError, experiments, load, simulate, theory
 from gtasep_mpi.config.parse import parse_config
-from gtasep_mpi.sweep import progress
+from gtasep_mpi.run import progress
 
 TINY = {"p": 0.6, "p_m": 0.9, "L": [20, 40, 80], "alpha": 0.3, "beta": 0.8}
 TINY |= {"replicas": 8, "warmup": 1000, "steps": 10_000}

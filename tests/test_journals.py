@@ -35,10 +35,10 @@ def test_checkpoints_replace_each_other_and_take_the_room_that_was_forecast(swee
     forecast = 1e6 * float(re.search(r"(\S+) MB of journals", sweeper.run(config, "--dry-run"))[1])
     # Slices of at most 300 steps, each followed by a checkpoint, however fast the machine is.
     program = sweeper.sabotaged(
-        "from gtasep_mpi.sweep.chains import Chains\n"
-        "advance = Chains.advance\n"
+        "from gtasep_mpi.run.group_run import GroupRun\n"
+        "advance = GroupRun.advance\n"
         "def slice(self, seconds): self._words = 300 * 1563; return advance(self, seconds)\n"
-        "Chains.advance = slice"
+        "GroupRun.advance = slice"
     )
     seen, peak = set(), 0
     for enough in (checkpoints / 3, checkpoints / 2, math.inf):
@@ -61,7 +61,7 @@ def test_stages_leave_little_behind_and_readers_follow_the_records_that_move(swe
     final, expected = load(sweeper.output), contents(sweeper.output)
     profiles = {str(point): point.profile for point in final}
     sweeper.output.unlink()
-    keep = TINY_SEGMENTS + "from gtasep_mpi.sweep import driver\ndriver.write_result = fail"
+    keep = TINY_SEGMENTS + "from gtasep_mpi.run import driver\ndriver.write_result = fail"
     process = sweeper.start(MANY_STAGES, program=sweeper.sabotaged(keep))
     wait_for(sweeper.journals)
     early = []
@@ -76,7 +76,7 @@ def test_stages_leave_little_behind_and_readers_follow_the_records_that_move(swe
 
 
 def test_status_reads_no_body_of_a_sealed_record(sweeper, monkeypatch):
-    code = TINY_SEGMENTS + "from gtasep_mpi.sweep import driver\ndriver.write_result = fail"
+    code = TINY_SEGMENTS + "from gtasep_mpi.run import driver\ndriver.write_result = fail"
     config = LONG_CHAIN | {"L": 10_000, "alpha": [0.3, 0.4], "warmup": 0, "steps": 20_000}
     sweeper.run(config, program=sweeper.sabotaged(code), expect=1)
     monkeypatch.setattr(scan.records, "is_whole", None)

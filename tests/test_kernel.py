@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from gtasep_mpi import simulate
-from gtasep_mpi.kernel import LANES, twin
+from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import pack, unpack
 from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES, no_counts
 from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import CURVES, SCALARS, STATIONARY, Point
+from gtasep_mpi.model import CURVES, SCALARS, STATIONARY, Point, rules
 from gtasep_mpi.theory import exact
 
 LENGTHS = [1, 2, 3, 33, 63, 64, 65, 127, 128, 200]
@@ -27,14 +27,14 @@ RATES = [
 
 
 def kernels_draws(engine, step, lane, was):
-    """The twin's decisions, read from the random bits that the kernel drew for this step."""
+    """The reference's decisions, read from the random bits that the kernel drew for this step."""
     point, draws = engine.point, engine._draws
     at, last = step % draws.steps, (point.L - 1) // 64
 
     def decide(site, probability):
         if not point.is_ring and site in (0, point.L):
-            luck = int(draws.ends[(2 * at + (site == 0)) * LANES + lane]) % 2**64
-            return luck < probability * 2**64
+            uniform = int(draws.ends[(2 * at + (site == 0)) * LANES + lane]) % 2**64
+            return uniform < probability * 2**64
         word, bit = divmod(point.L - site, 64)
         index = at * last + word
         if word == last:
@@ -54,7 +54,7 @@ def pairs_in(chain, ring):
     return np.correlate(np.append(middle, bits * ring), middle)[:sites]
 
 
-def assert_follows_twin(point, occupation, steps):
+def assert_follows_the_reference(point, occupation, steps):
     engine, block = Engine(point), start_block(point, 3, 0, pack(occupation))
     block.warmup, block.counts = 0, no_counts(point.L, correlations=70)
     chains = occupation.tolist()
@@ -63,14 +63,14 @@ def assert_follows_twin(point, occupation, steps):
     for step in range(steps):
         engine.advance(block, step + 1, 1)
         for lane, was in enumerate(chains):
-            now, left = twin.step(point, was, kernels_draws(engine, step, lane, was))
+            now, left = rules.step(point, was, kernels_draws(engine, step, lane, was))
             chains[lane] = now
-            clusters = twin.run_lengths(now, True, point.is_ring)
+            clusters = rules.run_lengths(now, True, point.is_ring)
             totals[[EXITS, PARTICLES], lane] += left, sum(now)
             curves["profile"][:, lane] += now
             curves["pairs"][:, lane] += pairs_in(now, point.is_ring)[: len(curves["pairs"])]
             np.add.at(curves["clusters"][:, lane], clusters, 1)
-            np.add.at(curves["gaps"][:, lane], twin.run_lengths(now, False, point.is_ring), 1)
+            np.add.at(curves["gaps"][:, lane], rules.run_lengths(now, False, point.is_ring), 1)
             curves["largest_cluster"][max(clusters, default=0), lane] += 1
         assert unpack(block.lattice, point.L).tolist() == chains, (point, step)
     for name, expected in curves.items():
@@ -82,33 +82,33 @@ def assert_follows_twin(point, occupation, steps):
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
-def test_kernel_equals_its_twin_on_the_same_random_bits(sites):
+def test_kernel_equals_the_reference_on_the_same_random_bits(sites):
     densities = np.array([0, 1, 0.02, 0.3, 0.5, 0.7, 0.95, 0.995])[:, None]
     occupation = np.random.default_rng(sites).random((LANES, sites)) < densities
     for p, p_m, alpha, beta in RATES:
-        assert_follows_twin(Point(p, p_m, sites, alpha, beta), occupation, 70)
+        assert_follows_the_reference(Point(p, p_m, sites, alpha, beta), occupation, 70)
     for rule in (STATIONARY, 0.0, 0.15, 1.0):
-        assert_follows_twin(Point(0.6, 0.9, sites, 0.4, 0.7, refill_rule=rule), occupation, 70)
+        assert_follows_the_reference(Point(0.6, 0.9, sites, 0.4, 0.7, refill_rule=rule), occupation, 70)
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
-def test_ring_equals_its_twin_on_the_same_random_bits(sites):
+def test_ring_equals_the_reference_on_the_same_random_bits(sites):
     generator = np.random.default_rng(sites)
     for particles in {0, 1, sites // 2, sites - 1, sites}:
         row = np.arange(sites) < particles
         occupation = np.array([generator.permutation(row) for _ in range(LANES)])
         occupation[0] = np.roll(row, -(particles // 2))  # A cluster that wraps round.
         for p, p_m in [(0.6, 0.99), (0.6, 0.6), (0.8, 1.0)]:
-            assert_follows_twin(Point(p, p_m, sites, particles=particles), occupation, 40)
+            assert_follows_the_reference(Point(p, p_m, sites, particles=particles), occupation, 40)
 
 
 @pytest.mark.parametrize("sites", [63, 64, 65, 127, 128, 200])
-def test_kernel_agrees_with_a_twin_that_has_its_own_generator(sites):
+def test_kernel_agrees_with_a_reference_that_has_its_own_generator(sites):
     point, generator, means = Point(0.6, 0.9, sites, 0.3, 0.8), random.Random(sites), []
     for _ in range(24):
         chain, history = [False] * sites, []
         for _ in range(1500):
-            chain, left = twin.step(point, chain, lambda site, chance: generator.random() < chance)
+            chain, left = rules.step(point, chain, lambda site, chance: generator.random() < chance)
             history.append((left, sum(chain) / sites))
         means.append(np.mean(history[900:], axis=0))
     fast = simulate(p=0.6, p_m=0.9, L=sites, alpha=0.3, beta=0.8, warmup=900, steps=50_000).point()

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from programs import ROOT, SMALL
 
-from gtasep_mpi.sweep.launch import Ancestor, Launch, launched_as
+from gtasep_mpi.run.mpi.launch import Ancestor, Launch, launched_as
 
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 SHELL = STEP | {"SLURM_PTY_PORT": "1", "PMI_SIZE": "1", "PMI_RANK": "0"}

@@ -57,8 +57,8 @@ def test_the_deadline_holds_although_a_rank_hangs(sweeper):
 def test_sigterm_holds_although_the_main_thread_hangs(sweeper):
     code = (
         "import ctypes\n"
-        "from gtasep_mpi.sweep import driver, watch\n"
-        "watch._SECONDS_TO_END = 1\n"
+        "from gtasep_mpi.run import driver\nfrom gtasep_mpi.run.mpi import watchdog\n"
+        "watchdog._SECONDS_TO_END = 1\n"
         "def stuck(*arguments):\n"
         "    os.kill(os.getpid(), signal.SIGTERM)\n"
         "    mutex = ctypes.create_string_buffer(64)\n"
@@ -108,7 +108,7 @@ def test_a_failure_of_parallel_hdf5_hands_over_to_the_serial_writer(sweeper):
 @pytest.mark.slow
 def test_no_message_passes_the_limit_however_large_a_point_is(sweeper):
     code = (
-        "from gtasep_mpi.sweep import world\n"
+        "from gtasep_mpi.run.mpi import world\n"
         "world.MOST_MESSAGE_BYTES = 500\n"
         "join = world.World.__init__\n"
         "class Limited:\n"
@@ -116,7 +116,7 @@ def test_no_message_passes_the_limit_however_large_a_point_is(sweeper):
         "    def __getattr__(self, name): return getattr(self.real, name)\n"
         "    def isend(self, part, to):\n"
         "        return fail() if len(part[1]) > 500 else self.real.isend(part, to)\n"
-        "world.World.__init__ = lambda self, watch, real: join(self, watch, Limited(real))"
+        "world.World.__init__ = lambda self, watchdog, real: join(self, watchdog, Limited(real))"
     )
     expected = sweeper.result(SMALL)
     sweeper.run(SMALL, "--writer", "serial", ranks=3, program=sweeper.sabotaged(code))

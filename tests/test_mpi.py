@@ -59,9 +59,9 @@ def test_a_stop_reaches_all_ranks(sweeper):
 @pytest.mark.parametrize(
     "code",
     [
-        "from gtasep_mpi.sweep import chains\nif rank: chains.start_block = fail",
-        "from gtasep_mpi.sweep import chains\nif not rank: chains.start_block = fail",
-        "from gtasep_mpi.sweep import follower\nif rank == 2: follower.start_crew = fail",
+        "from gtasep_mpi.run import group_run\nif rank: group_run.start_block = fail",
+        "from gtasep_mpi.run import group_run\nif not rank: group_run.start_block = fail",
+        "from gtasep_mpi.run import worker\nif rank == 2: worker.start_threads = fail",
         "from gtasep_mpi.plan import planner\nplanner.Planner.record = fail",
         "from gtasep_mpi.statistics import tables\nif not rank: tables.CurveSums = fail",
         "from gtasep_mpi.statistics import tables\nif rank: tables.CurveSums = fail",

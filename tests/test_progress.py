@@ -2,8 +2,8 @@ import pytest
 
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.run import progress
 from gtasep_mpi.storage.scan import Source
-from gtasep_mpi.sweep import progress
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ from brute_force import stationary, transition_matrix
 from programs import ROOT
 
 from gtasep_mpi import InputError
-from gtasep_mpi.kernel import twin
-from gtasep_mpi.model import PARAMETERS, SCALARS, Point
+from gtasep_mpi.model import PARAMETERS, SCALARS, Point, rules
 from gtasep_mpi.theory import exact, finite_chain
 
 
@@ -22,13 +21,13 @@ def test_solver_matches_the_reference_table():
             assert getattr(state, name) == pytest.approx(float(row[name]), abs=1e-9), (row, name)
 
 
-def test_distributions_match_the_twins_full_matrix():
+def test_distributions_match_the_references_full_matrix():
     states, weights = stationary(Point(0.7, 0.4, 5, 0.45, 0.3))
     expected = np.zeros((3, 6))
     for state, weight in zip(states, weights, strict=True):
-        clusters = twin.run_lengths(state, True, False)
+        clusters = rules.run_lengths(state, True, False)
         np.add.at(expected[0], clusters, weight)
-        np.add.at(expected[1], twin.run_lengths(state, False, False), weight)
+        np.add.at(expected[1], rules.run_lengths(state, False, False), weight)
         expected[2, max(clusters, default=0)] += weight
     found = exact(p=0.7, p_m=0.4, L=5, alpha=0.45, beta=0.3)
     assert np.allclose([found.clusters, found.gaps, found.largest_cluster], expected, atol=1e-11)

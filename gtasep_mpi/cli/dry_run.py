@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.run.forecast import Forecast, forecast
 from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.sweep.forecast import Forecast, forecast
 from gtasep_mpi.theory import triple_point
 
 _MUCH = 1.8

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from gtasep_mpi.cli.run import open_sweep
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.sweep.forecast import forecast
-from gtasep_mpi.sweep.stopping import parse_walltime
+from gtasep_mpi.run.forecast import forecast
+from gtasep_mpi.run.stopping import parse_walltime
 
 _MOST_RANKS = 256
 _LEAST_SECONDS_A_RANK = 60

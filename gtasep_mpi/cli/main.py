@@ -14,7 +14,7 @@ from gtasep_mpi import __version__
 from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.model import CURVES, OBSERVABLES
-from gtasep_mpi.sweep.launch import launched_as
+from gtasep_mpi.run.mpi.launch import launched_as
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""`gtasep run` and `gtasep locate`: rank 0 leads, the others follow, and all exit with one code."""
+"""`gtasep run` and `gtasep locate`: rank 0 leads, the others work, and all exit with one code."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING
 
 from gtasep_mpi.cli.log import forgive_the_log
 from gtasep_mpi.errors import RESUMABLE, GtasepError, InputError, Lost
-from gtasep_mpi.sweep.launch import launched_as
-from gtasep_mpi.sweep.stopping import StopRequest, parse_walltime
-from gtasep_mpi.sweep.watch import Watch, patience_from
-from gtasep_mpi.sweep.world import World, join_world
+from gtasep_mpi.run.mpi.launch import launched_as
+from gtasep_mpi.run.mpi.watchdog import Watchdog, patience_from
+from gtasep_mpi.run.mpi.world import World, join_world
+from gtasep_mpi.run.stopping import StopRequest, parse_walltime
 
 if TYPE_CHECKING:
     from gtasep_mpi.config.sweep import Sweep
+    from gtasep_mpi.run.driver import Job
     from gtasep_mpi.storage.workspace import Workspace
-    from gtasep_mpi.sweep.driver import Job
 
 _MOST_THREADS = 4096
 # Nominal, so that the cap falls at the same place on any machine.
@@ -34,21 +34,21 @@ def run(options: Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     launch = launched_as(os.environ)
     try:
-        watch = Watch(patience_from(os.environ))
-        watch.start(stop)
+        watchdog = Watchdog(patience_from(os.environ))
+        watchdog.start(stop)
         with contextlib.suppress(InputError):  # Rank 0 will report it.
             stop.allow(_walltime(options), options.started, not (launch and launch.rank))
         # Before MPI starts: a rank that is slow to read its libraries would seem lost later.
-        from gtasep_mpi.sweep.follower import follow
+        from gtasep_mpi.run.worker import serve
 
-        world = join_world(launch, watch)
+        world = join_world(launch, watchdog)
     except InputError:
         if launch and launch.size and launch.rank:
             launch.leave_the_word_to_rank_0()
             return InputError.exit_code
         raise
     try:
-        code = follow(world) if world.rank else _lead(options, world, stop, launch is not None)
+        code = serve(world) if world.rank else _lead(options, world, stop, launch is not None)
         world.part()
     except Lost as loss:
         code = _end_after(loss, world)
@@ -57,18 +57,18 @@ def run(options: Namespace) -> int:
         print(f"rank {world.rank} failed: {type(error).__name__}: {error}", file=sys.stderr)
         world.abort(code := 1)
     finally:
-        watch.end()
+        watchdog.end()
         stop.ignore_further_signals()
     return code
 
 
 def _end_after(loss: Lost, world: World) -> int:
-    world.watch.lose(str(loss))
+    world.watchdog.lose(str(loss))
     if world.rank:  # Only if rank 0 is gone does another get to speak.
-        world.watch.let_the_others_save(1 + world.rank / world.size)
+        world.watchdog.let_the_others_save(1 + world.rank / world.size)
     print(f"Stopped because {loss}. Work is saved; the same command continues.", file=sys.stderr)
     if world.size > 1:
-        world.watch.let_the_others_save(0)
+        world.watchdog.let_the_others_save(0)
         world.abort(RESUMABLE)
     return RESUMABLE
 
@@ -90,8 +90,8 @@ def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
 
 def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
     from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
-    from gtasep_mpi.sweep.driver import Job, run_sweep
-    from gtasep_mpi.sweep.messages import Exit
+    from gtasep_mpi.run.driver import Job, run_sweep
+    from gtasep_mpi.run.messages import Exit
 
     try:
         _walltime(options)
@@ -114,7 +114,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
     except Lost:
         raise
     except GtasepError as error:
-        world.watch.raise_if_lost()  # A lost lock also makes writes fail.
+        world.watchdog.raise_if_lost()  # A lost lock also makes writes fail.
         print(error, file=sys.stderr, flush=True)
         code = error.exit_code
     world.send_to_others(Exit(code))
@@ -123,7 +123,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
 
 def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) -> bool:
     from gtasep_mpi.analysis.locate.search import Locator, require_a_cut
-    from gtasep_mpi.sweep.driver import run_sweep
+    from gtasep_mpi.run.driver import run_sweep
 
     require_a_cut(sweep, options.config)
     locator = Locator(sweep, options.error, options.max_core_hours * _UPDATES_A_CORE_HOUR)

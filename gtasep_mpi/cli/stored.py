@@ -6,11 +6,11 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-from gtasep_mpi.cautions import cautions
 from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
 from gtasep_mpi.errors import RESUMABLE
 from gtasep_mpi.model import OPEN, PARAMETERS
 from gtasep_mpi.results import COLUMNS, Results
+from gtasep_mpi.results.cautions import cautions
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
 

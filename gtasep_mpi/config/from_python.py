@@ -18,7 +18,7 @@ def config_text(config: Mapping[str, Any]) -> str:
     entries = plain.get("points")
     parts = [plain, *(entries if isinstance(entries, list) else ())]
     for key in PROBABILITIES:
-        _merge_twins([part for part in parts if isinstance(part, dict) and key in part], key)
+        _merge_near_equals([part for part in parts if isinstance(part, dict) and key in part], key)
     return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
 
 
@@ -39,7 +39,7 @@ def _plain(value: Any) -> Any:
     return float(value) if isinstance(value, Real) else str(value)
 
 
-def _merge_twins(parts: list[dict[str, Any]], key: str) -> None:
+def _merge_near_equals(parts: list[dict[str, Any]], key: str) -> None:
     """Of 0.3 and 0.30000000000000004, the shorter stands for both. A lone value is left alone."""
     lists = [part[key] if isinstance(part[key], list) else [part[key]] for part in parts]
     values = sorted(

@@ -13,7 +13,7 @@ from gtasep_mpi.kernel.evolve import evolve
 from gtasep_mpi.kernel.measure import Tally
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, WORDS_A_ROW, seed_streams
 from gtasep_mpi.kernel.recipe import chance, recipe_for
-from gtasep_mpi.kernel.runs import LIST_ITEMS_A_WORD
+from gtasep_mpi.kernel.run_lengths import LIST_ITEMS_A_WORD
 from gtasep_mpi.kernel.update import Draws, Rules
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model import Point

@@ -11,7 +11,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.counts import BINS, CLUSTERS, PARTICLES, SAMPLES
 from gtasep_mpi.kernel.pairs import count_pairs
-from gtasep_mpi.kernel.runs import count_runs
+from gtasep_mpi.kernel.run_lengths import count_runs
 from gtasep_mpi.kernel.vector import Vector, Words, add_to_row, funnel, load, popcount, splat, store
 
 BYTE_CAPACITY = 255

@@ -161,9 +161,9 @@ def _settle_leftovers(out: Words, streams: Words, recipe: Words, leftovers: Word
 
 @inlined
 def _leftover_places(streams: Words, recipe: Words, lane: int) -> int:
-    luck = _spare_chance(streams, lane)
+    uniform = _spare_chance(streams, lane)
     places = count = 0
-    while luck < recipe[fields.LEFTOVER + count]:
+    while uniform < recipe[fields.LEFTOVER + count]:
         places |= 1 << (_spare_chance(streams, lane) & 31)
         count += 1
     return places

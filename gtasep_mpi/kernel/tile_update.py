@@ -59,8 +59,8 @@ def prepare(ready: Words, draws: Draws, rules: Rules, words: int) -> None:
             store(ready, first + 2 * word * LANES, lead)
             store(ready, first + (2 * word + 1) * LANES, follow ^ lead)
         for end in range(0 if rules.ring else 2):
-            luck = load(draws.ends, (2 * at + end) * LANES) >> (64 - CHANCE_BITS)
-            store(ready, first + (2 * words + end) * LANES, luck)
+            uniform = load(draws.ends, (2 * at + end) * LANES) >> (64 - CHANCE_BITS)
+            store(ready, first + (2 * words + end) * LANES, uniform)
 
 
 @inlined
@@ -103,18 +103,18 @@ def open_step(
 ) -> Vector:
     """`chances` has the thresholds to leave, to enter and to refill. Returns the fields."""
     width, row = tile.shape[1], 2 * at * (len(tile) + 1)
-    luck = _drawn(ready, row + 2 * len(tile), zero)
-    leaves = where_less(luck, load_tile(chances, 0, zero), -1, 0)
+    uniform = _drawn(ready, row + 2 * len(tile), zero)
+    leaves = where_less(uniform, load_tile(chances, 0, zero), -1, 0)
     at_the_exit = (leaves & _CROSSED) | _LAST_OCCUPIED
     fields = where_equal(load_tile(tile, 0, zero) & 1, 0, 0, at_the_exit)
     _, before, moves_before, occupied, moves = _sweep(tile, ~zero, leaves, ready, row, True)
     if head:
         spare = -rules.sites & 63
         fields += _first_head(~funnel(occupied, before, spare), funnel(moves, moves_before, spare))
-    luck = _drawn(ready, row + 2 * len(tile) + 1, zero)
-    if_empty = where_less(luck, load_tile(chances, width, zero), _EMPTY + _ENTERED, _EMPTY)
+    uniform = _drawn(ready, row + 2 * len(tile) + 1, zero)
+    if_empty = where_less(uniform, load_tile(chances, width, zero), _EMPTY + _ENTERED, _EMPTY)
     if_vacated = where_less(
-        luck, load_tile(chances, 2 * width, zero), _VACATED + _REFILLED, _VACATED
+        uniform, load_tile(chances, 2 * width, zero), _VACATED + _REFILLED, _VACATED
     )
     site_one = 1 << ((rules.sites - 1) & 63)
     entry = where_equal(

@@ -145,8 +145,10 @@ def open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ:
     # Site L follows, for certain, a particle beyond the end that moves with probability beta.
     leaves = where_less(load(draws.ends, 2 * at * LANES) >> (64 - CHANCE_BITS), rules.leave, 1, 0)
     crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, draws, at, heads_differ, True)
-    luck = load(draws.ends, (2 * at + 1) * LANES) >> (64 - CHANCE_BITS)
-    enters = where_less(luck, rules.enter, ~occupied, 0) | where_less(luck, rules.refill, moves, 0)
+    uniform = load(draws.ends, (2 * at + 1) * LANES) >> (64 - CHANCE_BITS)
+    enters = where_less(uniform, rules.enter, ~occupied, 0) | where_less(
+        uniform, rules.refill, moves, 0
+    )
     _finish(lattice, occupied, moves, enters & (1 << ((rules.sites - 1) & 63)))
     return crossed
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model import Point
-from gtasep_mpi.plan.units import Stored, StoredWork
+from gtasep_mpi.plan.tasks import Stored, StoredWork
 
 
 def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.model import SCALARS, Point
-from gtasep_mpi.plan.units import WALK, Goal, Stored
+from gtasep_mpi.plan.tasks import WALK, Goal, Stored
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import agrees
 from gtasep_mpi.statistics.replicas import TIMED, Replicas

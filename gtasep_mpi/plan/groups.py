@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable
 
 from gtasep_mpi.kernel import TILE
 from gtasep_mpi.plan.scheduler import SHORTEST_BATCH
-from gtasep_mpi.plan.units import WALK, Task, singly
+from gtasep_mpi.plan.tasks import WALK, Task, singly
 
 _MOST_BLOCKS = 32  # More would not stay in the second-level cache.
 _MOST_SITES = 400_000  # in a group, for the memory

@@ -18,7 +18,7 @@ from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.model import Point
 from gtasep_mpi.plan import refine
 from gtasep_mpi.plan.goals import next_goal, resumed_goal, walk_goal
-from gtasep_mpi.plan.units import WALK, Finished, Goal, Stored, StoredWork, Task, Unit
+from gtasep_mpi.plan.tasks import WALK, Finished, Goal, Stored, StoredWork, Task, Unit
 from gtasep_mpi.statistics.replicas import Replicas
 
 

@@ -6,7 +6,7 @@ import heapq
 import itertools
 from collections.abc import Iterable
 
-from gtasep_mpi.plan.units import WALK, Task
+from gtasep_mpi.plan.tasks import WALK, Task
 
 # In estimated seconds. Long batches keep rank 0 quiet; short ones let all workers end together.
 _LONGEST_BATCH = 4.0

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from gtasep_mpi.plan.units import Stored, StoredWork
+from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.storage.journal import SEAL, SEGMENT_BYTES, Journal
 from gtasep_mpi.storage.scan import Source
 

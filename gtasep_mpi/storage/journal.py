@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.plan.units import Goal, Stored
+from gtasep_mpi.plan.tasks import Goal, Stored
 from gtasep_mpi.storage import records
 
 SUFFIX = ".records"

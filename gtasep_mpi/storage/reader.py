@@ -11,13 +11,13 @@ from typing import TypeVar
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.plan.planner import Planner
-from gtasep_mpi.plan.units import Stored, StoredWork
+from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.results import Results
 from gtasep_mpi.storage import lock, result_file
 from gtasep_mpi.storage.combine import combined
+from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.scan import Source
-from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Contents, Workspace
 
 Answer = TypeVar("Answer")

@@ -22,7 +22,7 @@ from gtasep_mpi.kernel.counts import (
     summarize,
 )
 from gtasep_mpi.model import KEY_SIZE, Point
-from gtasep_mpi.plan.units import Goal
+from gtasep_mpi.plan.tasks import Goal
 
 MAGIC = b"gTASEP\x00\x01"
 _FIELDS = struct.Struct(f"<8s{KEY_SIZE}sIiqq?qQQI")

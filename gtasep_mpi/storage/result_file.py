@@ -15,7 +15,7 @@ import numpy as np
 
 from gtasep_mpi.config.parse import method_in
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
-from gtasep_mpi.plan.units import StoredWork
+from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics.tables import Table, from_format_1, point_of
 from gtasep_mpi.storage import FORMAT_VERSION, scan

@@ -14,7 +14,7 @@ from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.model import Point
-from gtasep_mpi.plan.units import Finished, Goal, Stored, StoredWork
+from gtasep_mpi.plan.tasks import Finished, Goal, Stored, StoredWork
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEAL, SUFFIX
 

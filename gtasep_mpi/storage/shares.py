@@ -10,7 +10,7 @@ import numpy as np
 from gtasep_mpi.config.sweep import Effort, Method
 from gtasep_mpi.kernel.counts import summarize
 from gtasep_mpi.model import Point
-from gtasep_mpi.plan.units import Stored
+from gtasep_mpi.plan.tasks import Stored
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.storage import records

@@ -18,7 +18,7 @@ from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
-from gtasep_mpi.plan.units import Stored, StoredWork
+from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.storage import FORMAT_VERSION, journal, lock, result_file, scan
 
 

@@ -19,8 +19,8 @@ from gtasep_mpi.analysis.finite_size.transitions import FILLING, FIRST_ORDER, Tr
 from gtasep_mpi.analysis.locate.exploration import explore
 from gtasep_mpi.analysis.locate.next_runs import best_additions
 from gtasep_mpi.analysis.slices import RATES, label
-from gtasep_mpi.config.spell import with_efforts
 from gtasep_mpi.config.sweep import Sweep, lines_along
+from gtasep_mpi.config.to_yaml import with_efforts
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model import Point
 from gtasep_mpi.results import Results

@@ -17,8 +17,8 @@ from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.explorer import explorer
 from gtasep_mpi.analysis.report.gallery import ANSWERS, Plot, choose_plots, shown_fits
-from gtasep_mpi.cautions import cautions
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.cautions import cautions
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 10

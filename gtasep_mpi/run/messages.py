@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gtasep_mpi.config.sweep import Method
-from gtasep_mpi.plan.units import Task
+from gtasep_mpi.plan.tasks import Task
 
 
 class Start(NamedTuple):

@@ -11,10 +11,10 @@ from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.plan.groups import GroupScheduler
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
+from gtasep_mpi.run.messages import Dismiss, Halt, Progress, Work
+from gtasep_mpi.run.mpi.world import World
+from gtasep_mpi.run.threads import Report, WorkerThreads
 from gtasep_mpi.storage.compaction import Compactor
-from gtasep_mpi.sweep.messages import Dismiss, Halt, Progress, Work
-from gtasep_mpi.sweep.worker import Crew, Report
-from gtasep_mpi.sweep.world import World
 
 _ALONE_POLL_SECONDS = 0.05
 
@@ -24,18 +24,17 @@ class Coordinator:
         self,
         planner: Planner,
         world: World,
-        crew: Crew,
-        threads: int,
+        threads: WorkerThreads,
         compactor: Compactor | None = None,
     ) -> None:
         self.stop_reason: str | None = None
-        self._planner, self._world, self._crew = planner, world, crew
-        self._workers = world.size * threads
+        self._planner, self._world, self._threads = planner, world, threads
+        self._workers = world.size * len(threads)
         self._scheduler = (GroupScheduler if planner.sweep.method.shared else Scheduler)(
             self._workers
         )
         self._idle = deque(
-            (rank, thread) for thread in range(threads) for rank in range(world.size)
+            (rank, thread) for thread in range(len(threads)) for rank in range(world.size)
         )
         self._compactor = compactor
         self._reading: dict[tuple[int, int], set[str]] = {}  # the files that each batch needs
@@ -49,7 +48,7 @@ class Coordinator:
 
     @property
     def updates(self) -> int:
-        return self._crew.updates + self._updates_elsewhere
+        return self._threads.updates + self._updates_elsewhere
 
     def run(self, reason_to_stop: Callable[[], str | None], show: Callable[[int], None]) -> None:
         """Return when all is done or all have checkpointed; raise then if any of them failed."""
@@ -62,8 +61,8 @@ class Coordinator:
                 self._hand_out()
                 show(self.updates)
         finally:
-            self._crew.close()
-            self._world.watch.raise_if_lost()
+            self._threads.close()
+            self._world.watchdog.raise_if_lost()
             self._world.send_to_others(Dismiss())
             while self._dismissed < self._world.size - 1:
                 if isinstance(message := self._world.receive(), Progress):
@@ -81,13 +80,13 @@ class Coordinator:
             if rank:
                 self._world.send(rank, Work(thread, batch))
             else:
-                self._crew.assign(thread, batch)
+                self._threads.assign(thread, batch)
 
     def _next_message(self) -> Any:
-        if self._crew.reports.empty() and (message := self._world.poll()) is not None:
+        if self._threads.reports.empty() and (message := self._world.poll()) is not None:
             return message
         try:
-            return self._crew.reports.get(timeout=self._poll_seconds)
+            return self._threads.reports.get(timeout=self._poll_seconds)
         except queue.Empty:
             return None
 
@@ -111,5 +110,5 @@ class Coordinator:
     def _halt(self, reason: str) -> None:
         if not self.stop_reason:
             self.stop_reason = reason
-            self._crew.halt()
+            self._threads.halt()
             self._world.send_to_others(Halt())

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import gtasep_mpi
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.storage import lock
-from gtasep_mpi.sweep.world import World
 
 
 def check_nodes(world: World, claim: lock.Claim) -> None:
@@ -32,7 +32,7 @@ def answer_the_check(world: World, path: str, claim: str, version: str) -> None:
     trouble, folder = "", Path(path).parent
     if (own := _version()) != version:
         trouble = f"has gtasep-mpi {own}, but rank 0 has {version}; install one version for all"
-    elif not _comes_to_see(Path(path), claim, world.watch.patience / 4):
+    elif not _comes_to_see(Path(path), claim, world.watchdog.patience / 4):
         trouble = (
             f"does not see the same {folder.parent} as rank 0; "
             "put the output on a file system that all nodes share"

@@ -11,7 +11,7 @@ from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
 from gtasep_mpi.kernel.group import Group, in_step, load_group_kernel
-from gtasep_mpi.plan.units import WALK, Goal, Stored, Task
+from gtasep_mpi.plan.tasks import WALK, Goal, Stored, Task
 
 _FIRST_SLICE_WORDS = 200_000
 
@@ -26,7 +26,7 @@ def load_kernels(method: Method) -> None:
         load_kernel()
 
 
-class Chains:
+class GroupRun:
     """Each task has one unit. The earliest run; others join as the clock reaches theirs."""
 
     def __init__(

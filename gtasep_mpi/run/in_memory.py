@@ -17,15 +17,15 @@ from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
 from gtasep_mpi.kernel.counts import Summary
 from gtasep_mpi.model import Point, checked_count
 from gtasep_mpi.plan.planner import Planner
-from gtasep_mpi.plan.units import Goal, Stored
+from gtasep_mpi.plan.tasks import Goal, Stored
 from gtasep_mpi.results import Results
+from gtasep_mpi.run.coordinator import Coordinator
+from gtasep_mpi.run.mpi.watchdog import Watchdog
+from gtasep_mpi.run.mpi.world import World
+from gtasep_mpi.run.progress import ProgressDisplay
+from gtasep_mpi.run.threads import WorkerThreads
 from gtasep_mpi.storage import records
-from gtasep_mpi.storage.unwritten import results_from
-from gtasep_mpi.sweep.coordinator import Coordinator
-from gtasep_mpi.sweep.progress import ProgressDisplay
-from gtasep_mpi.sweep.watch import Watch
-from gtasep_mpi.sweep.worker import Crew
-from gtasep_mpi.sweep.world import World
+from gtasep_mpi.storage.from_journals import results_from
 
 Axis = Any  # a number, a range as a mapping, any collection of these, or the name of another
 
@@ -92,11 +92,13 @@ def simulate(
         warnings.warn(note, stacklevel=2)
     store = _Memory()
     planner = Planner(sweep, {}, store.read_summary)
-    world = World(Watch())
-    crew = Crew(0, [store] * threads, store.read_block, sweep.method, math.inf, world.watch)
+    world = World(Watchdog())
+    computing = WorkerThreads(
+        0, [store] * threads, store.read_block, sweep.method, math.inf, world.watchdog
+    )
     with contextlib.closing(ProgressDisplay(planner)) as display:
         show = display.show if progress else lambda updates: None
-        Coordinator(planner, world, crew, threads).run(lambda: None, show)
+        Coordinator(planner, world, computing).run(lambda: None, show)
     return results_from(planner, planner.finished_works(), store.read_record, complete=True)
 
 

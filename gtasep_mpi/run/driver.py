@@ -6,26 +6,26 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gtasep_mpi.cautions import cautions
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.cautions import cautions
+from gtasep_mpi.run.coordinator import Coordinator
+from gtasep_mpi.run.last_write import write_result
+from gtasep_mpi.run.messages import Start
+from gtasep_mpi.run.mpi.nodes import check_nodes
+from gtasep_mpi.run.mpi.world import World
+from gtasep_mpi.run.progress import ProgressDisplay
+from gtasep_mpi.run.stopping import StopRequest
+from gtasep_mpi.run.worker import source_for, start_threads
 from gtasep_mpi.storage.compaction import Compactor
+from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.journal import Journal
 from gtasep_mpi.storage.lock import Claim
 from gtasep_mpi.storage.result_file import read_results
 from gtasep_mpi.storage.scan import Source
-from gtasep_mpi.storage.unwritten import results_from
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.storage.writer import seconds_to_write
-from gtasep_mpi.sweep.coordinator import Coordinator
-from gtasep_mpi.sweep.follower import source_for, start_crew
-from gtasep_mpi.sweep.last_write import write_result
-from gtasep_mpi.sweep.messages import Start
-from gtasep_mpi.sweep.nodes import check_nodes
-from gtasep_mpi.sweep.progress import ProgressDisplay
-from gtasep_mpi.sweep.stopping import StopRequest
-from gtasep_mpi.sweep.world import World
 from gtasep_mpi.wording import plural
 
 
@@ -45,7 +45,7 @@ Grow = Callable[[Sweep, Results], Sweep | None]
 def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = None) -> bool:
     """Do what is missing. Returns whether the result file is now complete."""
     world, source = job.world, source_for(job.world)
-    with workspace.claimed(world.watch.patience / 2, world.watch.lose) as claim:
+    with workspace.claimed(world.watchdog.patience / 2, world.watchdog.lose) as claim:
         check_nodes(world, claim)
         contents = workspace.contents()
         sweep = contents.furthest_from(sweep) if grow else sweep
@@ -98,8 +98,8 @@ def _compute(
     start = Start(
         str(workspace.folder), claim.name, planner.sweep.method, job.threads, job.checkpoint_seconds
     )
-    # This rank's crew first, so that the others find the kernel compiled.
-    coordinator = Coordinator(planner, world, start_crew(start, world), job.threads, compactor)
+    # This rank's threads first, so that the others find the kernel compiled.
+    coordinator = Coordinator(planner, world, start_threads(start, world), compactor)
     began = time.monotonic()
     display = ProgressDisplay(planner)
     world.send_to_others(start)

@@ -7,23 +7,23 @@ import threading
 import time
 from typing import Any
 
-from gtasep_mpi.sweep.watch import Watch
+from gtasep_mpi.run.mpi.watchdog import Watchdog
 
 _RANKS_A_SECOND = 1000
 
 
-class Pulse:
+class Heartbeat:
     """A beat also carries the news of a loss. Each rank's last one says so, and is waited for."""
 
-    def __init__(self, communicator: Any, turn: threading.Lock, watch: Watch) -> None:
-        self._communicator, self._turn, self._watch = communicator, turn, watch
+    def __init__(self, communicator: Any, turn: threading.Lock, watchdog: Watchdog) -> None:
+        self._communicator, self._turn, self._watchdog = communicator, turn, watchdog
         hosts = communicator.allgather(os.uname().nodename)
         peers = [0] if communicator.rank else range(1, communicator.size)
         self._names = {rank: f"rank {rank} on {hosts[rank]}" for rank in peers}
         self._sending: dict[int, Any] = {}
         self._ending = threading.Event()
         for name in self._names.values():
-            watch.heard(name)
+            watchdog.heard(name)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -34,7 +34,9 @@ class Pulse:
         return not self._thread.is_alive()
 
     def _run(self) -> None:
-        period = max(min(self._watch.patience / 10, 1), self._communicator.size / _RANKS_A_SECOND)
+        period = max(
+            min(self._watchdog.patience / 10, 1), self._communicator.size / _RANKS_A_SECOND
+        )
         alive, untold = set(self._names), set(self._names)
         while alive or untold or self._sending:
             last = self._ending.is_set()
@@ -52,7 +54,7 @@ class Pulse:
         if rank in self._sending:
             return False
         with self._turn:
-            beat = (self._communicator.rank, self._watch.loss, last)
+            beat = (self._communicator.rank, self._watchdog.loss, last)
             self._sending[rank] = self._communicator.isend(beat, rank)
         return True
 
@@ -63,11 +65,11 @@ class Pulse:
             while arrived := self._communicator.improbe() or self._communicator.improbe():
                 rank, loss, last = arrived.recv()
                 if loss:
-                    self._watch.lose(loss)
+                    self._watchdog.lose(loss)
                 if last:
-                    self._watch.forget(self._names[rank])
+                    self._watchdog.forget(self._names[rank])
                     ended.add(rank)
                 else:
-                    self._watch.heard(self._names[rank])
+                    self._watchdog.heard(self._names[rank])
             self._sending = {rank: sent for rank, sent in self._sending.items() if not sent.Test()}
         return ended

@@ -1,4 +1,4 @@
-"""The rules, one site at a time: slow, readable, and independent of the packed kernel."""
+"""The rules, one site at a time: the slow, readable reference to which the kernel is held."""
 
 from __future__ import annotations
 

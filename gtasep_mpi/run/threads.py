@@ -12,9 +12,9 @@ from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.plan.groups import groups_in
-from gtasep_mpi.plan.units import Finished, Goal, Stored, Task, singly
-from gtasep_mpi.sweep.chains import Chains
-from gtasep_mpi.sweep.watch import Watch
+from gtasep_mpi.plan.tasks import Finished, Goal, Stored, Task, singly
+from gtasep_mpi.run.group_run import GroupRun
+from gtasep_mpi.run.mpi.watchdog import Watchdog
 
 _SLICE_SECONDS = 0.25
 
@@ -38,7 +38,7 @@ class Report(NamedTuple):
     failure: str | None
 
 
-class Crew:
+class WorkerThreads:
     """The computing threads of one rank, one for each store. They never call MPI."""
 
     def __init__(
@@ -48,11 +48,11 @@ class Crew:
         read_block: Callable[[Stored], Block],
         method: Method,
         checkpoint_seconds: float,
-        watch: Watch,
+        watchdog: Watchdog,
     ) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
         self._rank, self._method, self._stores, self._read_block = rank, method, stores, read_block
-        self._checkpoint_seconds, self._watch = checkpoint_seconds, watch
+        self._checkpoint_seconds, self._watchdog = checkpoint_seconds, watchdog
         self._halted = False
         self._updates = [0] * len(stores)
         self._inboxes = [queue.SimpleQueue[list[Task] | None]() for _ in stores]
@@ -62,6 +62,9 @@ class Crew:
         ]
         for thread in self._threads:
             thread.start()
+
+    def __len__(self) -> int:
+        return len(self._threads)
 
     @property
     def updates(self) -> int:
@@ -80,18 +83,18 @@ class Crew:
         for inbox in self._inboxes:
             inbox.put(None)
         for thread in self._threads:
-            while thread.is_alive() and not self._watch.hangs(thread.ident):
+            while thread.is_alive() and not self._watchdog.hangs(thread.ident):
                 thread.join(0.1)
 
     def _must_stop(self) -> bool:
-        self._watch.advanced()
-        return self._halted or self._watch.must_stop()
+        self._watchdog.advanced()
+        return self._halted or self._watchdog.must_stop()
 
     def _serve(self, thread: int) -> None:
         while (batch := self._inboxes[thread].get()) is not None:
-            self._watch.advanced()
+            self._watchdog.advanced()
             self.reports.put(self._run_batch(thread, batch))
-            self._watch.rest()
+            self._watchdog.rest()
 
     def _run_batch(self, thread: int, batch: list[Task]) -> Report:
         finished: list[Finished] = []
@@ -113,17 +116,17 @@ class Crew:
 
     def _run_group(self, thread: int, group: list[Task]) -> Iterator[Finished]:
         """Run to the goals or until told to stop, but at least one slice, and store the blocks."""
-        chains, store = Chains(group, self._method, self._read_block), self._stores[thread]
+        run, store = GroupRun(group, self._method, self._read_block), self._stores[thread]
         wanted, saved = min(_SLICE_SECONDS, self._checkpoint_seconds), time.monotonic()
-        while chains.unfinished:
-            self._updates[thread] += chains.advance(wanted)
-            for block, number, goal in chains.take_finished():
+        while run.unfinished:
+            self._updates[thread] += run.advance(wanted)
+            for block, number, goal in run.take_finished():
                 yield Finished(block.point, number, store.append(block, number, goal))
-                self._watch.advanced()
+                self._watchdog.advanced()
             if self._must_stop():
-                for under_way in chains.begun():
+                for under_way in run.begun():
                     store.append(*under_way)
                 return
-            if chains.unfinished and time.monotonic() - saved >= self._checkpoint_seconds:
-                store.checkpoint(chains.begun())
+            if run.unfinished and time.monotonic() - saved >= self._checkpoint_seconds:
+                store.checkpoint(run.begun())
                 saved = time.monotonic()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gtasep_mpi.plan.planner import Planner, PointWork
-from gtasep_mpi.plan.units import Stored
+from gtasep_mpi.plan.tasks import Stored
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.storage.records import decode_block

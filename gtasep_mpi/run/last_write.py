@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from gtasep_mpi.errors import GtasepError, Lost, StorageError
 from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.storage import journal, writer
 from gtasep_mpi.storage.lock import Claim
 from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.shares import Chunk, Share, chunks_of
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.storage.writer import Draft, Layout
-from gtasep_mpi.sweep.world import World
 
 
 class Write(NamedTuple):
@@ -116,10 +116,10 @@ def _reduced(share: Share, world: World, source: Source, outcome: Outcome) -> It
     chunks = chunks_of(share, source)
     while not outcome.failure:
         chunk = None
-        world.watch.advanced()
+        world.watchdog.advanced()
         with outcome.noted():
             chunk = next(chunks, None)
-        world.watch.rest()
+        world.watchdog.rest()
         if chunk is None:
             return
         yield chunk

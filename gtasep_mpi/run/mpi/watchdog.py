@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Mapping
 
 from gtasep_mpi.errors import RESUMABLE, InputError, Lost
-from gtasep_mpi.sweep.stopping import StopRequest
+from gtasep_mpi.run.stopping import StopRequest
 
 # Times as shares of the patience. With the default of a minute, all ends within two.
 _THREAD_SILENCE = 1.25
@@ -32,7 +32,7 @@ def patience_from(environment: Mapping[str, str]) -> float:
     raise InputError(f"GTASEP_PATIENCE = {text!r} is not a number of seconds from 1 to a million")
 
 
-class Watch:
+class Watchdog:
     """Its clock counts its own ticks, so time that a whole job spends suspended does not count."""
 
     def __init__(self, patience: float = 60.0) -> None:

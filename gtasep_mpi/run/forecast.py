@@ -14,12 +14,12 @@ from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
 from gtasep_mpi.plan.groups import largest_groups, seconds_of
 from gtasep_mpi.plan.planner import Planner, PointWork
-from gtasep_mpi.plan.units import Goal, Task, Unit
+from gtasep_mpi.plan.tasks import Goal, Task, Unit
+from gtasep_mpi.run.group_run import GroupRun, Storable, load_kernels
 from gtasep_mpi.statistics.tables import REPLICA_ROW, curve_row
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEGMENT_BYTES
 from gtasep_mpi.storage.scan import Source
-from gtasep_mpi.sweep.chains import Chains, Storable, load_kernels
 
 _CALIBRATIONS = 8
 _CALIBRATION_SECONDS = 0.1
@@ -147,8 +147,8 @@ def _stored_bytes(work: PointWork, method: Method) -> float:
 
 
 def _run(tasks: list[Task], method: Method) -> list[Storable]:
-    chains, finished = Chains(tasks, method, Source().block), []
-    while chains.unfinished:
-        chains.advance(math.inf)
-        finished += chains.take_finished()
+    run, finished = GroupRun(tasks, method, Source().block), []
+    while run.unfinished:
+        run.advance(math.inf)
+        finished += run.take_finished()
     return finished

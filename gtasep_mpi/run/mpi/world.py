@@ -14,9 +14,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.sweep.launch import Launch, drop_stale_pmi
-from gtasep_mpi.sweep.pulse import Pulse
-from gtasep_mpi.sweep.watch import Watch
+from gtasep_mpi.run.mpi.heartbeat import Heartbeat
+from gtasep_mpi.run.mpi.launch import Launch, drop_stale_pmi
+from gtasep_mpi.run.mpi.watchdog import Watchdog
 
 MOST_MESSAGE_BYTES = 1 << 26  # MPI counts bytes in 31 bits.
 
@@ -34,14 +34,16 @@ class World:
     Waiting is done asleep, as MPI's own would spin a core, and raises `Lost` when a rank is.
     """
 
-    def __init__(self, watch: Watch, communicator: Any = None) -> None:
-        self.watch, self.communicator = watch, communicator
+    def __init__(self, watchdog: Watchdog, communicator: Any = None) -> None:
+        self.watchdog, self.communicator = watchdog, communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
         self._turn = threading.Lock()  # One thread at a time calls MPI.
         self._sending: list[Any] = []
         self._parts: defaultdict[int, list[bytes]] = defaultdict(list)
-        self._pulse = Pulse(communicator.Dup(), self._turn, watch) if self.size > 1 else None
+        self._heartbeat = (
+            Heartbeat(communicator.Dup(), self._turn, watchdog) if self.size > 1 else None
+        )
 
     def send(self, rank: int, message: Any) -> None:
         """Never blocks, so that two ranks sending to each other cannot deadlock."""
@@ -58,7 +60,7 @@ class World:
 
     def poll(self) -> Any:
         """A message if one has arrived, or None."""
-        self.watch.raise_if_lost()
+        self.watchdog.raise_if_lost()
         if self.size == 1:
             return None
         self._has_sent()
@@ -90,15 +92,15 @@ class World:
     @contextlib.contextmanager
     def in_a_library(self) -> Iterator[None]:
         """Around a call of a library that uses MPI itself."""
-        with self._turn, self.watch.holding_the_interpreter():
+        with self._turn, self.watchdog.holding_the_interpreter():
             yield
 
     def part(self) -> None:
         """The last call of every rank."""
         self.flush()
-        if self._pulse:
-            self._pulse.end()
-            self._wait(self._pulse.has_ended)
+        if self._heartbeat:
+            self._heartbeat.end()
+            self._wait(self._heartbeat.has_ended)
 
     def abort(self, code: int) -> None:
         if self.size > 1:
@@ -112,7 +114,7 @@ class World:
     def _wait(self, is_over: Callable[[], bool]) -> None:
         began = time.monotonic()
         while not is_over():
-            self.watch.raise_if_lost()
+            self.watchdog.raise_if_lost()
             time.sleep(min(nap_after(time.monotonic() - began), _NAP_WHILE_SENDING))
 
     def _has_sent(self) -> bool:
@@ -126,10 +128,10 @@ def nap_after(waited: float) -> float:
     return min(max(waited / 10, _SHORTEST_NAP), _LONGEST_NAP)
 
 
-def join_world(launch: Launch | None, watch: Watch) -> World:
+def join_world(launch: Launch | None, watchdog: Watchdog) -> World:
     """Start MPI if a launcher started this process, and check that the two belong together."""
     if launch is None or launch.size == 1:
-        return World(watch)
+        return World(watchdog)
     drop_stale_pmi(launch)
     mpi = _load_mpi()
     version = mpi.Get_library_version()
@@ -141,22 +143,22 @@ def join_world(launch: Launch | None, watch: Watch) -> World:
     # MPICH would abort with a stack of its own as it starts.
     if "OMPI_COMM_WORLD_SIZE" in os.environ and "MPICH" in version and "with-pmix" not in version:
         raise mismatch
-    watch.heard("the rest of the job", _PATIENCES_TO_START * watch.patience)
+    watchdog.heard("the rest of the job", _PATIENCES_TO_START * watchdog.patience)
     if not mpi.Is_initialized():
         with warnings.catch_warnings():
             # Every rank would warn of the mismatch that one of them is about to report.
             warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             mpi.Init_thread(mpi.THREAD_SERIALIZED)
-        atexit.register(_finalize, mpi, watch)
-    world = World(watch, mpi.COMM_WORLD)
-    watch.forget("the rest of the job")
+        atexit.register(_finalize, mpi, watchdog)
+    world = World(watchdog, mpi.COMM_WORLD)
+    watchdog.forget("the rest of the job")
     if world.size == 1 and (launch.size or launch.rank):
         raise mismatch
     return world
 
 
-def _finalize(mpi: Any, watch: Watch) -> None:
-    with watch.holding_the_interpreter():
+def _finalize(mpi: Any, watchdog: Watchdog) -> None:
+    with watchdog.holding_the_interpreter():
         if not mpi.Is_finalized():
             mpi.Finalize()
 

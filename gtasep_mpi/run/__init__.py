@@ -1,0 +1,1 @@
+"""Running a sweep: threads, ranks, stopping and the last write."""

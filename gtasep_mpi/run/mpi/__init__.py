@@ -1,0 +1,1 @@
+"""MPI, launchers, and noticing that a rank has been lost."""

@@ -1,1 +1,0 @@
-"""Running a sweep: ranks, threads, messages and stopping."""

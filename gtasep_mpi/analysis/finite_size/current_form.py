@@ -27,6 +27,8 @@ _ROUGH_WINDOW = 0.3  # of the guess, before t is known
 # Where `held` starts: well inside the maximal-current phase, and at its corner. The form has a
 # minimum near each, as the function at the triple point is much the same with a third of the size.
 _FAR_INSIDE, _AT_THE_CORNER = 0.5, 0.03
+# Up to this excess length, the parabola is about as wide as that of the ordinary TASEP.
+_PLAIN_LENGTH = 2.0
 _BENDS = {"bend": Prior(0.3, 0.7), **{f"bend{order}": Prior(0, 0.5) for order in (2, 3, 4)}}
 CORRECTIONS = {
     "shift": Prior(0, 1, each_group=True),
@@ -38,7 +40,7 @@ CORRECTIONS = {
 
 def unit_of(length: Floats | float) -> Floats:
     """The t over which the current's parabola straightens out. It shrinks as clusters grow."""
-    unit: Floats = 1 / np.sqrt(np.maximum(length, 1))
+    unit: Floats = 1 / np.sqrt(np.maximum(length / _PLAIN_LENGTH, 1))
     return unit
 
 

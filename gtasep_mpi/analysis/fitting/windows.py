@@ -16,7 +16,9 @@ from gtasep_mpi.statistics.estimate import Estimate
 
 LEAST_SIZES = 3  # Two fix a limit and an amplitude, and the third tests them.
 _VALUES_EACH_SIDE = 2  # that every window keeps, so that it has a slope on both sides
-_FLATNESSES = 1.5 ** np.arange(1, 12)  # that are tried in turn
+# These are tried in turn. A side that is less than twice as flat is the mild skew of most fits.
+_FLATNESS_STEP = 1.5
+_FLATNESSES = 2 * _FLATNESS_STEP ** np.arange(10)
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,13 @@ class WindowFit:
 
     def profiled(self, name: str) -> WindowFit:
         """A linear error takes chi squared for a parabola, but it can level off beside a dip."""
-        fit, flatness = self.solution, 1.0
-        for side in (-1, 1):
+        fit, sides = self.solution, {-1: 1.0, 1: 1.0}
+        for side in sides:
             for factor in _FLATNESSES:
                 if fit.moved(name, side * factor * RULED_OUT**0.5).chi2 > fit.chi2 + RULED_OUT:
                     break
-                flatness = max(flatness, factor * _FLATNESSES[0] ** 0.5)
-        return replace(self, flatness=flatness)
+                sides[side] = factor * _FLATNESS_STEP**0.5
+        return replace(self, flatness=sum(sides.values()) / 2)
 
     def refitted(self, change: Callable[[Solution], Solution]) -> WindowFit:
         larger, narrower = (fit and change(fit) for fit in (self.without_smallest, self.narrower))

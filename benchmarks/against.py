@@ -1,16 +1,19 @@
 """This checkout beside another commit: `python benchmarks/against.py COMMIT kernel adaptive paper`.
 
-`paper` does what `make paper` does, and prints both tables. It takes 13 minutes, and `adaptive` 4.
+COMMIT must be of version 0.2 or later. `paper` does what `make paper` does, and prints both tables.
 """
 
 from __future__ import annotations
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -19,20 +22,20 @@ from gtasep_mpi import load
 
 HERE = Path(__file__).parent.parent
 MPIRUN = Path(sys.executable).with_name("mpirun")
-LAPS = """
-import time
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import Point
-for p_m in (0.6, 0.9, 0.99):
-    point = Point(0.6, p_m, 1600, 1.0, 0.8)
-    engine, block = Engine(point), start_block(point, 1, 0)
-    block.warmup, laps = 100_000, []
-    for _ in range(40):
-        began = time.perf_counter()
-        engine.advance(block, block.clock + 50_000, 100)
-        laps.append(time.perf_counter() - began)
-    print(min(laps[2:]))
-"""
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt",
+}
+# Each round makes its arrays anew, as where they happen to lie can cost a tenth.
+ROUNDS, LAPS = 6, 5
+# The kind, L, p_m and the steps between samples.
+CASES = [
+    *(("alone", sites, p_m, 100) for sites in (200, 1600) for p_m in (0.6, 0.9, 0.99)),
+    *(("alone", *rest) for rest in ((50, 0.9, 100), (100_000, 0.9, 100), (200, 0.99, 10))),
+    ("ring", 1600, 0.9, 100),
+    *(("controlled", sites, 0.99, 100) for sites in (200, 1600)),
+    *(("shared cut", sites, p_m, 100) for sites in (200, 1600) for p_m in (0.6, 0.9, 0.99)),
+]
 
 
 def timed(tree: Path, config: Path, output: Path, *changed: tuple[str, str]) -> float:
@@ -48,25 +51,39 @@ def timed(tree: Path, config: Path, output: Path, *changed: tuple[str, str]) -> 
 
 
 def kernel(other: Path) -> None:
-    command = [sys.executable, "-c", LAPS]
-    rounds = [
-        [subprocess.check_output(command, cwd=t).split() for t in (other, HERE)] for _ in range(4)
-    ]
-    theirs, ours = np.array(rounds).astype(float).min(axis=0)
-    print(
-        "default kernel, our speed over theirs at p_m = 0.6, 0.9, 0.99:", (theirs / ours).round(3)
-    )
+    """The two take turns, and each keeps its best lap, as other users only ever slow one down."""
+    command = [sys.executable, str(HERE / "benchmarks/kernel_laps.py")]
+    for vectors, settings in (("this processor's vectors", {}), ("AVX2", AVX2)):
+        start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        environment = os.environ | settings
+        with start(cwd=other, env=environment) as old, start(cwd=HERE, env=environment) as new:
+            laps = [
+                [[_lap(process, case) for process in (old, new)] for _ in range(LAPS)]
+                for _ in range(ROUNDS)
+                for case in CASES
+            ]
+        print(f"Our speed over theirs, with {vectors}:")
+        best = np.reshape(laps, (ROUNDS, len(CASES), LAPS, 2)).min(axis=(0, 2))
+        for case, (theirs, ours) in zip(CASES, best, strict=True):
+            name = "{}, L = {}, p_m = {}, measure_every = {}".format(*case)
+            print(f"  {theirs / ours:.3f}  {name}", flush=True)
+
+
+def _lap(process: subprocess.Popen[Any], case: object) -> float:
+    assert process.stdin and process.stdout
+    process.stdin.write(json.dumps(case).encode() + b"\n")
+    process.stdin.flush()
+    return float(process.stdout.readline())
 
 
 def adaptive(other: Path) -> None:
     config = Path("configs/adaptive.yaml")
-    theirs = timed(other, config, other / "theirs.h5")
     for noise in ("independent", "shared"):
-        ours = timed(HERE, config, other / f"{noise}.h5", ("noise", noise))
-        print(
-            f"controlled, {noise}: {ours:.1f} s against {theirs:.1f}, or {ours / theirs:.2f}",
-            flush=True,
+        theirs, ours = (
+            timed(tree, config, other / whose / f"{noise}.h5", ("noise", noise))
+            for tree, whose in ((other, "theirs"), (HERE, "ours"))
         )
+        print(f"{noise}: {ours:.1f} s against {theirs:.1f}, or {ours / theirs:.2f}", flush=True)
 
 
 def paper(other: Path) -> None:

@@ -18,11 +18,11 @@ from cluster_model import Costs, simulated_efficiency
 from gtasep_mpi import load
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Method
+from gtasep_mpi.kernel.group import load_kernel
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
-from gtasep_mpi.plan.tasks import Finished, Stored, Task
+from gtasep_mpi.plan.tasks import Batch, Finished, Stored
 from gtasep_mpi.run.forecast import time_ratio
-from gtasep_mpi.run.group_run import load_kernels
 from gtasep_mpi.run.threads import Report
 from gtasep_mpi.storage.scan import Source
 
@@ -130,20 +130,20 @@ def ranks() -> None:
 
 
 def planner_for(text: str) -> Planner:
-    return Planner(parse_config(text, None), {}, Source().summary)
+    return Planner(parse_config(text, None), {}, Source().binned)
 
 
 def handling_seconds(text: str) -> float:
     """Rank 0's own work for one report: decode it, record it, choose and encode the next batch."""
-    planner, scheduler = planner_for(text), Scheduler(256)
+    planner, scheduler = planner_for(text), Scheduler(256, shared=False)
     scheduler.add(planner.take_ready())
     batches, began = 0, time.perf_counter()
     while scheduler:
-        batch: list[Task] = pickle.loads(pickle.dumps(scheduler.take()))
+        batch: Batch = pickle.loads(pickle.dumps(scheduler.take()))
         finished = [
-            Finished(task.point, unit.number, Stored("x" * 80, 0, 0, task.goal, task.goal.end))
-            for task in batch
-            for unit in task.units
+            Finished(task.point, task.number, Stored("x" * 80, 0, 0, task.goal, task.goal.end))
+            for group in batch
+            for task in group
         ]
         planner.record(pickle.loads(pickle.dumps(Report(1, 0, finished, {}, False, None))).finished)
         batches += 1
@@ -153,7 +153,7 @@ def handling_seconds(text: str) -> float:
 def cluster() -> None:
     text = (ROOT / "configs/L1600.yaml").read_text()
     tasks = planner_for(text).take_ready()
-    load_kernels(Method())
+    load_kernel(tiled=False)
     slowness = {
         sites: time_ratio([task], Method()) for sites, task in {t.point.L: t for t in tasks}.items()
     }
@@ -162,7 +162,7 @@ def cluster() -> None:
     )
     # The latency is an allowance for both ranks' polling naps and a sync of the journal.
     costs = Costs(slowness, handling_seconds(text) + round_trip, latency=0.01)
-    print(f"measured: {costs.handling * 1e6:.0f} us a report, unit times {slowness} of the model")
+    print(f"measured: {costs.handling * 1e6:.0f} us a report, task times {slowness} of the model")
     larger = text.replace("replicas: 104", f"replicas: {16 * 104}")
     for count, config in ((256, text), (4096, larger)):
         for shared in (False, True):

@@ -25,13 +25,13 @@ import numba
 
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel import LANES, recipe
+from gtasep_mpi.kernel.block import start_block
 from gtasep_mpi.kernel.compiler import CPU_NAME
 from gtasep_mpi.kernel.counts import EXITS, STEPS, no_counts
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.kernel.group import Group
+from gtasep_mpi.kernel.group import Group, alone
 from gtasep_mpi.kernel.random_bits import fill_uniform
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 ROUNDS = 12
 LAPS = 6  # as in scalar.c; a lap takes 10 to 15 ms for either
@@ -43,19 +43,20 @@ EVERY = Effort().measure_every
 
 class Contender:
     def __init__(self, point: Point, measured: bool, correlations: int = 0) -> None:
-        self.engine, self.block = Engine(point), start_block(point, 1, 0)
-        self.engine.advance(self.block, min(100 * point.L, 400_000), EVERY)
+        self.block = start_block(point, 1, 0)
+        self.block.counts = no_counts(point.L, correlations)
+        self.group = alone(self.block, EVERY)
+        self.group.advance(min(100 * point.L, 400_000))
         if measured:
             self.block.warmup = self.block.clock
-            self.block.counts = no_counts(point.L, correlations)
 
     def __call__(self) -> float:
-        return max(self._lap() for _ in range(LAPS))
+        return max(self.lap() for _ in range(LAPS))
 
-    def _lap(self) -> float:
+    def lap(self) -> float:
         sites = LANES * self.block.point.L
         steps, began = int(SITE_UPDATES / sites), time.perf_counter()
-        self.engine.advance(self.block, self.block.clock + steps, EVERY)
+        self.group.advance(self.block.clock + steps)
         return steps * sites / (time.perf_counter() - began)
 
     def current(self) -> float:
@@ -63,7 +64,7 @@ class Contender:
         return float(totals[EXITS] / totals[STEPS])
 
     def bits_a_site(self) -> float:
-        rules, draws = self.engine._rules, self.engine._draws
+        rules, draws = self.group.common.rules, self.group.common.draws
 
         def words(chosen: Words, out: Words) -> int:
             return out.size * int(chosen[recipe.PLANES] + bool(chosen[recipe.SLOTS]))
@@ -106,15 +107,15 @@ def best_rates(contenders: list[Callable[[], float]]) -> list[float]:
 
 
 def grouped(points: list[Point]) -> Callable[[], float]:
-    blocks, slots = [start_block(point, 1, 0, shared=True) for point in points], range(len(points))
-    group = Group(blocks, [EVERY] * len(points), [True] * len(points))
-    group.advance(slots, 100_000)
+    blocks = [start_block(point, 1, 0, shared=True) for point in points]
+    group = Group(blocks, [EVERY] * len(points), [True] * len(points), tiled=True)
+    group.advance(100_000)
     for block in blocks:
         block.warmup = block.clock
 
     def lap() -> float:
         began = time.perf_counter()
-        group.advance(slots, blocks[0].clock + 25_000)
+        group.advance(blocks[0].clock + 25_000)
         return 25_000 * len(points) * LANES * points[0].L / (time.perf_counter() - began)
 
     return lap
@@ -129,14 +130,14 @@ def cut(program: Path) -> None:
         base = scalar(program, "branchfree", points[-1], singles[-1])
         laps = [
             grouped(points),
-            *(single._lap for single in singles),
-            Contender(points[-1], True, 64)._lap,
+            *(single.lap for single in singles),
+            Contender(points[-1], True, 64).lap,
         ]
-        shared, *alone, paired, scalar_rate = best_rates([*laps, base])
-        independent = statistics.harmonic_mean(alone)
+        shared, *apart, paired, scalar_rate = best_rates([*laps, base])
+        independent = statistics.harmonic_mean(apart)
         print(
             f"{p_m:4} {shared / 1e9:7.0f} {independent / 1e9:12.1f} {shared / independent:6.2f} "
-            f"{shared / scalar_rate:14.0f} {alone[-1] / paired - 1:10.1%}",
+            f"{shared / scalar_rate:14.0f} {apart[-1] / paired - 1:10.1%}",
             flush=True,
         )
 

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from programs import SMALL, Sweeper, wait_for
 
-from gtasep_mpi.config.sweep import Method
-from gtasep_mpi.run.worker import load_kernels
+from gtasep_mpi.kernel.group import load_kernel
 from gtasep_mpi.storage.workspace import Workspace
 
 BASE = SMALL | {
@@ -127,8 +126,8 @@ def campaign(kills, seed):
     with tempfile.TemporaryDirectory() as folder:
         sweeper, hits = Sweeper(Path(folder)), Counter()
         sweeper.alone = Forked
-        load_kernels(Method())
-        load_kernels(Method(noise="shared"))
+        load_kernel(tiled=False)
+        load_kernel(tiled=True)
         straight = {mode: sweeper.result(config) for mode, config in MODES.items()}
         while hits.total() < kills:
             mode, seed = list(MODES)[seed % len(MODES)], seed + 1

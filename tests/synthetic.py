@@ -5,9 +5,9 @@ import itertools
 
 import numpy as np
 
-from gtasep_mpi.model import OPEN
+from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.tables import CURVE_ROW, POINT_ROW, REPLICA_ROW
+from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, curve_row
 from gtasep_mpi.theory import exact
 
 REPLICAS = 32
@@ -30,7 +30,7 @@ def synthetic(generator, observable, points):
     rows["L"], rows["beta"], truth, error = np.transpose(points)
     rows["density"], rows["density_err"] = 1 - rows["beta"], 1e-3
     _observe(generator, rows, replicas, observable, truth, error)
-    details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, CURVE_ROW))
+    details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, curve_row(0)))
     return Results(rows, np.arange(len(rows)), details, "", True)
 
 
@@ -79,7 +79,7 @@ def solved_points(generator, points, error):
         _observe(generator, rows, replicas, name, truth, error * (1 if name == "current" else 20))
 
     def curves(number):
-        table = np.zeros(points[number][0] + 1, CURVE_ROW)
+        table = np.zeros(points[number][0] + 1, curve_row(0))
         table["profile"][1:], table["profile_err"] = states[number].profile, 20 * error
         return table
 

@@ -3,7 +3,7 @@ from programs import ROOT
 
 from gtasep_mpi import InputError
 from gtasep_mpi.config.parse import read_config
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.run.stopping import parse_walltime
 
 CLEAN = """\

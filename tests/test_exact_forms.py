@@ -10,7 +10,8 @@ from brute_force import outcomes, transition_matrix
 from scipy import stats
 
 from gtasep_mpi import InputError, simulate
-from gtasep_mpi.model import Point, rules
+from gtasep_mpi.model import rules
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import exact, predict
 from gtasep_mpi.theory.matrix_product import solve_open_chain
 

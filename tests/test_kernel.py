@@ -6,10 +6,12 @@ from scipy import stats
 
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import pack, unpack
-from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES, no_counts
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import CURVES, SCALARS, STATIONARY, Point, rules
+from gtasep_mpi.kernel.block import pack, start_block, unpack
+from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, SAMPLES, no_counts
+from gtasep_mpi.kernel.group import alone
+from gtasep_mpi.model import rules
+from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
+from gtasep_mpi.model.parameters import STATIONARY, Point
 from gtasep_mpi.theory import exact
 
 LENGTHS = [1, 2, 3, 33, 63, 64, 65, 127, 128, 200]
@@ -26,9 +28,8 @@ RATES = [
 ]
 
 
-def kernels_draws(engine, step, lane, was):
+def kernels_draws(point, draws, step, lane, was):
     """The reference's decisions, read from the random bits that the kernel drew for this step."""
-    point, draws = engine.point, engine._draws
     at, last = step % draws.steps, (point.L - 1) // 64
 
     def decide(site, probability):
@@ -55,15 +56,19 @@ def pairs_in(chain, ring):
 
 
 def assert_follows_the_reference(point, occupation, steps):
-    engine, block = Engine(point), start_block(point, 3, 0, pack(occupation))
+    block = start_block(point, 3, 0, pack(occupation))
     block.warmup, block.counts = 0, no_counts(point.L, correlations=70)
-    chains = occupation.tolist()
+    group, chains = alone(block), occupation.tolist()
     totals = np.zeros((5, LANES), int)
-    curves = {name: np.zeros_like(getattr(block.counts, name)) for name in (*CURVES, "pairs")}
+    curves = {
+        name: np.zeros_like(getattr(block.counts, name)) for name in (*DEFAULT_CURVES, "pairs")
+    }
     for step in range(steps):
-        engine.advance(block, step + 1, 1)
+        group.advance(step + 1)
         for lane, was in enumerate(chains):
-            now, left = rules.step(point, was, kernels_draws(engine, step, lane, was))
+            now, left = rules.step(
+                point, was, kernels_draws(point, group.common.draws, step, lane, was)
+            )
             chains[lane] = now
             clusters = rules.run_lengths(now, True, point.is_ring)
             totals[[EXITS, PARTICLES], lane] += left, sum(now)
@@ -78,7 +83,7 @@ def assert_follows_the_reference(point, occupation, steps):
     series = block.counts.series.sum(axis=0)
     assert np.array_equal(series[[EXITS, PARTICLES]], totals[[EXITS, PARTICLES]])
     if not point.is_ring:
-        assert np.array_equal(series[CLUSTERS], curves["clusters"].sum(axis=0))
+        assert np.array_equal(series[HEADS], curves["clusters"].sum(axis=0))
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
@@ -88,7 +93,9 @@ def test_kernel_equals_the_reference_on_the_same_random_bits(sites):
     for p, p_m, alpha, beta in RATES:
         assert_follows_the_reference(Point(p, p_m, sites, alpha, beta), occupation, 70)
     for rule in (STATIONARY, 0.0, 0.15, 1.0):
-        assert_follows_the_reference(Point(0.6, 0.9, sites, 0.4, 0.7, refill_rule=rule), occupation, 70)
+        assert_follows_the_reference(
+            Point(0.6, 0.9, sites, 0.4, 0.7, refill_rule=rule), occupation, 70
+        )
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
@@ -123,7 +130,7 @@ def test_kernel_agrees_with_the_exact_solver_at_random_parameters():
         rates["L"] = generator.integers(1, 12)
         found = simulate(**rates, replicas=128, warmup=5000, steps=20_000, measure_every=5).point()
         truth = exact(**rates)
-        for name in (*SCALARS, *CURVES):
+        for name in (*SCALARS, *DEFAULT_CURVES):
             value, error, expected = np.atleast_1d(
                 getattr(found, name), getattr(found, f"{name}_err"), getattr(truth, name)
             )
@@ -145,9 +152,9 @@ def test_cutting_a_run_anywhere_changes_nothing(sites):
     point, generator = Point(0.6, 0.9, sites, 0.7, 0.6), np.random.default_rng(3)
     whole, cut = start_block(point, 1, 0), start_block(point, 1, 0)
     whole.warmup = cut.warmup = 137
-    Engine(point).advance(whole, 3000, 3)
+    alone(whole, 3).advance(3000)
     for until in [*sorted(generator.integers(0, 3000, 40).tolist()), 3000]:
-        Engine(point).advance(cut, until, 3)
+        alone(cut, 3).advance(until)
     assert np.array_equal(whole.lattice, cut.lattice)
     assert np.array_equal(whole.streams, cut.streams)
     assert all(map(np.array_equal, whole.counts, cut.counts))

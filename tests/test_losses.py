@@ -17,13 +17,13 @@ ENDLESS = SLOW | {"steps": 10**13}
 IMPATIENT = {"GTASEP_PATIENCE": "6"}
 # After some work, so that there is something to save.
 LATER = """
-from gtasep_mpi.kernel.engine import Engine
-advance = Engine.advance
-def then(self, block, *arguments):
-    if block.clock > 300_000 and rank == {rank}:
+from gtasep_mpi.kernel.group import Group
+advance = Group.advance
+def then(self, until, slots=None):
+    if self._blocks[0].clock > 300_000 and rank == {rank}:
         {action}
-    advance(self, block, *arguments)
-Engine.advance = then
+    advance(self, until, slots)
+Group.advance = then
 """
 FREEZE = "os.kill(os.getpid(), signal.SIGSTOP)"
 

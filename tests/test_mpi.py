@@ -93,7 +93,7 @@ def test_a_launcher_that_mpi_does_not_see_is_caught_before_anything_is_written(s
 def test_ranks_import_no_plotting_or_fitting_code(sweeper):
     code = "import atexit\natexit.register(lambda: print('MODULES', *sys.modules))"
     modules = sweeper.run(SMALL, ranks=2, program=sweeper.sabotaged(code)).split()
-    assert modules.count("gtasep_mpi.kernel.engine") == 2
+    assert modules.count("gtasep_mpi.kernel.group") == 2
     assert not {"matplotlib", "pandas", "scipy.optimize", "gtasep_mpi.analysis"} & set(modules)
 
 

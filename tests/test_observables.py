@@ -11,7 +11,7 @@ from test_exact_forms import assert_within_errors
 
 from gtasep_mpi import InputError, experiments, simulate
 from gtasep_mpi.analysis import extrapolate, plot_cut
-from gtasep_mpi.model import STATIONARY, Point
+from gtasep_mpi.model.parameters import STATIONARY, Point
 from gtasep_mpi.theory import exact, predict
 
 
@@ -51,7 +51,7 @@ def test_stationary_injection_splits_the_triple_point_and_a_fixed_refill_has_no_
     assert len(plot_cut(results, "alpha", ax=Figure().subplots()).lines) == 1
     for rule in (STATIONARY, 0.0, 0.15, 1.0):
         point = Point(0.6, 0.9, 6, 0.2, 0.6, refill_rule=rule)
-        assert Point.from_bytes(point.to_bytes()) == point
+        assert Point.from_key(point.key()) == point
 
 
 def test_correlations_of_a_short_ring_and_chain_are_calibrated_against_brute_force():

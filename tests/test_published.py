@@ -5,7 +5,7 @@ import yaml
 from programs import ROOT
 
 from gtasep_mpi import load
-from gtasep_mpi.model import PARAMETERS
+from gtasep_mpi.statistics.columns import FIRST_AXES
 
 
 @pytest.mark.slow
@@ -16,7 +16,7 @@ def test_the_shipped_config_reproduces_every_published_value(sweeper):
         rows = list(csv.DictReader(file))
     assert len(rows) == 9
     for row in rows:
-        point = results.point(**{name: float(row[name]) for name in PARAMETERS})
+        point = results.point(**{name: float(row[name]) for name in FIRST_AXES})
         assert abs(getattr(point, row["quantity"]) - float(row["published"])) <= float(
             row["tolerance"]
         ), row

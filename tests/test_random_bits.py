@@ -9,9 +9,9 @@ from scipy import stats
 from gtasep_mpi.kernel import LANES, random_bits
 from gtasep_mpi.kernel import recipe as fields
 from gtasep_mpi.kernel.random_bits import ROW, SPARE, seed_streams
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
-KEY = Point(0.6, 0.9, 10, 0.3, 0.4).to_bytes()
+KEY = Point(0.6, 0.9, 10, 0.3, 0.4).key()
 
 
 @numba.njit
@@ -57,7 +57,7 @@ def test_every_generator_is_numpys_sfc64():
 
 
 def test_streams_differ_by_seed_point_and_replica():
-    other = Point(0.6, 0.9, 10, 0.4, 0.3).to_bytes()
+    other = Point(0.6, 0.9, 10, 0.4, 0.3).key()
     keys = [(1, KEY, 0), (2, KEY, 0), (1 + 2**64, KEY, 0), (1, other, 0), (1, KEY, 8)]
     words = np.concatenate([seed_streams(*key)[: SPARE + 3 * LANES] for key in keys])
     assert len(set(words)) == len(words)

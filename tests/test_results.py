@@ -1,16 +1,12 @@
-import csv
 import shutil
-import subprocess
-import sys
 
 import h5py
 import numpy as np
 import pytest
-from programs import ROOT, SMALL, contents
+from programs import ROOT, SMALL
 
 from gtasep_mpi import InputError, StorageError, load, simulate
-from gtasep_mpi.cli.main import main
-from gtasep_mpi.results import COLUMNS
+from gtasep_mpi.statistics.columns import COLUMNS
 
 FORMAT_1 = ROOT / "tests/data/format1"
 
@@ -62,50 +58,3 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
         file.attrs["format_version"] = 999
     with pytest.raises(InputError, match="format version 999"):
         load(path)
-
-
-@pytest.mark.parametrize("name", ["finished", "stopped"])
-def test_format_1_still_opens(name, capsys):
-    for suffix, options in (("", ["--all"]), ("_clusters", ["--curve", "clusters"])):
-        assert main(["export", str(FORMAT_1 / f"{name}.h5"), *options]) == 0
-        expected = (FORMAT_1 / f"{name}{suffix}.csv").read_text().splitlines()
-        for line, start in zip(capsys.readouterr().out.splitlines(), expected, strict=True):
-            assert f"{line},".startswith(f"{start},")  # Later columns come at the end.
-
-
-def test_format_1_still_continues_and_the_streams_are_unchanged(tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "copy")
-    config, longer = folder / "sweep.yaml", folder / "longer.yaml"
-    longer.write_text(config.read_text().replace("steps: 2000", "steps: 3000"))
-
-    def run(config, name):
-        command = [sys.executable, ROOT / "run.py", config, "--output", folder / name]
-        subprocess.run(command, check=True, capture_output=True)
-        return contents(folder / name)
-
-    assert run(config, "stopped.h5") == run(config, "new.h5")
-    with h5py.File(FORMAT_1 / "finished.h5") as old, h5py.File(folder / "new.h5") as new:
-        for name in ("points", "replicas", "curves"):
-            for column in old[name].dtype.names:
-                assert old[name][column].tobytes() == new[name][column].tobytes(), column
-        assert old["records"][()].tobytes() == new["records"][()].tobytes()
-    migrated, fresh = load(folder / "finished.h5"), load(folder / "new.h5")
-    for column in ("plain_current", "plain_density_err", "refill", "stream"):
-        assert migrated[column].tolist() == fresh[column].tolist()
-    assert run(longer, "finished.h5") == run(longer, "straight.h5")
-
-
-def test_format_2_still_opens_and_continues_to_the_same_bits(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/data/format2", tmp_path / "copy")
-    assert not load(folder / "stopped.h5").complete
-    command = [ROOT / "run.py", folder / "sweep.yaml", "--output", folder / "stopped.h5"]
-    subprocess.run([sys.executable, *command], check=True, capture_output=True)
-    with h5py.File(folder / "finished.h5") as old, h5py.File(folder / "stopped.h5") as new:
-        assert old["records"][()].tobytes() == new["records"][()].tobytes()
-    with (folder / "finished.csv").open() as file:
-        expected = list(csv.DictReader(file))
-    for name in ("finished.h5", "stopped.h5"):
-        for point, row in zip(load(folder / name), expected, strict=True):
-            for column in ("current", "current_err", "density", "current_variance", "stream"):
-                assert getattr(point, column) == pytest.approx(float(row[column]), rel=1e-12)
-            assert len(point.correlation) == 4

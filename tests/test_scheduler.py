@@ -10,21 +10,18 @@ from gtasep_mpi.storage.scan import Source
 
 
 def shipped_tasks():
-    return Planner(read_config(ROOT / "configs/L1600.yaml"), {}, Source().summary).take_ready()
+    return Planner(read_config(ROOT / "configs/L1600.yaml"), {}, Source().binned).take_ready()
 
 
-def test_every_unit_goes_out_once_longest_first_in_shrinking_batches():
-    tasks, scheduler, batches = shipped_tasks(), Scheduler(8), []
+def test_every_task_goes_out_once_longest_first_in_shrinking_batches():
+    tasks, scheduler = shipped_tasks(), Scheduler(8, shared=False)
     scheduler.add(tasks)
-    while scheduler:
-        batches.append(scheduler.take())
-    given = [task for batch in batches for task in batch]
-    units = Counter((task.point, unit.number) for task in given for unit in task.units)
-    assert units == Counter((task.point, number) for task in tasks for number in range(13))
-    costs = [task.seconds_a_unit for task in given]
+    batches = list(scheduler)
+    given = [task for batch in batches for (task,) in batch]
+    assert Counter(given) == Counter(tasks) and len(set(tasks)) == 13 * 1720
+    costs = [task.seconds for task in given]
     assert costs == sorted(costs, reverse=True)
-    sizes = [sum(len(task.units) for task in batch) for batch in batches]
-    assert max(sizes) > 1 == sizes[-1]
+    assert max(map(len, batches)) > 1 == len(batches[-1])
 
 
 def test_a_simulated_cluster_is_kept_busy_unless_messages_are_slow():

@@ -11,22 +11,22 @@ from gtasep_mpi import simulate
 from gtasep_mpi.analysis import collapse
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import start_block, unpack
 from gtasep_mpi.kernel.counts import (
+    COULD_EXIT,
     EMPTY,
     ENTERED,
     EXITS,
     HEAD_FREE,
     HEAD_HOPPED,
-    LAST_OCCUPIED,
     REFILLED,
     VACATED,
     no_counts,
 )
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.kernel.group import Group
-from gtasep_mpi.model import Point
-from gtasep_mpi.plan.groups import GroupScheduler, groups_in
+from gtasep_mpi.kernel.group import Group, alone
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.plan.scheduler import Scheduler
 
 SHARED = SMALL | {"noise": "shared"}
 
@@ -37,14 +37,16 @@ def assert_equal_to_lone_chains(points):
     every = generator.choice([1, 3, 2000], len(points)).tolist()
     for block in blocks:
         block.warmup, block.counts = int(generator.integers(300)), no_counts(block.point.L, 3, True)
-    alone, group = copy.deepcopy(blocks), Group(blocks, every, [True] * len(blocks))
+    copies, group = copy.deepcopy(blocks), Group(blocks, every, [True] * len(blocks), tiled=True)
     for until in (*sorted(generator.integers(0, 2500, 4).tolist()), 2500):
-        group.advance(range(len(blocks)), until)
-    for block, lone, stride in zip(blocks, alone, every, strict=True):
-        Engine(lone.point).advance(lone, 2500, stride)
+        group.advance(until)
+    for block, lone, stride in zip(blocks, copies, every, strict=True):
+        lone.counts = no_counts(lone.point.L, 3)
+        alone(lone, stride).advance(2500)
         assert np.array_equal(block.lattice, lone.lattice), block.point
         assert np.array_equal(block.streams, lone.streams)
-        assert all(map(np.array_equal, block.counts[:-1], lone.counts[:-1])), block.point
+        but_the_controls = block.counts._replace(controls=lone.counts.controls)
+        assert all(map(np.array_equal, but_the_controls, lone.counts)), block.point
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
@@ -59,22 +61,22 @@ def test_a_group_equals_the_lone_kernel_on_the_same_bits(sites):
 
 @pytest.mark.parametrize("sites", [1, 2, 63, 64, 65, 70, 128, 130])
 @pytest.mark.parametrize("rates", [(0.8, 0.3, 0.6), (0.99, 0.9, 0.4)], ids=["dilute", "clustered"])
-def test_the_controls_count_what_a_film_shows(sites, rates):
+def test_the_controls_count_what_a_trajectory_shows(sites, rates):
     point = Point(0.6, rates[0], sites, *rates[1:])
     block = start_block(point, 0, 0)
     block.warmup, block.counts = 1, no_counts(sites, controlled=True)
-    film = Engine(point).film(copy.deepcopy(block), 2001)
-    Group([block], [1000], [False]).advance([0], 2001)
+    frames = unpack(alone(start_block(point, 0, 0)).trajectory(2001)[:, :-1], sites)
+    Group([block], [1000], [False], tiled=True).advance(2001)
     ends, exits = block.counts.controls.sum(axis=0), block.counts.series[:, EXITS].sum(axis=0)
-    was, now = film[:-1, :, 0], film[1:, :, 0]
+    was, now = frames[:-1, :, 0], frames[1:, :, 0]
     assert ends[EMPTY].tolist() == (~was).sum(axis=0).tolist()
     assert ends[ENTERED].tolist() == (~was & now).sum(axis=0).tolist()
     assert (ends[VACATED] - ends[REFILLED]).tolist() == (was & ~now).sum(axis=0).tolist()
-    assert ends[LAST_OCCUPIED].tolist() == film[:-1, :, -1].sum(axis=0).tolist()
-    gained = film[-1].sum(axis=1) - film[0].sum(axis=1)
+    assert ends[COULD_EXIT].tolist() == frames[:-1, :, -1].sum(axis=0).tolist()
+    gained = frames[-1].sum(axis=1) - frames[0].sum(axis=1)
     assert (ends[ENTERED] + ends[REFILLED] - exits).tolist() == gained.tolist()
-    first_hole = film[:-1, :, :64].argmin(axis=2)
-    filled = np.take_along_axis(film[1:], first_hole[..., None], axis=2)[..., 0]
+    first_hole = frames[:-1, :, :64].argmin(axis=2)
+    filled = np.take_along_axis(frames[1:], first_hole[..., None], axis=2)[..., 0]
     assert ends[HEAD_FREE].tolist() == (first_hole > 0).sum(axis=0).tolist()
     assert ends[HEAD_HOPPED].tolist() == ((first_hole > 0) & filled).sum(axis=0).tolist()
 
@@ -112,7 +114,8 @@ def test_ranks_do_not_matter(sweeper, mode):
 def test_rungs_may_have_any_warmup_even_none(noise):
     entries = [{"alpha": 0.3, "warmup": 0}, {"alpha": 0.5, "warmup": 70}, {"alpha": [0.7, 0.9]}]
     config = SHARED | {"noise": noise, "ladder": "alpha", "points": entries, "p_m": 0.9, "L": 130}
-    one, three = (simulate(**config, threads=threads) for threads in (1, 3))
+    one, three = (simulate(**config, correlations=2, threads=threads) for threads in (1, 3))
+    assert all(point.correlation[0] > 0 for point in one)
     assert one._rows.tobytes() == three._rows.tobytes() and set(one["steps"]) == {5000}
 
 
@@ -121,10 +124,9 @@ def test_groups_are_whole_for_few_workers_and_shrink_for_many():
         "{p: .6, p_m: .9, L: 1600, alpha: {start: .05, stop: 1, step: .05}, beta: 1, warmup: 1e6}"
     )
     for workers, largest in ((1, 20), (2, 20), (32, 4)):
-        scheduler, groups = GroupScheduler(workers), []
+        scheduler = Scheduler(workers, shared=True)
         scheduler.add(Planner(parse_config(text, None), {}, None).take_ready())
-        while scheduler:
-            groups += groups_in(scheduler.take())
+        groups = [group for batch in scheduler for group in batch]
         assert sum(map(len, groups)) == 20 * 32 // LANES and max(map(len, groups)) <= largest
         assert workers > 2 or len(groups) == 4
 

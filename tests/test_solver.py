@@ -7,7 +7,9 @@ from brute_force import stationary, transition_matrix
 from programs import ROOT
 
 from gtasep_mpi import InputError
-from gtasep_mpi.model import PARAMETERS, SCALARS, Point, rules
+from gtasep_mpi.model import rules
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.statistics.columns import FIRST_AXES, FIRST_SCALARS
 from gtasep_mpi.theory import exact, finite_chain
 
 
@@ -16,8 +18,8 @@ def test_solver_matches_the_reference_table():
         rows = list(csv.DictReader(file))
     assert len(rows) == 17
     for row in rows:
-        state = exact(**{name: float(row[name]) for name in PARAMETERS})
-        for name in SCALARS:
+        state = exact(**{name: float(row[name]) for name in FIRST_AXES})
+        for name in FIRST_SCALARS:
             assert getattr(state, name) == pytest.approx(float(row[name]), abs=1e-9), (row, name)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gtasep_mpi import simulate
-from gtasep_mpi.model import SCALARS, Point
+from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import exact
 
 RATES = {"p": 0.6, "p_m": 0.9, "L": 8, "alpha": 0.35, "beta": 0.4}

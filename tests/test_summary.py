@@ -132,7 +132,7 @@ def test_any_ragged_part_of_a_grid_gets_right_answers_or_none():
         for name in ("L", "alpha", "beta"):
             present = np.unique(grid[name])
             keep &= np.isin(grid[name], random.choice(present, random.integers(1, 12)))
-        part = grid._subset(keep)
+        part = grid.subset(keep)
         scaling(part)
         for verdict in judged(config, part):
             assert verdict.covered or abs(verdict.score) < 4, verdict

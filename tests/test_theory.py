@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gtasep_mpi import InputError
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import (
     exact,
     gap_appearance,

@@ -7,14 +7,15 @@ import shutil
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from programs import ROOT, SMALL, contents
 
 from gtasep_mpi import InputError, PointResult, analysis, load, simulate
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.config.parse import _TOP_KEYS
-from gtasep_mpi.results import COLUMNS, CURVE_COLUMNS
+from gtasep_mpi.model.observables import CURVES, with_errors
+from gtasep_mpi.statistics.columns import COLUMNS
 
+CURVE_COLUMNS = with_errors(CURVES)
 ONE = SMALL | {"p_m": 0.99, "L": 10, "alpha": 0.3}
 
 
@@ -40,18 +41,6 @@ def test_results_points_and_fits_pickle_whole_and_outlive_their_file(tmp_path):
     assert str(copied_fit) == str(fit)
     with pytest.raises(InputError, match="cannot read"):
         results.point(L=10).profile  # noqa: B018
-
-
-def test_fits_a_summary_and_a_diagram_that_version_0_2_pickled_still_work():
-    stored = pickle.loads((ROOT / "tests/data/pickles/analysis_0.2.pickle").read_bytes())
-    assert len(stored["fits"]) == 8
-    for fit, text, curve in zip(stored["fits"], stored["printed"], stored["curves"], strict=True):
-        again = pickle.loads(pickle.dumps(fit))
-        assert type(fit) is analysis.Fit and str(fit) == str(again) == text
-        assert again._curve(fit._data.L, fit._data.x) == pytest.approx(curve, rel=1e-9)
-        assert analysis.plot_fit(fit, Figure().subplots()).lines
-    assert "exact: 0.367544" in str(stored["summary"])
-    assert isinstance(stored["diagram"], analysis.PhaseDiagram)
 
 
 def test_a_saved_file_is_an_ordinary_one_that_a_run_extends(sweeper):

@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.slices import RATES, other_rate
-from gtasep_mpi.model import PROBABILITIES
 from gtasep_mpi.theory import Prediction, predict, ring_current
 from gtasep_mpi.theory.infinite_chain import is_conjectured
 
@@ -82,7 +81,7 @@ def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[flo
 
 def on_cut(at: At, along: str, value: float) -> dict[str, float]:
     """The parameters at this value. Those that `at` lacks are tied to `along`."""
-    moving = ("p", "p_m", "density") if "density" in (*at, along) else PROBABILITIES
+    moving = ("p", "p_m", "density") if "density" in (*at, along) else ("p", "p_m", *RATES)
     return dict.fromkeys(moving, value) | dict(at)
 
 

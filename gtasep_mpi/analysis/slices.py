@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import OPEN
+from gtasep_mpi.model.parameters import OPEN, SYMBOLS
 from gtasep_mpi.results import Results
-from gtasep_mpi.statistics.tables import point_of
+from gtasep_mpi.results.parts import model_point
 
 RATES = ("alpha", "beta")
-SYMBOLS = {"alpha": "α", "beta": "β"}  # noqa: RUF001
 
 
 def is_ring(results: Results) -> bool:
@@ -22,12 +21,12 @@ def is_ring(results: Results) -> bool:
 
 
 def varying(results: Results) -> list[str]:
-    return [name for name in results._parameters() if len(np.unique(results[name])) > 1]
+    return [name for name in results.parameters if len(np.unique(results[name])) > 1]
 
 
 def constants(results: Results) -> dict[str, float]:
     changing = varying(results)
-    return {name: results[name][0].item() for name in results._parameters() if name not in changing}
+    return {name: results[name][0].item() for name in results.parameters if name not in changing}
 
 
 def require_only(results: Results, *free: str) -> None:
@@ -53,15 +52,15 @@ def cut_axis(results: Results, *also_free: str) -> str:
 
 def split(results: Results, *free: str) -> list[Results]:
     """The groups of points within which only these parameters vary."""
-    held = [results[name].tolist() for name in results._parameters() if name not in free]
+    held = [results[name].tolist() for name in results.parameters if name not in free]
     groups: defaultdict[tuple[float, ...], list[int]] = defaultdict(list)
     for index, key in enumerate(zip(*held, strict=True)):
         groups[key].append(index)
-    return [results._subset(np.array(group)) for group in groups.values()]
+    return [results.subset(np.array(group)) for group in groups.values()]
 
 
 def refill_of(results: Results) -> str | float:
-    return point_of(results._rows[0]).refill_name if len(results) else "paper"
+    return model_point(next(iter(results))).value_of("refill") if len(results) else "paper"
 
 
 def ends_are_alike(results: Results) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from gtasep_mpi import __version__
 from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.model import CURVES, OBSERVABLES
+from gtasep_mpi.model.observables import CURVES, OBSERVABLES
 from gtasep_mpi.run.mpi.launch import launched_as
 
 
@@ -165,7 +165,7 @@ def _parser() -> argparse.ArgumentParser:
     option("--all", action="store_true", help="add the warm-up, the autocorrelation time and more")
     option(
         "--curve",
-        choices=(*CURVES, "correlation"),
+        choices=tuple(CURVES),
         help="print this, a row a site or size, instead of the scalars",
     )
 

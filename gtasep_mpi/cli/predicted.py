@@ -6,11 +6,16 @@ import math
 import sys
 from argparse import Namespace
 
-from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
+from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import PAPER, PARAMETERS, SCALARS, Point
-from gtasep_mpi.statistics.tables import parameter_cells
+from gtasep_mpi.model.parameters import PAPER, Point
+from gtasep_mpi.statistics.columns import (
+    FIRST_AXES,
+    FIRST_SCALARS,
+    STANDARD_COLUMNS,
+    parameter_cells,
+)
 from gtasep_mpi.theory import finite_chain, infinite_chain
 
 
@@ -25,8 +30,8 @@ def exact(options: Namespace) -> int:
 
 def _exact_row(point: Point) -> list[object]:
     state = finite_chain.solve(point)
-    values = [number for name in SCALARS for number in (getattr(state, name), 0.0)]
-    return [*parameter_cells(point), 0, 0, True, *values]
+    values = [number for name in FIRST_SCALARS for number in (getattr(state, name), 0.0)]
+    return [*_axes(point), 0, 0, True, *values]
 
 
 def theory(options: Namespace) -> int:
@@ -36,7 +41,7 @@ def theory(options: Namespace) -> int:
             "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",
             file=sys.stderr,
         )
-    columns: tuple[str, ...] = (*PARAMETERS, "phase", "current", "bulk_density", "sigma_c")
+    columns: tuple[str, ...] = (*FIRST_AXES, "phase", "current", "bulk_density", "sigma_c")
     # Under the paper's rule both equal sigma_c.
     columns += () if points[0].refill_rule == PAPER else ("alpha_c", "beta_c")
     print_csv(columns, (_theory_row(point)[: len(columns)] for point in points))
@@ -47,12 +52,16 @@ def _theory_row(point: Point) -> list[object]:
     if point.is_ring:
         density = point.particles / point.L
         current = infinite_chain.ring_current(p=point.p, p_m=point.p_m, density=density)
-        return [*parameter_cells(point), "ring", current, density, math.nan]
+        return [*_axes(point), "ring", current, density, math.nan]
     state = infinite_chain.predict(
-        p=point.p, p_m=point.p_m, alpha=point.alpha, beta=point.beta, refill=point.refill_name
+        p=point.p,
+        p_m=point.p_m,
+        alpha=point.alpha,
+        beta=point.beta,
+        refill=point.value_of("refill"),
     )
     return [
-        *parameter_cells(point),
+        *_axes(point),
         state.phase,
         state.current,
         state.bulk_density,
@@ -60,3 +69,7 @@ def _theory_row(point: Point) -> list[object]:
         state.alpha_c,
         state.beta_c,
     ]
+
+
+def _axes(point: Point) -> list[object]:
+    return [parameter_cells(point)[name] for name in FIRST_AXES]

@@ -6,11 +6,13 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-from gtasep_mpi.cli.table import STANDARD_COLUMNS, print_csv
+from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.errors import RESUMABLE
-from gtasep_mpi.model import OPEN, PARAMETERS
-from gtasep_mpi.results import COLUMNS, Results
+from gtasep_mpi.model.observables import CURVES
+from gtasep_mpi.results import Results
 from gtasep_mpi.results.cautions import cautions
+from gtasep_mpi.results.parts import require_curve
+from gtasep_mpi.statistics.columns import COLUMNS, FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
 
@@ -47,15 +49,15 @@ def load_with_notice(options: Namespace) -> Results:
 
 def export(options: Namespace) -> int:
     results = load_with_notice(options)
-    if options.curve == "correlation":
-        results._require_correlation()
+    # A later parameter has a column only where it is in use, so that scripts find what they did.
+    later = [name for name in results.parameters if name not in STANDARD_COLUMNS]
     if options.curve:
-        labels = [*PARAMETERS, *(["particles"] if (results["particles"] != OPEN).any() else [])]
-        index = {"profile": "site", "correlation": "distance"}.get(options.curve, "size")
-        columns = [*labels, index, options.curve, f"{options.curve}_err"]
+        require_curve(results, options.curve)
+        labels = [*FIRST_AXES, *["particles"] * ("density" in results.parameters), *later]
+        columns = [*labels, CURVES[options.curve].axis, options.curve, f"{options.curve}_err"]
         print_csv(columns, _curve_rows(results, labels, options.curve))
     else:
-        names = COLUMNS if options.all else STANDARD_COLUMNS
+        names = COLUMNS if options.all else (*STANDARD_COLUMNS, *later)
         print_csv(names, zip(*(results[name].tolist() for name in names), strict=True))
     return 0
 
@@ -64,7 +66,5 @@ def _curve_rows(results: Results, labels: Sequence[str], curve: str) -> Iterator
     for point in results:
         cells = [getattr(point, label) for label in labels]
         values, errors = getattr(point, curve).tolist(), getattr(point, f"{curve}_err").tolist()
-        for index, pair in enumerate(
-            zip(values, errors, strict=True), start=int(curve == "profile")
-        ):
+        for index, pair in enumerate(zip(values, errors, strict=True), start=CURVES[curve].first):
             yield [*cells, index, *pair]

@@ -6,11 +6,6 @@ import csv
 import sys
 from collections.abc import Iterable, Sequence
 
-from gtasep_mpi.model import PARAMETERS, SCALARS
-from gtasep_mpi.statistics.tables import with_errors
-
-STANDARD_COLUMNS = (*PARAMETERS, "replicas", "steps", "converged", *with_errors(SCALARS))
-
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Floats are printed in full, so that they read back exactly."""

@@ -7,10 +7,11 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
-from operator import itemgetter
+from typing import Any
 
 from gtasep_mpi.config.document import Value
-from gtasep_mpi.model import PROBABILITIES
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
@@ -19,10 +20,10 @@ DECIMALS = Context(prec=28)  # Not the caller's, which may have been changed.
 
 @dataclass(frozen=True)
 class Axes:
-    """Iterate over it for the parameters of each point, in the order in which they were given."""
+    """Iterate over it for the values of each point, by name."""
 
     free: dict[str, list[float]]
-    sources: list[str]  # for each parameter, the free one whose value it takes
+    sources: dict[str, str]  # for each parameter, the free one whose value it takes
 
     @classmethod
     def of(cls, axes: Mapping[str, list[float] | str], stated: Mapping[str, Value]) -> Axes:
@@ -33,37 +34,47 @@ class Axes:
                 raise stated[name].error(
                     f"{name} is tied to {source}, which has no values of its own"
                 )
-        if sources["p"] != "p" and 0 in free[sources["p"]]:
-            raise stated["p"].error(f"p is tied to {sources['p']}, and p = 0 lets nothing move")
-        return cls(free, list(sources.values()))
+            for value in free[source] if name != source else ():
+                _checked(stated[name], value)
+        return cls(free, sources)
 
     @property
     def count(self) -> int:
         return math.prod(map(len, self.free.values()))
 
-    def __iter__(self) -> Iterator[tuple[float, ...]]:
-        places = [list(self.free).index(source) for source in self.sources]
-        return map(itemgetter(*places), itertools.product(*self.free.values()))
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        places = {name: list(self.free).index(source) for name, source in self.sources.items()}
+        for values in itertools.product(*self.free.values()):
+            yield {name: values[place] for name, place in places.items()}
 
 
 def read_axis(axis: Value) -> list[float] | str:
     """The distinct values, checked against what the parameter allows; or the one it is tied to."""
-    if axis.key in PROBABILITIES and axis.is_one_of(PROBABILITIES):
-        return axis.word(PROBABILITIES)
+    if axis.key in CONTINUOUS and axis.is_one_of(CONTINUOUS):
+        return axis.word(CONTINUOUS)
     values: list[float] = []
     with localcontext(DECIMALS):
         for item in axis.items():
-            values += _range(item, MAX_POINTS - len(values)) if item.is_mapping else [_single(item)]
+            values += (
+                _range(item, MAX_POINTS - len(values)) if item.is_mapping else [single_value(item)]
+            )
     return list(dict.fromkeys(values))
 
 
-def _single(value: Value) -> float:
-    if value.key == "L":
-        return value.integer(1, MAX_SITES)
-    probability = value.probability()
-    if value.key == "p" and probability == 0:
-        raise value.error("p = 0 lets nothing move; it must be above 0")
-    return probability
+def single_value(value: Value) -> Any:
+    """Of the parameter under whose key it stands."""
+    parameter = PARAMETERS[value.key]
+    if parameter.words and value.text()[0].isalpha():
+        return value.word(parameter.words)
+    number = value.integer(0, MAX_SITES) if parameter.is_whole else value.probability()
+    return _checked(value, number)
+
+
+def _checked(value: Value, number: float) -> Any:
+    try:
+        return PARAMETERS[value.key].check(value.key, number)
+    except InputError as error:
+        raise value.error(str(error)) from None
 
 
 def _range(axis: Value, room: int) -> list[float]:
@@ -73,7 +84,7 @@ def _range(axis: Value, room: int) -> list[float]:
             f"a range of {axis.key} needs start, stop, and one of step, num and factor"
         )
     fields = {name: Value(v.node, axis.key, v.source, v.line) for name, v in fields.items()}
-    ends = [Decimal(repr(_single(fields[end]))) for end in ("start", "stop")]
+    ends = [Decimal(repr(single_value(fields[end]))) for end in ("start", "stop")]
     if "factor" in fields:
         return _geometric(axis, ends[0], ends[1], fields["factor"].number(), room)
     # Decimal arithmetic, so that 0.05 + 2 * 0.05 is the 0.15 that a user would type.
@@ -94,10 +105,10 @@ def _range(axis: Value, room: int) -> list[float]:
             f"{axis.key} has too many values; a sweep is limited to {MAX_POINTS:,} points"
         )
     values = [start + span * index / max(intervals, 1) for index in range(intervals + 1)]
-    if axis.key != "L":
+    if not PARAMETERS[axis.key].is_whole:
         return [min(max(float(value), 0.0), 1.0) + 0.0 for value in values]
     if any(value != value.to_integral_value() for value in values):
-        raise axis.error("the range of L gives lengths that are not whole numbers")
+        raise axis.error(f"the range of {axis.key} gives values that are not whole numbers")
     return [int(value) for value in values]
 
 
@@ -116,4 +127,4 @@ def _geometric(
     values = [start * factor**index for index in range(intervals + 1)]
     if abs((values[-1] / stop).ln() / factor.ln()) <= Decimal("1e-3"):
         values[-1] = stop
-    return [round(value) if axis.key == "L" else float(value) for value in values]
+    return [round(value) if PARAMETERS[axis.key].is_whole else float(value) for value in values]

@@ -20,13 +20,18 @@ from pathlib import Path
 import yaml
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import NOISE, without_noise
+from gtasep_mpi.model.checks import NOISE, without_noise
+from gtasep_mpi.model.parameters import PARAMETERS
 
 MAX_BYTES = 16 << 20
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _SPLIT_NUMBER = re.compile(r"0,\d+|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+")
-_SPELLINGS = {"α": "alpha", "β": "beta", "pm": "p_m", "l": "L"}  # noqa: RUF001
+_SPELLINGS = {"pm": "p_m"} | {
+    spelling.casefold(): name
+    for name, parameter in PARAMETERS.items()
+    for spelling in (name, parameter.symbol or name)
+}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -97,7 +102,7 @@ class Value:
         if len(text) < 200 and _NUMBER.fullmatch(text):
             return Decimal(text)
         if re.search(r"\d,\s*\d", text):
-            raise self._comma_error(text)
+            raise self.comma_error(text)
         raise self.error(f"{self.key} = {text[:60]} is not a number")
 
     def probability(self) -> float:
@@ -134,7 +139,7 @@ class Value:
         for left, right in pairs:
             text = _joined_by_a_bare_comma(left, right)
             if _SPLIT_NUMBER.fullmatch(text) or (text and spaced):
-                raise self._comma_error(text)
+                raise self.comma_error(text)
         return [
             Value(node, self.key, self.source, node.start_mark.line + 1) for node in self.node.value
         ]
@@ -148,7 +153,7 @@ class Value:
             line = key_node.start_mark.line + 1
             label = Value(key_node, "a key", self.source, line)
             if previous and (joined := _joined_by_a_bare_comma(previous.node, key_node)):
-                raise previous._comma_error(joined)
+                raise previous.comma_error(joined)
             key = _canonical(label.text())
             if key not in allowed:
                 close = difflib.get_close_matches(key, allowed, n=1)
@@ -159,7 +164,7 @@ class Value:
             found[key] = previous = Value(node, key, self.source, line)
         return found
 
-    def _comma_error(self, text: str) -> InputError:
+    def comma_error(self, text: str) -> InputError:
         return self.error(
             f"{self.key} = {text[:60]} looks like a decimal comma or a thousands separator; write "
             "numbers as 0.5 or 1600, and lists in brackets with a space after each comma"

@@ -10,14 +10,15 @@ from typing import Any
 
 import yaml
 
-from gtasep_mpi.model import NOISE, PROBABILITIES
+from gtasep_mpi.model.checks import NOISE
+from gtasep_mpi.model.parameters import CONTINUOUS
 
 
 def config_text(config: Mapping[str, Any]) -> str:
     plain = _plain(config)
     entries = plain.get("points")
     parts = [plain, *(entries if isinstance(entries, list) else ())]
-    for key in PROBABILITIES:
+    for key in CONTINUOUS:
         _merge_near_equals([part for part in parts if isinstance(part, dict) and key in part], key)
     return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
 

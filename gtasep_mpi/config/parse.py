@@ -6,34 +6,35 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis
+from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
 from gtasep_mpi.config.document import Value, parse_document, read_text
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.model import PAPER, PARAMETERS, REFILL_RULES, SCALARS, Point
+from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS, Point, axes_of
 
 MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
 MAX_DISTANCE = 10_000
 
-_RING_AXES = ("p", "p_m", "L", "density")
-_CONTINUOUS = ("alpha", "beta", "p_m", "p")
+_AXES = tuple(name for name, parameter in PARAMETERS.items() if parameter.is_axis)
+_SETTINGS = tuple(name for name in PARAMETERS if name not in _AXES)
 _EFFORT_KEYS = ("replicas", "warmup", "steps", "measure_every", "target_error", "max_steps")
-_ENTRY_KEYS = (*PARAMETERS, "density", *_EFFORT_KEYS)
+_ENTRY_KEYS = (*_AXES, *_EFFORT_KEYS)
 _METHOD_KEYS = ("seed", "noise", "estimator", "correlations")
 _TOP_KEYS = (
     *_ENTRY_KEYS,
     "points",
     "output",
     "boundary",
-    "refill",
+    *_SETTINGS,
     "ladder",
     "refine",
     *_METHOD_KEYS,
 )
 
-_Settings = dict[str, tuple[Any, Value]]
+_Stated = dict[str, tuple[Any, Value]]
 
 
 def read_config(path: str | Path) -> Sweep:
@@ -44,13 +45,13 @@ def parse_config(text: str, source: str | None) -> Sweep:
     document = parse_document(text, source)
     top = document.fields(_TOP_KEYS)
     ring = "boundary" in top and top["boundary"].word(("open", "periodic")) == "periodic"
-    movable = ("p_m", "p") if ring else _CONTINUOUS
+    movable = [name for name in CONTINUOUS if PARAMETERS[name].applies(ring)]
     ladder = top["ladder"].word(movable) if "ladder" in top else None
     output = top["output"].text() if "output" in top else None
     notes: dict[str, None] = {}
     # A ladder needs as many blocks walking down as up.
-    settings = _SettingsReader(2 * LANES if ladder else LANES, notes)
-    efforts = _efforts(document, top, ring, settings)
+    reader = _EffortReader(2 * LANES if ladder else LANES, notes)
+    efforts = _efforts(document, top, ring, reader)
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
@@ -72,23 +73,12 @@ def _method(top: dict[str, Value]) -> Method:
     return Method(**{key: read(top[key]) for key, read in readers.items() if key in top})
 
 
-def _refill_rule(top: dict[str, Value], ring: bool) -> float:
-    if "refill" not in top:
-        return PAPER
-    value = top["refill"]
-    if ring:
-        raise value.error("refill is a parameter only with boundary: open")
-    return (
-        REFILL_RULES[value.word(REFILL_RULES)] if value.text()[0].isalpha() else value.probability()
-    )
-
-
-class _SettingsReader:
+class _EffortReader:
     def __init__(self, replica_multiple: int, notes: dict[str, None]) -> None:
         self.multiple = replica_multiple
         self.notes = notes
 
-    def read(self, fields: dict[str, Value]) -> _Settings:
+    def read(self, fields: dict[str, Value]) -> _Stated:
         return {
             key: (self._convert(fields[key]), fields[key]) for key in _EFFORT_KEYS if key in fields
         }
@@ -112,17 +102,18 @@ class _SettingsReader:
 
 
 def _efforts(
-    document: Value, top: dict[str, Value], ring: bool, reader: _SettingsReader
+    document: Value, top: dict[str, Value], ring: bool, reader: _EffortReader
 ) -> dict[Point, Effort]:
-    shared, rule = reader.read(top), _refill_rule(top, ring)
+    shared = reader.read(top)
+    settings = {name: single_value(top[name]) for name in _SETTINGS if name in top}
     entries = top["points"].items() if "points" in top else []
     overrides = [(entry, entry.fields(_ENTRY_KEYS)) for entry in entries] or [(document, {})]
     efforts: dict[Point, Effort] = {}
-    chosen: dict[Point, _Settings] = {}
+    chosen: dict[Point, _Stated] = {}
     for fields, axes in list(_axes_of_entries(top, overrides, ring)):
         own = reader.read(fields)
         effort = _effort(shared | own)
-        for point in _product(axes, ring, rule):
+        for point in (Point.of(values | settings) for values in axes):
             if point in chosen:
                 chosen[point] = _merged(point, chosen[point], own)
                 efforts[point] = _effort(shared | chosen[point])
@@ -134,17 +125,17 @@ def _efforts(
 def _axes_of_entries(
     top: dict[str, Value], overrides: list[tuple[Value, dict[str, Value]]], ring: bool
 ) -> Iterator[tuple[dict[str, Value], Axes]]:
-    names = _RING_AXES if ring else PARAMETERS
-    common = {name: read_axis(top[name]) for name in names if name in top}
+    required = [one.name for one in axes_of(ring) if one.default is None]
+    common = {name: read_axis(top[name]) for name in _AXES if name in top}
     count = 0
     for entry, fields in overrides:
         for name, value in (top | fields).items():
-            if name in ("alpha", "beta", "density") and name not in names:
-                needed = "open" if ring else "periodic"
+            if name in PARAMETERS and not PARAMETERS[name].applies(ring):
+                needed = PARAMETERS[name].boundary
                 raise value.error(f"{name} is a parameter only with boundary: {needed}")
-        if missing := [name for name in names if name not in top and name not in fields]:
+        if missing := [name for name in required if name not in top and name not in fields]:
             raise entry.error(f"key '{missing[0]}' is missing")
-        own = {name: read_axis(fields[name]) if name in fields else common[name] for name in names}
+        own = common | {name: read_axis(fields[name]) for name in _AXES if name in fields}
         axes = Axes.of(own, top | fields)
         count += axes.count
         if count > MAX_POINTS:
@@ -154,15 +145,7 @@ def _axes_of_entries(
         yield fields, axes
 
 
-def _product(axes: Axes, ring: bool, rule: float) -> Iterator[Point]:
-    for p, p_m, length, *rest in axes:
-        if ring:
-            yield Point(p, p_m, int(length), particles=round(rest[0] * length))
-        else:
-            yield Point(p, p_m, int(length), rest[0], rest[1], refill_rule=rule)
-
-
-def _merged(point: Point, earlier: _Settings, later: _Settings) -> _Settings:
+def _merged(point: Point, earlier: _Stated, later: _Stated) -> _Stated:
     """Where entries overlap, what one states outright wins, whatever their order."""
     for key in earlier.keys() & later.keys():
         if earlier[key][0] != later[key][0]:
@@ -170,13 +153,13 @@ def _merged(point: Point, earlier: _Settings, later: _Settings) -> _Settings:
     return earlier | later
 
 
-def _effort(settings: _Settings) -> Effort:
-    values = {key: value for key, (value, _) in settings.items()}
+def _effort(stated: _Stated) -> Effort:
+    values = {key: value for key, (value, _) in stated.items()}
     if values.get("target_error"):
         values.setdefault("steps", min(10_000, values.get("max_steps", MAX_STEPS)))
     effort = Effort(**values)
     if effort.target_error and effort.steps > effort.max_steps:
-        raise settings["steps"][1].error(
+        raise stated["steps"][1].error(
             f"steps = {effort.steps} is above max_steps = {effort.max_steps}; "
             "with target_error, steps is the least that is measured"
         )
@@ -202,9 +185,9 @@ def _refinement(value: Value, ring: bool, efforts: dict[Point, Effort]) -> Refin
     fields = value.fields(("rounds", "along")) if value.is_mapping else {"rounds": value}
     if "rounds" not in fields:
         raise value.error("refine needs rounds")
-    swept = [name for name in _CONTINUOUS if max(map(len, lines_along(efforts, name))) >= 3]
+    swept = [name for name in CONTINUOUS if max(map(len, lines_along(efforts, name))) >= 3]
     asked = (
-        [item.word(_CONTINUOUS) for item in fields["along"].items()] if "along" in fields else swept
+        [item.word(CONTINUOUS) for item in fields["along"].items()] if "along" in fields else swept
     )
     if not asked or not set(asked) <= set(swept):
         raise value.error(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +47,11 @@ class Method:
     def controlled(self) -> bool:
         return self.estimator == "controlled"
 
+    @property
+    def tiled(self) -> bool:
+        """Which of the kernel's two builds it needs."""
+        return self.shared or self.controlled
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -71,8 +77,9 @@ class Sweep:
         return bool(self.refine) or any(effort.is_adaptive for effort in self.efforts.values())
 
     @property
-    def refill(self) -> str | float:
-        return next(iter(self.efforts)).refill_name
+    def settings(self) -> dict[str, Any]:
+        """The keys that hold for every point."""
+        return asdict(self.method) | next(iter(self.efforts)).settings
 
     def has_grown_from(self, other: Sweep) -> bool:
         """Whether this is `other` with more points or more steps."""

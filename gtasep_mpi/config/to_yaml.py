@@ -11,7 +11,7 @@ import yaml
 
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Effort, Sweep, with_value
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point, axes_of
 
 
 def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
@@ -20,14 +20,13 @@ def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
     for point, effort in sorted((sweep.efforts | dict(efforts)).items()):
         lines[with_value(point, "alpha", 0), effort].append(point.alpha)
     entries = [
-        {"p": point.p, "p_m": point.p_m, "L": point.L, "alpha": alphas, "beta": point.beta}
-        | _keys_of(effort)
+        point.stated(axes_of(ring=False)) | {"alpha": alphas} | _keys_of(effort)
         for (point, effort), alphas in lines.items()
     ]
     flow = (
         yaml.safe_dump(e, default_flow_style=True, sort_keys=False, width=2**30) for e in entries
     )
-    top = yaml.safe_dump(asdict(sweep.method) | {"refill": sweep.refill}, sort_keys=False)
+    top = yaml.safe_dump(sweep.settings, sort_keys=False)
     text = f"{top}points:\n" + "".join(f"  - {entry}" for entry in flow)
     return parse_config(text, None)
 

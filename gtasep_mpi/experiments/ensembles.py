@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import pack, unpack
+from gtasep_mpi.kernel.block import NEVER, pack, start_block, unpack
 from gtasep_mpi.kernel.compiler import allowed_cores
 from gtasep_mpi.kernel.counts import EXITS
-from gtasep_mpi.kernel.engine import NEVER, Engine, start_block
-from gtasep_mpi.model import checked_count, checked_point
+from gtasep_mpi.kernel.group import alone
+from gtasep_mpi.model.checks import checked_count
+from gtasep_mpi.model.parameters import checked_point
 from gtasep_mpi.statistics.replicas import Floats, mean_and_error
 from gtasep_mpi.theory.gap_walk import checked_site
 
 Outcome = TypeVar("Outcome")
 
-_FILM_WORDS = 1 << 16
+_TRAJECTORY_WORDS = 1 << 16
 _BLOCKS_AT_ONCE = 256
 
 
@@ -75,16 +76,16 @@ def headways(
     beyond = pack(np.tile(np.arange(point.L) >= site, (LANES, 1))).view(np.uint64)
 
     def count(number: int) -> Floats:
-        engine, block = Engine(point), start_block(point, seed, number)
-        engine.advance(block, warmup, 1)
+        group = alone(block := start_block(point, seed, number))
+        group.advance(warmup)
         counts, last = np.zeros((LANES, longest + 2)), np.full(LANES, -NEVER)
         while (done := block.clock - warmup) < steps:
             before = block.lattice[None]
-            film = engine.packed_film(block, min(1 + _FILM_WORDS // len(beyond), steps - done))
-            frames = np.concatenate([before, film[:, :-1]]).view(np.uint64)
+            after = group.trajectory(min(1 + _TRAJECTORY_WORDS // len(beyond), steps - done))
+            frames = np.concatenate([before, after[:, :-1]]).view(np.uint64)
             # Whoever crosses the bond is still beyond it, or has left.
             held = np.bitwise_count(frames & beyond).sum(axis=1, dtype=int)
-            for lane, crossed in enumerate((np.diff(held, axis=0) + film[:, -1]).T):
+            for lane, crossed in enumerate((np.diff(held, axis=0) + after[:, -1]).T):
                 times = np.append(last[lane], done + np.flatnonzero(crossed))
                 counts[lane] += np.bincount(
                     np.minimum(np.diff(times), longest + 1), None, longest + 2
@@ -132,10 +133,10 @@ def evolve(
     lattice, seed = pack(np.tile(initial, (LANES, 1))), checked_count("seed", seed, 0)
 
     def run(number: int) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        engine, block = Engine(point), start_block(point, seed, number, lattice)
+        group = alone(block := start_block(point, seed, number, lattice), NEVER // 2)
         block.warmup, frames, exits = 0, [], []
         for stop in stops:
-            engine.advance(block, stop, NEVER // 2)
+            group.advance(stop)
             frames.append(block.lattice)
             exits.append(block.counts.series[:, EXITS].sum(axis=0))
         occupation = unpack(np.array(frames), point.L)

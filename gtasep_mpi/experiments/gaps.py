@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import Block, pack
-from gtasep_mpi.kernel.engine import Engine, start_block
-from gtasep_mpi.model import Point, checked_count, checked_point
+from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
+from gtasep_mpi.kernel.group import Group, alone
+from gtasep_mpi.model.checks import checked_count
+from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.theory.gap_walk import checked_site
 
@@ -32,10 +33,10 @@ def space_time(
 ) -> NDArray[np.bool_]:
     """`occupation[step, site - 1]` of replica 0, which starts empty, after `warmup` steps."""
     point = checked_point(p, p_m, L, alpha, beta, refill)
-    engine, block = Engine(point), start_block(point, checked_count("seed", seed, 0), 0)
+    group = alone(start_block(point, checked_count("seed", seed, 0), 0))
     steps = checked_count("steps", steps)
-    engine.advance(block, checked_count("warmup", warmup, 0), 1)
-    return engine.film(block, steps)[:, 0].copy()
+    group.advance(checked_count("warmup", warmup, 0))
+    return _occupations(group, point, steps)[:, 0].copy()
 
 
 def gap_appearances(
@@ -64,11 +65,11 @@ def gap_first_step(
 def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: int = 0) -> Estimate:
     """The mean number of steps until a gap at site 1 is gone, at p_m = 1 and alpha = p."""
     point = checked_point(p, 1, L, p, beta)
-    engine, block, start = _prepare_trials(point, 1, trials, seed)
+    group, block, start = _prepare_trials(point, 1, trials, seed)
     lifetimes = np.zeros((_rounds(trials), LANES))
     for row in lifetimes:
         block.lattice, frames = start, 8
-        while (alive := ~engine.film(block, frames).all(axis=2)).any():
+        while (alive := ~_occupations(group, point, frames).all(axis=2)).any():
             row += alive.sum(axis=0)  # A full chain stays full.
             frames = min(2 * frames, _MOST_FRAMES)
     error = lifetimes.std(ddof=1) / math.sqrt(lifetimes.size)
@@ -78,19 +79,25 @@ def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: i
 def _single_steps(
     point: Point, gap: int | None, trials: int, seed: int
 ) -> Iterator[NDArray[np.bool_]]:
-    engine, block, start = _prepare_trials(point, gap, trials, seed)
+    group, block, start = _prepare_trials(point, gap, trials, seed)
     for _ in range(_rounds(trials)):
         block.lattice = start
-        yield engine.film(block, 1)[0]
+        yield _occupations(group, point, 1)[0]
 
 
 def _prepare_trials(
     point: Point, gap: int | None, trials: int, seed: int
-) -> tuple[Engine, Block, NDArray[np.int64]]:
-    """An engine, a block, and the lattice that each trial starts from: full but for `gap`."""
+) -> tuple[Group, Block, NDArray[np.int64]]:
+    """A block in its group, and the lattice that each trial starts from: full but for `gap`."""
     checked_count("trials", trials)
     start = pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
-    return Engine(point), start_block(point, checked_count("seed", seed, 0), 0), start
+    block = start_block(point, checked_count("seed", seed, 0), 0)
+    return alone(block), block, start
+
+
+def _occupations(group: Group, point: Point, steps: int) -> NDArray[np.bool_]:
+    """`occupation[step, replica, site - 1]` after each of more steps."""
+    return unpack(group.trajectory(steps)[:, :-1], point.L)
 
 
 def _rounds(trials: int) -> int:

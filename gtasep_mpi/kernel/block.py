@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import Counts
-from gtasep_mpi.model import Point
+from gtasep_mpi.kernel.counts import Counts, no_counts
+from gtasep_mpi.kernel.random_bits import seed_streams
+from gtasep_mpi.model.parameters import Point
+
+NEVER = 1 << 62  # as a step
 
 
 @dataclass
@@ -21,6 +24,19 @@ class Block:
     warmup: int  # the step from which `counts` run
     counts: Counts
     handover: NDArray[np.int64]  # the lattice that the next rung of a ladder starts from
+
+
+def start_block(
+    point: Point,
+    seed: int,
+    number: int,
+    lattice: NDArray[np.int64] | None = None,
+    shared: bool = False,
+) -> Block:
+    """Block `number` of a point, before its first step."""
+    streams = seed_streams(seed, point.noise_key() if shared else point.key(), number * LANES)
+    start = opposite_starts(point) if lattice is None else lattice.copy()
+    return Block(point, start, streams, 0, NEVER, no_counts(point.L), start[:0])
 
 
 def words_for(sites: int) -> int:

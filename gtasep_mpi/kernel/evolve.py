@@ -1,84 +1,173 @@
-"""The compiled loop: draw a batch of random bits, make its steps, stop to sample."""
+"""The compiled loop: draw a batch of random bits, make its steps on every tile, stop to count.
+
+A tile is one block, or several that lie side by side in a wider vector. The loop is compiled in two
+ways, which differ only in who makes a step: `update.py` for a block that is alone, and
+`tile_update.py` for blocks that share their random bits or count the control variates.
+"""
 
 from __future__ import annotations
 
-from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.compiler import inlined, subroutine
-from gtasep_mpi.kernel.counts import BINS, EXITS, STEPS
+from typing import NamedTuple
+
+from gtasep_mpi.kernel import LANES, tile_update, update
+from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined, subroutine
+from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS, Counts
+from gtasep_mpi.kernel.draws import Draws, Rules, draw_batch
 from gtasep_mpi.kernel.measure import (
     BYTE_CAPACITY,
-    Tally,
+    Room,
     add_to_series,
     flush_profile,
     merge_bins,
     sample_curves,
     sample_scalars,
 )
-from gtasep_mpi.kernel.random_bits import fill_bernoulli, fill_uniform
-from gtasep_mpi.kernel.update import Draws, Rules, open_step, ring_step
-from gtasep_mpi.kernel.vector import Vector, Words, load, splat, store
+from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS
+from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, splat_tile, store
+
+# The columns of `Tiles.members`. The first four are given, and the loop keeps the rest: the step up
+# to which the block is counted, that of its next pause, that after its next sample, the width of
+# its time bins, and the samples that its profile still lacks.
+COLUMNS = 9
+SLOT, WARMUP, EVERY, CURVES, COUNTED, PAUSE, DUE, WIDTH, UNFLUSHED = range(COLUMNS)
+
+# Under AVX2 one block is two vectors already, and more would not fit the registers.
+HAS_WIDE_TILES = HAS_AVX512
+
+_FIELD_CAPACITY = (1 << FIELD_BITS) - 1
 
 
-def evolve(
-    lattice: Words,
-    streams: Words,
-    rules: Rules,
-    draws: Draws,
-    tally: Tally,
-    film: Words,
+class Tiles(NamedTuple):
+    members: Words  # [block, column]
+    lattices: Words  # [tile, word, block in the tile and replica]
+    chances: Words  # [tile, leave or enter or refill, block in the tile and replica]
+    fields: Words  # [block, replica]: the counts at the ends since the block's last pause
+
+
+class Common(NamedTuple):
+    """What all tiles use. The counts have a first axis more, which a member's SLOT picks."""
+
+    streams: Words
+    rules: Rules
+    draws: Draws
+    counts: Counts
+    room: Room
+
+
+def evolve_alone(tile: Tiles, common: Common, trajectory: Words, clock: int, until: int) -> None:
+    """A `trajectory` with frames gets the lattice after every step, and then that step's exits."""
+    _evolve(None, tile, None, common, trajectory, clock, until)
+
+
+def evolve_together(
+    wide: Tiles, narrow: Tiles, common: Common, unpacked: Words, clock: int, until: int
+) -> None:
+    """For tiles of TILE blocks and of one. `unpacked` is room for `tile_update.unpack_draws`."""
+    _evolve(wide, narrow, unpacked, common, None, clock, until)
+
+
+@inlined
+def _evolve(
+    wide: Tiles | None,
+    narrow: Tiles,
+    unpacked: Words | None,
+    common: Common,
+    trajectory: Words | None,
     clock: int,
     until: int,
-    warmup: int,
-    every: int,
 ) -> None:
-    """Run from step `clock` to step `until`, and measure from step `warmup` on.
+    """Run from step `clock` to step `until`. numba drops the branches for what is None.
 
     Batches start at multiples of `draws.steps`, and a call that ends inside one leaves the streams
     at its start. So the bits of a step do not depend on how a run is cut into calls.
-    A `film` with frames gets the lattice after every step, and then that step's exits.
     """
-    start = clock
-    width = 1
-    while clock - warmup > BINS * width:
-        width *= 2
-    due = next_sample(max(clock - warmup, 0), every)
-    unflushed = 0
+    draws = common.draws
+    if wide is not None:
+        _begin(wide.members, clock, until)
+    _begin(narrow.members, clock, until)
     while clock < until:
         batch_start = clock - clock % draws.steps
-        batch_end = batch_start + draws.steps
-        draw_batch(draws, streams, rules, batch_end > until)
-        while clock < min(batch_end, until):
-            measured = clock - warmup
-            if measured == BINS * width:
-                merge_bins(tally.series)
-                width *= 2
-            pause = min((measured | (width - 1)) + 1, due + 1) if measured >= 0 else 0
-            stop = min(batch_end, until, clock + 1 if len(film) else warmup + pause)
-            exits = _steps(lattice, rules, draws, clock - batch_start, stop - batch_start)
-            if len(film):
-                frame = (clock - start) * (lattice.size + LANES)
-                for word in range(len(lattice)):
-                    store(film, frame + word * LANES, load(lattice, word * LANES))
-                store(film, frame + lattice.size, exits)
-            if measured >= 0:
-                time_bin = measured // width
-                add_to_series(tally.series, time_bin, STEPS, splat(stop - clock))
-                add_to_series(tally.series, time_bin, EXITS, exits)
-                if stop - warmup == due + 1:
-                    sample_scalars(lattice, rules.sites, rules.ring, tally, time_bin)
-                    sample_curves(lattice, rules.sites, rules.ring, tally)
-                    due = next_sample(due + 1, every)
-                    unflushed += 1
-                    if unflushed == BYTE_CAPACITY:
-                        flush_profile(rules.sites, tally)
-                        unflushed = 0
-            clock = stop
-    if unflushed:
-        flush_profile(rules.sites, tally)
+        end = min(batch_start + draws.steps, until)
+        draw_batch(draws, common.streams, common.rules, end < batch_start + draws.steps)
+        steps = (batch_start, clock, end, until)
+        if unpacked is not None:
+            tile_update.unpack_draws(unpacked, draws, common.rules, narrow.lattices.shape[1])
+        if wide is not None:  # noqa: SIM102
+            if HAS_WIDE_TILES:
+                _run_batch(wide, splat_tile(0), unpacked, common, trajectory, steps)
+        _run_batch(narrow, splat(0), unpacked, common, trajectory, steps)
+        clock = end
+
+
+@inlined
+def _run_batch(
+    tiles: Tiles,
+    zero: Vector,
+    unpacked: Words | None,
+    common: Common,
+    trajectory: Words | None,
+    steps: tuple[int, ...],
+) -> None:
+    batch_start, clock, end, until = steps
+    members, across = tiles.members, tiles.lattices.shape[2] // LANES
+    for tile in range(len(tiles.lattices)):
+        blocks, now = range(tile * across, (tile + 1) * across), clock
+        lattice, place = tiles.lattices[tile], tile * across * LANES
+        while now < end:
+            stop, head = end, False
+            for block in blocks:
+                stop = min(stop, members[block, PAUSE])
+                head |= common.counts.controls.size > 0 and now >= members[block, WARMUP]
+            first, last = now - batch_start, stop - batch_start
+            fields = load_tile(tiles.fields, place, zero)
+            if unpacked is not None:
+                chances = tiles.chances[tile]
+                fields += tile_update.steps(
+                    lattice, chances, zero, common.rules, unpacked, first, last, head
+                )
+            if trajectory is not None:
+                stop = now + 1 if len(trajectory) else stop
+                exits = update.steps(lattice, common.rules, common.draws, first, stop - batch_start)
+                fields += exits << (FIELD_BITS * CROSSED)
+                if len(trajectory):
+                    _keep_frame(trajectory[stop - until - 1], lattice, exits)
+            store(tiles.fields, place, fields)
+            now = stop
+            for block in blocks:
+                if members[block, PAUSE] == now:
+                    _pause(tiles, block, common, until)
+
+
+@inlined
+def _keep_frame(frame: Words, lattice: Words, exits: Vector) -> None:
+    for word in range(len(lattice)):
+        store(frame, word * LANES, load(lattice, word * LANES))
+    store(frame, lattice.size, exits)
 
 
 @subroutine
-def next_sample(measured: int, every: int) -> int:
+def _begin(members: Words, clock: int, until: int) -> None:
+    for member in members:
+        member[COUNTED], member[WIDTH], member[DUE], member[UNFLUSHED] = clock, 1, 0, 0
+        while clock - member[WARMUP] > BINS * member[WIDTH]:
+            member[WIDTH] *= 2
+        _schedule(member, until)
+
+
+@inlined
+def _schedule(member: Words, until: int) -> None:
+    """The next pause: at the end of the warm-up, a bin or a sample, or before a field overflows."""
+    measured, pause = member[COUNTED] - member[WARMUP], 0
+    if measured >= 0:
+        if member[DUE] <= measured:
+            member[DUE] = _next_sample(measured, member[EVERY]) + 1
+        width = member[WIDTH] * (2 if measured == BINS * member[WIDTH] else 1)
+        pause = min((measured | (width - 1)) + 1, member[DUE], measured + _FIELD_CAPACITY)
+    member[PAUSE] = min(member[WARMUP] + pause, until)
+
+
+@inlined
+def _next_sample(measured: int, every: int) -> int:
     """The first measured step from this one on that is sampled.
 
     One step in each window of `every` is, a little later in each, because at p = 1 the motion can
@@ -90,35 +179,57 @@ def next_sample(measured: int, every: int) -> int:
     return window * every + window % every
 
 
-@inlined
-def _copy(source: Words, target: Words) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
+@subroutine
+def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
+    """Count a block's steps since its last pause, and sample it if that is due."""
+    member, rules, room = tiles.members[block], common.rules, common.room
+    counts, recent = _counts_of(common.counts, member[SLOT]), room.recent[member[SLOT]]
+    fields, now = load(tiles.fields, block * LANES), member[PAUSE]
+    store(tiles.fields, block * LANES, splat(0))
+    measured = member[COUNTED] - member[WARMUP]
+    if measured >= 0:
+        if measured == BINS * member[WIDTH]:
+            merge_bins(counts.series)
+            merge_bins(counts.controls)
+            member[WIDTH] *= 2
+        time_bin = measured // member[WIDTH]
+        add_to_series(counts.series, time_bin, STEPS, splat(now - member[COUNTED]))
+        add_to_series(counts.series, time_bin, EXITS, _field(fields, CROSSED))
+        for control in range(END_COUNTS if len(counts.controls) else 0):
+            add_to_series(counts.controls, time_bin, control, _field(fields, control))
+        if now - member[WARMUP] == member[DUE]:
+            width = tiles.lattices.shape[2]
+            lattice = tiles.lattices[block * LANES // width]
+            if width > LANES:  # Sampling wants the block by itself.
+                place = block * LANES % width
+                for word in range(len(lattice)):
+                    store(room.lattice, word * LANES, load(lattice, word * width + place))
+                lattice = room.lattice
+            sample_scalars(lattice, rules.sites, rules.ring, counts, room, time_bin)
+            if member[CURVES]:
+                sample_curves(lattice, rules.sites, rules.ring, counts, room, recent)
+                member[UNFLUSHED] += 1
+    if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
+        flush_profile(recent, counts.profile)
+        member[UNFLUSHED] = 0
+    member[COUNTED] = now
+    _schedule(member, until)
 
 
 @inlined
-def draw_batch(draws: Draws, streams: Words, rules: Rules, rewind: bool) -> None:
-    if rewind:
-        _copy(streams, draws.streams_before)
-    fill_uniform(draws.ends, streams)
-    fill_bernoulli(draws.followers, streams, rules.follower_recipe, draws.leftovers)
-    if rules.heads_differ:
-        fill_bernoulli(draws.heads, streams, rules.head_recipe, draws.leftovers)
-    if rewind:
-        _copy(draws.streams_before, streams)
+def _field(fields: Vector, field: int) -> Vector:
+    return (fields >> (FIELD_BITS * field)) & _FIELD_CAPACITY
 
 
 @inlined
-def _steps(lattice: Words, rules: Rules, draws: Draws, first: int, stop: int) -> Vector:
-    exits = splat(0)
-    # Separate loops, so that each is compiled for its own case.
-    if rules.ring:
-        for at in range(first, stop):
-            exits += ring_step(lattice, rules, draws, at, rules.heads_differ)
-    elif rules.heads_differ:
-        for at in range(first, stop):
-            exits += open_step(lattice, rules, draws, at, True)
-    else:
-        for at in range(first, stop):
-            exits += open_step(lattice, rules, draws, at, False)
-    return exits
+def _counts_of(stacked: Counts, slot: int) -> Counts:
+    return Counts(
+        stacked.series[slot],
+        stacked.squares[slot],
+        stacked.controls[slot],
+        stacked.profile[slot],
+        stacked.clusters[slot],
+        stacked.gaps[slot],
+        stacked.largest_cluster[slot],
+        stacked.pairs[slot],
+    )

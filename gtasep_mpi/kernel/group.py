@@ -1,4 +1,4 @@
-"""Advancing blocks that take the same random bits, and counting the controls."""
+"""The Python face of the compiled loop: a group of blocks that take the same random bits."""
 
 from __future__ import annotations
 
@@ -7,43 +7,78 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtasep_mpi.kernel import LANES, TILE
-from gtasep_mpi.kernel.block import Block, words_for
+from gtasep_mpi.kernel.block import Block, start_block, words_for
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts
-from gtasep_mpi.kernel.engine import room_for_draws, room_to_measure, rules_of, start_block
-from gtasep_mpi.kernel.evolve_group import COLUMNS, HAS_TILES, SETTLED, Tiles, evolve_group
-from gtasep_mpi.kernel.measure import Tally
-from gtasep_mpi.kernel.vector import aligned_zeros
-from gtasep_mpi.model import Point
+from gtasep_mpi.kernel.draws import room_for_draws, rules_of
+from gtasep_mpi.kernel.evolve import (
+    COLUMNS,
+    COUNTED,
+    HAS_WIDE_TILES,
+    Common,
+    Tiles,
+    evolve_alone,
+    evolve_together,
+)
+from gtasep_mpi.kernel.measure import room_to_measure
+from gtasep_mpi.kernel.vector import Words, aligned_zeros
+from gtasep_mpi.model.parameters import Point
+
+_NO_TRAJECTORY = np.zeros((0, 0, LANES), np.int64)
 
 
 class Group:
-    """Blocks of one p, p_m and L. It takes over their counts, so each thread needs its own."""
+    """It takes over its blocks' counts and owns working memory, so each thread needs its own."""
 
     def __init__(
-        self, blocks: Sequence[Block], every: Sequence[int], curves: Sequence[bool]
+        self, blocks: Sequence[Block], every: Sequence[int], curves: Sequence[bool], tiled: bool
     ) -> None:
-        """For each block: its stride between samples, and whether those include the curves."""
-        self._blocks, self._every, self._curves = blocks, every, curves
+        """For each block: its steps between samples, and whether those include the curves.
+
+        Several blocks, and control variates, need the `tiled` kernel.
+        """
+        if not tiled and (len(blocks) > 1 or len(blocks[0].counts.controls)):
+            raise ValueError(f"the blocks of {blocks[0].point} need the tiled kernel")
+        self._blocks, self._every, self._curves, self._tiled = blocks, every, curves, tiled
         self._rules = [rules_of(block.point) for block in blocks]
-        self._draws = room_for_draws(blocks[0].point)
         self._words = words_for(blocks[0].point.L)
-        self._ready = aligned_zeros(self._draws.steps, self._words + 1, 2, LANES)
         stacked = [_stacked(arrays) for arrays in zip(*(b.counts for b in blocks), strict=True)]
         for slot, block in enumerate(blocks):
             block.counts = Counts(*(array[slot] for array in stacked))
-        self._tallies = Tally._make([*stacked, *room_to_measure(self._words, len(blocks))])
+        self.common = Common(
+            blocks[0].streams.copy(),
+            self._rules[0],
+            draws := room_for_draws(blocks[0].point),
+            Counts(*stacked),
+            room_to_measure(self._words, len(blocks)),
+        )
+        self._unpacked = aligned_zeros(draws.steps * tiled, self._words + 1, 2, LANES)
 
-    def advance(self, slots: Sequence[int], until: int) -> None:
-        """Run these blocks, which must be in step, to step `until`."""
+    def advance(self, until: int, slots: Sequence[int] | None = None) -> None:
+        """Run these blocks (by default all), which must be in step, to step `until`."""
+        self._run(until, range(len(self._blocks)) if slots is None else slots, _NO_TRAJECTORY)
+
+    def trajectory(self, steps: int) -> Words:
+        """Of a block that is alone, `frames[step, word, replica]` after each of more steps.
+
+        A frame has one word more than the lattice, which says whether a particle left.
+        """
+        frames = np.zeros((steps, self._words + 1, LANES), np.int64)
+        self._run(self._blocks[0].clock + steps, [0], frames)
+        return frames
+
+    def _run(self, until: int, slots: Sequence[int], trajectory: Words) -> None:
         blocks = [self._blocks[slot] for slot in slots]
-        clock, streams = blocks[0].clock, blocks[0].streams.copy()
-        if not all(in_step(block, blocks[0]) for block in blocks):
+        if not all(in_step(block, blocks[0]) for block in blocks[1:]):
             raise ValueError(f"a block with other streams was put beside {blocks[0].point}")
-        tiled = len(slots) - len(slots) % TILE if HAS_TILES else 0
-        parts = self._tiles(slots[:tiled], TILE), self._tiles(slots[tiled:], 1)
-        state = (self._ready, streams, self._rules[0], self._draws, self._tallies)
-        run_compiled(evolve_group, *parts, *state, clock, until)
+        clock, self.common.streams[:] = blocks[0].clock, blocks[0].streams
+        if self._tiled:
+            wide = len(slots) - len(slots) % TILE if HAS_WIDE_TILES else 0
+            parts = [self._tiles(slots[:wide], TILE), self._tiles(slots[wide:], 1)]
+            run_compiled(evolve_together, *parts, self.common, self._unpacked, clock, until)
+        else:
+            parts = [self._tiles(slots, 1)]
+            run_compiled(evolve_alone, *parts, self.common, trajectory, clock, until)
         lattices = (
             tile[:, place : place + LANES]
             for part in parts
@@ -51,7 +86,7 @@ class Group:
             for place in range(0, tile.shape[1], LANES)
         )
         for block, lattice in zip(blocks, lattices, strict=True):
-            block.lattice, block.streams = lattice.copy(), streams.copy()
+            block.lattice, block.streams = lattice.copy(), self.common.streams.copy()
             block.clock = max(clock, until)
 
     def _tiles(self, slots: Sequence[int], across: int) -> Tiles:
@@ -63,19 +98,25 @@ class Group:
             tile, place = divmod(index * LANES, across * LANES)
             lattices[tile, :, place : place + LANES] = block.lattice
             chances[tile, :, place : place + LANES] = [[rules.leave], [rules.enter], [rules.refill]]
-            members[index, :SETTLED] = slot, block.warmup, self._every[slot], self._curves[slot]
-        fields, single = aligned_zeros(len(slots), LANES), aligned_zeros(self._words, LANES)
-        return Tiles(members, lattices, chances, fields, single)
+            members[index, :COUNTED] = slot, block.warmup, self._every[slot], self._curves[slot]
+        return Tiles(members, lattices, chances, aligned_zeros(len(slots), LANES))
+
+
+def alone(block: Block, every: int = 1) -> Group:
+    return Group([block], [every], [True], tiled=False)
 
 
 def in_step(one: Block, other: Block) -> bool:
     return one.clock == other.clock and one.streams.tobytes() == other.streams.tobytes()
 
 
-def load_group_kernel() -> None:
-    Group([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], [True]).advance([0], 1)
+def load_kernel(tiled: bool) -> None:
+    """Compile it or fetch it from the cache now, rather than on first use."""
+    Group([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], [True], tiled).advance(1)
 
 
 def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    if len(arrays) == 1:  # A long chain's counts are too large to copy.
+        return arrays[0][None]
     stacked = aligned_zeros(len(arrays), *arrays[0].shape).view(arrays[0].dtype)
     return np.stack(arrays, out=stacked)

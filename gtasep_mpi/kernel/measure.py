@@ -5,34 +5,46 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined, subroutine
-from gtasep_mpi.kernel.counts import BINS, CLUSTERS, PARTICLES, SAMPLES
+from gtasep_mpi.kernel.counts import BINS, HEADS, PARTICLES, SAMPLES, Counts
 from gtasep_mpi.kernel.pairs import count_pairs
-from gtasep_mpi.kernel.run_lengths import count_runs
-from gtasep_mpi.kernel.vector import Vector, Words, add_to_row, funnel, load, popcount, splat, store
+from gtasep_mpi.kernel.run_lengths import LIST_ITEMS_A_WORD, count_runs
+from gtasep_mpi.kernel.vector import (
+    Vector,
+    Words,
+    add_to_row,
+    aligned_zeros,
+    funnel,
+    load,
+    popcount,
+    splat,
+    store,
+)
 
 BYTE_CAPACITY = 255
 _LOW_BITS = 0x0101010101010101
 
 
-class Tally(NamedTuple):
-    """The arrays of `Counts`, and room to work in."""
+class Room(NamedTuple):
+    """To work in."""
 
-    series: Words
-    squares: NDArray[np.float64]
-    profile: Words
-    clusters: Words
-    gaps: Words
-    largest_cluster: Words
-    pairs: Words
-    controls: Words
-    recent: Words  # the profile of the last samples, a byte a site
+    recent: Words  # for each block, the profile of its last samples, a byte a site
+    lattice: Words
     runs: Words
     longest: Words
     lists: Words
+
+
+def room_to_measure(words: int, blocks: int) -> Room:
+    return Room(
+        aligned_zeros(blocks, 8 * words, LANES),
+        aligned_zeros(words, LANES),
+        aligned_zeros(words + 1, LANES),
+        np.zeros(LANES, np.int64),
+        np.zeros((2, LIST_ITEMS_A_WORD * words), np.int64),
+    )
 
 
 @inlined
@@ -44,7 +56,7 @@ def add_to_series(series: Words, time_bin: int, quantity: int, amount: Vector) -
 def merge_bins(series: Words) -> None:
     """Double the width of the time bins."""
     quantities = series.shape[1]
-    for time_bin in range(BINS):
+    for time_bin in range(len(series)):
         for quantity in range(quantities):
             merged = splat(0)
             if 2 * time_bin < BINS:
@@ -53,44 +65,49 @@ def merge_bins(series: Words) -> None:
             store(series, (time_bin * quantities + quantity) * LANES, merged)
 
 
-@subroutine
-def sample_scalars(lattice: Words, sites: int, ring: bool, tally: Tally, time_bin: int) -> None:
+@inlined
+def sample_scalars(
+    lattice: Words, sites: int, ring: bool, counts: Counts, room: Room, time_bin: int
+) -> None:
     words = len(lattice)
-    particles = clusters = splat(0)
+    particles = heads = splat(0)
     before = load(lattice, (words - 1) * LANES) << (-sites & 63) if ring else splat(0)
     for word in range(words):
         occupied = load(lattice, word * LANES)
         particles += popcount(occupied)
-        clusters += popcount(occupied & ~funnel(occupied, before, 1))
+        heads += popcount(occupied & ~funnel(occupied, before, 1))
         before = occupied
-    add_to_series(tally.series, time_bin, SAMPLES, splat(1))
-    add_to_series(tally.series, time_bin, PARTICLES, particles)
-    add_to_series(tally.series, time_bin, CLUSTERS, clusters)
-    store(tally.longest, 0, particles)
+    add_to_series(counts.series, time_bin, SAMPLES, splat(1))
+    add_to_series(counts.series, time_bin, PARTICLES, particles)
+    add_to_series(counts.series, time_bin, HEADS, heads)
+    store(room.longest, 0, particles)
     for lane in range(LANES):
-        tally.squares[lane] += tally.longest[lane] ** 2
+        counts.squares[lane] += room.longest[lane] ** 2
 
 
-@subroutine
-def sample_curves(lattice: Words, sites: int, ring: bool, tally: Tally) -> None:
+@inlined
+def sample_curves(
+    lattice: Words, sites: int, ring: bool, counts: Counts, room: Room, recent: Words
+) -> None:
     """`flush_profile` is due every BYTE_CAPACITY samples."""
     for word in range(len(lattice)):
         occupied = load(lattice, word * LANES)
         for bit in range(8):
-            add_to_row(tally.recent, word * 8 + bit, (occupied >> bit) & _LOW_BITS)
-    if len(tally.pairs):
-        count_pairs(lattice, sites, ring, tally.pairs, tally.runs)
-    room = (tally.runs, tally.lists, tally.longest)
-    count_runs(lattice, sites, ring, np.int64(-1), tally.gaps, *room)
-    count_runs(lattice, sites, ring, np.int64(0), tally.clusters, *room)
+            add_to_row(recent, word * 8 + bit, (occupied >> bit) & _LOW_BITS)
+    if len(counts.pairs):
+        count_pairs(lattice, sites, ring, counts.pairs, room.runs)
+    lists = (room.runs, room.lists, room.longest)
+    count_runs(lattice, sites, ring, np.int64(-1), counts.gaps, *lists)
+    count_runs(lattice, sites, ring, np.int64(0), counts.clusters, *lists)
     for lane in range(LANES):
-        tally.largest_cluster[tally.longest[lane], lane] += 1
+        counts.largest_cluster[room.longest[lane], lane] += 1
 
 
 @subroutine
-def flush_profile(sites: int, tally: Tally) -> None:
+def flush_profile(recent: Words, profile: Words) -> None:
+    sites = len(profile)
     for position in range(sites):
-        counters = load(tally.recent, ((position >> 6) * 8 + (position & 7)) * LANES)
-        add_to_row(tally.profile, sites - 1 - position, (counters >> (position & 56)) & 255)
-    for row in range(tally.recent.size // LANES):
-        store(tally.recent, row * LANES, splat(0))
+        counters = load(recent, ((position >> 6) * 8 + (position & 7)) * LANES)
+        add_to_row(profile, sites - 1 - position, (counters >> (position & 56)) & 255)
+    for row in range(recent.size // LANES):
+        store(recent, row * LANES, splat(0))

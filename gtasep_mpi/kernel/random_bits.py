@@ -46,7 +46,8 @@ def seed_streams(seed: int, key: bytes, first_replica: int) -> Words:
 
 @functools.lru_cache(maxsize=256)  # Points that share noise ask for the same.
 def _seeded(seed: int, key: bytes, first_replica: int) -> Words:
-    entropy = np.frombuffer(seed.to_bytes(16, "little") + key + bytes(8), "<u4").astype(np.uint32)
+    padded = seed.to_bytes(16, "little") + key + bytes(8 + -len(key) % 4)
+    entropy = np.frombuffer(padded, "<u4").astype(np.uint32)
     state = np.empty((3 * WORDS_A_ROW + 3, LANES), np.uint64)
     for lane in range(LANES):
         entropy[-1] = first_replica + lane

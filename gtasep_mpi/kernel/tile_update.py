@@ -1,4 +1,4 @@
-"""One time step of a tile: several blocks, interleaved word by word, that take the same draws.
+"""The time steps of a tile: several blocks, interleaved word by word, that take the same draws.
 
 The layout of a word is that of update.py. Here the carry passes from word to word in turn, which
 takes fewer operations, and the other blocks of the tile fill the wait.
@@ -9,17 +9,17 @@ from __future__ import annotations
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined
 from gtasep_mpi.kernel.counts import (
+    COULD_EXIT,
     EMPTY,
     END_COUNTS,
     ENTERED,
     HEAD_FREE,
     HEAD_HOPPED,
-    LAST_OCCUPIED,
     REFILLED,
     VACATED,
 )
+from gtasep_mpi.kernel.draws import Draws, Rules, draw_for, last_draw
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
-from gtasep_mpi.kernel.update import Draws, Rules, draw_for, last_draw
 from gtasep_mpi.kernel.vector import (
     Vector,
     Words,
@@ -37,13 +37,13 @@ FIELD_BITS = 8
 CROSSED = END_COUNTS
 _ONE = tuple(1 << (FIELD_BITS * field) for field in range(CROSSED + 1))
 _EMPTY, _ENTERED, _VACATED, _REFILLED = (_ONE[f] for f in (EMPTY, ENTERED, VACATED, REFILLED))
-_LAST_OCCUPIED, _CROSSED = _ONE[LAST_OCCUPIED], _ONE[CROSSED]
+_COULD_EXIT, _CROSSED = _ONE[COULD_EXIT], _ONE[CROSSED]
 _HEAD_FREE, _HEAD_HOPPED = _ONE[HEAD_FREE], _ONE[HEAD_HOPPED]
 
 
 @inlined
-def prepare(ready: Words, draws: Draws, rules: Rules, words: int) -> None:
-    """Unpack a batch, once for all tiles, to `ready[step, word or the ends, 2, replica]`.
+def unpack_draws(unpacked: Words, draws: Draws, rules: Rules, words: int) -> None:
+    """Unpack a batch, once for all tiles, to `unpacked[step, word or the ends, 2, replica]`.
 
     A word has the bits of the heads, and where those of the followers differ from them.
     """
@@ -56,24 +56,51 @@ def prepare(ready: Words, draws: Draws, rules: Rules, words: int) -> None:
                 follow, lead = last_draw(draws, words, at, rules.heads_differ)
             # Site L follows, for certain, a particle beyond the end.
             follow |= int(word == 0 and not rules.ring)
-            store(ready, first + 2 * word * LANES, lead)
-            store(ready, first + (2 * word + 1) * LANES, follow ^ lead)
+            store(unpacked, first + 2 * word * LANES, lead)
+            store(unpacked, first + (2 * word + 1) * LANES, follow ^ lead)
         for end in range(0 if rules.ring else 2):
             uniform = load(draws.ends, (2 * at + end) * LANES) >> (64 - CHANCE_BITS)
-            store(ready, first + (2 * words + end) * LANES, uniform)
+            store(unpacked, first + (2 * words + end) * LANES, uniform)
 
 
 @inlined
-def _drawn(ready: Words, row: int, tile: Vector) -> Vector:
-    return repeat(load(ready, row * LANES), tile)
+def steps(
+    tile: Words,
+    chances: Words,
+    zero: Vector,
+    rules: Rules,
+    unpacked: Words,
+    first: int,
+    stop: int,
+    head: bool,
+) -> Vector:
+    """Make these steps of the batch, and return the fields.
+
+    `chances` has the thresholds to leave, to enter and to refill. With `head`, the hops of the
+    head of site 1's cluster are counted too.
+    """
+    fields = zero
+    # Separate loops, so that each is compiled for its own case.
+    if rules.ring:
+        for at in range(first, stop):
+            fields += _ring_step(tile, zero, rules, unpacked, at)
+    else:
+        for at in range(first, stop):
+            fields += _open_step(tile, chances, zero, rules, unpacked, at, head)
+    return fields
+
+
+@inlined
+def _drawn(unpacked: Words, row: int, tile: Vector) -> Vector:
+    return repeat(load(unpacked, row * LANES), tile)
 
 
 @inlined
 def _moves(
-    occupied: Vector, before: Vector, moves_before: Vector, ready: Words, row: int
+    occupied: Vector, before: Vector, moves_before: Vector, unpacked: Words, row: int
 ) -> Vector:
     ahead = funnel(occupied, before, 1)
-    lead, differs = _drawn(ready, row, occupied), _drawn(ready, row + 1, occupied)
+    lead, differs = _drawn(unpacked, row, occupied), _drawn(unpacked, row + 1, occupied)
     willing = occupied & (lead ^ (ahead & differs))
     # A willing head borrows, and the borrow passes on for as long as its followers are willing.
     return willing & (ahead - willing - (moves_before >> 63))
@@ -81,16 +108,16 @@ def _moves(
 
 @inlined
 def _sweep(
-    tile: Words, before: Vector, moves_before: Vector, ready: Words, row: int, write: bool
+    tile: Words, before: Vector, moves_before: Vector, unpacked: Words, row: int, write: bool
 ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
     """As in update.py. Returns the moves of the first word, and bits and moves of the last two."""
     width = tile.shape[1]
     occupied = load_tile(tile, 0, before)
-    first = moves = _moves(occupied, before, moves_before, ready, row)
+    first = moves = _moves(occupied, before, moves_before, unpacked, row)
     for word in range(1, len(tile)):
         before, moves_before = occupied, moves
         occupied = load_tile(tile, word * width, before)
-        moves = _moves(occupied, before, moves_before, ready, row + 2 * word)
+        moves = _moves(occupied, before, moves_before, unpacked, row + 2 * word)
         if write:
             settled = (before ^ moves_before) | funnel(moves, moves_before, 63)
             store(tile, (word - 1) * width, settled)
@@ -98,20 +125,19 @@ def _sweep(
 
 
 @inlined
-def open_step(
-    tile: Words, chances: Words, zero: Vector, rules: Rules, ready: Words, at: int, head: bool
+def _open_step(
+    tile: Words, chances: Words, zero: Vector, rules: Rules, unpacked: Words, at: int, head: bool
 ) -> Vector:
-    """`chances` has the thresholds to leave, to enter and to refill. Returns the fields."""
     width, row = tile.shape[1], 2 * at * (len(tile) + 1)
-    uniform = _drawn(ready, row + 2 * len(tile), zero)
+    uniform = _drawn(unpacked, row + 2 * len(tile), zero)
     leaves = where_less(uniform, load_tile(chances, 0, zero), -1, 0)
-    at_the_exit = (leaves & _CROSSED) | _LAST_OCCUPIED
+    at_the_exit = (leaves & _CROSSED) | _COULD_EXIT
     fields = where_equal(load_tile(tile, 0, zero) & 1, 0, 0, at_the_exit)
-    _, before, moves_before, occupied, moves = _sweep(tile, ~zero, leaves, ready, row, True)
+    _, before, moves_before, occupied, moves = _sweep(tile, ~zero, leaves, unpacked, row, True)
     if head:
         spare = -rules.sites & 63
         fields += _first_head(~funnel(occupied, before, spare), funnel(moves, moves_before, spare))
-    uniform = _drawn(ready, row + 2 * len(tile) + 1, zero)
+    uniform = _drawn(unpacked, row + 2 * len(tile) + 1, zero)
     if_empty = where_less(uniform, load_tile(chances, width, zero), _EMPTY + _ENTERED, _EMPTY)
     if_vacated = where_less(
         uniform, load_tile(chances, 2 * width, zero), _VACATED + _REFILLED, _VACATED
@@ -132,12 +158,12 @@ def _first_head(holes: Vector, moves: Vector) -> Vector:
 
 
 @inlined
-def ring_step(tile: Words, zero: Vector, rules: Rules, ready: Words, at: int) -> Vector:
+def _ring_step(tile: Words, zero: Vector, rules: Rules, unpacked: Words, at: int) -> Vector:
     site_one, row = (rules.sites - 1) & 63, 2 * at * (len(tile) + 1)
     before = load_tile(tile, tile.size - tile.shape[1], zero) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(tile, before, zero, ready, row, False)[4] << (63 - site_one)
-    first, _, _, occupied, moves = _sweep(tile, before, moves, ready, row, True)
+    moves = _sweep(tile, before, zero, unpacked, row, False)[4] << (63 - site_one)
+    first, _, _, occupied, moves = _sweep(tile, before, moves, unpacked, row, True)
     _finish(tile, occupied, moves, (first & 1) << site_one)
     return (first & 1) << (FIELD_BITS * CROSSED)
 

@@ -1,4 +1,4 @@
-"""One time step of eight packed chains.
+"""The time steps of one block: eight packed chains.
 
 A word holds 64 sites, with site L in bit 0 of word 0, so particles move towards the low bits and
 the order of the update is the order in which an addition carries.
@@ -6,10 +6,9 @@ the order of the update is the order in which an addition carries.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined
+from gtasep_mpi.kernel.draws import Draws, Rules, draw_for, last_draw
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
 from gtasep_mpi.kernel.vector import (
     Vector,
@@ -22,53 +21,22 @@ from gtasep_mpi.kernel.vector import (
     where_less,
 )
 
-_EVEN_BITS = 0x5555555555555555
-
-
-class Rules(NamedTuple):
-    """A point, as the kernel reads it."""
-
-    sites: int
-    ring: bool
-    heads_differ: bool  # p is not p_m
-    leave: int
-    enter: int
-    refill: int
-    follower_recipe: Words
-    head_recipe: Words
-
-
-class Draws(NamedTuple):
-    """The random bits for a batch of steps.
-
-    The words for all but the last lattice word of each step come first. The last may hold few
-    sites, so 2^sharing steps take their bits from different parts of one word.
-    """
-
-    steps: int
-    sharing: int
-    followers: Words  # a bit a site, of probability p_m
-    heads: Words  # a bit for two sites, of probability p
-    ends: Words  # two uniform words a step
-    leftovers: Words
-    streams_before: Words
-
 
 @inlined
-def draw_for(draws: Draws, index: int, shift: int, heads_differ: bool) -> tuple[Vector, Vector]:
-    """Each site's bit in case its particle follows another, and in case it heads a cluster."""
-    follow = load(draws.followers, index * LANES) >> shift
-    if not heads_differ:
-        return follow, follow
-    # Two neighbours cannot both head a cluster, so a pair of sites needs one bit between them.
-    pairs = load(draws.heads, (index >> 1) * LANES) >> (shift + (index & 1))
-    return follow, (pairs & _EVEN_BITS) | ((pairs + pairs) & ~_EVEN_BITS)
-
-
-@inlined
-def last_draw(draws: Draws, words: int, at: int, heads_differ: bool) -> tuple[Vector, Vector]:
-    index = draws.steps * (words - 1) + (at >> draws.sharing)
-    return draw_for(draws, index, (at << (6 - draws.sharing)) & 63, heads_differ)
+def steps(lattice: Words, rules: Rules, draws: Draws, first: int, stop: int) -> Vector:
+    """Make these steps of the batch. Returns the number of particles that left site L."""
+    exits = splat(0)
+    # Separate loops, so that each is compiled for its own case.
+    if rules.ring:
+        for at in range(first, stop):
+            exits += _ring_step(lattice, rules, draws, at, rules.heads_differ)
+    elif rules.heads_differ:
+        for at in range(first, stop):
+            exits += _open_step(lattice, rules, draws, at, True)
+    else:
+        for at in range(first, stop):
+            exits += _open_step(lattice, rules, draws, at, False)
+    return exits
 
 
 @inlined
@@ -140,7 +108,7 @@ def _next_word(
 
 
 @inlined
-def open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
+def _open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
     """Make step `at` of the batch. Returns 1 in the lanes where a particle left site L."""
     # Site L follows, for certain, a particle beyond the end that moves with probability beta.
     leaves = where_less(load(draws.ends, 2 * at * LANES) >> (64 - CHANCE_BITS), rules.leave, 1, 0)
@@ -154,7 +122,7 @@ def open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ:
 
 
 @inlined
-def ring_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
+def _ring_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
     """The same on a ring, where a particle passes from site L to site 1."""
     site_one = (rules.sites - 1) & 63
     before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 # Answers whether the particle at a site (0 for one about to enter) moves, given its probability.
 Decide = Callable[[int, float], bool]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from gtasep_mpi.config.sweep import Effort, Sweep
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 
 
@@ -13,9 +13,7 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     """The first difference that matters between `new` and the sweep that `stored` was made for."""
     if not stored:
         return None
-    before, after = (
-        asdict(s.method) | {"ladder": s.ladder, "refill": s.refill} for s in (old, new)
-    )
+    before, after = (sweep.settings | {"ladder": sweep.ladder} for sweep in (old, new))
     for key in before:
         if before[key] != after[key]:
             return _differs(key, before[key], after[key])

@@ -6,11 +6,13 @@ import math
 from collections.abc import Sequence
 
 from gtasep_mpi.config.sweep import Effort
-from gtasep_mpi.model import SCALARS, Point
+from gtasep_mpi.kernel.counts import BINNED
+from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Goal, Stored
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import agrees
-from gtasep_mpi.statistics.replicas import TIMED, Replicas
+from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.statistics.tables import missed_targets
 
 # A trial is harder to pass than the final check: failing it only costs time.
@@ -88,13 +90,12 @@ def _growth_needed(replicas: Replicas, effort: Effort) -> float | None:
 
 def _variance_from_time(replicas: Replicas, name: str) -> float:
     """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
-    if (scalar := SCALARS.index(name)) >= len(TIMED):
+    if (scalar := SCALARS[name]).count not in BINNED:
         return 0.0
-    batches = in_batches(replicas.timed[:, scalar])
-    weights = in_batches(replicas.series[:, TIMED[scalar][1]])
+    batches, weights = map(in_batches, replicas.in_time(scalar))
     if not weights.all():
         return 0.0
     means = batches.sum(axis=0) / weights.sum(axis=0)
     scatter = (weights * (batches / weights - means) ** 2).sum(axis=0) / (BATCHES - 1)
-    scale = replicas.point.L if name == "density" else 1
+    scale = replicas.point.L if scalar.per_site else 1
     return float(scatter.mean() / weights.sum()) / scale**2

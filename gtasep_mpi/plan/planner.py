@@ -6,32 +6,30 @@ restart or in a reader, arrives at the same plan.
 
 from __future__ import annotations
 
-import functools
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from gtasep_mpi.config.sweep import Effort, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import Summary
-from gtasep_mpi.model import Point
+from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan import refine
 from gtasep_mpi.plan.goals import next_goal, resumed_goal, walk_goal
-from gtasep_mpi.plan.tasks import WALK, Finished, Goal, Stored, StoredWork, Task, Unit
-from gtasep_mpi.statistics.replicas import Replicas
+from gtasep_mpi.plan.tasks import WALK, Finished, Goal, Stored, StoredWork, Task
+from gtasep_mpi.statistics.replicas import ROW_OF, Replicas
 
 
 @dataclass(slots=True)
-class PointWork:
+class PointPlan:
     point: Point
     effort: Effort
     goal: Goal
     stored: dict[int, Stored]
     running: int = 0  # a bit a block
     finished: bool = False
-    below: PointWork | None = None  # the neighbouring rungs of a ladder
-    above: PointWork | None = None
+    below: PointPlan | None = None  # the neighbouring rungs of a ladder
+    above: PointPlan | None = None
 
     @property
     def records(self) -> list[Stored]:
@@ -46,14 +44,14 @@ class PointWork:
 
 class Planner:
     def __init__(
-        self, sweep: Sweep, stored: StoredWork, read_summary: Callable[[Stored], Summary]
+        self, sweep: Sweep, stored: StoredWork, read_binned: Callable[[Stored], BinnedCounts]
     ) -> None:
         self.sweep = sweep
-        self.works: dict[Point, PointWork] = {}
+        self.works: dict[Point, PointPlan] = {}
         self.unfinished = 0
         self.updates_planned = 0  # by this planner; grows as decisions are made
         self.stored = stored
-        self._read_summary = read_summary
+        self._read_binned = read_binned
         self._ready: list[Task] = []
         self._rounds = 0
         self._densities: dict[Point, refine.Density] = {}
@@ -66,7 +64,7 @@ class Planner:
         self._advance_all(works)
 
     def grown_to(self, sweep: Sweep) -> Planner:
-        return Planner(sweep, self.stored, self._read_summary)
+        return Planner(sweep, self.stored, self._read_binned)
 
     def take_ready(self) -> list[Task]:
         """The tasks that have become possible since the last call."""
@@ -75,14 +73,12 @@ class Planner:
 
     def with_places(self, task: Task) -> Task:
         """The task with its records where they lie now, as compaction moves them."""
-        if not any(unit.source or unit.handed_from for unit in task.units):
+        if not (task.source or task.handed_from):
             return task
-        work = self.works[task.point]
-        units = (self._unit(work, unit.number) or unit for unit in task.units)
-        return task._replace(units=tuple(units))
+        return self._task(self.works[task.point], task.number) or task
 
     def record(self, finished: Iterable[Finished]) -> None:
-        touched: dict[Point, PointWork] = {}
+        touched: dict[Point, PointPlan] = {}
         for point, number, stored in finished:
             work = self.works[point]
             work.stored[number] = stored
@@ -93,21 +89,21 @@ class Planner:
                 touched[point] = work
         self._advance_all(touched.values())
 
-    def finished_works(self) -> list[PointWork]:
+    def finished_works(self) -> list[PointPlan]:
         return [self.works[point] for point in sorted(self.works) if self.works[point].finished]
 
-    def replicas(self, work: PointWork) -> Replicas:
-        return Replicas.join(work.point, [self._read_summary(stored) for stored in work.records])
+    def replicas(self, work: PointPlan) -> Replicas:
+        return Replicas.join(work.point, [self._read_binned(stored) for stored in work.records])
 
-    def _add(self, point: Point, effort: Effort) -> PointWork:
+    def _add(self, point: Point, effort: Effort) -> PointPlan:
         stored = self.stored.setdefault(point, {})
         goal = resumed_goal(point, effort, list(stored.values()))
-        work = self.works[point] = PointWork(point, effort, goal, stored)
+        work = self.works[point] = PointPlan(point, effort, goal, stored)
         self.unfinished += 1
         self.updates_planned += work.updates_left
         return work
 
-    def _advance_all(self, works: Iterable[PointWork]) -> None:
+    def _advance_all(self, works: Iterable[PointPlan]) -> None:
         for work in works:
             self._advance(work)
         while not self.unfinished and self.sweep.refine and self._rounds < self.sweep.refine.rounds:
@@ -115,17 +111,18 @@ class Planner:
             for work in self._refined():
                 self._advance(work)
 
-    def _advance(self, work: PointWork) -> None:
+    def _advance(self, work: PointPlan) -> None:
         while not work.finished:
             behind = [
                 number
                 for number in range(work.effort.blocks)
                 if number not in work.stored or work.stored[number].clock < work.goal.end
             ]
+            for number in behind:
+                if not work.running >> number & 1 and (task := self._task(work, number)):
+                    self._ready.append(task)
+                    work.running |= 1 << number
             if behind:
-                self._send_out(
-                    work, [number for number in behind if not work.running >> number & 1]
-                )
                 return
             goal = None
             if work.goal.trial or work.effort.target_error:
@@ -139,34 +136,23 @@ class Planner:
                 work.goal = goal
                 self.updates_planned += work.updates_left
 
-    def _send_out(self, work: PointWork, numbers: list[int]) -> None:
-        groups: defaultdict[tuple[Goal, int], list[Unit]] = defaultdict(list)
-        for number in numbers:
-            if unit := self._unit(work, number):
-                walks = self.sweep.ladder and not _has_walked(work, number)
-                goal = walk_goal(work.point, work.effort) if walks else work.goal
-                groups[goal, unit.source.clock if unit.source else 0].append(unit)
-                work.running |= 1 << number
-        for (goal, clock), units in groups.items():
-            every = work.effort.measure_every
-            self._ready.append(Task(work.point, goal, every, clock, tuple(units)))
-
-    def _unit(self, work: PointWork, number: int) -> Unit | None:
+    def _task(self, work: PointPlan, number: int) -> Task | None:
         """None while the block waits for the rung that it starts from."""
+        walks = self.sweep.ladder and not _has_walked(work, number)
+        goal = walk_goal(work.point, work.effort) if walks else work.goal
+        begun = (work.point, number, goal, work.effort.measure_every)
         if source := work.stored.get(number):
-            return Unit(number, source)
-        if previous := work.above if number % 2 else work.below:
-            return (
-                Unit(number, None, previous.stored[number])
-                if _has_walked(previous, number)
-                else None
-            )
-        return _new_unit(number)
+            return Task(*begun, source.clock, source)
+        if (previous := work.above if number % 2 else work.below) is None:
+            return Task(*begun)
+        if _has_walked(previous, number):
+            return Task(*begun, handed_from=previous.stored[number])
+        return None
 
-    def _refined(self) -> list[PointWork]:
+    def _refined(self) -> list[PointPlan]:
         for point in self.works.keys() - self._densities.keys():
             replicas = self.replicas(self.works[point])
-            shared = replicas.values[1] if self.sweep.method.shared else None
+            shared = replicas.values[ROW_OF["density"]] if self.sweep.method.shared else None
             self._densities[point] = refine.Density(*replicas.estimates()["density"], shared)
         added = []
         for name, line in self._lines:
@@ -178,12 +164,6 @@ class Planner:
         return added
 
 
-def _has_walked(work: PointWork, number: int) -> bool:
+def _has_walked(work: PointPlan, number: int) -> bool:
     stored = work.stored.get(number)
     return stored is not None and (stored.goal.stage != WALK or stored.clock == stored.goal.end)
-
-
-@functools.cache
-def _new_unit(number: int) -> Unit:
-    """Shared between points, as a large sweep has millions."""
-    return Unit(number)

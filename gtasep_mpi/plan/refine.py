@@ -10,7 +10,7 @@ import numpy as np
 
 from gtasep_mpi.config.axes import DECIMALS
 from gtasep_mpi.config.sweep import with_value
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import PARAMETERS, Point
 from gtasep_mpi.statistics.replicas import Floats
 
 _SIGNIFICANCE = 4.0
@@ -31,10 +31,8 @@ def new_points(
         return []
     x = np.array([getattr(point, parameter) for point in line])
     density, error = np.nan_to_num([densities[point][:2] for point in line]).T
-    # Points of another p or p_m have other noise.
-    shared = [
-        densities[point].replicas if parameter in ("alpha", "beta") else None for point in line
-    ]
+    shares_noise = PARAMETERS[parameter].shares_noise
+    shared = [densities[point].replicas if shares_noise else None for point in line]
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     bend = np.abs(density[1:-1] - (1 - right) * density[:-2] - right * density[2:])
     noise = np.sqrt(error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gtasep_mpi.kernel.block import words_for
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 # A rough model of an AVX-512 core. It orders and batches the work and changes no result.
 _SECONDS_A_WORD = 7e-9
 _WORDS_AT_THE_ENDS = 1
 _STEPS_A_SAMPLE = 8
-_SECONDS_A_UNIT = 4e-4
+_SECONDS_A_TASK = 4e-4
+# Of a lone task's time: making the random bits, and all else once it is in a group.
+DRAWING, UPDATING = 0.8, 0.2
 
 WALK = -1
 
@@ -43,37 +45,31 @@ class Stored(NamedTuple):
         return (self.goal.stage, self.clock) > (other.goal.stage, other.clock)
 
 
-class Unit(NamedTuple):
-    """One block of a point: new, continued from `source`, or started from another rung."""
+class Task(NamedTuple):
+    """Take a block to a goal. It is new, continued from `source`, or handed on by another rung."""
 
-    number: int
+    point: Point
+    number: int  # of the block
+    goal: Goal
+    measure_every: int
+    clock: int = 0
     source: Stored | None = None
     handed_from: Stored | None = None
 
-
-class Task(NamedTuple):
-    """Units of one point that have the same way to go."""
-
-    point: Point
-    goal: Goal
-    measure_every: int
-    clock: int
-    units: tuple[Unit, ...]
-
     @property
-    def seconds_a_unit(self) -> float:
+    def seconds(self) -> float:
         steps = self.goal.end - self.clock
         steps_in_effect = steps + _STEPS_A_SAMPLE * min(steps, self.goal.steps) / self.measure_every
         words = words_for(self.point.L) + _WORDS_AT_THE_ENDS
-        return _SECONDS_A_UNIT + _SECONDS_A_WORD * words * steps_in_effect
-
-    @property
-    def seconds(self) -> float:
-        return len(self.units) * self.seconds_a_unit
+        return _SECONDS_A_TASK + _SECONDS_A_WORD * words * steps_in_effect
 
 
-def singly(tasks: Iterable[Task]) -> list[Task]:
-    return [task._replace(units=(unit,)) for task in tasks for unit in task.units]
+# What a thread is given at a time: groups, each of tasks that share their noise, the longest first.
+Batch = list[list[Task]]
+
+
+def seconds_of(group: Sequence[Task]) -> float:
+    return DRAWING * group[0].seconds + UPDATING * sum(task.seconds for task in group)
 
 
 class Finished(NamedTuple):

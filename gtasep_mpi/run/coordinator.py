@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.plan.groups import GroupScheduler
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.run.messages import Dismiss, Halt, Progress, Work
@@ -30,9 +29,7 @@ class Coordinator:
         self.stop_reason: str | None = None
         self._planner, self._world, self._threads = planner, world, threads
         self._workers = world.size * len(threads)
-        self._scheduler = (GroupScheduler if planner.sweep.method.shared else Scheduler)(
-            self._workers
-        )
+        self._scheduler = Scheduler(self._workers, planner.sweep.method.shared)
         self._idle = deque(
             (rank, thread) for thread in range(len(threads)) for rank in range(world.size)
         )
@@ -74,8 +71,8 @@ class Coordinator:
         self._scheduler.add(self._planner.take_ready())
         while self._idle and self._scheduler and not self.stop_reason:
             rank, thread = self._idle.popleft()
-            batch = [self._planner.with_places(task) for task in self._scheduler.take()]
-            sources = (unit.source or unit.handed_from for task in batch for unit in task.units)
+            batch = [list(map(self._planner.with_places, g)) for g in self._scheduler.take()]
+            sources = (task.source or task.handed_from for group in batch for task in group)
             self._reading[rank, thread] = {stored.path for stored in sources if stored}
             if rank:
                 self._world.send(rank, Work(thread, batch))

@@ -49,7 +49,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
         check_nodes(world, claim)
         contents = workspace.contents()
         sweep = contents.furthest_from(sweep) if grow else sweep
-        planner = workspace.checked(contents, sweep).plan(sweep, source.summary)
+        planner = workspace.checked(contents, sweep).plan(sweep, source.binned)
         for blocks in planner.stored.values():
             for stored in blocks.values():
                 source.record(stored)  # Damage must show now, and not after hours of work.

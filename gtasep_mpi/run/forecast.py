@@ -11,12 +11,13 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES, TILE
+from gtasep_mpi.kernel.group import load_kernel
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
-from gtasep_mpi.plan.groups import largest_groups, seconds_of
-from gtasep_mpi.plan.planner import Planner, PointWork
-from gtasep_mpi.plan.tasks import Goal, Task, Unit
-from gtasep_mpi.run.group_run import GroupRun, Storable, load_kernels
-from gtasep_mpi.statistics.tables import REPLICA_ROW, curve_row
+from gtasep_mpi.plan.planner import Planner, PointPlan
+from gtasep_mpi.plan.scheduler import Scheduler
+from gtasep_mpi.plan.tasks import Goal, Task, seconds_of
+from gtasep_mpi.run.group_run import GroupRun, Storable
+from gtasep_mpi.statistics.columns import REPLICA_ROW, curve_row
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEGMENT_BYTES
 from gtasep_mpi.storage.scan import Source
@@ -47,18 +48,19 @@ class Forecast:
 
 def forecast(planner: Planner) -> Forecast:
     method, works = planner.sweep.method, list(planner.works.values())
-    load_kernels(method)
+    load_kernel(method.tiled)
     pending = {work.point: work for work in works if not work.finished}
 
     def costs(worst: bool, shared: bool) -> tuple[list[list[Task]], list[float]]:
-        tasks = [_remaining(work, worst) for work in pending.values()]
-        groups = largest_groups(tasks) if shared else [[task] for task in tasks]
+        scheduler = Scheduler(1, shared)
+        scheduler.add(_remaining(work, worst) for work in pending.values())
+        groups = [group for batch in scheduler for group in batch]
         blocks = (np.mean([pending[task.point].effort.blocks for task in g]) for g in groups)
-        return groups, [float(n) * _seconds(g, shared) for g, n in zip(groups, blocks, strict=True)]
+        return groups, [float(n) * seconds_of(g) for g, n in zip(groups, blocks, strict=True)]
 
     groups, least = costs(False, method.shared)
     slowness = _mean_by_weight(least, lambda index: time_ratio(groups[index], method))
-    longest = max((_seconds(group[:TILE], method.shared) for group in groups), default=1.0)
+    longest = max((seconds_of(group[:TILE]) for group in groups), default=1.0)
     useful_ranks = max(1, round(sum(least) / longest))
     sites = [work.effort.blocks * (work.point.L + _MODEL_SITES // 4) for work in works]
     density = _mean_by_weight(
@@ -90,23 +92,19 @@ def forecast(planner: Planner) -> Forecast:
 
 def time_ratio(group: list[Task], method: Method) -> float:
     """Measured over modelled time, on a shortened copy."""
-    scale = min(1.0, _CALIBRATION_SECONDS / _seconds(group, method.shared))
+    scale = min(1.0, _CALIBRATION_SECONDS / seconds_of(group))
     shortened = []
     for task in group:
         left = task.goal.end - task.clock
         steps = min(left, task.goal.steps)
         goal = Goal(0, math.ceil((left - steps) * scale), math.ceil(steps * scale), False)
-        shortened.append(task._replace(goal=goal, clock=0, units=(Unit(0),)))
+        shortened.append(task._replace(goal=goal, clock=0))
     began = time.perf_counter()
     _run(shortened, method)
-    return (time.perf_counter() - began) / _seconds(shortened, method.shared)
+    return (time.perf_counter() - began) / seconds_of(shortened)
 
 
-def _seconds(group: list[Task], shared: bool) -> float:
-    return seconds_of(group) if shared else group[0].seconds_a_unit
-
-
-def _remaining(work: PointWork, worst: bool) -> Task:
+def _remaining(work: PointPlan, worst: bool) -> Task:
     """For one of its blocks."""
     goal, effort = work.goal, work.effort
     if goal.trial:
@@ -114,7 +112,7 @@ def _remaining(work: PointWork, worst: bool) -> Task:
     if worst and effort.target_error:
         goal = goal._replace(steps=effort.max_steps)
     clock = sum(stored.clock for stored in work.stored.values()) // effort.blocks
-    return Task(work.point, goal, effort.measure_every, clock, (Unit(0),))
+    return Task(work.point, 0, goal, effort.measure_every, clock)
 
 
 def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -> float:
@@ -127,7 +125,7 @@ def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -
     return float(np.mean([measured[index] for index in drawn]))
 
 
-def _stored_bytes(work: PointWork, method: Method) -> float:
+def _stored_bytes(work: PointPlan, method: Method) -> float:
     """From a scale model, as a jammed or unrelaxed chain compresses far better than others."""
     point, goal = work.point, _remaining(work, False).goal
     scale = min(1.0, _MODEL_SITES / point.L)
@@ -136,11 +134,9 @@ def _stored_bytes(work: PointWork, method: Method) -> float:
     samples = math.ceil(goal.steps / work.effort.measure_every)
     warmup, steps = (min(math.ceil(count * scale), _MODEL_STEPS) for count in goal[1:3])
     every = max(steps // samples, 1)
-    task = Task(model, Goal(0, warmup, steps, False), every, 0, (Unit(0),))
+    task = Task(model, 0, Goal(0, warmup, steps, False), every)
     (record,) = (records.encode(*found) for found in _run([task], method))
-    header = records.decode_header(record)
-    assert header
-    fixed = header.summary_end + 8 * STREAM_LENGTH
+    fixed = records.whole_header(record).binned_end + 8 * STREAM_LENGTH
     # Further samples add half a bit to each site's count for every doubling.
     growth = 1 + max(math.log2(samples * every / steps), 0) / LANES
     return work.effort.blocks * (fixed + (len(record) - fixed) * growth / scale)

@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import Block, words_for
-from gtasep_mpi.kernel.counts import no_counts
-from gtasep_mpi.kernel.engine import Engine, load_kernel, start_block
-from gtasep_mpi.kernel.group import Group, in_step, load_group_kernel
+from gtasep_mpi.kernel.block import Block, start_block, words_for
+from gtasep_mpi.kernel.counts import CURVE_COUNTS, no_counts
+from gtasep_mpi.kernel.group import Group, in_step
 from gtasep_mpi.plan.tasks import WALK, Goal, Stored, Task
 
 _FIRST_SLICE_WORDS = 200_000
@@ -18,16 +17,8 @@ _FIRST_SLICE_WORDS = 200_000
 Storable = tuple[Block, int, Goal]
 
 
-def load_kernels(method: Method) -> None:
-    """Compile what this method needs, or fetch it from the cache, rather than on first use."""
-    if method.shared or method.controlled:
-        load_group_kernel()
-    else:
-        load_kernel()
-
-
 class GroupRun:
-    """Each task has one unit. The earliest run; others join as the clock reaches theirs."""
+    """The earliest blocks run; others join as the clock reaches theirs."""
 
     def __init__(
         self, tasks: Sequence[Task], method: Method, read: Callable[[Stored], Block]
@@ -37,11 +28,8 @@ class GroupRun:
         self.unfinished = list(range(len(tasks)))
         self._words = _FIRST_SLICE_WORDS
         every = [task.measure_every for task in tasks]
-        if method.shared or method.controlled:
-            self._advance = Group(blocks, every, [not task.goal.trial for task in tasks]).advance
-        else:
-            engine = Engine(tasks[0].point)
-            self._advance = lambda slots, until: engine.advance(blocks[0], until, every[0])
+        curves = [not task.goal.trial for task in tasks]
+        self._group = Group(blocks, every, curves, method.tiled)
 
     def advance(self, seconds: float) -> int:
         """Run for about this long, or to the next goal. Returns the site updates made."""
@@ -56,7 +44,7 @@ class GroupRun:
         full = clock + max(1, self._words // (words_for(sites) * len(slots)))
         until = min(full, *ends, *(event for event in events if event > clock))
         began = time.monotonic()
-        self._advance(slots, until)
+        self._group.advance(until, slots)
         if until == full:
             self._words = (
                 int(self._words * min(8, seconds / max(time.monotonic() - began, 1e-9))) + 1
@@ -83,22 +71,23 @@ class GroupRun:
         return [self._storable(slot) for slot in moved]
 
     def _storable(self, slot: int) -> Storable:
-        return self._blocks[slot], self._tasks[slot].units[0].number, self._tasks[slot].goal
+        return self._blocks[slot], self._tasks[slot].number, self._tasks[slot].goal
 
 
 def _opened(task: Task, method: Method, read: Callable[[Stored], Block]) -> Block:
-    (unit,), point = task.units, task.point
-    if unit.source:
-        block = read(unit.source)
+    point = task.point
+    if task.source:
+        block = read(task.source)
     else:
-        lattice = read(unit.handed_from).handover if unit.handed_from else None
+        lattice = read(task.handed_from).handover if task.handed_from else None
         # A rung walks with noise of its own: the last rung's bits would meet their own result.
         shared = method.shared and task.goal.stage != WALK
-        block = start_block(point, method.seed, unit.number, lattice, shared)
-    if block.warmup != task.goal.warmup:
-        controlled = method.controlled and not point.is_ring
-        block.counts, block.warmup = (
-            no_counts(point.L, method.correlations, controlled),
-            task.goal.warmup,
+        block = start_block(point, method.seed, task.number, lattice, shared)
+    blank = no_counts(point.L, method.correlations, method.controlled and not point.is_ring)
+    if block.warmup != task.goal.warmup or block.clock <= block.warmup:
+        block.counts, block.warmup = blank, task.goal.warmup
+    elif task.goal.trial:  # Its record has no curves.
+        block.counts = block.counts._replace(
+            **{name: getattr(blank, name) for name in CURVE_COUNTS}
         )
     return block

@@ -14,8 +14,9 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
-from gtasep_mpi.kernel.counts import Summary
-from gtasep_mpi.model import Point, checked_count
+from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.model.checks import checked_count
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Goal, Stored
 from gtasep_mpi.results import Results
@@ -91,7 +92,7 @@ def simulate(
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
     store = _Memory()
-    planner = Planner(sweep, {}, store.read_summary)
+    planner = Planner(sweep, {}, store.read_binned)
     world = World(Watchdog())
     computing = WorkerThreads(
         0, [store] * threads, store.read_block, sweep.method, math.inf, world.watchdog
@@ -121,8 +122,9 @@ class _Memory:
     def read_block(self, stored: Stored) -> Block:
         return records.decode_block(self._records[stored.offset])
 
-    def read_summary(self, stored: Stored) -> Summary:
-        return records.decode_summary(self._records[stored.offset])
+    def read_binned(self, stored: Stored) -> BinnedCounts:
+        record = self._records[stored.offset]
+        return records.decode_binned(record, records.whole_header(record))
 
     def checkpoint(self, blocks: Iterable[tuple[Block, int, Goal]]) -> None:
         """Memory does not outlive a crash."""

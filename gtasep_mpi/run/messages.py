@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gtasep_mpi.config.sweep import Method
-from gtasep_mpi.plan.tasks import Task
+from gtasep_mpi.plan.tasks import Batch
 
 
 class Start(NamedTuple):
@@ -18,7 +18,7 @@ class Start(NamedTuple):
 
 class Work(NamedTuple):
     thread: int
-    batch: list[Task]
+    batch: Batch
 
 
 class Halt(NamedTuple):

@@ -1,4 +1,4 @@
-"""Running units on threads, in slices, with checkpoints."""
+"""Running tasks on threads, in slices, with checkpoints."""
 
 from __future__ import annotations
 
@@ -11,8 +11,7 @@ from typing import NamedTuple, Protocol
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.plan.groups import groups_in
-from gtasep_mpi.plan.tasks import Finished, Goal, Stored, Task, singly
+from gtasep_mpi.plan.tasks import Batch, Finished, Goal, Stored, Task
 from gtasep_mpi.run.group_run import GroupRun
 from gtasep_mpi.run.mpi.watchdog import Watchdog
 
@@ -55,7 +54,7 @@ class WorkerThreads:
         self._checkpoint_seconds, self._watchdog = checkpoint_seconds, watchdog
         self._halted = False
         self._updates = [0] * len(stores)
-        self._inboxes = [queue.SimpleQueue[list[Task] | None]() for _ in stores]
+        self._inboxes = [queue.SimpleQueue[Batch | None]() for _ in stores]
         self._threads = [
             threading.Thread(target=self._serve, args=(thread,), daemon=True)
             for thread in range(len(stores))
@@ -71,7 +70,7 @@ class WorkerThreads:
         """Site updates made so far."""
         return sum(self._updates)
 
-    def assign(self, thread: int, batch: list[Task]) -> None:
+    def assign(self, thread: int, batch: Batch) -> None:
         self._inboxes[thread].put(batch)
 
     def halt(self) -> None:
@@ -96,12 +95,11 @@ class WorkerThreads:
             self.reports.put(self._run_batch(thread, batch))
             self._watchdog.rest()
 
-    def _run_batch(self, thread: int, batch: list[Task]) -> Report:
+    def _run_batch(self, thread: int, batch: Batch) -> Report:
         finished: list[Finished] = []
-        groups = groups_in(batch) if self._method.shared else [[task] for task in singly(batch)]
-        group, stopped = groups[0], False
+        group, stopped = batch[0], False
         try:
-            for group in groups:
+            for group in batch:
                 finished += self._run_group(thread, group)
                 if stopped := self._must_stop():
                     break

@@ -7,7 +7,7 @@ import queue
 import time
 from pathlib import Path
 
-from gtasep_mpi.run.group_run import load_kernels
+from gtasep_mpi.kernel.group import load_kernel
 from gtasep_mpi.run.last_write import Write, help_to_write
 from gtasep_mpi.run.messages import Dismiss, Exit, Halt, Progress, Start, Work
 from gtasep_mpi.run.mpi.nodes import answer_the_check
@@ -23,7 +23,7 @@ def source_for(world: World) -> Source:
 
 
 def start_threads(start: Start, world: World) -> WorkerThreads:
-    load_kernels(start.method)
+    load_kernel(start.method.tiled)
     journals = [Journal(Path(start.journal_folder), start.job) for _ in range(start.threads)]
     read = source_for(world).block
     return WorkerThreads(

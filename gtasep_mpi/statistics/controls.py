@@ -15,15 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import (
+    COULD_EXIT,
     EMPTY,
     ENTERED,
     HEAD_FREE,
     HEAD_HOPPED,
-    LAST_OCCUPIED,
     REFILLED,
     VACATED,
 )
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 Floats = NDArray[np.float64]
 
@@ -39,7 +39,7 @@ def zero_mean_counts(point: Point, exits: NDArray[np.int64], ends: NDArray[np.in
         [
             ends[:, ENTERED] - point.alpha * ends[:, EMPTY],
             ends[:, REFILLED] - point.refill * ends[:, VACATED],
-            exits - point.beta * ends[:, LAST_OCCUPIED],
+            exits - point.beta * ends[:, COULD_EXIT],
             ends[:, HEAD_HOPPED] - point.p * ends[:, HEAD_FREE],
             ends[:, ENTERED] + ends[:, REFILLED] - exits,
         ],

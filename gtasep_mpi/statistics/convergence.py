@@ -9,13 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, SAMPLES, STEPS
-from gtasep_mpi.statistics.replicas import TIMED, Floats, Replicas
+from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, SAMPLES, STEPS
+from gtasep_mpi.statistics.replicas import CONTROLLED_ROWS, ROW_OF, Floats, Replicas
 
 # For each of at most 17 tests, so that about 0.3% of relaxed points are flagged.
 FALSE_ALARM = 2e-4
 
-_WATCHED, _THEIR_TRIALS = [EXITS, PARTICLES, CLUSTERS], [STEPS, SAMPLES, SAMPLES]
+_DENSITY = ROW_OF["density"]
+_WATCHED, _THEIR_TRIALS = [EXITS, PARTICLES, HEADS], [STEPS, SAMPLES, SAMPLES]
 
 
 def agrees(replicas: Replicas, laddered: bool, false_alarm: float = FALSE_ALARM) -> bool:
@@ -27,13 +28,15 @@ def agrees(replicas: Replicas, laddered: bool, false_alarm: float = FALSE_ALARM)
 
 def hysteresis(replicas: Replicas) -> tuple[float, float]:
     """The density of the replicas that walked down a ladder less that of those that walked up."""
-    difference, error = _contrast(replicas.values[1], replicas.walked_down, 1 / replicas.trials[1])
+    difference, error = _contrast(
+        replicas.values[_DENSITY], replicas.walked_down, 1 / replicas.trials[_DENSITY]
+    )
     return float(difference), float(error)
 
 
 def autocorrelation_time(replicas: Replicas) -> float:
     """The integrated time of the density in steps, from the scatter of the replicas' means."""
-    means = replicas.plain_counts[1] / replicas.samples
+    means = replicas.plain_counts[_DENSITY] / replicas.samples
     variance = float(replicas.squares.mean() / replicas.samples - means.mean() ** 2)
     if replicas.point.is_ring or variance <= 0:
         return math.nan
@@ -53,7 +56,7 @@ def _scores(replicas: Replicas, groups: list[NDArray[np.bool_]]) -> Iterator[Flo
     for group in groups:
         yield np.divide(*_contrast(values, group, np.append(1 / (first + second), coarse)))
     if len(replicas.ends):  # A smaller error must be matched by a sharper test.
-        values, grains = replicas.values[: len(TIMED)], 3 / replicas.trials[: len(TIMED)]
+        values, grains = replicas.values[CONTROLLED_ROWS], 3 / replicas.trials[CONTROLLED_ROWS]
         yield np.divide(*_contrast(values, replicas.started_full, grains))
 
 

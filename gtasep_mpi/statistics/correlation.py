@@ -6,7 +6,7 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import SAMPLES, Counts
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.replicas import Floats
 
 

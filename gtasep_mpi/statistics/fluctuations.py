@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from gtasep_mpi.kernel.counts import CLUSTERS, EXITS, PARTICLES, STEPS
+from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, STEPS
 from gtasep_mpi.statistics.replicas import Replicas
 
 _LEAST_BINS = 4
@@ -36,5 +36,5 @@ def _particle_variance(replicas: Replicas) -> float:
     """Of a stretch as long as the chain, were the runs of particles and of holes independent."""
     sites = replicas.point.L
     totals = replicas.series.sum(axis=(0, 2)) / (len(replicas) * replicas.samples * sites)
-    mixing, clusters = totals[PARTICLES] * (1 - totals[PARTICLES]), max(totals[CLUSTERS], 1 / sites)
+    mixing, clusters = totals[PARTICLES] * (1 - totals[PARTICLES]), max(totals[HEADS], 1 / sites)
     return float(sites * mixing * max(2 * mixing / clusters - 1, 0))

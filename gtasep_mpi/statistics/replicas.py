@@ -1,4 +1,4 @@
-"""The counts of all replicas of a point, side by side."""
+"""The counts of all replicas of a point, side by side, and the scalars that they give."""
 
 from __future__ import annotations
 
@@ -11,58 +11,69 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import EXITS, PARTICLES, SAMPLES, STEPS, Summary
-from gtasep_mpi.model import SCALARS, Point
+from gtasep_mpi.kernel.counts import BINNED, EXITS, SITE_COUNTS, STEPS, BinnedCounts
+from gtasep_mpi.model.observables import SCALARS, Scalar
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
 
 Floats = NDArray[np.float64]
 
-# The first scalars have time bins: the quantity that is counted, and its trials.
-TIMED = ((EXITS, STEPS), (PARTICLES, SAMPLES))
+ROW_OF = {name: row for row, name in enumerate(SCALARS)}  # in the arrays with a row a scalar
+_CONTROLLED = [scalar for scalar in SCALARS.values() if scalar.is_controlled]
+CONTROLLED_ROWS = [ROW_OF[scalar.name] for scalar in _CONTROLLED]
 _RARE_COUNTS = 3
 
 
 @dataclass(frozen=True)
 class Replicas:
     point: Point
-    series: NDArray[np.int64]  # [used time bin, quantity, replica]
+    series: NDArray[np.int64]  # [used time bin, one of BINNED, replica]
     squares: Floats
-    plain_counts: NDArray[np.int64]  # [scalar, replica], in the order of SCALARS
+    ends: NDArray[np.int64]  # [used time bin, control, replica]; empty for the plain estimator
+    plain_counts: Floats  # [scalar, replica]
     trials: Floats  # [scalar]: what a replica's count is divided by
     steps: int
     samples: int
-    ends: NDArray[np.int64]  # [used time bin, control, replica]; empty for the plain estimator
 
     @classmethod
-    def join(cls, point: Point, summaries: Sequence[Summary]) -> Replicas:
-        series, squares, marks, ends = (
-            np.concatenate(part, axis=-1) for part in zip(*summaries, strict=True)
+    def join(cls, point: Point, blocks: Sequence[BinnedCounts]) -> Replicas:
+        series, squares, ends, sites = (
+            np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)
         )
-        totals, used = series.sum(axis=0), series[:, STEPS, 0] > 0
-        steps, samples = int(totals[STEPS, 0]), int(totals[SAMPLES, 0])
-        counts = np.vstack([totals[EXITS], totals[PARTICLES], marks])
-        trials = np.array([steps, samples * point.L, *[samples] * len(marks)], float)
-        return cls(
-            point, series[used], squares, counts, trials, steps, samples, ends[used[: len(ends)]]
-        )
-
-    @cached_property
-    def timed(self) -> NDArray[Any]:
-        """The estimator's `counts[time bin, current or density, replica]`."""
-        counts, trials = (self.series[:, list(rows)] for rows in zip(*TIMED, strict=True))
-        if not len(self.ends):
-            return counts
-        controls = zero_mean_counts(self.point, self.series[:, EXITS], self.ends)
-        return corrected(counts.astype(float), trials.astype(float), controls)
-
-    @cached_property
-    def counts(self) -> NDArray[Any]:
-        return np.vstack([self.timed.sum(axis=0), self.plain_counts[len(TIMED) :]])
+        totals = dict(zip((*BINNED, *SITE_COUNTS), (*series.sum(axis=0), *sites), strict=True))
+        counts = np.array([totals[scalar.count] for scalar in SCALARS.values()], float)
+        counts[counts < 0] = np.nan
+        trials = [float(totals[s.trials][0]) * point.L**s.per_site for s in SCALARS.values()]
+        used, lengths = series[:, STEPS, 0] > 0, (int(totals[n][0]) for n in ("steps", "samples"))
+        ends = ends[used[: len(ends)]]
+        return cls(point, series[used], squares, ends, counts, np.array(trials), *lengths)
 
     def __len__(self) -> int:
         return len(self.squares)
 
-    @property
+    def in_time(self, scalar: Scalar) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """The estimator's counts and their trials, by time bin and replica, of a binned scalar."""
+        counts, trials = (self.series[:, BINNED.index(n)] for n in (scalar.count, scalar.trials))
+        if scalar.is_controlled and len(self.ends):
+            return self._controlled[:, _CONTROLLED.index(scalar)], trials
+        return counts, trials
+
+    @cached_property
+    def _controlled(self) -> Floats:
+        """[time bin, controlled scalar, replica]"""
+        rows = ((BINNED.index(s.count), BINNED.index(s.trials)) for s in _CONTROLLED)
+        counts, trials = (self.series[:, list(at)].astype(float) for at in zip(*rows, strict=True))
+        controls = zero_mean_counts(self.point, self.series[:, EXITS], self.ends)
+        return corrected(counts, trials, controls)
+
+    @cached_property
+    def counts(self) -> Floats:
+        counts = self.plain_counts.copy()
+        if len(self.ends):
+            counts[CONTROLLED_ROWS] = self._controlled.sum(axis=0)
+        return counts
+
+    @cached_property
     def values(self) -> Floats:
         values: Floats = self.counts / self.trials[:, None]
         return values
@@ -83,11 +94,11 @@ class Replicas:
             least = np.minimum(errors, _RARE_COUNTS / (len(self) * self.trials))
             means, controlled = self._mean_and_error(self.counts)
             errors = np.fmax(controlled, least)
-        return {name: (float(means[at]), float(errors[at])) for at, name in enumerate(SCALARS)}
+        return {name: (float(means[at]), float(errors[at])) for name, at in ROW_OF.items()}
 
-    def _mean_and_error(self, counts: NDArray[Any]) -> tuple[Floats, Floats]:
-        sums = counts.sum(axis=1, dtype=float)
-        return mean_and_error(sums, counts.var(axis=1, ddof=1), len(self), self.trials)
+    def _mean_and_error(self, counts: Floats) -> tuple[Floats, Floats]:
+        variances = counts.var(axis=1, ddof=1)
+        return mean_and_error(counts.sum(axis=1), variances, len(self), self.trials)
 
 
 def mean_and_error(

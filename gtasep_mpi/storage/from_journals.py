@@ -6,18 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtasep_mpi.plan.planner import Planner, PointWork
+from gtasep_mpi.plan.planner import Planner, PointPlan
 from gtasep_mpi.plan.tasks import Stored
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics import tables
+from gtasep_mpi.statistics.columns import POINT_ROW, Table
 from gtasep_mpi.storage.records import decode_block
 from gtasep_mpi.storage.saving import save
 
 
 def results_from(
-    planner: Planner, works: list[PointWork], read: Callable[[Stored], bytes], complete: bool
+    planner: Planner, works: list[PointPlan], read: Callable[[Stored], bytes], complete: bool
 ) -> Results:
-    rows = np.empty(len(works), tables.POINT_ROW)
+    rows = np.empty(len(works), POINT_ROW)
     values = []
     for number, work in enumerate(works):
         replicas = planner.replicas(work)
@@ -30,7 +31,7 @@ def results_from(
         )[0]
         values.append(tables.replica_rows(replicas))
 
-    def curves(number: int) -> tables.Table:
+    def curves(number: int) -> Table:
         sums = tables.CurveSums(works[number].point)
         for stored in works[number].records:
             sums.add(decode_block(read(stored)).counts)

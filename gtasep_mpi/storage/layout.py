@@ -7,6 +7,7 @@ import importlib.metadata
 import json
 import platform
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
@@ -14,7 +15,8 @@ import numpy as np
 
 from gtasep_mpi import __version__
 from gtasep_mpi.kernel import STREAM_VERSION
-from gtasep_mpi.statistics import tables
+from gtasep_mpi.model.parameters import PARAMETERS
+from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, Table, curve_row
 from gtasep_mpi.storage import FORMAT_VERSION
 
 FORMAT_NAME = b"gtasep-mpi"
@@ -32,13 +34,22 @@ def checksum(rows: Any) -> int:
     return zlib.crc32(rows.tobytes())
 
 
+def point_bytes(
+    starts: Sequence[int], row: Any, replicas: Table, curves: Table
+) -> dict[str, bytes]:
+    """By dataset, all but its records. `starts` are the rows at which the point starts in each."""
+    index = np.array([(*starts[2:4], *map(checksum, (row, replicas, curves)))], INDEX_ROW)
+    found = {"points": row, "index": index, "replicas": replicas, "curves": curves}
+    return {name: table.tobytes() for name, table in found.items()}
+
+
 def datasets(correlations: int) -> dict[str, np.dtype[Any]]:
     """Every list that has an item a dataset follows this order."""
     return {
-        "points": tables.POINT_ROW,
+        "points": POINT_ROW,
         "index": INDEX_ROW,
-        "replicas": tables.REPLICA_ROW,
-        "curves": tables.curve_row(correlations),
+        "replicas": REPLICA_ROW,
+        "curves": curve_row(correlations),
         "records": np.dtype(np.uint8),
     }
 
@@ -54,6 +65,7 @@ def attributes(config: bytes, parallel: bool) -> dict[str, Any]:
         "format": np.bytes_(FORMAT_NAME),
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
+        "parameters": np.bytes_(" ".join(PARAMETERS)),
         "config_crc": zlib.crc32(config),
         "versions": np.bytes_(json.dumps(versions)),
         "driver": np.bytes_("mpio" if parallel else "serial"),

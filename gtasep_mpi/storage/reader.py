@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gtasep_mpi.errors import InputError, StorageError
-from gtasep_mpi.kernel.counts import Summary
+from gtasep_mpi.kernel.counts import BinnedCounts
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.combining import combined
 from gtasep_mpi.storage import lock, result_file
-from gtasep_mpi.storage.combine import combined
 from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.scan import Source
@@ -42,8 +42,8 @@ class _Moving:
         self._workspace, self._first = workspace, work
         self._moved: dict[Stored, Stored] = {}
 
-    def summary(self, stored: Stored) -> Summary:
-        return self._follow(Source().summary, stored)
+    def binned(self, stored: Stored) -> BinnedCounts:
+        return self._follow(Source().binned, stored)
 
     def record(self, stored: Stored) -> bytes:
         return self._follow(Source().record, stored)
@@ -125,7 +125,7 @@ def _read(
             if contents.journalled is None:
                 break
             source = _Moving(workspace, contents.work())
-            planner = contents.plan(contents.journalled.sweep, source.summary)
+            planner = contents.plan(contents.journalled.sweep, source.binned)
             if contents.file_is_current(planner):
                 break
             answer = from_journals(contents, planner, source)

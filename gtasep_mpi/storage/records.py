@@ -1,11 +1,14 @@
-"""The state of one block as checksummed bytes: a header, a summary and a body."""
+"""The state of one block as checksummed bytes: a header, then two parts of named arrays.
+
+The first part is the small one that gives every scalar. The second has the chains and the curves.
+"""
 
 from __future__ import annotations
 
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +16,29 @@ from numpy.typing import NDArray
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import (
+    AT_THE_ENDS,
+    BINNED,
     BINS,
-    END_COUNTS,
-    QUANTITIES,
+    CURVE_COUNTS,
+    NOT_COUNTED,
+    SITE_COUNTS,
+    BinnedCounts,
     Counts,
-    Summary,
-    no_counts,
-    summarize,
+    binned,
 )
-from gtasep_mpi.model import KEY_SIZE, Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Goal
+from gtasep_mpi.storage.older import records as older_records
 
-MAGIC = b"gTASEP\x00\x01"
-_FIELDS = struct.Struct(f"<8s{KEY_SIZE}sIiqq?qQQI")
+Arrays = dict[str, NDArray[np.int64]]
+
+MARK = b"gTASEP\x00"  # A record of any version starts so.
+_MAGIC = MARK + b"\x03"
+# Enough to read a header, of any version, whose key has room for many more parameters.
+MOST_HEADER_SIZE = 1024
+_FIELDS = struct.Struct("<8sHIiqq?qQQI")
 _CHECKSUM = struct.Struct("<I")
-_ARRAY = struct.Struct("<BQ")
-HEADER_SIZE = _FIELDS.size + _CHECKSUM.size
+_ARRAY = struct.Struct("<BBQ")
 
 
 class Header(NamedTuple):
@@ -36,98 +46,118 @@ class Header(NamedTuple):
     number: int
     goal: Goal
     clock: int
-    summary_size: int
-    body_size: int
-    checksum: int  # of the summary and the body
-
-    @property
-    def summary_end(self) -> int:
-        return HEADER_SIZE + self.summary_size
-
-    @property
-    def size(self) -> int:
-        return self.summary_end + self.body_size
+    header_end: int
+    binned_end: int
+    size: int
+    checksum: int  # of the two parts
 
 
 def encode(block: Block, number: int, goal: Goal) -> bytes:
-    series, squares, marks, controls = summarize(block.counts, block.point)
-    # The arrays that format 2 added come last, and only if they were asked for.
-    summary = _pack((series, squares.view(np.int64), marks, *[controls] * bool(len(controls))))
-    *curves, pairs, _ = block.counts[2:]
-    if goal.trial:  # Its counts are dropped, and only the summary is ever looked at.
-        curves = [curve[:0] for curve in curves]
-    body = _pack(
-        (block.streams, block.lattice, block.handover, *curves, *[pairs] * bool(len(pairs)))
+    counts = binned(block.counts, block.point)
+    first = _pack(
+        [
+            *zip(BINNED, counts.series.swapaxes(0, 1), strict=True),
+            *zip(AT_THE_ENDS, counts.controls.swapaxes(0, 1), strict=True),
+            *zip(SITE_COUNTS, counts.sites, strict=True),
+            ("squares", counts.squares.view(np.int64)),
+        ]
     )
-    checksum = zlib.crc32(body, zlib.crc32(summary))
-    place = (block.point.to_bytes(), number, *goal, block.clock)
-    fields = _FIELDS.pack(MAGIC, *place, len(summary), len(body), checksum)
-    return b"".join((fields, _CHECKSUM.pack(zlib.crc32(fields)), summary, body))
+    state = [("streams", block.streams), ("lattice", block.lattice), ("handover", block.handover)]
+    # A trial's counts are dropped, and only its first part is ever looked at.
+    curves = [] if goal.trial else [(name, getattr(block.counts, name)) for name in CURVE_COUNTS]
+    second, key = _pack(state + curves), block.point.key()
+    sizes = (len(first), len(second), zlib.crc32(second, zlib.crc32(first)))
+    header = _FIELDS.pack(_MAGIC, len(key), number, *goal, block.clock, *sizes) + key
+    assert len(header) + _CHECKSUM.size <= MOST_HEADER_SIZE
+    return b"".join((header, _CHECKSUM.pack(zlib.crc32(header)), first, second))
 
 
 def decode_header(record: bytes) -> Header | None:
     """The header that `record` starts with, or None if it is short or damaged."""
-    fields = record[: _FIELDS.size]
-    if record[_FIELDS.size : HEADER_SIZE] != _CHECKSUM.pack(zlib.crc32(fields)):
+    if older_records.is_older(record):
+        key, fields, end = older_records.header(record)
+    elif record.startswith(_MAGIC) and len(record) >= _FIELDS.size:
+        _, key_size, *fields = _FIELDS.unpack_from(record)
+        end = _FIELDS.size + key_size
+        key = record[_FIELDS.size : end]
+    else:
         return None
-    magic, key, number, stage, warmup, steps, trial, *rest = _FIELDS.unpack(fields)
-    if magic != MAGIC:
+    if record[end : end + _CHECKSUM.size] != _CHECKSUM.pack(zlib.crc32(record[:end])):
         return None
-    return Header(Point.from_bytes(key), number, Goal(stage, warmup, steps, trial), *rest)
+    number, *goal, clock, first, second, checksum = fields
+    end += _CHECKSUM.size
+    ends = (end, end + first, end + first + second)
+    return Header(Point.from_key(key), number, Goal(*goal), clock, *ends, checksum)
 
 
-def is_whole(record: bytes) -> bool:
-    header = decode_header(record)
-    if header is None or len(record) != header.size:
-        return False
-    return zlib.crc32(memoryview(record)[HEADER_SIZE:]) == header.checksum
-
-
-def decode_summary(record: bytes) -> Summary:
-    """The summary; `record` may end after it."""
-    series, squares, marks, *controls = _unpack(record[HEADER_SIZE : _header(record).summary_end])
-    return Summary(
-        series.reshape(BINS, QUANTITIES, LANES),
-        squares.view(np.float64),
-        marks.reshape(-1, LANES),
-        np.array(controls, np.int64).reshape(-1, END_COUNTS, LANES),
-    )
-
-
-def decode_block(record: bytes) -> Block:
-    header = _header(record)
-    series, squares, _, controls = decode_summary(record)
-    streams, *by_lane = _unpack(record[header.summary_end :])
-    lattice, handover, *curves = (array.reshape(-1, LANES) for array in by_lane)
-    counted = np.array(curves[4:], np.int64).reshape(-1, LANES)
-    if header.goal.trial:
-        curves = list(no_counts(header.point.L)[2:])
-    profile, clusters, gaps, largest = curves[:4]
-    counts = Counts(series, squares, profile, clusters, gaps, largest, counted, controls)
-    return Block(header.point, lattice, streams, header.clock, header.goal.warmup, counts, handover)
-
-
-def _header(record: bytes) -> Header:
+def whole_header(record: bytes) -> Header:
     header = decode_header(record)
     if header is None:
         raise ValueError("the header of a record is damaged")
     return header
 
 
-def _pack(arrays: Iterable[NDArray[np.int64]]) -> bytes:
-    """Each array in the fewest bytes an element that hold it."""
+def is_whole(record: bytes) -> bool:
+    header = decode_header(record)
+    if header is None or len(record) != header.size:
+        return False
+    return zlib.crc32(memoryview(record)[header.header_end :]) == header.checksum
+
+
+def decode_binned(record: bytes, header: Header) -> BinnedCounts:
+    """`record` may end after its first part."""
+    unpack = older_records.first_part if older_records.is_older(record) else _unpack
+    arrays = unpack(zlib.decompress(record[header.header_end : header.binned_end]))
+    return BinnedCounts(
+        _side_by_side(arrays, BINNED, BINS),
+        arrays["squares"].view(np.float64),
+        _side_by_side(arrays, AT_THE_ENDS, BINS * (AT_THE_ENDS[0] in arrays)),
+        _side_by_side(arrays, SITE_COUNTS, 1)[0],
+    )
+
+
+def decode_block(record: bytes) -> Block:
+    header = whole_header(record)
+    series, squares, controls, _ = decode_binned(record, header)
+    unpack = older_records.second_part if older_records.is_older(record) else _unpack
+    arrays = unpack(zlib.decompress(record[header.binned_end :]))
+    lattice, handover, *curves = (
+        arrays.get(name, np.zeros(0, np.int64)).reshape(-1, LANES)
+        for name in ("lattice", "handover", *CURVE_COUNTS)
+    )
+    counts, warmup = Counts(series, squares, controls, *curves), header.goal.warmup
+    return Block(header.point, lattice, arrays["streams"], header.clock, warmup, counts, handover)
+
+
+def _side_by_side(arrays: Arrays, names: tuple[str, ...], bins: int) -> NDArray[np.int64]:
+    """[time bin, count, replica]"""
+    stacked = np.zeros((bins, len(names), LANES), np.int64)
+    for row, name in enumerate(names if bins else ()):
+        if name in arrays:
+            stacked[:, row] = arrays[name].reshape(bins, LANES)
+        else:
+            stacked[0, row] = NOT_COUNTED
+    return stacked
+
+
+def _pack(arrays: Iterable[tuple[str, NDArray[np.int64]]]) -> bytes:
+    """Each array that is not empty, in the fewest bytes an element that hold it."""
     parts = []
-    for array in arrays:
-        largest = int(array.view(np.uint64).max(initial=0))
-        width = next(width for width in (1, 2, 4, 8) if largest >> (8 * width) == 0)
-        parts += [_ARRAY.pack(width, array.size), array.astype(f"<u{width}").tobytes()]
+    for name, array in arrays:
+        if array.size:
+            bits = int(array.view(np.uint64).max()).bit_length()
+            width = 1 if bits <= 8 else 2 if bits <= 16 else 4 if bits <= 32 else 8
+            heading = _ARRAY.pack(len(name), width, array.size) + name.encode()
+            parts += [heading, array.astype(f"<u{width}").tobytes()]
     return zlib.compress(b"".join(parts), 1)
 
 
-def _unpack(packed: bytes) -> Iterator[NDArray[Any]]:
-    raw = zlib.decompress(packed)
-    offset = 0
+def _unpack(raw: bytes) -> Arrays:
+    arrays, offset = {}, 0
     while offset < len(raw):
-        width, size = _ARRAY.unpack_from(raw, offset)
-        yield np.frombuffer(raw, f"<u{width}", size, offset + _ARRAY.size).astype(np.int64)
-        offset += _ARRAY.size + width * size
+        letters, width, size = _ARRAY.unpack_from(raw, offset)
+        offset += _ARRAY.size + letters
+        name = raw[offset - letters : offset].decode()
+        arrays[name] = np.frombuffer(raw, f"<u{width}", size, offset).astype(np.int64)
+        offset += width * size
+    return arrays

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import functools
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,13 +14,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gtasep_mpi.config.parse import method_in
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
+from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.tables import Table, from_format_1, point_of
+from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, Table, point_of, widened
 from gtasep_mpi.storage import FORMAT_VERSION, scan
+from gtasep_mpi.storage.later_scalars import fill_in_scalars
 from gtasep_mpi.storage.layout import FORMAT_NAME, checksum
+from gtasep_mpi.storage.older.points import fill_in_format_1
 from gtasep_mpi.storage.saving import save
 
 
@@ -47,6 +50,9 @@ def _opened(path: Path) -> Iterator[Any]:
                 if not np.array_equal(file.attrs.get("format"), FORMAT_NAME):
                     raise foreign
                 check_version(path, int(file.attrs["format_version"]))
+                # Without it, points that differ in it would pass for one.
+                for name in set(file.attrs.get("parameters", b"").decode().split()) - {*PARAMETERS}:
+                    raise InputError(f"{path} has the parameter {name}, which this version lacks")
                 yield file
     except GtasepError:
         raise
@@ -85,8 +91,16 @@ def read_results(path: Path) -> Results:
         rows, index, config = file["points"][()], file["index"][()], _config(file)
         if [checksum(row) for row in rows] != index["points_crc"].tolist():
             raise ValueError("wrong checksum in /points")
+        rows = widened(rows, POINT_ROW)
         if file.attrs["format_version"] == 1:
-            rows = from_format_1(rows, method_in(config))
+            fill_in_format_1(rows, config)
+        try:
+            later = fill_in_scalars(rows, file["records"])
+        except (ValueError, zlib.error):
+            later = {}
+            warnings.warn(
+                f"{path} has a damaged record, so it may lack newer scalars", stacklevel=2
+            )
         pooled: dict[int, frozenset[int]] = {}
         for number, stream in file["pooled"][()].tolist() if "pooled" in file else ():
             pooled[number] = pooled.get(number, frozenset()) | {stream}
@@ -123,8 +137,15 @@ def read_results(path: Path) -> Results:
             )
         return found
 
+    @functools.cache
+    def replicas(number: int) -> Table:
+        found = widened(part("replicas", number, rows["replicas"][number]), REPLICA_ROW)
+        if number in later:
+            found[list(later[number].dtype.names or ())] = later[number]
+        return found
+
     details = Details(
-        functools.cache(lambda number: part("replicas", number, rows["replicas"][number])),
+        replicas,
         lambda number: part("curves", number, rows["L"][number] + 1),
         records if continues else None,
         pooled,

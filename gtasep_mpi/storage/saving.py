@@ -11,8 +11,10 @@ import numpy as np
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import pooled_streams, records_of, tables_of
+from gtasep_mpi.statistics.columns import widened
 from gtasep_mpi.storage.journal import cannot_write
-from gtasep_mpi.storage.layout import INDEX_ROW, attributes, checksum, datasets
+from gtasep_mpi.storage.layout import attributes, datasets, point_bytes
 from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.shares import Chunk
 from gtasep_mpi.storage.writer import Draft, Layout
@@ -41,26 +43,19 @@ def save(results: Results, name: str, overwrite: bool) -> None:
 
 
 def _write(results: Results, draft: Path) -> None:
-    details, numbers = results._details, results._numbers.tolist()
     kinds = datasets(int(results["correlations"].max()))
-    records = [details.records(number) if details.records else b"" for number in numbers]
+    records = list(map(records_of, results))
     pooled = [
-        (row, stream)
-        for row, n in enumerate(numbers)
-        for stream in sorted(details.pooled.get(n, ()))
+        (row, stream) for row, x in enumerate(results) for stream in sorted(pooled_streams(x))
     ]
     sizes = [[1, 1, x.replicas, x.L + 1, len(raw)] for x, raw in zip(results, records, strict=True)]
     starts, config = np.cumsum([[0] * len(kinds), *sizes], axis=0).tolist(), results.config.encode()
     layout = Layout(str(draft), False, attributes(config, False), config, kinds, starts[-1])
     with contextlib.closing(Draft(layout)) as file:
         file.create()
-        for row, number, raw, start in zip(results._rows, numbers, records, starts, strict=False):
-            found = details.curves(number)
-            curves = np.full(len(found), np.nan, kinds["curves"])
-            curves[list(found.dtype.names or ())] = found
-            replicas = details.replicas(number)
-            index = np.array([(*start[2:4], *map(checksum, (row, replicas, curves)))], INDEX_ROW)
-            tables = (table.tobytes() for table in (row, index, replicas, curves))
-            file.put(Chunk(start, [*map(bytearray, (*tables, raw))]))
+        for point, raw, start in zip(results, records, starts, strict=False):
+            row, replicas, curves = tables_of(point)
+            contents = point_bytes(start, row, replicas, widened(curves, kinds["curves"]))
+            file.put(Chunk(start, [*map(bytearray, (*contents.values(), raw))]))
         if pooled:
             file.add("pooled", np.array(pooled, [("point", "<i8"), ("stream", "<i8")]))

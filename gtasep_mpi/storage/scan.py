@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import Summary
-from gtasep_mpi.model import Point
+from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Finished, Goal, Stored, StoredWork
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEAL, SUFFIX
+
+_USUAL_FIRST_PART = 8192  # bytes, with the header
 
 
 class Source(NamedTuple):
@@ -33,12 +35,15 @@ class Source(NamedTuple):
     def block(self, stored: Stored) -> Block:
         return records.decode_block(self.record(stored))
 
-    def summary(self, stored: Stored) -> Summary:
-        header = records.decode_header(self._read(stored, records.HEADER_SIZE))
+    def binned(self, stored: Stored) -> BinnedCounts:
+        start = self._read(stored, min(stored.size, _USUAL_FIRST_PART))
+        header = records.decode_header(start)
         if header is None or (header.clock, header.size) != (stored.clock, stored.size):
             raise damaged_at(stored.path, stored.offset)
+        if len(start) < header.binned_end:
+            start = self._read(stored, header.binned_end)
         try:
-            return records.decode_summary(self._read(stored, header.summary_end))
+            return records.decode_binned(start, header)
         except zlib.error:
             raise damaged_at(stored.path, stored.offset) from None
 
@@ -47,7 +52,7 @@ class Source(NamedTuple):
         while True:
             cause = "the file ends early"
             try:
-                with open(stored.path, "rb", buffering=records.HEADER_SIZE) as file:
+                with open(stored.path, "rb") as file:
                     file.seek(stored.offset)
                     if len(content := file.read(size)) == size:
                         return content
@@ -103,7 +108,7 @@ def keep(work: StoredWork, point: Point, number: int, stored: Stored) -> None:
 
 def _headers(descriptor: int, name: str, offset: int, end: int) -> Iterator[Finished]:
     goals: dict[Goal, Goal] = {}  # Shared, as a large sweep has millions of records.
-    while header := records.decode_header(os.pread(descriptor, records.HEADER_SIZE, offset)):
+    while header := records.decode_header(os.pread(descriptor, records.MOST_HEADER_SIZE, offset)):
         if offset + header.size > end:
             return
         goal = goals.setdefault(header.goal, header.goal)
@@ -115,7 +120,7 @@ def _headers(descriptor: int, name: str, offset: int, end: int) -> Iterator[Fini
 
 def _has_a_later_header(descriptor: int, offset: int, size: int) -> bool:
     with mmap.mmap(descriptor, size, access=mmap.ACCESS_READ) as content:
-        while (offset := content.find(records.MAGIC, offset + 1)) >= 0:
-            if records.decode_header(content[offset : offset + records.HEADER_SIZE]):
+        while (offset := content.find(records.MARK, offset + 1)) >= 0:
+            if records.decode_header(content[offset : offset + records.MOST_HEADER_SIZE]):
                 return True
     return False

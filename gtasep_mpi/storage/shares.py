@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gtasep_mpi.config.sweep import Effort, Method
-from gtasep_mpi.kernel.counts import summarize
-from gtasep_mpi.model import Point
+from gtasep_mpi.kernel.counts import binned
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Stored
 from gtasep_mpi.statistics import tables
 from gtasep_mpi.statistics.replicas import Replicas
 from gtasep_mpi.storage import records
-from gtasep_mpi.storage.layout import INDEX_ROW, checksum, datasets
+from gtasep_mpi.storage.layout import datasets, point_bytes
 from gtasep_mpi.storage.scan import Source
 
 _CHUNK_BYTES = 4 << 20
@@ -62,22 +62,16 @@ def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
 def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
     position = np.array(share.starts)
     for entry in share.entries:
-        summaries, sums = [], tables.CurveSums(entry.point)
+        blocks, sums = [], tables.CurveSums(entry.point)
         for stored in entry.records:
             record = source.record(stored)
             counts = records.decode_block(record).counts
-            summaries.append(summarize(counts, entry.point))
+            blocks.append(binned(counts, entry.point))
             sums.add(counts)
             yield "records", record
-        replicas = Replicas.join(entry.point, summaries)
+        replicas = Replicas.join(entry.point, blocks)
         warmup = entry.records[0].goal.warmup
-        found = {
-            "points": tables.point_row(
-                replicas, entry.effort, warmup, share.laddered, share.method
-            ),
-            "replicas": tables.replica_rows(replicas),
-            "curves": sums.rows(),
-        }
-        found["index"] = np.array([(*position[2:4], *map(checksum, found.values()))], INDEX_ROW)
-        yield from ((name, rows.tobytes()) for name, rows in found.items())
+        row = tables.point_row(replicas, entry.effort, warmup, share.laddered, share.method)
+        found = (row, tables.replica_rows(replicas), sums.rows())
+        yield from point_bytes(position.tolist(), *found).items()
         position += entry.rows

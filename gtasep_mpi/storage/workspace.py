@@ -15,7 +15,7 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
-from gtasep_mpi.kernel.counts import Summary
+from gtasep_mpi.kernel.counts import BinnedCounts
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Stored, StoredWork
@@ -52,8 +52,8 @@ class Contents:
                     scan.keep(work, point, number, stored)
         return work
 
-    def plan(self, sweep: Sweep, read: Callable[[Stored], Summary] | None = None) -> Planner:
-        return Planner(sweep, self.work(), read or scan.Source().summary)
+    def plan(self, sweep: Sweep, read: Callable[[Stored], BinnedCounts] | None = None) -> Planner:
+        return Planner(sweep, self.work(), read or scan.Source().binned)
 
     def furthest_from(self, sweep: Sweep) -> Sweep:
         """The stored sweep, if it has grown from this one."""
@@ -185,6 +185,7 @@ class Workspace:
     def _journalled(self) -> Holding | None:
         if (manifest := self._manifest()) is None:
             return None
+        sweep = parse_config(manifest.config, f"the config in {self.manifest}")
         work: StoredWork = {}
         seen: set[Path] = set()
         while paths := [path for path in self._listed(manifest) if path not in seen]:
@@ -197,7 +198,6 @@ class Workspace:
                     vanished = True  # A live job has put newer records elsewhere.
             if not vanished:
                 break
-        sweep = parse_config(manifest.config, f"the config in {self.manifest}")
         return Holding(sweep, work, manifest.stream_version)
 
     def _manifest(self) -> Manifest | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import Point, checked_point
+from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
 from gtasep_mpi.theory.ring import solve_ring
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import checked_count, checked_point
+from gtasep_mpi.model.checks import checked_count
+from gtasep_mpi.model.parameters import checked_point
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq
 
-from gtasep_mpi.model import PAPER, STATIONARY, Point, checked_point, checked_probability
+from gtasep_mpi.model.checks import checked_probability
+from gtasep_mpi.model.parameters import PAPER, STATIONARY, Point, checked_point
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 Floats = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 Floats = NDArray[np.float64]
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.model import Point
+from gtasep_mpi.model.parameters import Point
 
 MAX_EXACT_SITES = 22
 

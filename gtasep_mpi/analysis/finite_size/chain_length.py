@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
-from gtasep_mpi.model import OPEN
+from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import PointResult
 
 # In cluster lengths. Corrections to scaling go as cluster length / L, so fits can follow them from

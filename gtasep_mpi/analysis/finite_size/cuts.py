@@ -11,7 +11,8 @@ from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask, data_of
 from gtasep_mpi.analysis.slices import RATES, constants, other_rate, split
 from gtasep_mpi.config.sweep import with_value
-from gtasep_mpi.model import NOISE, PROBABILITIES, Point
+from gtasep_mpi.model.checks import NOISE
+from gtasep_mpi.model.parameters import CONTINUOUS, Point
 from gtasep_mpi.results import PointResult, Results
 
 LEAST_VALUES = 3  # Fewer cannot show a bend.
@@ -47,7 +48,7 @@ class Cut:
     def top(self) -> PointResult:
         """The point at the highest value, at the largest size that has it."""
         order = np.lexsort([self.points[name] for name in (*RATES, "L", self.along)])
-        return self.points._subset(order[-1:]).point()
+        return self.points.subset(order[-1:]).point()
 
     @cached_property
     def least_size(self) -> float:
@@ -64,7 +65,7 @@ class Cut:
         return self.least_size > self.top.L
 
     def where(self, keep: Mask) -> Cut:
-        return replace(self, points=self.points._subset(keep))
+        return replace(self, points=self.points.subset(keep))
 
     def parts(self) -> list[Cut]:
         """One for each setting of the parameters that are held, by rising values."""
@@ -86,14 +87,14 @@ class Cut:
 
 def usable(results: Results) -> Results:
     """The points that can bear on a transition: relaxed, and with particles in motion."""
-    return results._subset(results["converged"] & (results["current"] > 0))
+    return results.subset(results["converged"] & (results["current"] > 0))
 
 
 def cuts_of(points: Results, along: str, tied: tuple[str, ...] = ()) -> list[Cut]:
     """All that have enough usable values, by rising values of the other parameters."""
     points = usable(points)
     for name in tied:
-        points = points._subset(_equal(points, along, name))
+        points = points.subset(_equal(points, along, name))
     lines = split(points, "L", along, *tied)
     found = [Cut(line, along, tied) for line in lines if len(set(line[along])) >= LEAST_VALUES]
     return sorted(found, key=lambda cut: list(cut.at.values()))
@@ -103,7 +104,7 @@ def tied_to(points: Results, along: str) -> tuple[str, ...]:
     """The other parameters that vary with this one and equal it at every point."""
     if len(np.unique(points[along])) < 2:
         return ()
-    return tuple(n for n in PROBABILITIES if n != along and _equal(points, along, n).all())
+    return tuple(n for n in CONTINUOUS if n != along and _equal(points, along, n).all())
 
 
 def _equal(points: Results, one: str, other: str) -> Mask:

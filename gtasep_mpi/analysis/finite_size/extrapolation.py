@@ -77,7 +77,7 @@ def decay(results: Results) -> Fit:
             f"a decay length needs at least {LEAST_SIZES} sizes with p_full known to 20%; there "
             f"are {clear.sum()}"
         )
-    results = results._subset(clear)
+    results = results.subset(clear)
     data = data_of(results, "p_full", "L")
     if data.y[0] - data.y[-1] < _CHANGES * np.hypot(data.error[0], data.error[-1]):
         raise NotEnoughData("p_full does not decay over these sizes")

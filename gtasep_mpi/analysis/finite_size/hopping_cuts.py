@@ -96,7 +96,7 @@ class HoppingCut:
         along, points = self.cut.along, self.cut.points
         longest = [verdict.longest for verdict in self.verdicts]
         least = np.interp(points[along], self.cut.values, [*map(chain_length.least_size, longest)])
-        points = points._subset((points["L"] >= least) & (points["p_m"] < 1))
+        points = points.subset((points["L"] >= least) & (points["p_m"] < 1))
         data = data_of(points, "current", along, points[along])
         require_sizes(data, LEAST_SIZES, "a fit")
         lengths, apart = (

@@ -120,8 +120,8 @@ class Plane:
         elif short := [t for t in critical if t.size_needed and t.kind == CONTINUOUS]:
             # Below the transition the current has its limit; beyond it, it is too high.
             cut, top = short[0].cut, short[0].cut.top
-            below = cut.points._subset(cut.points[cut.along] <= short[0].bracket.low)
-            below = below._subset(below["L"] == below["L"].max(initial=0))
+            below = cut.points.subset(cut.points[cut.along] <= short[0].bracket.low)
+            below = below.subset(below["L"] == below["L"].max(initial=0))
             least = float((below["current"] - SURE * below["current_err"]).max(initial=0))
             most = (
                 top.current + SURE * top.current_err if math.isfinite(short[0].bracket.high) else 1

@@ -21,6 +21,7 @@ from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.slices import ends_are_alike, other_rate
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import joined
 from gtasep_mpi.statistics.estimate import weighted_mean
 
 _MOST_PROFILES = 4  # Those furthest beyond the transition; more would add little.
@@ -144,12 +145,12 @@ def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
 def _is_dense_below(found: Transition) -> bool:
     """Whether the phase that the cut leaves is denser than its top, so that the exit limited it."""
     cut = found.cut
-    last = cut.points._subset(cut.points[cut.along] == max(found.bracket.low, cut.values[0]))
+    last = cut.points.subset(cut.points[cut.along] == max(found.bracket.low, cut.values[0]))
     return bool(last["density"][-1] > cut.top.density)
 
 
 def _together(plane: Results, cuts: list[Cut]) -> Cut:
-    return Cut(plane._joined(cut.points for cut in cuts), cuts[0].along)
+    return Cut(joined(plane, (cut.points for cut in cuts)), cuts[0].along)
 
 
 def _on_one_plateau(cuts: list[Cut]) -> list[Cut]:
@@ -157,7 +158,7 @@ def _on_one_plateau(cuts: list[Cut]) -> list[Cut]:
     if not cuts or cuts[0].top.p_m == 1:
         return []
     cuts = [cut for cut in cuts if not still_rises(cut)]
-    tops = [cut.points._subset(cut.points[cut.along] == cut.values[-1]) for cut in cuts]
+    tops = [cut.points.subset(cut.points[cut.along] == cut.values[-1]) for cut in cuts]
     sizes = [size for top in tops for size in top["L"].tolist()]
     if not sizes:
         return []

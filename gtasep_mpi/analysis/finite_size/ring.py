@@ -97,7 +97,7 @@ class Ring:
 
     def _advice(self) -> str:
         low, high = self._brackets["peak"]
-        highest = self.points._subset(np.lexsort([self._data.y, self._data.L])[-1:]).point()
+        highest = self.points.subset(np.lexsort([self._data.y, self._data.L])[-1:]).point()
         if self.at["p_m"] == 1:
             return "at p_m = 1 the current rises until the ring is full"
         if 2 * chain_length.least_size(highest) > highest.L or not chain_length.is_long(highest):

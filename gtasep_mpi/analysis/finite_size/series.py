@@ -19,6 +19,7 @@ from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, CLEARLY
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import joined
 from gtasep_mpi.statistics.estimate import Estimate, weighted_mean
 
 _MOST_SERIES = 30  # on a plateau; with more, the priors and not the noise set the error
@@ -65,7 +66,7 @@ def decay_length_of(series: Results) -> Fit:
     least = chain_length.size_for_the_exit(series.point(L=series["L"][-1]))
     if (series["L"] >= least).sum() < LEAST_SIZES:
         raise NotEnoughData("the gaps do not close within these chains")
-    fit = decay_of(series._subset(series["L"] >= least))
+    fit = decay_of(series.subset(series["L"] >= least))
     if not _level(series.select(L=fit.sizes), "current"):
         raise NotEnoughData("the current still changes with L")
     return fit
@@ -95,7 +96,7 @@ def plateau_fit(plane: Results, all_series: Sequence[Results]) -> WindowFit | No
     inside = [part for part in map(maximal_part, falling[:_MOST_SERIES]) if part]
     if not inside:
         return None
-    points = plane._joined(inside)
+    points = joined(plane, inside)
     data = data_of(points, "current", "L", points["alpha"] + 1j * points["beta"])
     level, smallest = float(data.y.min()), data.L.min()
     priors = {
@@ -119,7 +120,7 @@ def maximal_part(series: Results) -> Results | None:
         least = chain_length.LONG * chain_length.cluster_length(longest)
         for point in points[: len(series) - LEAST_SIZES + 1]:
             if least <= point.L and falls_at_both_ends(point):
-                return series._subset(series["L"] >= point.L)
+                return series.subset(series["L"] >= point.L)
     return None
 
 
@@ -133,7 +134,7 @@ def _plateau(v: Values, L: Floats, x: Floats, smallest: float) -> Floats:
 def _long_enough(series: Results, observable: str) -> Results:
     if trouble := shortness(series, observable):
         raise NotEnoughData(trouble)
-    return series._subset(series["L"] >= _least_size(series, observable))
+    return series.subset(series["L"] >= _least_size(series, observable))
 
 
 def _least_size(series: Results, observable: str) -> float:
@@ -152,7 +153,7 @@ def _accepted(fit: Fit) -> Fit:
 def _level(series: Results, observable: str) -> Fit | None:
     """Away from transitions the approach is exponential, and only the smallest L may show it."""
     for first in range(min(2, len(series) - LEAST_SIZES + 1)):
-        data = data_of(larger := series._subset(np.arange(first, len(series))), observable, "L")
+        data = data_of(larger := series.subset(np.arange(first, len(series))), observable, "L")
         if np.ptp(data.y) < _NOT_LEVEL * data.error.max():
             fit = constant(larger, observable)
             if fit.p_value >= ADEQUATE_FIT:

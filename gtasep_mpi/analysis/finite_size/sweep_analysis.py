@@ -18,7 +18,9 @@ from gtasep_mpi.analysis.fitting.data import NotEnoughData, settled
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import model_point
 from gtasep_mpi.wording import plural
 
 # A cut with this many values was meant as one. With fewer, it may be a few settings side by side.
@@ -91,20 +93,20 @@ class SweepAnalysis:
             except NotEnoughData as error:
                 messages.append(f"{label(constants(points))}: {error}")
 
-        crossed: set[int] = set()
+        crossed: set[Point] = set()
         for plane in self.planes:
             for found in plane.transitions if pooled else plane.single_cuts():
                 long = len(found.cut.values) >= _VALUES_OF_A_LONG_CUT
                 if found.fit or (long and found.kind != FILLING):
                     attempt(found.cut.points, partial(collapse_of, found))
                 if found.fit or (long and found.is_bracketed):
-                    crossed.update(found.cut.points._numbers.tolist())
+                    crossed.update(map(model_point, found.cut.points))
         for found in self.hopping_transitions:
             x, (low, high) = found.cut.points[found.cut.along], found.bracket
-            crossed.update(found.cut.points._numbers[(low <= x) & (x <= high)].tolist())
-        for series in split(self.results._subset(settled(self.results, observable)), "L"):
+            crossed.update(map(model_point, found.cut.points.subset((low <= x) & (x <= high))))
+        for series in split(self.results.subset(settled(self.results, observable)), "L"):
             # Within a transition's window no single power of L holds.
-            if len(series) > 1 and series._numbers[0] not in crossed:
+            if len(series) > 1 and model_point(next(iter(series))) not in crossed:
                 attempt(series, partial(in_length.limit_of, series, observable, exponent))
             if self.planes and in_length.shows_a_decay(series):
                 attempt(series, partial(in_length.decay_of, series))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import OBSERVABLES, SCALARS
+from gtasep_mpi.model.observables import OBSERVABLES, SCALARS
 from gtasep_mpi.results import Results
 
 Floats = NDArray[np.float64]

@@ -137,7 +137,7 @@ def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
 def _warnings(
     fitted: WindowFit, points: Results, observable: str, names: Sequence[str]
 ) -> Iterator[str]:
-    if unconverged := [str(point) for point in points._subset(~settled(points, observable))]:
+    if unconverged := [str(point) for point in points.subset(~settled(points, observable))]:
         yield f"{plural(len(unconverged), 'point')} did not converge, such as {unconverged[0]}"
     if not fitted.solution.p_value >= POOR_FIT:
         yield "the model does not describe the data, so the errors are too small"

@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES
 from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
@@ -22,9 +20,9 @@ from gtasep_mpi.analysis.slices import RATES, label
 from gtasep_mpi.config.sweep import Sweep, lines_along
 from gtasep_mpi.config.to_yaml import with_efforts
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import Point
-from gtasep_mpi.results import Results
-from gtasep_mpi.statistics.tables import point_of
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.results.parts import model_point
 
 _AIM = 0.9  # of the error sought, so that the last round seldom falls just short
 
@@ -53,21 +51,21 @@ class Locator:
     def next_round(self, sweep: Sweep, results: Results) -> Sweep | None:
         """The larger sweep to run; or None, and then `verdict` says why."""
         analysis = SweepAnalysis(results)
-        made = {point_of(row): row for row in results._rows}
-        spent = sum(_updates(point, row, int(row["steps"])) for point, row in made.items())
+        made = {model_point(row): row for row in results}
+        spent = sum(_updates(point, row, row.steps) for point, row in made.items())
         allowed = self.most_updates + sum(
-            _updates(point, made[point], int(made[point]["steps"]) if e.target_error else e.steps)
+            _updates(point, made[point], made[point].steps if e.target_error else e.steps)
             for point, e in self.start.efforts.items()
         )
         short = [t for plane in analysis.planes for t in _targets(plane) if not self._is_reached(t)]
         efforts, cost = {}, 0.0
         for found in short:
-            nearest = {point: made[point] for point in map(point_of, found.cut.points._rows)}
+            nearest = {point: made[point] for point in map(model_point, found.cut.points)}
             for point, steps in self._wanted(found, sweep, (allowed - spent) / len(short)).items():
                 like = point if point in made else min(nearest, key=lambda o: _distance(o, point))
                 effort = sweep.efforts[like]
                 if point in made:
-                    cost -= _updates(point, made[point], int(made[point]["steps"]))
+                    cost -= _updates(point, made[point], made[point].steps)
                     most = max(effort.max_steps, steps) if effort.target_error else effort.max_steps
                     efforts[point] = replace(effort, steps=steps, max_steps=most)
                 else:
@@ -96,7 +94,7 @@ class Locator:
 
     def _wanted(self, found: Transition, sweep: Sweep, allowed: float) -> Wanted:
         cut = found.cut.parts()[-1]
-        made = {point_of(row): int(row["steps"]) for row in cut.points._rows}
+        made = {model_point(row): row.steps for row in cut.points}
         at = partial(cut.moved, next(iter(made)))
         if found.fit:
             shrink = _AIM * self.error / found.fit["critical"].error
@@ -140,9 +138,5 @@ def _distance(one: Point, other: Point) -> tuple[float, float]:
     return abs(math.log(one.L / other.L)), abs(one.alpha - other.alpha) + abs(one.beta - other.beta)
 
 
-def _updates(point: Point, like: np.void, steps: int) -> float:
-    return (
-        float(like["replicas"])
-        * point.L
-        * (steps + float(like["warmup"]) * point.L / float(like["L"]))
-    )
+def _updates(point: Point, like: PointResult, steps: int) -> float:
+    return like.replicas * point.L * (steps + like.warmup * point.L / like.L)

@@ -114,16 +114,16 @@
     const floats = new Float32Array(planes.map((_, at) => planes[(at % 4) * count + (at >> 2)]).buffer);
     let at = 0;
     const take = (length) => Array.from(floats.subarray(at, (at += length)));
-    return data.curves.map((name) => {
+    return data.curves.map(({ name, axis, first }) => {
       const [whole, length] = take(2);
-      let index = name === "profile" ? 1 : 0;
+      let index = first;
       const x = take(length).map((step) => (index += step));
-      return { name, x, y: take(length), errors: take(length), thinned: length < whole };
+      return { name, axis, x, y: take(length), errors: take(length), thinned: length < whole };
     });
   }
 
-  function drawCurve({ name, x, y, errors, thinned }) {
-    const log = name !== "profile" && name !== "correlation";
+  function drawCurve({ name, axis, x, y, errors, thinned }) {
+    const log = axis === "size";
     // An empty bin is a gap, which no line may cross.
     const shown = y.map((value) => (log && !value ? null : value));
     const shade = "rgba(31,119,180,0.3)";
@@ -131,10 +131,9 @@
       x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 },
       hoverinfo: "skip", fill: sign > 0 ? "tonexty" : "none", fillcolor: shade,
     });
-    const traces = name === "profile"
+    const traces = axis === "site"
       ? [{ x, y, mode: x.length > 30 ? "lines" : "lines+markers", line: { width: 1 } }, edge(-1), edge(1)]
       : [{ x, y: shown, mode: "markers", marker: { size: 4 }, error_y: { array: errors, width: 0, color: shade } }];
-    const axis = { profile: "site", correlation: "distance" }[name] ?? "size";
     const title = thinned ? `${axis} (not all are shown)` : axis;
     return Plotly.react(name, traces, layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
   }

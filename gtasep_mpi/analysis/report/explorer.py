@@ -7,15 +7,16 @@ import json
 import math
 import zlib
 from collections.abc import Iterator
+from dataclasses import asdict
 from importlib import resources
 
 import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import Floats
-from gtasep_mpi.analysis.slices import SYMBOLS
-from gtasep_mpi.model import CURVES, OBSERVABLES
+from gtasep_mpi.model.observables import CURVES, OBSERVABLES, with_errors
+from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.statistics.tables import with_errors
+from gtasep_mpi.results.parts import measured_curves
 
 MOST_POINTS = 5000
 # Values in the whole page, for the profiles and for each of the other curves.
@@ -29,9 +30,9 @@ def explorer(results: Results) -> Iterator[str]:
     if len(results) > MOST_POINTS:
         yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
         return
-    parameters = results._parameters()
+    parameters = results.parameters
     measured = [n for n in OBSERVABLES if n not in parameters and np.isfinite(results[n]).all()]
-    curves = [*CURVES, *["correlation"] * bool(results["correlations"].all())]
+    curves = measured_curves(results)
     budgets = (_PROFILE_VALUES if name == "profile" else _OTHER_VALUES for name in curves)
     caps = dict(zip(curves, (_cap(results["L"], budget) for budget in budgets), strict=True))
     columns = (*parameters, *with_errors(measured), *_RUN)
@@ -39,7 +40,7 @@ def explorer(results: Results) -> Iterator[str]:
         "parameters": parameters,
         "symbols": SYMBOLS,
         "observables": measured,
-        "curves": curves,
+        "curves": [asdict(CURVES[name]) for name in curves],
         "columns": {
             name: [x if x == x else None for x in results[name].tolist()] for name in columns
         },

@@ -16,8 +16,9 @@ from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import answers, plots
 from gtasep_mpi.analysis.slices import constants, is_ring, label, refill_of, split, varying
-from gtasep_mpi.model import CURVES
+from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import joined
 
 Item = TypeVar("Item")
 
@@ -115,7 +116,7 @@ def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
     if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
         return
     chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
-    together = results._joined(chosen)
+    together = joined(results, chosen)
     observables = ["current", *["rho_mid"] * (not is_ring(results))]
     if along == "L" and together["variance_converged"].any():
         observables.append("current_variance")
@@ -129,10 +130,10 @@ def _curves(results: Results) -> Iterator[Plot]:
     if counts.max() >= _MOST_CURVES:
         results = results.select(L=sizes[counts >= _MOST_CURVES][-1])
     # By density, so that every phase gets a turn.
-    few = results._subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
+    few = results.subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
     section = "Profiles and distributions"
     yield Plot(section, "density profiles", partial(plots.plot_profiles, few))
-    for curve in CURVES[1:]:
+    for curve in DISTRIBUTIONS:
         yield Plot(section, curve, partial(plots.plot_distribution, few, curve))
     if few["correlations"].all():
         yield Plot(section, "correlation", partial(plots.plot_correlation, few))

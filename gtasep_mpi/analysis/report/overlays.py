@@ -63,5 +63,5 @@ def phase_lines(ax: Axes, plane: Results, colour: str) -> None:
 
 
 def unconverged(ax: Axes, results: Results, x: str, y: str) -> None:
-    if len(flagged := results._subset(~settled(results, y))):
+    if len(flagged := results.subset(~settled(results, y))):
         ax.plot(flagged[x], flagged[y], "x", color="red", zorder=5, label="not converged")

@@ -20,10 +20,12 @@ from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import overlays
-from gtasep_mpi.analysis.slices import SYMBOLS, constants, grid, label, require_only, split, varying
+from gtasep_mpi.analysis.slices import constants, grid, label, require_only, split, varying
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import CURVES
+from gtasep_mpi.model.observables import DISTRIBUTIONS
+from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.results.parts import require_curve
 
 _REGION_COLOURS = {
     **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
@@ -120,8 +122,8 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
 
 def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
     """`clusters`, `gaps` or `largest_cluster` by size, with a band of one standard error."""
-    if curve not in CURVES[1:]:
-        raise InputError(f"curve = {curve!r} is not one of {', '.join(CURVES[1:])}")
+    if curve not in DISTRIBUTIONS:
+        raise InputError(f"curve = {curve!r} is not one of {', '.join(DISTRIBUTIONS)}")
     ax = _axes(ax)
     for point in results:
         # An empty bin is a gap, as a line across it would look like a plateau.
@@ -138,7 +140,7 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
 
 def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
     """The connected pair correlation against the distance, with a band of one standard error."""
-    results._require_correlation()
+    require_curve(results, "correlation")
     ax = _axes(ax)
     for point in results:
         distances = np.arange(point.correlations + 1)

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model import Point
-from gtasep_mpi.results import Details, PointResult, Results
-from gtasep_mpi.statistics.tables import POINT_ROW, Table, curve_row, point_of
-from gtasep_mpi.storage.saving import save
+from gtasep_mpi.model.parameters import OPEN, Point
+from gtasep_mpi.results.parts import pooled_streams
+from gtasep_mpi.results.point_result import Details, PointResult
+from gtasep_mpi.results.points import Results
+from gtasep_mpi.statistics.columns import POINT_ROW, Table, curve_row, point_of
 
 
 def combined(parts: Sequence[Results]) -> Results:
@@ -21,7 +22,7 @@ def combined(parts: Sequence[Results]) -> Results:
     runs: defaultdict[Point, list[PointResult]] = defaultdict(list)
     for run in (run for part in parts for run in part):
         runs[point_of(run._row)].append(run)
-    if len(kinds := {"a ring" if x.is_ring else f"refill: {x.refill_name}" for x in runs}) > 1:
+    if len(kinds := set(map(_model, runs))) > 1:
         raise InputError(
             f"these files hold different models ({'; '.join(sorted(kinds))}); load them apart"
         )
@@ -40,7 +41,8 @@ def combined(parts: Sequence[Results]) -> Results:
     pooled = {
         number: frozenset().union(*map(_streams, group)) for number, group in enumerate(chosen)
     }
-    details = Details(replicas, curves, None, {n: s for n, s in pooled.items() if len(s) > 1}, save)
+    pooled = {number: streams for number, streams in pooled.items() if len(streams) > 1}
+    details = Details(replicas, curves, None, pooled, parts[0]._details.write)
     config = "\n---\n".join(dict.fromkeys(part.config for part in parts))
     return Results(
         rows, np.arange(len(rows)), details, config, all(part.complete for part in parts)
@@ -48,7 +50,12 @@ def combined(parts: Sequence[Results]) -> Results:
 
 
 def _streams(run: PointResult) -> frozenset[int]:
-    return run._details.pooled.get(run._number, frozenset([run.stream]))
+    return pooled_streams(run) or frozenset([run.stream])
+
+
+def _model(point: Point) -> str:
+    settings = (f"{name}: {value}" for name, value in point.settings.items())
+    return "a ring" if point.is_ring else ", ".join(settings)
 
 
 def _independent(runs: list[PointResult]) -> list[PointResult]:
@@ -71,6 +78,8 @@ def _pooled_row(group: list[PointResult]) -> np.void:
     # By length, as weights from the estimated errors would bias the mean.
     weights = _shares(rows["replicas"] * rows["steps"].astype(float))
     row: np.void = _pooled([rows[[index]] for index in range(len(rows))], weights, POINT_ROW)[0]
+    if row["particles"] != OPEN:  # There the density is a parameter, which a mean could round off.
+        row["density"] = rows["density"][0]
     row["replicas"], row["tau_density"] = rows["replicas"].sum(), weights @ rows["tau_density"]
     for name in ("steps", "samples"):
         row[name] = round(np.average(rows[name], weights=rows["replicas"]))

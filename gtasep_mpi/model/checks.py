@@ -1,0 +1,33 @@
+"""Numbers as a caller gave them: accepted, or refused with their name."""
+
+from __future__ import annotations
+
+import math
+
+from gtasep_mpi.errors import InputError
+
+NOISE = 1e-13  # what a few operations on floats can leave, relative to the value
+
+
+def without_noise(number: float, nearest: float) -> float:
+    """`nearest`, if the number differs from it only in the last digits of a float."""
+    return nearest if abs(number - nearest) <= NOISE * max(abs(nearest), 1) else number
+
+
+def checked_probability(name: str, value: float) -> float:
+    value = without_noise(float(value), min(max(float(value), 0.0), 1.0))
+    if not 0 <= value <= 1:
+        raise InputError(f"{name} = {value} is not a probability (0 to 1)")
+    return value
+
+
+def checked_hopping(name: str, value: float) -> float:
+    if (value := checked_probability(name, value)) == 0:
+        raise InputError(f"{name} = 0 lets nothing move; it must be above 0")
+    return value
+
+
+def checked_count(name: str, value: float, least: int = 1) -> int:
+    if not math.isfinite(value) or without_noise(value, round(value)) % 1 or round(value) < least:
+        raise InputError(f"{name} = {value} is not a whole number of at least {least}")
+    return round(value)

@@ -1,0 +1,73 @@
+"""The table of observables.
+
+A new scalar takes one row, if the kernel makes its count already (see `kernel/counts.py`). Result
+files, export, xarray, pooling, `target_error` and the report then know it, and older files get it
+from their counts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """Each replica gives a count over its trials. The replicas' scatter gives the error.
+
+    Runs of one point pool by their mean, weighted with their numbers of steps.
+    """
+
+    name: str
+    meaning: str
+    count: str
+    trials: str = "samples"  # another count
+    per_site: bool = False  # whether it is divided by L too
+    is_controlled: bool = False  # whether control variates are subtracted, if the config asks
+    # 0 for the first scalars. A later one takes the next number that no parameter or observable
+    # has, which keeps its column at the end.
+    added: int = 0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A scalar for each site, size or distance. Runs pool by their numbers of samples."""
+
+    name: str
+    meaning: str
+    axis: str = "size"
+    first: int = 0  # the lowest value on that axis
+    key: str | None = None  # of the config, if it is measured only on request
+
+
+SCALARS = {
+    scalar.name: scalar
+    for scalar in (
+        Scalar(
+            "current", "particles that leave site L in a step", "exits", "steps", is_controlled=True
+        ),
+        Scalar("density", "particles a site", "particles", per_site=True, is_controlled=True),
+        Scalar("rho_first", "the probability that site 1 is occupied", "first_occupied"),
+        Scalar("rho_mid", "the same for the middle site, (L + 1) // 2", "middle_occupied"),
+        Scalar("rho_last", "the same for site L", "last_occupied"),
+        Scalar("p_full", "the probability that every site is occupied", "all_occupied"),
+    )
+}
+CURVES = {
+    curve.name: curve
+    for curve in (
+        Curve("profile", "the probability that a site is occupied", "site", first=1),
+        Curve("clusters", "clusters of a size, in a configuration"),
+        Curve("gaps", "gaps of a size, in a configuration"),
+        Curve("largest_cluster", "the probability that the largest cluster has a size"),
+        Curve("correlation", "the connected pair correlation", "distance", key="correlations"),
+    )
+}
+# What can be fitted and mapped. The variance is no mean count; see `statistics/fluctuations.py`.
+OBSERVABLES = (*SCALARS, "current_variance")
+DEFAULT_CURVES = tuple(name for name, curve in CURVES.items() if not curve.key)
+DISTRIBUTIONS = tuple(name for name, curve in CURVES.items() if curve.axis == "size")
+
+
+def with_errors(names: Iterable[str]) -> list[str]:
+    return [column for name in names for column in (name, f"{name}_err")]

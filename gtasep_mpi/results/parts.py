@@ -1,0 +1,48 @@
+"""What the other layers need of results, beyond what users are given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.observables import CURVES
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.results.point_result import PointResult, not_measured
+from gtasep_mpi.results.points import Results
+from gtasep_mpi.statistics.columns import Table, point_of
+
+
+def model_point(point: PointResult) -> Point:
+    return point_of(point._row)
+
+
+def joined(whole: Results, parts: Iterable[Results]) -> Results:
+    """These subsets of the whole as one."""
+    return whole.subset(np.isin(whole._numbers, np.concatenate([p._numbers for p in parts])))
+
+
+def measured_curves(results: Results) -> list[str]:
+    """Those that every point has."""
+    return [name for name, curve in CURVES.items() if results[curve.key or "L"].all()]
+
+
+def require_curve(results: Results, name: str) -> None:
+    if name not in measured_curves(results):
+        raise InputError(not_measured(CURVES[name]))
+
+
+def tables_of(point: PointResult) -> tuple[np.void, Table, Table]:
+    """Its row, its replicas and its curves, as a result file holds them."""
+    return point._row, point.replica_values, point._details.curves(point._number)
+
+
+def records_of(point: PointResult) -> bytes:
+    """From which its chains continue; nothing for a point of a combination."""
+    return point._details.records(point._number) if point._details.records else b""
+
+
+def pooled_streams(point: PointResult) -> frozenset[int]:
+    """Those of the runs that were pooled into it; none for a single run."""
+    return point._details.pooled.get(point._number, frozenset())

@@ -1,0 +1,158 @@
+"""The results of one point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, with_errors
+from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, REPLICA_ROW, Table, point_of, widened
+from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.statistics.replicas import Floats
+from gtasep_mpi.wording import html_table
+
+if TYPE_CHECKING:
+    from gtasep_mpi.results.points import Results
+
+
+@dataclass(frozen=True)
+class Details:
+    """How to fetch the larger parts of a point, by its number, when they are asked for."""
+
+    replicas: Callable[[int], Table]
+    curves: Callable[[int], Table]
+    records: Callable[[int], bytes] | None = None  # from which its chains continue
+    pooled: dict[int, frozenset[int]] = field(default_factory=dict)  # the streams that went into it
+    write: Callable[[Results, str, bool], None] | None = None
+
+    def held(self, numbers: Iterable[int]) -> Details:
+        """For these points, in memory."""
+        wanted = list(numbers)
+        replicas, curves, records = (
+            {number: fetch(number) for number in wanted}.__getitem__ if fetch else None
+            for fetch in (self.replicas, self.curves, self.records)
+        )
+        return replace(self, replicas=replicas, curves=curves, records=records)  # type: ignore[arg-type]
+
+
+class PointResult:
+    """One point. Every measured attribute has a standard error beside it, as in `current_err`.
+
+    Parameters: p, p_m, L, alpha, beta, refill and, on a ring, particles.
+    Scalars: current, density, rho_first, rho_mid, rho_last, p_full and current_variance; and
+        plain_current and plain_density, which have no control variates.
+    Arrays: profile[site - 1]; clusters[k], gaps[k] and largest_cluster[k] for k from 0 to L; and
+        correlation[r], if the config asked for it.
+    The run: replicas, warmup, steps, samples, converged, target_met, variance_converged,
+        tau_density, hysteresis and replica_values.
+    """
+
+    if TYPE_CHECKING:
+        p: float
+        p_m: float
+        L: int
+        alpha: float
+        beta: float
+        refill: float
+        refill_rule: int
+        particles: int
+        replicas: int
+        warmup: int
+        steps: int
+        samples: int
+        correlations: int
+        stream: int
+        converged: bool
+        target_met: bool
+        variance_converged: bool
+        tau_density: float
+        current: float
+        current_err: float
+        density: float
+        density_err: float
+        rho_first: float
+        rho_first_err: float
+        rho_mid: float
+        rho_mid_err: float
+        rho_last: float
+        rho_last_err: float
+        p_full: float
+        p_full_err: float
+        current_variance: float
+        current_variance_err: float
+        plain_current: float
+        plain_current_err: float
+        plain_density: float
+        plain_density_err: float
+        hysteresis: float
+        hysteresis_err: float
+        profile: Floats
+        profile_err: Floats
+        clusters: Floats
+        clusters_err: Floats
+        gaps: Floats
+        gaps_err: Floats
+        largest_cluster: Floats
+        largest_cluster_err: Floats
+        correlation: Floats
+        correlation_err: Floats
+
+    def __init__(self, row: np.void, number: int, details: Details) -> None:
+        # An older version may have pickled it, with fewer columns.
+        self._row = row if row.dtype == POINT_ROW else widened(np.array([row]), POINT_ROW)[0]
+        self._number, self._details = number, details
+
+    @cached_property
+    def _curves(self) -> Table:
+        return self._details.curves(self._number)
+
+    @cached_property
+    def replica_values(self) -> Table:
+        """The scalars of each replica, by name. Even replicas started empty and odd ones full."""
+        return widened(self._details.replicas(self._number), REPLICA_ROW).copy()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in COLUMNS:
+            return self._row[name].item()
+        if (curve := CURVES.get(name.removesuffix("_err"))) is None:
+            raise AttributeError(f"a point has no {name!r}")
+        if not (last := getattr(self, curve.key or "L")):
+            raise AttributeError(not_measured(curve))
+        beyond_the_chain = np.full(max(last - self.L, 0), math.nan)
+        return np.append(self._curves[name], beyond_the_chain)[curve.first : last + 1]
+
+    def __dir__(self) -> list[str]:
+        measured = (name for name, curve in CURVES.items() if getattr(self, curve.key or "L"))
+        return [*COLUMNS, *with_errors(measured), "replica_values"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        details = replace(self._details, records=None).held([self._number])
+        return PointResult, (self._row, self._number, details)
+
+    def __str__(self) -> str:
+        return str(point_of(self._row))
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT CONVERGED"
+        return f"<{self}: current {self.current:.6g} +- {self.current_err:.2g}{state}>"
+
+    def _repr_html_(self) -> str:
+        names = [*SCALARS, "converged"]
+        return html_table(str(self), names, [[shown(self, name) for name in names]])
+
+
+def shown(point: PointResult, column: str) -> object:
+    """For a table: a value, with its error if it has one."""
+    value, error = getattr(point, column), getattr(point, f"{column}_err", None)
+    if error is None:
+        return value
+    return "not seen" if math.isnan(error) else Estimate(value, error)
+
+
+def not_measured(curve: Curve) -> str:
+    return f"the {curve.name} was not measured; add `{curve.key}: R` to the config"

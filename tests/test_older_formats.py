@@ -1,0 +1,91 @@
+"""What released versions stored. `releases.py` does the same in every mode, from their commits."""
+
+import pickle
+import shutil
+import subprocess
+import sys
+
+import h5py
+import pytest
+from matplotlib.figure import Figure
+from programs import ROOT, contents
+
+from gtasep_mpi import analysis, load
+from gtasep_mpi.cli.main import main
+from gtasep_mpi.storage.scan import Source
+from gtasep_mpi.storage.workspace import Workspace
+
+DATA = ROOT / "tests/data"
+SWEEPS = ["format1", "format2", "format2/ladder"]
+
+
+def run(config, output):
+    command = [sys.executable, ROOT / "run.py", config, "--output", output]
+    subprocess.run(command, check=True, capture_output=True)
+    return contents(output)
+
+
+def chains_and_counts(path):
+    work = Workspace(path).contents().work()
+    blocks = [Source().block(stored) for point in work.values() for stored in point.values()]
+    return [part.tobytes() for x in blocks for part in (x.lattice, x.streams, *x.counts)]
+
+
+@pytest.mark.parametrize(
+    ("file", "table", "options"),
+    [
+        ("format1/finished", "", ["--all"]),
+        ("format1/stopped", "", ["--all"]),
+        ("format1/finished", "_clusters", ["--curve", "clusters"]),
+        ("format1/stopped", "_clusters", ["--curve", "clusters"]),
+        ("format2/finished", "", ["--all"]),
+        ("format2/ladder/finished", "", []),
+        ("format2/pooled", "", ["--all"]),
+    ],
+)
+def test_export_prints_what_it_did_and_later_columns_at_the_end(file, table, options, capsys):
+    assert main(["export", str(DATA / f"{file}.h5"), *options]) == 0
+    expected = (DATA / f"{file}{table}.csv").read_text().splitlines()
+    for line, old in zip(capsys.readouterr().out.splitlines(), expected, strict=True):
+        assert f"{line},".startswith(f"{old},") if "--all" in options else line == old
+
+
+@pytest.mark.parametrize("sweep", SWEEPS)
+def test_a_sweep_continues_and_extends_to_the_numbers_of_a_straight_run(tmp_path, sweep):
+    folder = shutil.copytree(DATA / sweep, tmp_path / "copy")
+    config, finished, new = folder / "sweep.yaml", folder / "finished.h5", folder / "new.h5"
+    assert not load(folder / "stopped.h5").complete
+    assert run(config, folder / "stopped.h5") == run(config, new)
+    assert chains_and_counts(finished) == chains_and_counts(new)
+    with h5py.File(finished) as before, h5py.File(new) as now:
+        for name in ("points", "replicas", "curves"):
+            for column in before[name].dtype.names:
+                assert before[name][column].tobytes() == now[name][column].tobytes(), column
+    for old, fresh in zip(load(finished), load(new), strict=True):
+        assert old.replica_values.tobytes() == fresh.replica_values.tobytes()
+        for name in (name for name in dir(fresh) if "variance" not in name):
+            assert repr(getattr(old, name)) == repr(getattr(fresh, name)), name
+    config.write_text(config.read_text().replace("steps: ", "steps: 1"))
+    assert run(config, finished) == run(config, folder / "straight.h5")
+
+
+def test_pickled_results_open_and_once_saved_are_the_file_of_their_sweep(tmp_path):
+    results, point = pickle.loads((DATA / "pickles/results_0.2.pickle").read_bytes())
+    stored = load(DATA / "format2/ladder/finished.h5")
+    assert results["current"].tolist() == stored["current"].tolist()
+    assert point.correlation.tolist() == next(iter(stored)).correlation.tolist()
+    assert point.replica_values["density"].mean() == pytest.approx(point.density)
+    results.save(tmp_path / "saved.h5")
+    assert load(tmp_path / "saved.h5")._rows.tobytes() == stored._rows.tobytes()
+
+
+def test_fits_a_summary_and_a_diagram_that_version_0_2_pickled_still_work():
+    stored = pickle.loads((DATA / "pickles/analysis_0.2.pickle").read_bytes())
+    assert len(stored["fits"]) == 8
+    for fit, text, curve in zip(stored["fits"], stored["printed"], stored["curves"], strict=True):
+        again = pickle.loads(pickle.dumps(fit))
+        assert type(fit) is analysis.Fit and str(fit) == str(again) == text
+        assert again._curve(fit._data.L, fit._data.x) == pytest.approx(curve, rel=1e-9)
+        assert analysis.plot_fit(fit, Figure().subplots()).lines
+    assert "exact: 0.367544" in str(stored["summary"])
+    assert isinstance(stored["diagram"], analysis.PhaseDiagram)

@@ -9,8 +9,10 @@ import pytest
 from matplotlib.figure import Figure
 from test_exact_forms import assert_within_errors
 
-from gtasep_mpi import InputError, experiments, simulate
+from gtasep_mpi import InputError, experiments, load, simulate
 from gtasep_mpi.analysis import extrapolate, plot_cut
+from gtasep_mpi.analysis.report import render_report
+from gtasep_mpi.cli.main import main
 from gtasep_mpi.model.parameters import STATIONARY, Point
 from gtasep_mpi.theory import exact, predict
 
@@ -185,3 +187,31 @@ def test_an_ensemble_follows_the_full_matrix_on_any_number_of_threads():
     assert again.integrated_current.tolist() == found.integrated_current.tolist()
     with pytest.raises(InputError, match="4 zeros and ones"):
         experiments.evolve([1, 2, 0, 0], [6], **how)
+
+
+@pytest.mark.parametrize(
+    "ends", [{"alpha": 0.4, "beta": 0.5}, {"density": 0.5}, {"density": 1}], ids=str
+)
+def test_the_cluster_count_is_that_of_the_exact_state_and_of_the_distribution(ends):
+    chain, boundary = {"p": 0.6, "p_m": 0.9, "L": 12, **ends}, "open" * ("alpha" in ends)
+    found = simulate(**chain, boundary=boundary or "periodic", measure_every=10).point()
+    assert abs(found.cluster_count - exact(**chain).cluster_count) < 4 * found.cluster_count_err
+    assert found.cluster_count == pytest.approx(found.clusters.sum(), rel=1e-12)
+    assert found.cluster_count_err < 0.01
+
+
+def test_the_cluster_count_has_a_target_pools_and_is_in_every_output(tmp_path, capsys):
+    config = {"p": 0.6, "p_m": 0.9, "L": 100, "alpha": 0.4, "beta": 0.5, "warmup": 5000}
+    files = [tmp_path / f"{seed}.h5" for seed in (0, 1)]
+    for seed, file in enumerate(files):
+        simulate(**config, target_error={"cluster_count": 0.01}, seed=seed).save(file)
+    one, other, both = (load(chosen).point() for chosen in (*files, files))
+    assert 0.005 < one.cluster_count_err <= 0.01 and one.steps > 10_000
+    mean = np.average([one.cluster_count, other.cluster_count], weights=[one.steps, other.steps])
+    assert both.cluster_count == pytest.approx(mean) and both.cluster_count_err < 0.008
+    assert load(files).to_xarray().cluster_count_err.item() == both.cluster_count_err
+    assert not main(["export", "--all", str(files[0])])
+    names, values = capsys.readouterr().out.splitlines()
+    assert names.endswith(",cluster_count,cluster_count_err")
+    assert values.endswith(f",{one.cluster_count},{one.cluster_count_err}")
+    assert f'"cluster_count":[{one.cluster_count}]' in render_report(load(files[0]), "x")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import h5py
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from programs import ROOT, contents
@@ -89,3 +90,22 @@ def test_fits_a_summary_and_a_diagram_that_version_0_2_pickled_still_work():
         assert analysis.plot_fit(fit, Figure().subplots()).lines
     assert "exact: 0.367544" in str(stored["summary"])
     assert isinstance(stored["diagram"], analysis.PhaseDiagram)
+
+
+@pytest.mark.parametrize("sweep", SWEEPS)
+def test_the_cluster_count_is_filled_in_from_the_counts(sweep):
+    points = list(load(DATA / sweep / "finished.h5"))
+    assert points
+    for point in points:
+        counts = point.replica_values["cluster_count"]
+        assert point.cluster_count == pytest.approx(point.clusters.sum(), rel=1e-12)
+        assert point.cluster_count_err == pytest.approx(counts.std(ddof=1) / len(counts) ** 0.5)
+
+
+def test_a_damaged_record_costs_only_the_scalars_that_need_it(tmp_path):
+    path = shutil.copy(DATA / "format1/finished.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["records"][200:210] = 0
+    with pytest.warns(UserWarning, match="has a damaged record"):
+        results = load(path)
+    assert np.isnan(results["cluster_count"]).all() and (results["current"] > 0).all()

@@ -51,6 +51,7 @@ SCALARS = {
         Scalar("rho_mid", "the same for the middle site, (L + 1) // 2", "middle_occupied"),
         Scalar("rho_last", "the same for site L", "last_occupied"),
         Scalar("p_full", "the probability that every site is occupied", "all_occupied"),
+        Scalar("cluster_count", "clusters in a configuration", "heads", added=1),
     )
 }
 CURVES = {

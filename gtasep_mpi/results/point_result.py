@@ -44,8 +44,8 @@ class PointResult:
     """One point. Every measured attribute has a standard error beside it, as in `current_err`.
 
     Parameters: p, p_m, L, alpha, beta, refill and, on a ring, particles.
-    Scalars: current, density, rho_first, rho_mid, rho_last, p_full and current_variance; and
-        plain_current and plain_density, which have no control variates.
+    Scalars: current, density, rho_first, rho_mid, rho_last, p_full, cluster_count and
+        current_variance; and plain_current and plain_density, which have no control variates.
     Arrays: profile[site - 1]; clusters[k], gaps[k] and largest_cluster[k] for k from 0 to L; and
         correlation[r], if the config asked for it.
     The run: replicas, warmup, steps, samples, converged, target_met, variance_converged,
@@ -83,6 +83,8 @@ class PointResult:
         rho_last_err: float
         p_full: float
         p_full_err: float
+        cluster_count: float
+        cluster_count_err: float
         current_variance: float
         current_variance_err: float
         plain_current: float

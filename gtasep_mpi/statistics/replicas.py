@@ -41,6 +41,8 @@ class Replicas:
             np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)
         )
         totals = dict(zip((*BINNED, *SITE_COUNTS), (*series.sum(axis=0), *sites), strict=True))
+        if point.particles == point.L:  # A full ring is one cluster, though it has no head.
+            totals["heads"] = totals["samples"]
         counts = np.array([totals[scalar.count] for scalar in SCALARS.values()], float)
         counts[counts < 0] = np.nan
         trials = [float(totals[s.trials][0]) * point.L**s.per_site for s in SCALARS.values()]

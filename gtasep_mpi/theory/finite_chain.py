@@ -31,6 +31,10 @@ class ExactState:
     gaps: Floats
     largest_cluster: Floats
 
+    @property
+    def cluster_count(self) -> float:
+        return float(self.clusters.sum())
+
 
 def exact(
     *,

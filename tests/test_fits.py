@@ -169,7 +169,9 @@ def test_ring_current_extrapolates_to_the_closed_form():
         warmup=100_000,
         steps=1e6,
     )
-    for found in scaling(results)[0]:
+    fits, _ = scaling(results)
+    assert len(fits) == 2
+    for found in fits:
         expected = ring_current(p=0.6, p_m=0.9, density=found.at["density"])
         assert abs(found["limit"].value - expected) < 3 * found["limit"].error < 1e-3
 

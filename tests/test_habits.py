@@ -108,7 +108,7 @@ def test_last_digit_noise_is_rounded_away_only_where_it_was_an_error():
     assert experiments.space_time(**rates, L=8 + 2e-15, steps=3.0, warmup=0).shape == (3, 8)
 
 
-def test_twins_that_a_config_spells_out_both_run_and_can_be_told_apart(sweeper):
+def test_near_equals_that_a_config_spells_out_both_run_and_can_be_told_apart(sweeper):
     sweeper.run(TINY | {"L": 9, "alpha": [0.3, 0.1 + 0.2]})
     assert [load(sweeper.output).point(alpha=x).alpha for x in (0.3, 0.1 + 0.2)] == [0.3, 0.1 + 0.2]
 

@@ -47,7 +47,9 @@ def test_a_cut_that_no_fit_describes_still_gets_an_entry():
 
 def test_drawn_cuts_hold_the_truth():
     drawn = (long_clusters(0, number) for number in range(100))
-    for config in [config for config in drawn if config["L"][-1] <= 400][:8]:
+    short = [config for config in drawn if config["L"][-1] <= 400]
+    assert len(short) >= 8
+    for config in short[:8]:
         config |= {"replicas": 16, "steps": 50_000}
         verdicts = list(judged(config, simulate(**config)))
         assert "transitions" in [verdict.kind for verdict in verdicts]

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 from programs import ROOT, contents
 
-from gtasep_mpi import analysis, load
+from gtasep_mpi import analysis, load, theory
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.workspace import Workspace
@@ -109,3 +109,11 @@ def test_a_damaged_record_costs_only_the_scalars_that_need_it(tmp_path):
     with pytest.warns(UserWarning, match="has a damaged record"):
         results = load(path)
     assert np.isnan(results["cluster_count"]).all() and (results["current"] > 0).all()
+
+
+def test_all_that_version_0_1_could_pickle_still_works():
+    state, limit, diagram = pickle.loads((DATA / "pickles/version_0.1.pickle").read_bytes())
+    rates = {"p": 0.6, "p_m": 0.9, "alpha": 0.8, "beta": 0.3}
+    assert state.cluster_count == pytest.approx(theory.exact(**rates, L=5).cluster_count)
+    assert vars(limit) == pytest.approx(vars(theory.predict(**rates)), nan_ok=True)
+    assert diagram.region.tolist() == diagram.phase.tolist() and "region" in repr(diagram)

@@ -42,14 +42,16 @@ def test_points_far_outside_the_window_do_not_move_the_critical_value(p, p_m, st
     results = simulate(**config, replicas=16, steps=100_000)
     assert_right(list(judged(config, results)))
     sigma_c = predict(p=p, p_m=p_m, alpha=1, beta=1).sigma_c
-    for fit in scaling(results)[0]:
-        if "critical" in fit.estimates:
-            assert abs(fit["critical"].value - sigma_c) < 4 * fit["critical"].error
+    collapses = [fit["critical"] for fit in scaling(results)[0] if "critical" in fit.estimates]
+    assert len(collapses) == (p_m < 1)
+    for found in collapses:
+        assert abs(found.value - sigma_c) < 4 * found.error
 
 
 def test_small_ordinary_sweeps_are_summarized_rightly():
     drawn = (ordinary_sweep(0, number) for number in range(100))
     short = [c for c in drawn if c["L"][-1] <= 400]
+    assert len(short) >= 6
     for config in short[:6]:
         config |= {"replicas": 16, "steps": 50_000}
         assert_right(list(judged(config, simulate(**config))))

@@ -48,8 +48,8 @@ SCALARS = {
         ),
         Scalar("density", "particles a site", "particles", per_site=True, is_controlled=True),
         Scalar("rho_first", "the probability that site 1 is occupied", "first_occupied"),
-        Scalar("rho_mid", "the same for the middle site, (L + 1) // 2", "middle_occupied"),
-        Scalar("rho_last", "the same for site L", "last_occupied"),
+        Scalar("rho_mid", "the probability that site ceil(L / 2) is occupied", "middle_occupied"),
+        Scalar("rho_last", "the probability that site L is occupied", "last_occupied"),
         Scalar("p_full", "the probability that every site is occupied", "all_occupied"),
         Scalar("cluster_count", "clusters in a configuration", "heads", added=1),
     )

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import CURVES, with_errors
+from gtasep_mpi.model.observables import CURVES, SCALARS, with_errors
+from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.statistics.columns import COLUMNS
 
 if TYPE_CHECKING:
     from gtasep_mpi.results.points import Results
 
 _MOST_DENSE_BYTES = 4e9
+_MEANINGS = {name: one.meaning for name, one in (PARAMETERS | SCALARS | CURVES).items()}
 
 
 def as_dataset(results: Results, with_curves: bool) -> Any:
@@ -45,4 +47,7 @@ def as_dataset(results: Results, with_curves: bool) -> Any:
         for name in curves:
             values = getattr(point, name, ())
             variables[name][1][*place, : len(values)] = values
-    return xarray.Dataset(variables, coordinates, {"config": results.config})
+    dataset = xarray.Dataset(variables, coordinates, {"config": results.config})
+    for name in dataset.variables.keys() & _MEANINGS.keys():
+        dataset[name].attrs["description"] = _MEANINGS[name]
+    return dataset

@@ -1,5 +1,6 @@
 """Answers without simulation: exact finite chains, the infinite chain, and the walk of one gap."""
 
+from gtasep_mpi.theory import solver
 from gtasep_mpi.theory.finite_chain import ExactState, exact
 from gtasep_mpi.theory.gap_walk import (
     GapStep,
@@ -9,6 +10,8 @@ from gtasep_mpi.theory.gap_walk import (
     mean_gap_step,
 )
 from gtasep_mpi.theory.infinite_chain import Prediction, predict, ring_current, triple_point
+
+vars(solver)["ExactState"] = ExactState  # where the pickles of version 0.1 look for it
 
 __all__ = [
     "ExactState",

@@ -30,6 +30,10 @@ class Prediction:
     alpha_c: float  # equal to sigma_c under the paper's rule; under others sigma_c is NaN
     beta_c: float
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Version 0.1 pickled neither, and had only the paper's rule.
+        vars(self).update(dict.fromkeys(("alpha_c", "beta_c"), state["sigma_c"]) | state)
+
 
 def is_conjectured(p: float, p_m: float) -> bool:
     return p_m not in (0, p, 1)

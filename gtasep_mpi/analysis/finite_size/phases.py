@@ -38,6 +38,9 @@ class PhaseDiagram:
     converged: NDArray[np.bool_]
     region: Names  # the same, with the subregion (such as LDI) wherever the profile tells it
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"region": state["phase"]} | state)  # Version 0.1 pickled no regions.
+
 
 def phase_diagram(results: Results) -> PhaseDiagram:
     """Classify a grid in alpha and beta, at its largest L; other sizes sharpen the boundaries.

@@ -8,7 +8,8 @@ from synthetic import first_order_cut, solved, solved_points
 
 from gtasep_mpi import simulate
 from gtasep_mpi.analysis import NotEnoughData, collapse, summary
-from gtasep_mpi.theory import predict, triple_point
+from gtasep_mpi.analysis.finite_size.ring import MOST_EXCESS
+from gtasep_mpi.theory import exact, predict, ring_current, triple_point
 
 SIZES = [100, 200, 400]
 
@@ -60,6 +61,17 @@ def test_drawn_paths_through_the_solved_chains_hold_the_truth(kind):
         verdicts += judged({kind: {"step": 0.05}}, solved_points(random, points, 3e-5))
     assert sum(verdict.kind == "transitions" for verdict in verdicts) == 8
     assert all(v.covered if v.score is None else abs(v.score) < 4 for v in verdicts)
+
+
+def test_no_solved_ring_has_more_excess_current_than_a_bracket_allows():
+    random = np.random.default_rng(1)
+    for _ in range(300):
+        rates = {"p": random.uniform(0.05, 0.98), "p_m": 1 - 10 ** random.uniform(-5, 0)}
+        sites = int(10 ** random.uniform(0.7, 3))
+        density = random.integers(1, sites) / sites
+        state = exact(**rates, L=sites, density=density)
+        excess = 1 - ring_current(**rates, density=density) / state.current
+        assert 0 <= excess * (state.cluster_count - 1 + 1e-9) < MOST_EXCESS
 
 
 def ring(p_m, L):

@@ -24,8 +24,9 @@ from gtasep_mpi.results import Results
 
 _WINDOWS = (2.5, 1.8, 1.2, 0.8)  # half widths in ln(particles / holes)
 _LEAST_SIZES = 2  # The term in 1 / L is smooth in the density, so the densities test it too.
-# The current is too high by at most this share of (1 - density) / (clusters - 1), with a margin.
-_MOST_EXCESS = 1.0
+# Of a finite ring's current, at most this over (clusters - 1) is excess. On 4,000 solved rings the
+# most was 0.28.
+MOST_EXCESS = 0.35
 _FIELDS = {"maximal_current": "limit", "density_at_maximum": "peak"}
 
 
@@ -78,7 +79,7 @@ class Ring:
         """The infinite ring's current is concave, starts from 0, and is below a finite one's."""
         data = self._data
         clusters = np.array([point.clusters.sum() for point in self.points])
-        excess = np.minimum(_MOST_EXCESS * (1 - data.x) / np.maximum(clusters - 1, 1e-9), 1)
+        excess = np.minimum(MOST_EXCESS / np.maximum(clusters - 1, 1e-9), 1)
         least = np.maximum(data.y - SURE * data.error, 0) * (1 - excess * (self.at["p_m"] < 1))
         x, least = np.append(0, data.x), np.append(0, least)
         most = np.append(0, data.y + SURE * data.error)

@@ -1,6 +1,6 @@
 """The kernel beside the scalar C loops, on one core.
 
-    python benchmarks/kernel.py [--avx2] [single] [cut]
+    python benchmarks/kernel.py [--avx2] [single] [cut] [bonds]
 
 The contenders take turns and each keeps its best time, because other users of a machine only
 ever slow a run down.
@@ -14,14 +14,18 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 if "--avx2" in sys.argv:  # numba reads these when it is imported.
     os.environ["NUMBA_CPU_NAME"] = "haswell"
     os.environ["NUMBA_CPU_FEATURES"] = "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt"
 
 import numba
+import numpy as np
 
 from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel import LANES, recipe
@@ -31,7 +35,8 @@ from gtasep_mpi.kernel.counts import EXITS, STEPS, no_counts
 from gtasep_mpi.kernel.group import Group, alone
 from gtasep_mpi.kernel.random_bits import fill_uniform
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
-from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.parameters import Point, checked_point
+from gtasep_mpi.model.rates import head_rates
 
 ROUNDS = 12
 LAPS = 6  # as in scalar.c; a lap takes 10 to 15 ms for either
@@ -42,11 +47,13 @@ EVERY = Effort().measure_every
 
 
 class Contender:
-    def __init__(self, point: Point, measured: bool, correlations: int = 0) -> None:
+    def __init__(
+        self, point: Point, measured: bool, correlations: int = 0, warmup: int = 400_000
+    ) -> None:
         self.block = start_block(point, 1, 0)
         self.block.counts = no_counts(point.L, correlations)
         self.group = alone(self.block, EVERY)
-        self.group.advance(min(100 * point.L, 400_000))
+        self.group.advance(min(100 * point.L, warmup))
         if measured:
             self.block.warmup = self.block.clock
 
@@ -70,17 +77,18 @@ class Contender:
             return out.size * int(chosen[recipe.PLANES] + bool(chosen[recipe.SLOTS]))
 
         drawn = draws.ends.size + words(rules.follower_recipe, draws.followers)
-        drawn += rules.heads_differ * words(rules.head_recipe, draws.heads)
+        drawn += bool(rules.heads) * words(rules.head_recipe, draws.heads)
         return 64 * drawn / (draws.steps * LANES * rules.sites)
 
 
 def scalar(program: Path, loop: str, point: Point, kernel: Contender) -> Callable[[], float]:
     rates = (point.L, point.alpha, point.beta, point.p, point.p_m, 20_000, SCALAR_STEPS)
 
+    bonds = " ".join(map(str, head_rates(point).tolist())).encode()
+
     def run() -> float:
-        rate, current = map(
-            float, subprocess.check_output([program, loop, *map(str, rates)]).split()
-        )
+        printed = subprocess.check_output([program, loop, *map(str, rates)], input=bonds)
+        rate, current = map(float, printed.split())
         if abs(current - kernel.current()) > 0.015:
             sys.exit(f"the {loop} loop and the kernel disagree at {point}")
         return rate
@@ -142,6 +150,41 @@ def cut(program: Path) -> None:
         )
 
 
+def bonds(program: Path) -> None:
+    def chain(sites: int, **uneven: Any) -> Point:
+        return checked_point(0.6, 0.9, sites, 1.0, 0.8, **uneven)
+
+    def any_rates(sites: int) -> dict[str, Any]:
+        return {"bonds": np.random.default_rng(0).uniform(0.3, 0.9, sites - 1)}
+
+    print(f"On {CPU_NAME}, at L = 1600, p = 0.6 and p_m = 0.9, in 1e9 site updates a second.")
+    print("bonds        alone  of uniform  over scalar C  shared cut  of uniform  over scalar C")
+    points = {"uniform": chain(1600), "one defect": chain(1600, p_defect=0.3)}
+    points["any"] = chain(1600, **any_rates(1600))
+    laps: list[Callable[[], float]] = []
+    for point in points.values():
+        kernel = Contender(point, True)
+        kernel()
+        cut = grouped([replace(point, alpha=alpha / 20) for alpha in range(1, 21)])
+        laps += [kernel, cut, scalar(program, "bybond", point, kernel)]
+    rates = np.array(best_rates(laps)).reshape(-1, 3)
+    for name, (lone, shared, base) in zip(points, rates, strict=True):
+        print(
+            f"{name:10} {lone / 1e9:7.1f} {lone / rates[0, 0]:11.0%} {lone / base:14.1f} "
+            f"{shared / 1e9:11.0f} {shared / rates[0, 1]:11.0%} {shared / base:14.0f}"
+        )
+    print(f"scalar C: {rates[:, 2].mean() / 1e9:.2f}")
+    for name, uneven in (("one defect", lambda sites: {"p_defect": 0.3}), ("any", any_rates)):
+        costs = []
+        for sites in (100_000, 1_000_000):
+            tracemalloc.start()
+            kernel = Contender(chain(sites, **uneven(sites)), True, warmup=100)
+            costs.append((tracemalloc.get_traced_memory()[1], sites / best_rates([kernel.lap])[0]))
+            tracemalloc.stop()
+        memory, seconds = np.divide(costs[1], costs[0])
+        print(f"{name}, L = 1e6 over 1e5: {seconds:.1f} times the time, {memory:.1f} the memory")
+
+
 def single(program: Path) -> None:
     print(
         f"numba's CPU: {CPU_NAME}; generator alone: {best_rates([raw_bits_a_second])[0]:.3g} bits/s"
@@ -182,5 +225,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         built, source = Path(folder) / "scalar", Path(__file__).with_name("scalar.c")
         subprocess.run(["cc", "-O3", "-march=native", source, "-o", built], check=True)
-        for part in [part for part in (single, cut) if part.__name__ in sys.argv] or (single, cut):
+        parts = (single, cut, bonds)
+        for part in [part for part in parts if part.__name__ in sys.argv] or parts:
             part(built)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, curve_row
+from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, curve_row, widened
 from gtasep_mpi.theory import exact
 
 REPLICAS = 32
@@ -16,7 +16,7 @@ REPLICAS = 32
 def synthetic(generator, observable, points):
     """`points` holds (L, beta, true value, standard error). The density is flat unless observed."""
     rows, replicas = (
-        np.zeros(len(points), POINT_ROW),
+        blank_rows(len(points)),
         np.zeros((len(points), REPLICAS), REPLICA_ROW),
     )
     rows[["p", "p_m", "alpha", "replicas", "converged", "particles"]] = (
@@ -32,6 +32,10 @@ def synthetic(generator, observable, points):
     _observe(generator, rows, replicas, observable, truth, error)
     details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, curve_row(0)))
     return Results(rows, np.arange(len(rows)), details, "", True)
+
+
+def blank_rows(count):
+    return widened(np.zeros(count, [("L", int)]), POINT_ROW)
 
 
 def _observe(generator, rows, replicas, name, truth, error):
@@ -68,7 +72,7 @@ def solved_points(generator, points, error):
     """`points` holds (L, alpha, beta, p, p_m)."""
     names = ("L", "alpha", "beta", "p", "p_m")
     states = [_exact(**dict(zip(names, point, strict=True))) for point in points]
-    rows = np.zeros(len(points), POINT_ROW)
+    rows = blank_rows(len(points))
     replicas = np.zeros((len(points), REPLICAS), REPLICA_ROW)
     rows[["replicas", "converged", "particles"]] = (REPLICAS, True, OPEN)
     for name, column in zip(names, np.transpose(points), strict=True):

@@ -41,6 +41,11 @@ def kernels_draws(point, draws, step, lane, was):
         if word == last:
             shared, part = divmod(at, 2**draws.sharing)
             index, bit = draws.steps * last + shared, bit + part * (64 >> draws.sharing)
+        if point.has_many_rates:
+            bits = draws.followers if was[site % point.L] else draws.heads
+            return bool(bits[index * LANES + lane] >> bit & 1)
+        if point.has_defects and site == point.defect_site:
+            return int(draws.defect[at * LANES + lane]) % 2**64 < probability * 2**64
         if probability == point.p_m:
             return bool(draws.followers[index * LANES + lane] >> bit & 1)
         assert not was[site % point.L]

@@ -212,6 +212,6 @@ def test_the_cluster_count_has_a_target_pools_and_is_in_every_output(tmp_path, c
     assert load(files).to_xarray().cluster_count_err.item() == both.cluster_count_err
     assert not main(["export", "--all", str(files[0])])
     names, values = capsys.readouterr().out.splitlines()
-    assert names.endswith(",cluster_count,cluster_count_err")
-    assert values.endswith(f",{one.cluster_count},{one.cluster_count_err}")
+    assert ",stream,cluster_count,cluster_count_err," in names
+    assert f",{one.stream},{one.cluster_count},{one.cluster_count_err}," in values
     assert f'"cluster_count":[{one.cluster_count}]' in render_report(load(files[0]), "x")

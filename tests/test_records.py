@@ -82,7 +82,7 @@ def test_a_new_parameter_takes_one_file(tmp_path):
     table = tmp_path / "gtasep_mpi/model/parameters.py"
     row = '        Parameter("wind", "which does nothing", default=0.0, added=99),\n'
     text = table.read_text().replace("    )\n}\n", row + "    )\n}\n")
-    field = "    refill_rule: float = PAPER\n"
+    field = "  # or `Bonds`\n"
     table.write_text(text.replace(field, field + "    wind: float = 0.0\n"))
     subprocess.run([sys.executable, "-c", USING_IT], cwd=tmp_path, check=True)
     refusal = subprocess.run(

@@ -9,24 +9,28 @@ import numpy as np
 from scipy.optimize import brentq
 
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.slices import RATES, other_rate
+from gtasep_mpi.analysis.slices import RATES, Refill, other_rate
 from gtasep_mpi.theory import Prediction, predict, ring_current
 from gtasep_mpi.theory.infinite_chain import is_conjectured
 
 At = Mapping[str, float]
-Refill = str | float
 
 PREDICTED = {"current": "current", "density": "bulk_density", "rho_mid": "bulk_density"}
+_UNKNOWN = Prediction(
+    "", math.nan, math.nan, math.nan, math.nan, math.nan, True, math.nan, math.nan
+)
 
 
 def open_chain(at: At, refill: Refill) -> Prediction:
     """A rate that is not given is taken as 1."""
+    if refill is None:
+        return _UNKNOWN
     alpha, beta = at.get("alpha", 1.0), at.get("beta", 1.0)
     return predict(p=at["p"], p_m=at["p_m"], alpha=alpha, beta=beta, refill=refill)
 
 
 def limit(at: At, observable: str, refill: Refill) -> float:
-    if "density" in at:
+    if "density" in at and refill is not None:
         current = ring_current(p=at["p"], p_m=at["p_m"], density=at["density"])
         return current if observable == "current" else math.nan
     return float(getattr(open_chain(at, refill), PREDICTED.get(observable, ""), math.nan))
@@ -73,7 +77,11 @@ def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[flo
     if quantity.startswith("first_order_") and (along := quantity.split("_")[-1]) in RATES:
         known = not math.isnan(limit.alpha_c)
         return transition(at, along, refill) if known else math.nan, limit.conjectured
-    if at["p_m"] == 1 and quantity in ("maximal_current", "density_at_maximum"):
+    if (
+        refill is not None
+        and at["p_m"] == 1
+        and quantity in ("maximal_current", "density_at_maximum")
+    ):
         return (at["p"] if quantity == "maximal_current" else 1.0), False  # Only a ring has them.
     name = {"maximal_current": "current", "density_at_maximum": "bulk_density"}
     return getattr(limit, name.get(quantity, quantity), math.nan), limit.conjectured

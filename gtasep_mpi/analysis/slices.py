@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import OPEN, SYMBOLS
+from gtasep_mpi.model.parameters import NONE, OPEN, SYMBOLS, Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
 
 RATES = ("alpha", "beta")
+# The rule that picks the closed forms. None hold where the bonds differ.
+Refill = str | float | None
 
 
 def is_ring(results: Results) -> bool:
@@ -59,8 +61,25 @@ def split(results: Results, *free: str) -> list[Results]:
     return [results.subset(np.array(group)) for group in groups.values()]
 
 
-def refill_of(results: Results) -> str | float:
-    return model_point(next(iter(results))).value_of("refill") if len(results) else "paper"
+def first_point(results: Results) -> Point:
+    return model_point(next(iter(results)))
+
+
+def is_uniform(results: Results) -> NDArray[np.bool_]:
+    uniform: NDArray[np.bool_] = (results["p_defect"] == NONE) & (results["bonds_digest"] == 0)
+    return uniform
+
+
+def require_uniform(results: Results, purpose: str) -> None:
+    if not is_uniform(results).all():
+        raise InputError(f"{purpose} rests on the uniform chain, and the bonds of these differ")
+
+
+def refill_of(results: Results) -> Refill:
+    if not is_uniform(results).all():
+        return None
+    rule: Refill = first_point(results).value_of("refill") if len(results) else "paper"
+    return rule
 
 
 def ends_are_alike(results: Results) -> bool:

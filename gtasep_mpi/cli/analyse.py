@@ -12,8 +12,8 @@ from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.stored import load_with_notice
+from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.storage.paths import expanded
 
 
 def scaling(options: Namespace) -> int:

@@ -45,7 +45,7 @@ def _savings(sweep: Sweep, cost: Forecast) -> Iterator[str]:
     if cost.gain_from_sharing > _MUCH:
         yield f"`noise: shared` would be about {cost.gain_from_sharing:.0f} times as fast"
     if not sweep.method.controlled:
-        chains = [point for point in sweep.efforts if not point.is_ring]
+        chains = [point for point in sweep.efforts if point.is_uniform and not point.is_ring]
         limited = sum(
             0 < min(x.alpha, x.beta) < 0.9 * triple_point(p=x.p, p_m=x.p_m) for x in chains
         )

@@ -9,7 +9,7 @@ from argparse import Namespace
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import PAPER, Point
+from gtasep_mpi.model.parameters import LATER, PAPER, Point
 from gtasep_mpi.statistics.columns import (
     FIRST_AXES,
     FIRST_SCALARS,
@@ -24,7 +24,9 @@ def exact(options: Namespace) -> int:
     for point in points:
         if objection := finite_chain.objection_to(point):
             raise InputError(f"{options.config}: {objection}")
-    print_csv(STANDARD_COLUMNS, map(_exact_row, points))
+    later = [one.name for one in LATER if one.is_axis and any(x.stated([one]) for x in points)]
+    rows = ([*_exact_row(point), *map(point.value_of, later)] for point in points)
+    print_csv([*STANDARD_COLUMNS, *later], rows)
     return 0
 
 
@@ -36,6 +38,11 @@ def _exact_row(point: Point) -> list[object]:
 
 def theory(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
+    if not all(point.is_uniform for point in points):
+        raise InputError(
+            f"{options.config}: no closed form is known where the bonds differ; "
+            "`gtasep exact` solves short chains"
+        )
     if not points[0].is_ring and any(infinite_chain.is_conjectured(x.p, x.p_m) for x in points):
         print(
             "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",

@@ -79,13 +79,16 @@ def _walltime(options: Namespace) -> float | None:
 
 def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
     from gtasep_mpi.config.parse import read_config
-    from gtasep_mpi.storage.paths import expanded
+    from gtasep_mpi.config.paths import expanded
     from gtasep_mpi.storage.workspace import Workspace
 
-    sweep = read_config(options.config)
-    return sweep, Workspace(
-        options.output or expanded(sweep.output or "") or f"{Path(options.config).stem}.h5"
-    )
+    def workspace(output: str | None) -> Workspace:
+        return Workspace(
+            options.output or expanded(output or "") or f"{Path(options.config).stem}.h5"
+        )
+
+    sweep = read_config(options.config, lambda output: workspace(output).stored_bonds())
+    return sweep, workspace(sweep.output)
 
 
 def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
@@ -100,7 +103,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
         if threads > _MOST_THREADS:
             raise InputError(f"--threads {threads} is above the limit of {_MOST_THREADS}")
         sweep, workspace = open_sweep(options)
-        for note in sweep.notes:
+        for note in filter(None, (*sweep.notes, sweep.origin_of_bonds)):
             print(f"Note: {note}.", flush=True)
         if getattr(options, "dry_run", False):
             from gtasep_mpi.cli.dry_run import print_forecast

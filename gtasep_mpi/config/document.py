@@ -50,6 +50,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: this is an HDF5 file; a YAML config is expected here")
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: a config may be at most {MAX_BYTES >> 20} MiB; use ranges")
+    return decoded(raw)
+
+
+def decoded(raw: bytes) -> str:
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), unmarked)
     # Bytes of a legacy code page do no harm in a comment, and are refused anywhere else.

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
+from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.document import Value, parse_document, read_text
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
+from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS, Point, axes_of
 
@@ -34,14 +39,21 @@ _TOP_KEYS = (
     *_METHOD_KEYS,
 )
 
+StoredBonds = Callable[[str | None], Bonds | None]  # of the run at the config's output, if any
 _Stated = dict[str, tuple[Any, Value]]
 
 
-def read_config(path: str | Path) -> Sweep:
-    return parse_config(read_text(Path(path)), str(path))
+def read_config(path: str | Path, stored: StoredBonds = lambda output: None) -> Sweep:
+    return parse_config(read_text(Path(path)), str(path), stored=stored)
 
 
-def parse_config(text: str, source: str | None) -> Sweep:
+def parse_config(
+    text: str,
+    source: str | None,
+    bonds: Bonds | None = None,
+    stored: StoredBonds = lambda output: None,
+) -> Sweep:
+    """`bonds` replace what the text says of them."""
     document = parse_document(text, source)
     top = document.fields(_TOP_KEYS)
     ring = "boundary" in top and top["boundary"].word(("open", "periodic")) == "periodic"
@@ -49,13 +61,23 @@ def parse_config(text: str, source: str | None) -> Sweep:
     ladder = top["ladder"].word(movable) if "ladder" in top else None
     output = top["output"].text() if "output" in top else None
     notes: dict[str, None] = {}
+    origin = ""
     # A ladder needs as many blocks walking down as up.
     reader = _EffortReader(2 * LANES if ladder else LANES, notes)
-    efforts = _efforts(document, top, ring, reader)
+    settings = {
+        name: single_value(top[name]) for name in _SETTINGS if name in top.keys() - {"bonds"}
+    }
+    if "bonds" in top:
+        if not bonds:
+            bonds, origin = bonds_of(top["bonds"], lambda: stored(output))
+        settings["bonds"] = bonds
+        sites = yaml.ScalarNode("", str(bonds.count + (not ring)))
+        top.setdefault("L", replace(top["bonds"], node=sites, key="L"))
+    efforts = _efforts(document, top, ring, reader, settings)
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
-    return Sweep(efforts, _method(top), ladder, refine, output, text, tuple(notes))
+    return Sweep(efforts, _method(top), ladder, refine, output, text, tuple(notes), origin)
 
 
 def method_in(text: str) -> Method:
@@ -102,10 +124,13 @@ class _EffortReader:
 
 
 def _efforts(
-    document: Value, top: dict[str, Value], ring: bool, reader: _EffortReader
+    document: Value,
+    top: dict[str, Value],
+    ring: bool,
+    reader: _EffortReader,
+    settings: dict[str, Any],
 ) -> dict[Point, Effort]:
     shared = reader.read(top)
-    settings = {name: single_value(top[name]) for name in _SETTINGS if name in top}
     entries = top["points"].items() if "points" in top else []
     overrides = [(entry, entry.fields(_ENTRY_KEYS)) for entry in entries] or [(document, {})]
     efforts: dict[Point, Effort] = {}
@@ -114,6 +139,8 @@ def _efforts(
         own = reader.read(fields)
         effort = _effort(shared | own)
         for point in (Point.of(values | settings) for values in axes):
+            if objection := point.objection():
+                raise (top | fields).get(objection.split()[0], document).error(objection)
             if point in chosen:
                 chosen[point] = _merged(point, chosen[point], own)
                 efforts[point] = _effort(shared | chosen[point])

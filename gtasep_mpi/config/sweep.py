@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from gtasep_mpi.kernel import LANES
+from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.parameters import Point
 
 
@@ -70,6 +71,7 @@ class Sweep:
     output: str | None = field(compare=False)
     text: str = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
+    origin_of_bonds: str = field(compare=False)  # if they came from a file
 
     @cached_property
     def is_adaptive(self) -> bool:
@@ -80,6 +82,10 @@ class Sweep:
     def settings(self) -> dict[str, Any]:
         """The keys that hold for every point."""
         return asdict(self.method) | next(iter(self.efforts)).settings
+
+    @property
+    def bonds(self) -> bytes:
+        return values_of(next(iter(self.efforts)).bonds)
 
     def has_grown_from(self, other: Sweep) -> bool:
         """Whether this is `other` with more points or more steps."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +18,7 @@ from gtasep_mpi.kernel.compiler import allowed_cores
 from gtasep_mpi.kernel.counts import EXITS
 from gtasep_mpi.kernel.group import alone
 from gtasep_mpi.model.checks import checked_count
-from gtasep_mpi.model.parameters import checked_point
+from gtasep_mpi.model.parameters import Unevenness, checked_point
 from gtasep_mpi.statistics.replicas import Floats, mean_and_error
 from gtasep_mpi.theory.gap_walk import checked_site
 
@@ -64,12 +64,14 @@ def headways(
     replicas: int = 32,
     seed: int = 0,
     threads: int | None = None,
+    **uneven: Unpack[Unevenness],
 ) -> Headways:
     """The times between particles that leave `site` (by default the middle), up to `longest`.
 
-    Give `density` in place of alpha and beta for a ring.
+    Give `density` in place of alpha and beta for a ring. `p_defect`, `bonds` and their like are
+    as in a config, here and in `evolve` and `space_time`.
     """
-    point = checked_point(p, p_m, L, alpha, beta, refill, density)
+    point = checked_point(p, p_m, L, alpha, beta, refill, density, **uneven)
     site = point.middle_site if site is None else checked_site(site, 1, point.L)
     warmup, longest = checked_count("warmup", warmup, 0), checked_count("longest", longest)
     steps, seed = checked_count("steps", steps, longest + 1), checked_count("seed", seed, 0)
@@ -117,6 +119,7 @@ def evolve(
     keep: bool = False,
     seed: int = 0,
     threads: int | None = None,
+    **uneven: Unpack[Unevenness],
 ) -> Evolution:
     """Let replicas run from "empty", "full", "step", "alternating", or L zeros and ones.
 
@@ -124,7 +127,7 @@ def evolve(
     chain is a ring. With `keep`, every replica's configurations are returned too.
     """
     ring = alpha is None and beta is None
-    point = checked_point(p, p_m, L, alpha, beta, refill, 0 if ring else None)
+    point = checked_point(p, p_m, L, alpha, beta, refill, 0 if ring else None, **uneven)
     initial = _occupation(start, point.L)
     point = replace(point, particles=int(initial.sum())) if ring else point
     stops = tuple(checked_count("a time", time, 0) for time in np.ravel(times).tolist())

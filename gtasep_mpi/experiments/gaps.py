@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
 from gtasep_mpi.kernel.group import Group, alone
 from gtasep_mpi.model.checks import checked_count
-from gtasep_mpi.model.parameters import Point, checked_point
+from gtasep_mpi.model.parameters import Point, Unevenness, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.theory.gap_walk import checked_site
 
@@ -30,9 +31,10 @@ def space_time(
     warmup: int,
     seed: int = 0,
     refill: str | float = "paper",
+    **uneven: Unpack[Unevenness],
 ) -> NDArray[np.bool_]:
     """`occupation[step, site - 1]` of replica 0, which starts empty, after `warmup` steps."""
-    point = checked_point(p, p_m, L, alpha, beta, refill)
+    point = checked_point(p, p_m, L, alpha, beta, refill, **uneven)
     group = alone(start_block(point, checked_count("seed", seed, 0), 0))
     steps = checked_count("steps", steps)
     group.advance(checked_count("warmup", warmup, 0))

@@ -21,7 +21,8 @@ STEPS, EXITS, SAMPLES, PARTICLES, HEADS = range(len(BINNED))
 SITE_COUNTS = ("first_occupied", "middle_occupied", "last_occupied", "all_occupied")
 # For control variates. Steps that began with site 1 empty, and those with an entry; the same for a
 # vacated site 1; steps that began with site L occupied; and those that began with the head of site
-# 1's cluster among the first 63 sites and short of site L, and those in which it hopped.
+# 1's cluster within HEAD_REACH sites and short of site L, and those in which it hopped.
+HEAD_REACH = 63
 AT_THE_ENDS = ("empty", "entered", "vacated", "refilled", "could_exit", "head_free", "head_hopped")
 END_COUNTS = len(AT_THE_ENDS)
 EMPTY, ENTERED, VACATED, REFILLED, COULD_EXIT, HEAD_FREE, HEAD_HOPPED = range(END_COUNTS)

@@ -40,7 +40,7 @@ _FIELD_CAPACITY = (1 << FIELD_BITS) - 1
 class Tiles(NamedTuple):
     members: Words  # [block, column]
     lattices: Words  # [tile, word, block in the tile and replica]
-    chances: Words  # [tile, leave or enter or refill, block in the tile and replica]
+    chances: Words  # [tile, one of `Chances`, block in the tile and replica]
     fields: Words  # [block, replica]: the counts at the ends since the block's last pause
 
 

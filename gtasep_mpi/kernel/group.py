@@ -10,7 +10,7 @@ from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.block import Block, start_block, words_for
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts
-from gtasep_mpi.kernel.draws import room_for_draws, rules_of
+from gtasep_mpi.kernel.draws import chances_of, room_for_draws, rules_of
 from gtasep_mpi.kernel.evolve import (
     COLUMNS,
     COUNTED,
@@ -21,6 +21,7 @@ from gtasep_mpi.kernel.evolve import (
     evolve_together,
 )
 from gtasep_mpi.kernel.measure import room_to_measure
+from gtasep_mpi.kernel.tile_update import EXTRA_WORDS
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.parameters import Point
 
@@ -40,19 +41,19 @@ class Group:
         if not tiled and (len(blocks) > 1 or len(blocks[0].counts.controls)):
             raise ValueError(f"the blocks of {blocks[0].point} need the tiled kernel")
         self._blocks, self._every, self._curves, self._tiled = blocks, every, curves, tiled
-        self._rules = [rules_of(block.point) for block in blocks]
+        self._chances = np.array([chances_of(block.point) for block in blocks])
         self._words = words_for(blocks[0].point.L)
         stacked = [_stacked(arrays) for arrays in zip(*(b.counts for b in blocks), strict=True)]
         for slot, block in enumerate(blocks):
             block.counts = Counts(*(array[slot] for array in stacked))
         self.common = Common(
             blocks[0].streams.copy(),
-            self._rules[0],
+            rules_of(blocks[0].point),
             draws := room_for_draws(blocks[0].point),
             Counts(*stacked),
             room_to_measure(self._words, len(blocks)),
         )
-        self._unpacked = aligned_zeros(draws.steps * tiled, self._words + 1, 2, LANES)
+        self._unpacked = aligned_zeros(draws.steps * tiled, self._words + EXTRA_WORDS, 2, LANES)
 
     def advance(self, until: int, slots: Sequence[int] | None = None) -> None:
         """Run these blocks (by default all), which must be in step, to step `until`."""
@@ -91,13 +92,13 @@ class Group:
 
     def _tiles(self, slots: Sequence[int], across: int) -> Tiles:
         lattices = aligned_zeros(len(slots) // across, self._words, across * LANES)
-        chances = aligned_zeros(len(lattices), 3, across * LANES)
+        chances = aligned_zeros(len(lattices), self._chances.shape[1], across * LANES)
         members = np.zeros((len(slots), COLUMNS), np.int64)
         for index, slot in enumerate(slots):
-            block, rules = self._blocks[slot], self._rules[slot]
+            block = self._blocks[slot]
             tile, place = divmod(index * LANES, across * LANES)
             lattices[tile, :, place : place + LANES] = block.lattice
-            chances[tile, :, place : place + LANES] = [[rules.leave], [rules.enter], [rules.refill]]
+            chances[tile, :, place : place + LANES] = self._chances[slot, :, None]
             members[index, :COUNTED] = slot, block.warmup, self._every[slot], self._curves[slot]
         return Tiles(members, lattices, chances, aligned_zeros(len(slots), LANES))
 

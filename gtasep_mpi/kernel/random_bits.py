@@ -58,7 +58,7 @@ def _seeded(seed: int, key: bytes, first_replica: int) -> Words:
 
 
 @inlined
-def _sfc64(a: Vector, b: Vector, c: Vector, counter: int) -> tuple[Vector, Vector, Vector, Vector]:
+def sfc64(a: Vector, b: Vector, c: Vector, counter: int) -> tuple[Vector, Vector, Vector, Vector]:
     word = a + counter + b
     return word, b ^ (b >> 11), c + (c << 3), funnel(c, c, 24) + word
 
@@ -87,7 +87,7 @@ def fill_uniform(out: Words, streams: Words) -> None:
     for column in range(0, ROW, GROUP):
         a, b, c = _load_generators(streams, column)
         for row in range(rows):
-            word, a, b, c = _sfc64(a, b, c, first + row)
+            word, a, b, c = sfc64(a, b, c, first + row)
             store(out, row * ROW + column, word)
         _store_generators(streams, column, a, b, c)
     streams[COUNTER] = first + rows
@@ -121,11 +121,11 @@ def _fill_rows(out: Words, streams: Words, recipe: Words, leftovers: Words, slot
         for row in range(out.size // ROW):
             bits = splat_group(recipe[fields.DIGITS])
             for plane in range(planes):
-                word, a, b, c = _sfc64(a, b, c, counter)
+                word, a, b, c = sfc64(a, b, c, counter)
                 counter += 1
                 bits = (bits & word) ^ recipe[np.uint64(fields.DIGITS + 1 + plane)]
             if slots:
-                word, a, b, c = _sfc64(a, b, c, counter)
+                word, a, b, c = sfc64(a, b, c, counter)
                 counter += 1
                 for slot in range(fields.MAX_SLOTS):
                     if slot < slots:

@@ -8,8 +8,22 @@ from __future__ import annotations
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined
-from gtasep_mpi.kernel.draws import Draws, Rules, draw_for, last_draw
-from gtasep_mpi.kernel.recipe import CHANCE_BITS
+from gtasep_mpi.kernel.draws import (
+    AS_FOLLOWERS,
+    BY_BOND,
+    ENTER,
+    FOLLOW_AT_DEFECT,
+    IN_PAIRS,
+    LEAD_AT_DEFECT,
+    LEAVE,
+    REFILL,
+    Draws,
+    Rules,
+    decided_anew,
+    draw_for,
+    last_draw,
+    uniform_in,
+)
 from gtasep_mpi.kernel.vector import (
     Vector,
     Words,
@@ -21,22 +35,43 @@ from gtasep_mpi.kernel.vector import (
     where_less,
 )
 
+Step = tuple[int, int, int]  # its place in the batch, `Rules.heads` and `Rules.defect_word`
+
 
 @inlined
 def steps(lattice: Words, rules: Rules, draws: Draws, first: int, stop: int) -> Vector:
     """Make these steps of the batch. Returns the number of particles that left site L."""
     exits = splat(0)
-    # Separate loops, so that each is compiled for its own case.
+    # Separate loops, so that each is compiled for its own case. The first two take any bonds.
     if rules.ring:
         for at in range(first, stop):
-            exits += _ring_step(lattice, rules, draws, at, rules.heads_differ)
-    elif rules.heads_differ:
+            exits += _ring_step(lattice, rules, draws, (at, rules.heads, rules.defect_word))
+    elif rules.heads == BY_BOND or rules.defect_word >= 0:
         for at in range(first, stop):
-            exits += _open_step(lattice, rules, draws, at, True)
+            exits += _open_step(lattice, rules, draws, (at, rules.heads, rules.defect_word))
+    elif rules.heads == IN_PAIRS:
+        for at in range(first, stop):
+            exits += _open_step(lattice, rules, draws, (at, IN_PAIRS, -1))
     else:
         for at in range(first, stop):
-            exits += _open_step(lattice, rules, draws, at, False)
+            exits += _open_step(lattice, rules, draws, (at, AS_FOLLOWERS, -1))
     return exits
+
+
+@inlined
+def _draw(
+    rules: Rules, draws: Draws, step: Step, word: int, words: int, is_last: bool
+) -> tuple[Vector, Vector]:
+    at, heads, defect_word = step
+    if is_last:
+        follow, lead = last_draw(draws, words, at, heads)
+    else:
+        follow, lead = draw_for(draws, at * (words - 1) + word, 0, heads)
+    if defect_word >= 0 and word == defect_word:
+        uniform, bit = uniform_in(draws.defect, at), rules.defect_bit
+        follow = decided_anew(follow, bit, uniform, rules.chances[FOLLOW_AT_DEFECT])
+        lead = decided_anew(lead, bit, uniform, rules.chances[LEAD_AT_DEFECT])
+    return follow, lead
 
 
 @inlined
@@ -61,9 +96,9 @@ def _sweep(
     before: Vector,
     carry: Vector,
     certain: int,
+    rules: Rules,
     draws: Draws,
-    at: int,
-    heads_differ: bool,
+    step: Step,
     write: bool,
 ) -> tuple[Vector, Vector, Vector]:
     """Pass from site L to site 1, and with `write` update all words but the last.
@@ -71,17 +106,17 @@ def _sweep(
     Returns who crossed the right end, and the last word's old bits and its moves.
     """
     last = len(lattice) - 1
-    final = last_draw(draws, len(lattice), at, heads_differ)
+    final = _draw(rules, draws, step, last, last + 1, True)
     occupied = load(lattice, 0)
     if last == 0:
         moves, carry = _moves(occupied, before, carry, final, certain)
         return moves & 1, occupied, moves
     moves, carry = _moves(
-        occupied, before, carry, draw_for(draws, at * last, 0, heads_differ), certain
+        occupied, before, carry, _draw(rules, draws, step, 0, last + 1, False), certain
     )
     crossed = moves & 1
     for word in range(1, last):
-        draw = draw_for(draws, at * last + word, 0, heads_differ)
+        draw = _draw(rules, draws, step, word, last + 1, False)
         occupied, moves, carry = _next_word(lattice, word, occupied, moves, carry, draw, write)
     occupied, moves, carry = _next_word(lattice, last, occupied, moves, carry, final, write)
     return crossed, occupied, moves
@@ -108,28 +143,28 @@ def _next_word(
 
 
 @inlined
-def _open_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
-    """Make step `at` of the batch. Returns 1 in the lanes where a particle left site L."""
+def _open_step(lattice: Words, rules: Rules, draws: Draws, step: Step) -> Vector:
+    """Returns 1 in the lanes where a particle left site L."""
     # Site L follows, for certain, a particle beyond the end that moves with probability beta.
-    leaves = where_less(load(draws.ends, 2 * at * LANES) >> (64 - CHANCE_BITS), rules.leave, 1, 0)
-    crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, draws, at, heads_differ, True)
-    uniform = load(draws.ends, (2 * at + 1) * LANES) >> (64 - CHANCE_BITS)
-    enters = where_less(uniform, rules.enter, ~occupied, 0) | where_less(
-        uniform, rules.refill, moves, 0
+    leaves = where_less(uniform_in(draws.ends, 2 * step[0]), rules.chances[LEAVE], 1, 0)
+    crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, rules, draws, step, True)
+    uniform = uniform_in(draws.ends, 2 * step[0] + 1)
+    enters = where_less(uniform, rules.chances[ENTER], ~occupied, 0) | where_less(
+        uniform, rules.chances[REFILL], moves, 0
     )
     _finish(lattice, occupied, moves, enters & (1 << ((rules.sites - 1) & 63)))
     return crossed
 
 
 @inlined
-def _ring_step(lattice: Words, rules: Rules, draws: Draws, at: int, heads_differ: bool) -> Vector:
+def _ring_step(lattice: Words, rules: Rules, draws: Draws, step: Step) -> Vector:
     """The same on a ring, where a particle passes from site L to site 1."""
     site_one = (rules.sites - 1) & 63
     before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(lattice, before, splat(0), 0, draws, at, heads_differ, False)[2]
+    moves = _sweep(lattice, before, splat(0), 0, rules, draws, step, False)[2]
     carry = (moves >> site_one) & 1
-    crossed, occupied, moves = _sweep(lattice, before, carry, 0, draws, at, heads_differ, True)
+    crossed, occupied, moves = _sweep(lattice, before, carry, 0, rules, draws, step, True)
     _finish(lattice, occupied, moves, crossed << site_one)
     return crossed
 

@@ -1,4 +1,5 @@
 """What is simulated. Read `rules.py`, then `parameters.py` and `observables.py`.
 
-The last two hold the tables that every other layer reads.
+The last two hold the tables that every other layer reads. `bonds.py` and `rates.py` are for
+chains whose bonds differ.
 """

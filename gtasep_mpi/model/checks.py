@@ -18,7 +18,7 @@ def checked_probability(name: str, value: float) -> float:
     value = without_noise(float(value), min(max(float(value), 0.0), 1.0))
     if not 0 <= value <= 1:
         raise InputError(f"{name} = {value} is not a probability (0 to 1)")
-    return value
+    return value + 0.0
 
 
 def checked_hopping(name: str, value: float) -> float:

@@ -7,15 +7,26 @@ keys, columns, export, `select`, xarray, cuts and labels then know it.
 from __future__ import annotations
 
 import json
+import math
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from operator import attrgetter
+from typing import Any, TypedDict
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.checks import checked_count, checked_hopping, checked_probability
+from gtasep_mpi.model.bonds import Bonds, checked_bonds
+from gtasep_mpi.model.checks import (
+    checked_count,
+    checked_hopping,
+    checked_probability,
+    without_noise,
+)
 
 OPEN = -1  # in place of a ring's number of particles
+NONE = -1.0  # in place of a probability that was not given
+AVERAGED = -1  # in place of the realization of a mean over several
 # The rules for a just-vacated site 1; any other value is a fixed probability.
 PAPER, STATIONARY = -1.0, -2.0
 REFILL_RULES = {"paper": PAPER, "stationary": STATIONARY}
@@ -28,6 +39,7 @@ class Parameter:
     check: Callable[[str, Any], Any] = checked_probability  # of a number
     words: tuple[str, ...] = ()  # that may stand in place of a number
     symbol: str = ""  # in plots, if not its name
+    column: str = ""  # in results, if not its name
     default: float | str | None = None  # None if it must be given
     boundary: str | None = None  # "open" or "periodic", if it belongs to only one
     is_axis: bool = True  # whether a sweep can hold several values
@@ -79,12 +91,57 @@ PARAMETERS = {
             is_continuous=False,
             shares_noise=True,
         ),
+        Parameter(
+            "p_defect",
+            "the p of a defect bond",
+            checked_hopping,
+            default=NONE,
+            shares_noise=True,
+            added=2,
+        ),
+        Parameter(
+            "defect_at",
+            "places the one defect, on the bond from site ceil(defect_at L) to the next",
+            default=0.5,
+            is_continuous=False,
+            added=3,
+        ),
+        Parameter(
+            "defect_density",
+            "the probability that a bond is a defect, in place of the one defect",
+            default=NONE,
+            is_continuous=False,
+            added=4,
+        ),
+        Parameter(
+            "realization",
+            "which draw of the defects",
+            partial(checked_count, least=0),
+            default=0,
+            is_whole=True,
+            is_continuous=False,
+            added=5,
+        ),
+        Parameter(
+            "bonds",
+            "the p of each bond, from site 1 on",
+            checked_bonds,
+            default=0,
+            column="bonds_digest",
+            is_axis=False,
+            is_whole=True,
+            is_continuous=False,
+            added=6,
+        ),
     )
 }
 CONTINUOUS = tuple(name for name, parameter in PARAMETERS.items() if parameter.is_continuous)
 LATER = tuple(parameter for parameter in PARAMETERS.values() if parameter.added)
 SYMBOLS = {name: parameter.symbol for name, parameter in PARAMETERS.items() if parameter.symbol}
 
+_SHARING = {parameter.name for parameter in LATER if parameter.shares_noise}
+_LATER_VALUES = attrgetter(*(parameter.name for parameter in LATER))
+_LATER_DEFAULTS = tuple(parameter.default for parameter in LATER)
 _FIRST_KEY = struct.Struct("<ddqddq")
 _PROBABILITY = struct.Struct("<d")
 
@@ -100,6 +157,11 @@ class Point:
     beta: float = 0.0
     particles: int = OPEN
     refill_rule: float = PAPER
+    p_defect: float = NONE
+    defect_at: float = 0.5
+    defect_density: float = NONE
+    realization: int = 0
+    bonds: int = 0  # or `Bonds`
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Point:
@@ -123,8 +185,8 @@ class Point:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The values that all points of a sweep have in common."""
-        return {name: self.value_of(name) for name, one in PARAMETERS.items() if not one.is_axis}
+        """Those of them that all points of a sweep have in common."""
+        return self.stated(one for one in PARAMETERS.values() if not one.is_axis)
 
     @property
     def is_ring(self) -> bool:
@@ -149,6 +211,51 @@ class Point:
         return (self.L + 1) // 2
 
     @property
+    def bond_count(self) -> int:
+        return self.L - (not self.is_ring)
+
+    @property
+    def has_defects(self) -> bool:
+        return self.p_defect != NONE
+
+    @property
+    def is_disordered(self) -> bool:
+        return self.defect_density != NONE
+
+    @property
+    def has_many_rates(self) -> bool:
+        return self.is_disordered or bool(self.bonds)
+
+    @property
+    def is_uniform(self) -> bool:
+        return not (self.has_defects or self.bonds)
+
+    @property
+    def defect_site(self) -> int:
+        """From which the one defect leads."""
+        place = self.defect_at * self.L
+        return math.ceil(without_noise(place, round(place)))
+
+    def objection(self) -> str:
+        """Why its values do not go together; nothing if they do."""
+        if isinstance(self.bonds, Bonds) and self.bonds.count != self.bond_count:
+            chain = "a ring" if self.is_ring else "an open chain"
+            return (
+                f"bonds has {self.bonds.count} values, but {chain} of L = {self.L} has "
+                f"{self.bond_count} bonds"
+            )
+        is_placed = self.defect_at != PARAMETERS["defect_at"].default
+        if not self.has_defects and (self.is_disordered or is_placed):
+            return f"{'defect_at' if is_placed else 'defect_density'} needs p_defect"
+        if self.is_disordered:
+            return "defect_at places one defect and defect_density many; give only one" * is_placed
+        if self.realization:
+            return "realization needs defect_density"
+        if self.has_defects and not 1 <= self.defect_site <= self.bond_count:
+            return f"defect_at = {self.defect_at} lies on no bond of a chain of L = {self.L}"
+        return ""
+
+    @property
     def is_sealed(self) -> bool:
         """Whether the stationary state of an open chain is not unique."""
         stays_full = self.refill == 1 and (self.p_m == 1 or self.L == 1)
@@ -164,17 +271,20 @@ class Point:
         if self.refill_rule != PAPER:  # An open chain, so numbers below OPEN are free for its rule.
             bits = int.from_bytes(_PROBABILITY.pack(self.refill_rule + 0.0), "little")
             last = -2 if self.refill_rule == STATIONARY else -3 - bits
-        return self._key(self.alpha, self.beta, last, LATER)
+        return self._key(self.alpha, self.beta, last, ())
 
     def noise_key(self) -> bytes:
         """Equal for points that can share their random streams; no point has rates of -1."""
-        return self._key(-1.0, -1.0, self.is_ring, (one for one in LATER if not one.shares_noise))
+        # Among many rates, the bits that a step takes depend on each of them.
+        return self._key(-1.0, -1.0, self.is_ring, () if self.has_many_rates else _SHARING)
 
-    def _key(self, alpha: float, beta: float, last: int, later: Iterable[Parameter]) -> bytes:
+    def _key(self, alpha: float, beta: float, last: int, blank: Container[str]) -> bytes:
         # Adding 0.0 turns -0.0 into 0.0, so that equal points have equal bytes.
         first = _FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
-        stated = self.stated(later)
-        return first + json.dumps(stated, sort_keys=True).encode() if stated else first
+        if _LATER_VALUES(self) == _LATER_DEFAULTS:
+            return first
+        later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
+        return first + json.dumps(later, sort_keys=True).encode()
 
     @classmethod
     def from_key(cls, key: bytes) -> Point:
@@ -196,10 +306,20 @@ def axes_of(ring: bool) -> list[Parameter]:
     return [one for one in PARAMETERS.values() if one.is_axis and one.applies(ring)]
 
 
+class Unevenness(TypedDict, total=False):
+    """The keywords that make the bonds differ, as in a config."""
+
+    p_defect: float
+    defect_at: float
+    defect_density: float
+    realization: int
+    bonds: Iterable[float]
+
+
 def checked_point(
     p: float,
     p_m: float,
-    L: float = 1,
+    L: float | None = 1,
     alpha: float | None = 0.0,
     beta: float | None = 0.0,
     refill: str | float = "paper",
@@ -208,16 +328,27 @@ def checked_point(
 ) -> Point:
     """From a caller's values, where None means not given. A `density` makes it a ring."""
     given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **later)
-    values = {n: v for n, v in given.items() if v is not None and v != PARAMETERS[n].default}
-    ring = "density" in values
+    if unknown := later.keys() - PARAMETERS.keys():
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    values = {name: _checked(name, value) for name, value in given.items() if value is not None}
+    if ring := "density" in values:
+        values = {name: value for name, value in values.items() if value != "paper"}
+    if "bonds" in values:
+        values.setdefault("L", values["bonds"].count + (not ring))
     needed = {one.name for one in axes_of(ring) if one.default is None}
+    if "L" not in values:
+        raise InputError("give L, or the bonds")
     if needed - values.keys() or not all(PARAMETERS[name].applies(ring) for name in values):
         raise InputError("give alpha and beta for an open chain, or density alone for a ring")
-    for name, value in values.items():
-        parameter = PARAMETERS[name]
-        if not (parameter.words and isinstance(value, str)):
-            values[name] = parameter.check(name, value)
-        elif value not in parameter.words:
-            words = ", ".join(parameter.words)
-            raise InputError(f"{name} = {value!r} is not {words} or a probability")
-    return Point.of(values)
+    if objection := (point := Point.of(values)).objection():
+        raise InputError(objection)
+    return point
+
+
+def _checked(name: str, value: Any) -> Any:
+    parameter = PARAMETERS[name]
+    if not (parameter.words and isinstance(value, str)):
+        return parameter.check(name, value)
+    if value not in parameter.words:
+        raise InputError(f"{name} = {value!r} is not {', '.join(parameter.words)} or a probability")
+    return value

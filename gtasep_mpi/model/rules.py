@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.rates import follower_rates, head_rates
 
 # Answers whether the particle at a site (0 for one about to enter) moves, given its probability.
 Decide = Callable[[int, float], bool]
@@ -40,10 +42,20 @@ def _ring_step(point: Point, was: Sequence[bool], decide: Decide) -> tuple[list[
 
 def _hop(point: Point, was: Sequence[bool], now: list[bool], index: int, decide: Decide) -> bool:
     ahead = (index + 1) % point.L
-    hops = was[index] and not now[ahead] and decide(index + 1, point.p_m if was[ahead] else point.p)
+    if not was[index] or now[ahead]:
+        return False
+    as_a_head, as_a_follower = _rates(point)[index]
+    hops = decide(index + 1, as_a_follower if was[ahead] else as_a_head)
     if hops:
         now[index], now[ahead] = False, True
     return hops
+
+
+@functools.lru_cache(maxsize=1)
+def _rates(point: Point) -> list[tuple[float, float]]:
+    """For each bond. In a uniform chain they are p and p_m."""
+    heads = head_rates(point)
+    return list(zip(heads.tolist(), follower_rates(point, heads).tolist(), strict=True))
 
 
 def run_lengths(configuration: Sequence[bool], of: bool, ring: bool) -> list[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from gtasep_mpi.config.sweep import Effort, Sweep
-from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.parameters import PARAMETERS, Point
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 
 
@@ -14,9 +14,12 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     if not stored:
         return None
     before, after = (sweep.settings | {"ladder": sweep.ladder} for sweep in (old, new))
-    for key in before:
-        if before[key] != after[key]:
-            return _differs(key, before[key], after[key])
+    if old.bonds != new.bonds:
+        return "its bonds are not those of the stored work"
+    for key in before | after:
+        default = PARAMETERS[key].default if key in PARAMETERS else None
+        if (was := before.get(key, default)) != (now := after.get(key, default)):
+            return _differs(key, was, now)
     if old.refine and stored.keys() - old.efforts.keys():
         if not new.refine or new.refine.rounds < old.refine.rounds:
             return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)

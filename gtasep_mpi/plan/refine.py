@@ -10,7 +10,7 @@ import numpy as np
 
 from gtasep_mpi.config.axes import DECIMALS
 from gtasep_mpi.config.sweep import with_value
-from gtasep_mpi.model.parameters import PARAMETERS, Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.replicas import Floats
 
 _SIGNIFICANCE = 4.0
@@ -31,7 +31,7 @@ def new_points(
         return []
     x = np.array([getattr(point, parameter) for point in line])
     density, error = np.nan_to_num([densities[point][:2] for point in line]).T
-    shares_noise = PARAMETERS[parameter].shares_noise
+    shares_noise = line[0].noise_key() == line[-1].noise_key()
     shared = [densities[point].replicas if shares_noise else None for point in line]
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     bend = np.abs(density[1:-1] - (1 - right) * density[:-2] - right * density[2:])

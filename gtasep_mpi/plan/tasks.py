@@ -11,6 +11,7 @@ from gtasep_mpi.model.parameters import Point
 # A rough model of an AVX-512 core. It orders and batches the work and changes no result.
 _SECONDS_A_WORD = 7e-9
 _WORDS_AT_THE_ENDS = 1
+_BY_BOND = 2.5  # times as long, where every bond has its own rate
 _STEPS_A_SAMPLE = 8
 _SECONDS_A_TASK = 4e-4
 # Of a lone task's time: making the random bits, and all else once it is in a group.
@@ -60,7 +61,8 @@ class Task(NamedTuple):
     def seconds(self) -> float:
         steps = self.goal.end - self.clock
         steps_in_effect = steps + _STEPS_A_SAMPLE * min(steps, self.goal.steps) / self.measure_every
-        words = words_for(self.point.L) + _WORDS_AT_THE_ENDS
+        words = words_for(self.point.L) * (_BY_BOND if self.point.has_many_rates else 1)
+        words += _WORDS_AT_THE_ENDS
         return _SECONDS_A_TASK + _SECONDS_A_WORD * words * steps_in_effect
 
 

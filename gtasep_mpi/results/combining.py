@@ -42,7 +42,8 @@ def combined(parts: Sequence[Results]) -> Results:
         number: frozenset().union(*map(_streams, group)) for number, group in enumerate(chosen)
     }
     pooled = {number: streams for number, streams in pooled.items() if len(streams) > 1}
-    details = Details(replicas, curves, None, pooled, parts[0]._details.write)
+    bonds = max(part._details.bonds for part in parts)
+    details = Details(replicas, curves, None, pooled, parts[0]._details.write, bonds)
     config = "\n---\n".join(dict.fromkeys(part.config for part in parts))
     return Results(
         rows, np.arange(len(rows)), details, config, all(part.complete for part in parts)
@@ -54,8 +55,10 @@ def _streams(run: PointResult) -> frozenset[int]:
 
 
 def _model(point: Point) -> str:
-    settings = (f"{name}: {value}" for name, value in point.settings.items())
-    return "a ring" if point.is_ring else ", ".join(settings)
+    settings = ({} if point.is_ring else {"refill": "paper"}) | point.settings
+    words = ("bonds #" if name == "bonds" else f"{name}: " for name in settings)
+    described = map("{}{}".format, words, settings.values())
+    return ", ".join([*["a ring"] * point.is_ring, *described])
 
 
 def _independent(runs: list[PointResult]) -> list[PointResult]:

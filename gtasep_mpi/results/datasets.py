@@ -33,6 +33,9 @@ def as_dataset(results: Results, with_curves: bool) -> Any:
         if (last := int(results[curve.key or "L"].max(initial=0))) or not curve.key:
             coordinates[curve.axis] = np.arange(curve.first, last + 1)
             curves |= dict.fromkeys(with_errors([name]), curve.axis)
+    if with_curves and (results["bonds_digest"].any() or "p_defect" in dimensions):
+        coordinates["bond"] = np.arange(1, results["L"].max() + ("density" in dimensions))
+        curves["bonds"] = "bond"
     numbers_a_cell = len(COLUMNS) + sum(len(coordinates[axis]) for axis in curves.values())
     if 8 * math.prod(shape) * numbers_a_cell > _MOST_DENSE_BYTES:
         raise InputError("as a full grid this is too large; select points, or pass curves=False")

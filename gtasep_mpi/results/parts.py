@@ -43,6 +43,10 @@ def records_of(point: PointResult) -> bytes:
     return point._details.records(point._number) if point._details.records else b""
 
 
+def given_bonds(results: Results) -> bytes:
+    return results._details.bonds
+
+
 def pooled_streams(point: PointResult) -> frozenset[int]:
     """Those of the runs that were pooled into it; none for a single run."""
-    return point._details.pooled.get(point._number, frozenset())
+    return point._pooled

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, with_errors
+from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, REPLICA_ROW, Table, point_of, widened
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.statistics.replicas import Floats
@@ -29,6 +31,7 @@ class Details:
     records: Callable[[int], bytes] | None = None  # from which its chains continue
     pooled: dict[int, frozenset[int]] = field(default_factory=dict)  # the streams that went into it
     write: Callable[[Results, str, bool], None] | None = None
+    bonds: bytes = b""  # the values that the config gave
 
     def held(self, numbers: Iterable[int]) -> Details:
         """For these points, in memory."""
@@ -43,7 +46,8 @@ class Details:
 class PointResult:
     """One point. Every measured attribute has a standard error beside it, as in `current_err`.
 
-    Parameters: p, p_m, L, alpha, beta, refill and, on a ring, particles.
+    Parameters: p, p_m, L, alpha, beta, refill and, on a ring, particles; and p_defect,
+        defect_at, defect_density, realization and bonds.
     Scalars: current, density, rho_first, rho_mid, rho_last, p_full, cluster_count and
         current_variance; and plain_current and plain_density, which have no control variates.
     Arrays: profile[site - 1]; clusters[k], gaps[k] and largest_cluster[k] for k from 0 to L; and
@@ -61,6 +65,11 @@ class PointResult:
         refill: float
         refill_rule: int
         particles: int
+        p_defect: float
+        defect_at: float
+        defect_density: float
+        realization: int
+        bonds_digest: int
         replicas: int
         warmup: int
         steps: int
@@ -118,6 +127,16 @@ class PointResult:
         """The scalars of each replica, by name. Even replicas started empty and odd ones full."""
         return widened(self._details.replicas(self._number), REPLICA_ROW).copy()
 
+    @property
+    def bonds(self) -> Floats:
+        """`bonds[i - 1]` is the p of the bond from site i to the next, with any defects."""
+        given = Bonds.of(self._details.bonds) if self.bonds_digest else 0
+        return head_rates(replace(point_of(self._row), bonds=given))
+
+    @property
+    def _pooled(self) -> frozenset[int]:
+        return self._details.pooled.get(self._number, frozenset())
+
     def __getattr__(self, name: str) -> Any:
         if name in COLUMNS:
             return self._row[name].item()
@@ -130,7 +149,7 @@ class PointResult:
 
     def __dir__(self) -> list[str]:
         measured = (name for name, curve in CURVES.items() if getattr(self, curve.key or "L"))
-        return [*COLUMNS, *with_errors(measured), "replica_values"]
+        return [*COLUMNS, *with_errors(measured), "replica_values", "bonds"]
 
     def __reduce__(self) -> tuple[Any, ...]:
         details = replace(self._details, records=None).held([self._number])

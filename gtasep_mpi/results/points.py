@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import NOISE
-from gtasep_mpi.model.parameters import OPEN, PARAMETERS, axes_of
+from gtasep_mpi.model.parameters import AVERAGED, OPEN, PARAMETERS, Parameter, axes_of
+from gtasep_mpi.results.averaging import averaged
 from gtasep_mpi.results.datasets import as_dataset
 from gtasep_mpi.results.point_result import Details, PointResult, shown
 from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, Table, widened
@@ -70,17 +71,22 @@ class Results:
         """The names of the axes, but for those that are at their default everywhere."""
         axes = axes_of(ring=bool((self._rows["particles"] != OPEN).any()))
         return tuple(
-            one.name
-            for one in axes
-            if one.default is None or (self._rows[one.name] != one.default).any()
+            one.name for one in axes if one.default is None or _is_in_use(one, self._rows[one.name])
         )
 
     def subset(self, which: NDArray[Any]) -> Results:
         """The points that a mask or an array of indices picks."""
         return replace(self, _rows=self._rows[which], _numbers=self._numbers[which])
 
+    def averaged(self) -> Results:
+        """With the mean in place of each point's realizations, and errors from their scatter.
+
+        A mean has `realization` -1, and its `replicas` and `replica_values` are the realizations.
+        """
+        return averaged(self)
+
     def select(self, **values: Any) -> Results:
-        """The points with these values of p, p_m, L, alpha, beta, converged or (on a ring) density.
+        """The points with these values of any axis (on a ring, density too), or of converged.
 
         A list matches any of its values.
         """
@@ -138,6 +144,10 @@ class Results:
         present = np.unique(self[name]).astype(float)
         apart = np.abs(present[:, None] - wanted)
         nearest = (apart == apart.min(axis=0, initial=math.inf)) & (
-            apart <= 1e-7 * present[:, None] + NOISE * (present[:, None] == 0)
+            apart <= 1e-7 * np.abs(present[:, None]) + NOISE * (present[:, None] == 0)
         )
         return np.isin(self[name], present[nearest.any(axis=1)])
+
+
+def _is_in_use(parameter: Parameter, values: NDArray[Any]) -> bool:
+    return bool(((values != parameter.default) & (values != AVERAGED)).any())

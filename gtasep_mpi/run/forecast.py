@@ -130,7 +130,7 @@ def _stored_bytes(work: PointPlan, method: Method) -> float:
     point, goal = work.point, _remaining(work, False).goal
     scale = min(1.0, _MODEL_SITES / point.L)
     particles = round(point.particles * scale) if point.is_ring else point.particles
-    model = replace(point, L=round(point.L * scale), particles=particles)
+    model = replace(point, L=round(point.L * scale), particles=particles, bonds=0)
     samples = math.ceil(goal.steps / work.effort.measure_every)
     warmup, steps = (min(math.ceil(count * scale), _MODEL_STEPS) for count in goal[1:3])
     every = max(steps // samples, 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
@@ -77,7 +78,7 @@ class GroupRun:
 def _opened(task: Task, method: Method, read: Callable[[Stored], Block]) -> Block:
     point = task.point
     if task.source:
-        block = read(task.source)
+        block = replace(read(task.source), point=point)  # A record has only the digest of bonds.
     else:
         lattice = read(task.handed_from).handover if task.handed_from else None
         # A rung walks with noise of its own: the last rung's bits would meet their own result.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
 from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.model.bonds import checked_bonds
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.planner import Planner
@@ -41,6 +43,11 @@ def simulate(
     density: Axis = None,
     boundary: str | None = None,
     refill: str | float | None = None,
+    p_defect: Axis = None,
+    defect_at: Axis = None,
+    defect_density: Axis = None,
+    realization: Axis = None,
+    bonds: Any = None,
     points: Any = None,
     replicas: int | None = None,
     warmup: float | str | None = None,
@@ -68,6 +75,9 @@ def simulate(
     alpha, beta: the probabilities to enter and to leave. beta="alpha" ties the two.
     boundary, density: "periodic" makes a ring, with `density` in place of alpha and beta.
     refill: for a just-vacated site 1: "paper" (the default), "stationary" or a probability.
+    p_defect, defect_at: the p of one defect bond, and its place as a share of the chain (0.5).
+    defect_density, realization: instead, the chance that a bond is a defect, and which draw (0).
+    bonds: the p of each bond, as an array or the path of a file; L may then be left out.
     points: mappings that each override these keys; the sweep is their union.
     replicas: independent chains a point (32).
     warmup, steps: steps before measuring ("auto"), and steps measured (1e5).
@@ -87,7 +97,11 @@ def simulate(
     if "output" in config:
         raise InputError("simulate writes no file; use `save` on its results, or `gtasep run`")
     threads = allowed_cores() if threads is None else checked_count("threads", threads)
-    sweep = parse_config(config_text(config), None)
+    given = None
+    if bonds is not None and not isinstance(bonds, str | os.PathLike):
+        given = checked_bonds("bonds", bonds)  # As YAML, a long array would take minutes.
+        config["bonds"] = f"an array of {given.count} values"
+    sweep = parse_config(config_text(config), None, given)
     require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)

@@ -17,9 +17,9 @@ from gtasep_mpi.model.parameters import LATER, OPEN, PAPER, PARAMETERS, STATIONA
 Table = NDArray[np.void]
 
 _RULES = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
-_IN_COLUMNS = [parameter for name, parameter in PARAMETERS.items() if name not in SCALARS]
+_IN_COLUMNS = {one.column or name: one for name, one in PARAMETERS.items() if name not in SCALARS}
 _LATER_COLUMNS = sorted(
-    [(one.added, [one.name]) for one in LATER]
+    [(one.added, [one.column or one.name]) for one in LATER]
     + [(one.added, with_errors([name])) for name, one in SCALARS.items() if one.added]
 )
 
@@ -37,7 +37,7 @@ COLUMNS = (
 _WHOLE = (
     *("replicas", "steps", "particles", "warmup", "samples"),
     *("refill_rule", "correlations", "stream"),
-    *(name for name, parameter in PARAMETERS.items() if parameter.is_whole),
+    *(name for name, parameter in _IN_COLUMNS.items() if parameter.is_whole),
 )
 _VERDICTS = ("converged", "target_met", "variance_converged")
 
@@ -64,7 +64,7 @@ def widened(table: Table, row: np.dtype[np.void]) -> Table:
     if table.dtype == row:
         return table
     wide = np.zeros(table.shape, row)
-    defaults = {parameter.name: parameter.default for parameter in LATER}
+    defaults = {one.column or one.name: one.default for one in LATER}
     for name in row.names or ():
         unknown = defaults.get(name, math.nan if row[name].kind == "f" else 0)
         wide[name] = table[name] if name in (table.dtype.names or ()) else unknown
@@ -74,8 +74,8 @@ def widened(table: Table, row: np.dtype[np.void]) -> Table:
 def parameter_cells(point: Point) -> dict[str, Any]:
     """A ring's density is the observable of that name. `refill` is the rule's probability."""
     cells = {
-        one.name: getattr(point, one.name) if one.applies(point.is_ring) or one.added else math.nan
-        for one in _IN_COLUMNS
+        column: getattr(point, one.name) if one.applies(point.is_ring) or one.added else math.nan
+        for column, one in _IN_COLUMNS.items()
     }
     rule = _RULES.index(point.refill_rule) if point.refill_rule < 0 else len(_RULES)
     return cells | {"particles": point.particles, "refill_rule": rule}
@@ -84,7 +84,7 @@ def parameter_cells(point: Point) -> dict[str, Any]:
 def point_of(row: np.void) -> Point:
     cells = dict(zip(row.dtype.names or (), row.item(), strict=True))
     ring = cells["particles"] != OPEN
-    values = {one.name: cells[one.name] for one in _IN_COLUMNS if one.applies(ring)}
+    values = {one.name: cells[name] for name, one in _IN_COLUMNS.items() if one.applies(ring)}
     values["refill"] = (*_RULES, cells["refill"])[cells["refill_rule"]]
     return Point.of(values | {"particles": cells["particles"]})
 

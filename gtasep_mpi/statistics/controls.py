@@ -20,6 +20,7 @@ from gtasep_mpi.kernel.counts import (
     ENTERED,
     HEAD_FREE,
     HEAD_HOPPED,
+    HEAD_REACH,
     REFILLED,
     VACATED,
 )
@@ -35,12 +36,14 @@ _LEAST_F = 5.0
 
 def zero_mean_counts(point: Point, exits: NDArray[np.int64], ends: NDArray[np.int64]) -> Floats:
     """[time bin, control, replica]"""
+    # The kernel does not note which bond the head tried, so all that it counts must have p.
+    has_p = point.is_uniform or (not point.has_many_rates and point.defect_site > HEAD_REACH)
     return np.stack(
         [
             ends[:, ENTERED] - point.alpha * ends[:, EMPTY],
             ends[:, REFILLED] - point.refill * ends[:, VACATED],
             exits - point.beta * ends[:, COULD_EXIT],
-            ends[:, HEAD_HOPPED] - point.p * ends[:, HEAD_FREE],
+            (ends[:, HEAD_HOPPED] - point.p * ends[:, HEAD_FREE]) * has_p,
             ends[:, ENTERED] + ends[:, REFILLED] - exits,
         ],
         axis=1,

@@ -40,5 +40,5 @@ def results_from(
     def records(number: int) -> bytes:
         return b"".join(map(read, works[number].records))
 
-    details = Details(values.__getitem__, curves, records, write=save)
+    details = Details(values.__getitem__, curves, records, write=save, bonds=planner.sweep.bonds)
     return Results(rows, np.arange(len(rows)), details, planner.sweep.text, complete)

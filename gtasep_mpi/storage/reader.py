@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel.counts import BinnedCounts
 from gtasep_mpi.plan.planner import Planner
@@ -16,7 +17,6 @@ from gtasep_mpi.results import Results
 from gtasep_mpi.results.combining import combined
 from gtasep_mpi.storage import lock, result_file
 from gtasep_mpi.storage.from_journals import results_from
-from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.workspace import Contents, Workspace
 

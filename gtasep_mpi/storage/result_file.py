@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
+from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, Results
@@ -69,6 +70,20 @@ def _config(file: Any) -> str:
     return text.decode()
 
 
+def read_bonds(path: Path) -> bytes:
+    with _opened(path) as file:
+        return _bonds(file)
+
+
+def _bonds(file: Any) -> bytes:
+    if "bonds" not in file:
+        return b""
+    values: bytes = file["bonds"][()].tobytes()
+    if Bonds.of(values) != file["points"][0]["bonds_digest"]:
+        raise ValueError("wrong checksum of the bonds")
+    return values
+
+
 def read_continuation(path: Path) -> tuple[str, int, int, int]:
     """The config text, the stream version, and the bytes of the file at which the records lie."""
     with _opened(path) as file:
@@ -101,6 +116,7 @@ def read_results(path: Path) -> Results:
             warnings.warn(
                 f"{path} has a damaged record, so it may lack newer scalars", stacklevel=2
             )
+        bonds = _bonds(file)
         pooled: dict[int, frozenset[int]] = {}
         for number, stream in file["pooled"][()].tolist() if "pooled" in file else ():
             pooled[number] = pooled.get(number, frozenset()) | {stream}
@@ -150,5 +166,6 @@ def read_results(path: Path) -> Results:
         records if continues else None,
         pooled,
         save,
+        bonds,
     )
     return Results(rows, np.arange(len(rows)), details, config, True)

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import pooled_streams, records_of, tables_of
+from gtasep_mpi.results.parts import given_bonds, pooled_streams, records_of, tables_of
 from gtasep_mpi.statistics.columns import widened
 from gtasep_mpi.storage.journal import cannot_write
 from gtasep_mpi.storage.layout import attributes, datasets, point_bytes
-from gtasep_mpi.storage.paths import expanded
 from gtasep_mpi.storage.shares import Chunk
 from gtasep_mpi.storage.writer import Draft, Layout
 
@@ -50,7 +50,15 @@ def _write(results: Results, draft: Path) -> None:
     ]
     sizes = [[1, 1, x.replicas, x.L + 1, len(raw)] for x, raw in zip(results, records, strict=True)]
     starts, config = np.cumsum([[0] * len(kinds), *sizes], axis=0).tolist(), results.config.encode()
-    layout = Layout(str(draft), False, attributes(config, False), config, kinds, starts[-1])
+    layout = Layout(
+        str(draft),
+        False,
+        attributes(config, False),
+        config,
+        given_bonds(results),
+        kinds,
+        starts[-1],
+    )
     with contextlib.closing(Draft(layout)) as file:
         file.create()
         for point, raw, start in zip(results, records, starts, strict=False):

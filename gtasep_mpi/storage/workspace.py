@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import contextlib
 import json
 import os
@@ -16,6 +17,7 @@ from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Stored, StoredWork
@@ -27,6 +29,7 @@ class Manifest:
     config: str
     stream_version: int
     jobs: list[str] | None  # whose journals count; in format 1, all do
+    bonds: bytes
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,11 @@ class Workspace:
         self._refuse_folder()
         return Contents(self._written() if self.file.exists() else None, self._journalled())
 
+    def stored_bonds(self) -> Bonds | None:
+        if manifest := self._manifest():
+            return _bonds_from(manifest.bonds)
+        return _bonds_from(result_file.read_bonds(self.file)) if self.file.is_file() else None
+
     def contents_for(self, sweep: Sweep) -> Contents:
         """The stored work, if `sweep` may continue it."""
         return self.checked(self.contents(), sweep)
@@ -125,7 +133,8 @@ class Workspace:
         try:
             for path in set(self._files(f"*{journal.SUFFIX}", "*.partial")) - set(own):
                 path.unlink(missing_ok=True)
-            draft.write_text(json.dumps({**manifest, "jobs": jobs, "config": sweep.text}))
+            sources = {"config": sweep.text, "bonds": base64.b64encode(sweep.bonds).decode()}
+            draft.write_text(json.dumps({**manifest, "jobs": jobs, **sources}))
             _replace_durably(draft, self.manifest, claim)
         except OSError as error:
             raise journal.cannot_write(self.manifest, error) from None
@@ -180,12 +189,17 @@ class Workspace:
         text, stream_version, start, end = result_file.read_continuation(self.file)
         work: StoredWork = {}
         scan.scan_range(self.file, work, start, end)
-        return Holding(parse_config(text, f"the config in {self.output}"), work, stream_version)
+        bonds = _bonds_from(result_file.read_bonds(self.file))
+        return Holding(
+            parse_config(text, f"the config in {self.output}", bonds), work, stream_version
+        )
 
     def _journalled(self) -> Holding | None:
         if (manifest := self._manifest()) is None:
             return None
-        sweep = parse_config(manifest.config, f"the config in {self.manifest}")
+        sweep = parse_config(
+            manifest.config, f"the config in {self.manifest}", _bonds_from(manifest.bonds)
+        )
         work: StoredWork = {}
         seen: set[Path] = set()
         while paths := [path for path in self._listed(manifest) if path not in seen]:
@@ -204,7 +218,8 @@ class Workspace:
         try:
             found = json.loads(self.manifest.read_bytes())
             result_file.check_version(self.folder, found["format_version"])
-            return Manifest(str(found["config"]), int(found["stream_version"]), found.get("jobs"))
+            version, bonds = int(found["stream_version"]), base64.b64decode(found.get("bonds", ""))
+            return Manifest(str(found["config"]), version, found.get("jobs"), bonds)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -215,6 +230,10 @@ class Workspace:
                 f"{self.manifest} is missing or damaged ({error}). Nothing has been changed; "
                 f"restore it, or remove {self.folder} to recompute what that holds"
             ) from None
+
+
+def _bonds_from(values: bytes) -> Bonds | None:
+    return Bonds.of(values) if values else None
 
 
 def _replace_durably(draft: Path, target: Path, claim: lock.Claim) -> None:

@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     parallel: bool
     attributes: dict[str, Any]
     config: bytes
+    bonds: bytes
     kinds: dict[str, np.dtype[Any]]
     lengths: list[int]
 
@@ -47,10 +48,16 @@ def lay_out(
     method, kinds = planner.sweep.method, datasets(planner.sweep.method.correlations)
     starts = np.cumsum([(0,) * len(kinds), *(entry.rows for entry in entries)], axis=0)
     offsets = starts @ [row.itemsize for row in kinds.values()]
-    config = planner.sweep.text.encode()
-    require_room(draft, int(offsets[-1]) + len(config) + _METADATA_BYTES)
+    config, bonds = planner.sweep.text.encode(), planner.sweep.bonds
+    require_room(draft, int(offsets[-1]) + len(config) + len(bonds) + _METADATA_BYTES)
     layout = Layout(
-        str(draft), parallel, attributes(config, parallel), config, kinds, starts[-1].tolist()
+        str(draft),
+        parallel,
+        attributes(config, parallel),
+        config,
+        bonds,
+        kinds,
+        starts[-1].tolist(),
     )
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
     return layout, [
@@ -97,6 +104,10 @@ def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
         file.create_dataset(name, (length,), row, fill_time="never")
         for (name, row), length in zip(layout.kinds.items(), layout.lengths, strict=True)
     ]
+    if layout.bonds:
+        bonds = file.create_dataset("bonds", (len(layout.bonds) // 8,), "<f8", fill_time="never")
+        if first:
+            bonds[:] = np.frombuffer(layout.bonds)
     if first:
         text[()] = np.array(layout.config, text.dtype)
     return created

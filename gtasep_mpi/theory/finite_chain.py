@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import Point, checked_point
+from gtasep_mpi.model.parameters import Point, Unevenness, checked_point
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
 from gtasep_mpi.theory.ring import solve_ring
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain
+from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, solve_uneven_ring
 
 Floats = NDArray[np.float64]
 
@@ -40,17 +42,19 @@ def exact(
     *,
     p: float,
     p_m: float,
-    L: int,
+    L: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
     refill: str | float = "paper",
+    **uneven: Unpack[Unevenness],
 ) -> ExactState:
     """Solve an open chain, given `alpha` and `beta`, or a ring, given its `density`.
 
     Any L is allowed on a ring, and at p_m = p or p_m = 0. Other chains may have up to 22 sites.
+    With `p_defect` or `bonds`, as in a config, so may all open chains, and rings up to 14.
     """
-    point = checked_point(p, p_m, L, alpha, beta, refill, density)
+    point = checked_point(p, p_m, L, alpha, beta, refill, density, **uneven)
     if objection := objection_to(point):
         raise InputError(objection)
     return solve(point)
@@ -59,6 +63,9 @@ def exact(
 def objection_to(point: Point) -> str | None:
     if point.is_sealed:
         return f"the stationary state at {point} is not unique: it depends on the start"
+    most = MAX_RING_SITES if point.is_ring else MAX_EXACT_SITES
+    if not point.is_uniform and most < point.L:
+        return f"L = {point.L} is too long; where bonds differ, the exact solver reaches L = {most}"
     if point.L > MAX_EXACT_SITES and not (point.is_ring or is_solved(point)):
         return (
             f"L = {point.L} is too long for the exact solver, which reaches L = {MAX_EXACT_SITES}; "
@@ -70,9 +77,11 @@ def objection_to(point: Point) -> str | None:
 
 def solve(point: Point) -> ExactState:
     distributions = np.full((3, point.L + 1), np.nan)
-    if point.is_ring:
+    full = float(point.particles == point.L)
+    if point.is_ring and not point.is_uniform:
+        current, profile, distributions = solve_uneven_ring(point)
+    elif point.is_ring:
         current, distributions[0], distributions[1] = solve_ring(point)
-        full = float(point.particles == point.L)
         profile = np.full(point.L, point.particles / point.L)
     elif point.L > MAX_EXACT_SITES:
         current, full, profile = solve_open_chain(point)

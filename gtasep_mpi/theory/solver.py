@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.rates import follower_rates, head_rates
 
 MAX_EXACT_SITES = 22
 
@@ -36,7 +37,8 @@ def _stationary_weights(point: Point) -> Floats:
     A small residual would not do: where the chain relaxes slowly it hides a large error.
     """
     size = 1 << point.L
-    rates = (point.p, point.p_m, point.alpha, point.refill, point.beta)
+    heads = head_rates(point)
+    rates = (heads, follower_rates(point, heads), point.alpha, point.refill, point.beta)
     vacated = np.empty(size)
 
     def deficit(weights: Floats) -> Floats:
@@ -70,8 +72,8 @@ def _add_change(
     change: Floats,
     vacated: Floats,
     sites: int,
-    p: float,
-    p_m: float,
+    heads: Floats,
+    followers: Floats,
     alpha: float,
     refill: float,
     beta: float,
@@ -86,7 +88,7 @@ def _add_change(
         change[half + state] -= leaving
         change[state] += leaving
     for site in range(sites - 2, -1, -1):
-        bit = 1 << site
+        bit, p, p_m = 1 << site, heads[site], followers[site]
         for start in range(0, len(weights), 4 * bit):
             for neither in range(start, start + bit):
                 here, ahead = neither + bit, neither + 2 * bit

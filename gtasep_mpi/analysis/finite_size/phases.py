@@ -13,7 +13,7 @@ from gtasep_mpi.analysis.finite_size.cuts import cuts_of
 from gtasep_mpi.analysis.finite_size.plane import Plane, critical_interval
 from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData
 from gtasep_mpi.analysis.fitting.significance import SURE
-from gtasep_mpi.analysis.slices import RATES, constants, grid, require_only
+from gtasep_mpi.analysis.slices import RATES, constants, grid, require_only, require_uniform
 from gtasep_mpi.results import Results
 
 UNDECIDED = "undecided"
@@ -49,6 +49,7 @@ def phase_diagram(results: Results) -> PhaseDiagram:
     end that allows the smaller current sets the phase, and equal currents mean coexistence. At
     p_m = 1, LD and HD are MP and MP+CF, and a chain that is always full is CF.
     """
+    require_uniform(results, "a phase diagram")
     require_only(results, "L", *RATES)
     return diagram_of(Plane(results))
 

@@ -18,6 +18,7 @@ from gtasep_mpi.analysis.fitting.fit import Fit, with_estimate
 from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, CLEARLY
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
+from gtasep_mpi.analysis.slices import first_point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import joined
 from gtasep_mpi.statistics.estimate import Estimate, weighted_mean
@@ -27,15 +28,22 @@ _NOT_LEVEL = 10.0  # standard errors between the extremes; this only saves a fit
 
 
 def limit_of(series: Results, observable: str, exponent: float | None) -> Fit:
-    """Until the chains dwarf their clusters, a power half as steep is a rival description."""
+    """A constant if that will do, and otherwise a power of L."""
     require_sizes(data_of(series, observable, "L"), LEAST_SIZES, "an extrapolation")
+    if (point := first_point(series)).is_disordered:
+        raise NotEnoughData(
+            "the longest stretch of defects grows as ln L and sets the infinite chain's current, "
+            "so no simulated size shows the limit"
+        )
     series = _long_enough(series, observable)
     fit = _constant_or_power(series, observable, exponent)
-    if chain_length.LONG * fit.sizes[0] >= chain_length.AMPLE * _least_size(series, observable):
-        return fit
-    largest = series.select(L=fit.sizes[-LEAST_SIZES:])
-    rival = extrapolate(largest, observable, exponent=(exponent or 1) / 2)["limit"]
-    return with_estimate(fit, "limit", with_systematic_error(fit["limit"], rivals=[rival]))
+    largest, rivals = series.select(L=fit.sizes[-LEAST_SIZES:]), []
+    if chain_length.LONG * fit.sizes[0] < chain_length.AMPLE * _least_size(series, observable):
+        # Until the chains dwarf their clusters, the power may be half as steep.
+        rivals.append(extrapolate(largest, observable, exponent=(exponent or 1) / 2)["limit"])
+    if not point.is_uniform:  # A defect that limits the current ends the drift with L abruptly.
+        rivals.append(Estimate(largest[observable][-1], 0))
+    return with_estimate(fit, "limit", with_systematic_error(fit["limit"], rivals=rivals))
 
 
 def _constant_or_power(series: Results, observable: str, exponent: float | None) -> Fit:

@@ -11,7 +11,7 @@ from html import escape
 
 from gtasep_mpi.analysis.closed_forms import of_quantity
 from gtasep_mpi.analysis.finite_size.findings import Finding
-from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.analysis.slices import Refill, label
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.wording import html_table
 
@@ -29,7 +29,7 @@ class Summary:
 
     findings: tuple[Finding, ...]
     messages: tuple[str, ...]
-    _refill: str | float = field(repr=False)
+    _refill: Refill = field(repr=False)
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)

@@ -14,10 +14,20 @@ from gtasep_mpi.analysis.finite_size.plane import Plane, finding_of
 from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.summary import Summary
 from gtasep_mpi.analysis.finite_size.transitions import FILLING, Transition
+from gtasep_mpi.analysis.finite_size.uneven import UnevenChains
 from gtasep_mpi.analysis.fitting.data import NotEnoughData, settled
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split
+from gtasep_mpi.analysis.slices import (
+    RATES,
+    constants,
+    first_point,
+    is_ring,
+    is_uniform,
+    label,
+    refill_of,
+    split,
+)
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
@@ -52,14 +62,17 @@ class SweepAnalysis:
     """Makes each fit once, when it is first needed."""
 
     def __init__(self, results: Results) -> None:
-        self.results = results
-        ring, parts = is_ring(results), split(results, "L", "density", *RATES)
+        self.runs = results  # with each realization of disorder by itself
+        self.results = results = results.averaged()
+        self._uniform, uneven = (results.subset(is_uniform(results) == x) for x in (True, False))
+        ring, parts = is_ring(results), split(self._uniform, "L", "density", *RATES)
         self.rings = [Ring(part) for part in parts] if ring else []
         self.planes = [] if ring else [Plane(part) for part in parts]
+        self.uneven = [UnevenChains(uneven)] if len(uneven) else []
 
     @cached_property
     def summary(self) -> Summary:
-        parts: list[Plane | Ring] = [*self.planes, *self.rings]
+        parts: list[Plane | Ring | UnevenChains] = [*self.planes, *self.rings, *self.uneven]
         findings = [*self._hopping_findings(), *(f for part in parts for f in part.findings())]
         messages = [*self._hopping_messages(), *(m for part in parts for m in part.messages())]
         if self.planes and not self._hopping and not any(p.transitions for p in self.planes):
@@ -78,7 +91,8 @@ class SweepAnalysis:
     @property
     def used(self) -> list[Transition]:
         """The transitions that give the summary's findings."""
-        return [*self.hopping_transitions, *(t for plane in self.planes for t in plane.used)]
+        uniform = [*self.hopping_transitions, *(t for plane in self.planes for t in plane.used)]
+        return uniform + [found for chains in self.uneven for found in chains.transitions]
 
     def single_fits(
         self, observable: str = "current", exponent: float | None = 1.0, pooled: bool = False
@@ -106,7 +120,7 @@ class SweepAnalysis:
             crossed.update(map(model_point, found.cut.points.subset((low <= x) & (x <= high))))
         for series in split(self.results.subset(settled(self.results, observable)), "L"):
             # Within a transition's window no single power of L holds.
-            if len(series) > 1 and model_point(next(iter(series))) not in crossed:
+            if len(series) > 1 and first_point(series) not in crossed:
                 attempt(series, partial(in_length.limit_of, series, observable, exponent))
             if self.planes and in_length.shows_a_decay(series):
                 attempt(series, partial(in_length.decay_of, series))
@@ -122,10 +136,10 @@ class SweepAnalysis:
         if not self.planes:
             return []
         least = _VALUES_OF_A_LONG_CUT * any(plane.transitions for plane in self.planes)
-        ties = {along: tied_to(self.results, along) for along in ("p", "p_m")}
+        ties = {along: tied_to(self._uniform, along) for along in ("p", "p_m")}
         if "p" in ties["p_m"]:
             del ties["p_m"]
-        cuts = (cut for along, tied in ties.items() for cut in cuts_of(self.results, along, tied))
+        cuts = (cut for along, tied in ties.items() for cut in cuts_of(self._uniform, along, tied))
         judged = [HoppingCut.of(cut) for cut in cuts if len(cut.values) >= least]
         return [(cut, list(cut.transitions())) for cut in judged]
 

@@ -90,7 +90,7 @@ class Solution:
         by_points, by_priors = np.split(self._responses[at], [len(self.data.y)])
         # A point whose error came out small by chance gets too much weight, hence this factor.
         unfixed = max(self.dof, 0) / len(self.data.y)
-        by_points = by_points * np.sqrt(1 + 4 * unfixed / (self.data.replicas - 5))
+        by_points = by_points * np.sqrt(1 + 4 * unfixed / np.maximum(self.data.replicas - 5, 1))
         error = math.hypot(*self.data.noise_in(by_points), *by_priors)
         return Estimate(float(self.values[name][-1]), error * float(self._widths[at]))
 

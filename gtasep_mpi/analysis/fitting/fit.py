@@ -11,7 +11,7 @@ from gtasep_mpi.analysis.fitting.data import Data, Floats, settled
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import chance
 from gtasep_mpi.analysis.fitting.windows import WindowFit
-from gtasep_mpi.analysis.slices import constants, label, refill_of
+from gtasep_mpi.analysis.slices import Refill, constants, label, refill_of
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.wording import html_table, plural
@@ -36,7 +36,7 @@ class Fit:
     warnings: tuple[str, ...]
     _data: Data = field(repr=False)
     _curve: Callable[[Floats, Floats], Floats] = field(repr=False)  # of L and x
-    _refill: str | float = field(repr=False)
+    _refill: Refill = field(repr=False)
     _exponent: float = field(repr=False, default=math.nan)  # with which a collapse is drawn
 
     def __getitem__(self, name: str) -> Estimate:

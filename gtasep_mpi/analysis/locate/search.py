@@ -32,6 +32,8 @@ Wanted = dict[Point, int]  # the steps that each point should have
 def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
+    if not all(point.is_uniform for point in sweep.efforts):
+        raise InputError(f"{source}: locate fits the uniform chain; where bonds differ, use refine")
     lines = (line for rate in RATES for line in lines_along(sweep.efforts, rate))
     on_diagonal = (replace(p, beta=0) for p in sweep.efforts if math.isclose(p.alpha, p.beta))
     if max(map(len, [*lines, *lines_along(on_diagonal, "alpha")])) < LEAST_VALUES:

@@ -15,13 +15,13 @@ from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.transitions import Transition
 from gtasep_mpi.analysis.report.overlays import DASHED
 from gtasep_mpi.analysis.report.plots import finish, legend_below, plot_cut
-from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.analysis.slices import Refill, label
 
 _CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis would merge them.
 
 
 def plot_findings(
-    findings: Sequence[Finding], along: str, name: str, refill: str | float, ax: Axes
+    findings: Sequence[Finding], along: str, name: str, refill: Refill, ax: Axes
 ) -> Axes:
     """Against p or p_m, with 95% intervals. A mere bracket has no marker."""
     held = "p" if along == "p_m" else "p_m"

@@ -11,18 +11,21 @@ from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.finite_size.phases import diagram_of, largest_grid
+from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import answers, plots
-from gtasep_mpi.analysis.slices import constants, is_ring, label, refill_of, split, varying
+from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split, varying
 from gtasep_mpi.model.observables import DISTRIBUTIONS
+from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import joined
 
 Item = TypeVar("Item")
 
 ANSWERS = "The infinite system"
+_CURVES = "Profiles and distributions"
 
 _MOST_PLANES = 4
 _MOST_CURVES = 6
@@ -50,14 +53,24 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
     yield from _planes(analysis)
     yield from _used_cuts(analysis)
     is_answered = analysis.used or any(ring.has_a_cut for ring in analysis.rings)
-    for along in [] if is_answered else [name for name in varying(results) if name != "L"]:
-        yield from _lines(results, along, "Cuts")
+    for along in varying(results):
+        if along != "L" and (PARAMETERS[along].added or not is_answered):
+            yield from _lines(results, along, "Cuts")
     yield from _lines(results, "L", "Finite-size scaling")
     for fit in shown_fits(analysis, fits):
         yield Plot(
             "Finite-size scaling", f"{fit.kind} at {label(fit.at)}", partial(plots.plot_fit, fit)
         )
     yield from _curves(results)
+    if len(runs := analysis.runs) > len(results):
+        runs = runs.select(L=runs["L"].max())
+        road = _a_few(runs.select(realization=runs["realization"].max()))
+        yield Plot(_CURVES, "profiles of one realization", partial(plots.plot_profiles, road))
+
+
+def _a_few(results: Results) -> Results:
+    """By density, so that every phase gets a turn."""
+    return results.subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
 
 
 def shown_fits(analysis: SweepAnalysis, fits: Sequence[Fit]) -> list[Fit]:
@@ -77,6 +90,7 @@ def _drawn(analysis: SweepAnalysis) -> list[Transition]:
 def _answers(analysis: SweepAnalysis) -> Iterator[Plot]:
     for name, quantities in _QUANTITIES.items():
         findings = [found for found in analysis.summary if found.quantity in quantities]
+        findings = [found for found in findings if found.at.keys() <= {"p", "p_m"}]
         for along in ("p_m", "p"):
             if len({found.at[along] for found in findings}) > 1:
                 draw = partial(
@@ -97,11 +111,15 @@ def _used_cuts(analysis: SweepAnalysis) -> Iterator[Plot]:
 
 
 def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
-    grids = [(whole, cells) for whole in analysis.planes if (cells := largest_grid(whole.points))]
+    wholes: list[tuple[Plane | None, Results]] = [(one, one.points) for one in analysis.planes]
+    for chains in [] if is_ring(analysis.results) else analysis.uneven:
+        wholes += [(None, part) for part in split(chains.points, "L", *RATES)]
+    grids = [(whole, cells) for whole, points in wholes if (cells := largest_grid(points))]
     for whole, plane in _spread(grids, _MOST_PLANES):
         where = label(constants(plane))
-        draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
-        yield Plot("Phase diagram", f"phases at {where}", draw)
+        if whole:
+            draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
+            yield Plot("Phase diagram", f"phases at {where}", draw)
         for observable in ("current", "density"):
             yield Plot(
                 "Phase diagram",
@@ -129,9 +147,7 @@ def _curves(results: Results) -> Iterator[Plot]:
     sizes, counts = np.unique(results["L"], return_counts=True)
     if counts.max() >= _MOST_CURVES:
         results = results.select(L=sizes[counts >= _MOST_CURVES][-1])
-    # By density, so that every phase gets a turn.
-    few = results.subset(np.sort(_spread(np.argsort(results["density"]).tolist(), _MOST_CURVES)))
-    section = "Profiles and distributions"
+    few, section = _a_few(results), _CURVES
     yield Plot(section, "density profiles", partial(plots.plot_profiles, few))
     for curve in DISTRIBUTIONS:
         yield Plot(section, curve, partial(plots.plot_distribution, few, curve))

@@ -62,6 +62,7 @@ def _page(results: Results, name: str) -> Iterator[str]:
     yield '<link rel="icon" href="data:,">'
     yield f"<title>{escape(name)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(name)}</h1>"
     analysis = SweepAnalysis(results)
+    results = analysis.results  # Realizations of disorder are averaged.
     if analysis.summary or analysis.summary.messages:
         yield '<h2>Summary</h2>\n<div id="summary" class="wide">'
         yield f"{analysis.summary._repr_html_()}</div>"

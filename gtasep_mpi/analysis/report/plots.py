@@ -6,6 +6,7 @@ crosses mark points that did not converge.
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,7 +21,15 @@ from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import overlays
-from gtasep_mpi.analysis.slices import constants, grid, label, require_only, split, varying
+from gtasep_mpi.analysis.slices import (
+    constants,
+    grid,
+    is_uniform,
+    label,
+    require_only,
+    split,
+    varying,
+)
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.parameters import SYMBOLS
@@ -39,7 +48,8 @@ _REGION_COLOURS = {
     "coexistence": "#737373",
     UNDECIDED: "white",
 }
-_LEGEND_CHARACTERS = 75
+_LEGEND_CHARACTERS, _TITLE_CHARACTERS = 75, 50
+_RATES_HEIGHT = 0.22  # of the axes
 MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 
@@ -106,7 +116,10 @@ def plot_cut(
 
 
 def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
-    """The density profile of each point, with a band of one standard error."""
+    """The density profile of each point, with a band of one standard error.
+
+    Where the bonds differ, their rates are drawn below it.
+    """
     ax = _axes(ax)
     for point in results:
         _band(
@@ -117,6 +130,8 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
             point,
             results,
         )
+    if not is_uniform(results).all():
+        _draw_rates(ax, results)
     return finish(ax, "site / L", "occupation", label(constants(results)))
 
 
@@ -220,6 +235,19 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
     return finish(ax, horizontal, vertical, label(fit.at))
 
 
+def _draw_rates(ax: Axes, results: Results) -> None:
+    bottom, top = ax.get_ylim()
+    ax.set_yticks([tick for tick in ax.get_yticks() if max(bottom, 0) <= tick <= top])
+    ax.set_ylim(top - (top - bottom) / (1 - _RATES_HEIGHT), top)
+    strip = ax.inset_axes((0, 0, 1, _RATES_HEIGHT), sharex=ax, ylim=(0, 1.1), ylabel="p of a bond")
+    for point, line in zip(results, ax.lines[-len(results) :], strict=True):
+        rates = point.bonds
+        places = np.arange(1, len(rates) + 1) / point.L
+        strip.plot(places, rates, drawstyle="steps-mid", linewidth=0.7, color=line.get_color())
+    strip.yaxis.set(ticks_position="right", label_position="right")
+    strip.tick_params(labelbottom=False)
+
+
 def _band(
     ax: Axes, x: Any, y: Any, error: Any, point: PointResult, among: Results, marker: str = ""
 ) -> None:
@@ -242,16 +270,24 @@ def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Pa
     overlays.phase_lines(ax, results, line_colour)
     overlays.unconverged(ax, results, "alpha", "beta")
     ax.set(
-        xlabel=SYMBOLS["alpha"], ylabel=SYMBOLS["beta"], title=label(constants(results)), **limits
+        xlabel=SYMBOLS["alpha"],
+        ylabel=SYMBOLS["beta"],
+        title=_wrapped(label(constants(results))),
+        **limits,
     )
     legend_below(ax, patches, "white" if patches else "0.7")
     return ax
 
 
 def finish(ax: Axes, horizontal: str, vertical: str, title: str) -> Axes:
-    ax.set(xlabel=horizontal, ylabel=vertical, title=title)
+    ax.set(xlabel=horizontal, ylabel=vertical, title=_wrapped(title))
     legend_below(ax)
     return ax
+
+
+def _wrapped(title: str) -> str:
+    lines = textwrap.wrap(title.replace(" = ", "\0=\0"), _TITLE_CHARACTERS)
+    return "\n".join(lines).replace("\0", " ")
 
 
 def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:

@@ -1,0 +1,58 @@
+"""A given probability for each bond. Bond i leads from site i to the next."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+from array import array
+from collections.abc import Iterable
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.checks import NOISE
+
+
+class Bonds(int):
+    """As a number, it is the digest of its `values`, which is all that a key or a column holds."""
+
+    values: bytes  # f64
+
+    @classmethod
+    def of(cls, values: bytes) -> Bonds:
+        # Whole in a float too, and never 0, which stands for none.
+        bonds = cls(int.from_bytes(hashlib.sha256(values).digest()[:6]) + 1)
+        bonds.values = values
+        return bonds
+
+    @property
+    def count(self) -> int:
+        return len(self.values) // 8
+
+
+def values_of(bonds: int) -> bytes:
+    """Nothing if there are none, or if only their digest is at hand."""
+    return bonds.values if isinstance(bonds, Bonds) else b""
+
+
+def objection_to_bond(value: float) -> str:
+    if 0 < value <= 1 + NOISE:
+        return ""
+    recipe = "; for rates in continuous time, multiply all by a small step dt (see docs/bonds.md)"
+    return "is not a probability above 0 and at most 1" + recipe * (1 < value < math.inf)
+
+
+def checked_bonds(name: str, given: Iterable[float]) -> Bonds:
+    try:
+        if isinstance(given, str | bytes | os.PathLike) or getattr(given, "ndim", 1) != 1:
+            raise TypeError
+        values = array("d", given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a flat list or array of numbers") from None
+    if not values:
+        raise InputError(f"{name} is empty")
+    if not 0 < min(values) <= max(values) <= 1 or math.isnan(sum(values)):
+        for index, value in enumerate(values):
+            if objection := objection_to_bond(value):
+                raise InputError(f"{name}: value {index + 1}, {value}, {objection}")
+            values[index] = min(value, 1)
+    return Bonds.of(values.tobytes())

@@ -1,0 +1,112 @@
+"""Bonds from a file, as people save them."""
+
+import pytest
+
+from gtasep_mpi import InputError
+from gtasep_mpi.config import bonds_file
+from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.model.rates import head_rates
+
+CONFIG = "p: 0.6\np_m: 0.9\nalpha: 1\nbeta: 1\nbonds: rates.txt\n"
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(text, encoding="utf-8", config=CONFIG):
+        (tmp_path / "rates.txt").write_bytes(text.encode(encoding))
+        (point,) = parse_config(config, "s.yaml").efforts
+        return head_rates(point).tolist()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.1\n1\n0.25",
+        "0.1 1 .25\n",
+        "0.1,1,0.25",
+        "[1e-1, 1.0, 2.5E-01]",
+        "1.0D-01\r1.\r0.25\r",
+        "# rates\r\n\r\n0.1  # slow\r\n1\r\n\r\n0.25\r\n",
+        "Rates of gene 7, 2026\nsite,rate\n1,0.1\n2,1\n3,0.25\n,\n",
+        ",0\n0,0.1\n1,1.0\n2,0.25",
+        "codon\trate\nATG\t0.1\nGCC\t1\nTAA\t0.25",
+        '"codon 1","0,1"\n"codon 2","1"\n"codon 3","0,25"',
+        "sep=;\nsite;rate\n1;0,1\n2;1\n3;0,25",
+        "0,1\n1\n0,25",
+        "0,1; 1; 0,25",
+        "0,1, 1, 0,25",
+        "1 2 0.1\n2 3 1\n3 4 0.25",
+        "0.1,1\n1.0,2\n0.25,3",
+        "rates: 0.1 1 0.25",
+        "a,b,c\n0.1,1,0.25",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_each_spelling_gives_the_same_bonds(read, text, encoding):
+    assert read(text, encoding) == [0.1, 1, 0.25]
+
+
+def test_numbered_ones_are_not_taken_for_decimal_commas(read):
+    assert read("0,1\n1,1\n2,1") == read("1,1\n2,1\n3,1") == [1, 1, 1]
+    assert read("0,1\n0,1") == [0.1, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.5\n0\n", "rates.txt:2: 0 is not a probability"),
+        ("rate\n0.5\n-0.2\n", "rates.txt:3: -0.2 is not"),
+        ("0.5\n12.5\n", "rates.txt:2: 12.5 .* continuous time"),
+        ("0.5\nnan\n0.3", "rates.txt:2: 'nan' is not like line 1"),
+        ("nan\n0.5\n0.3", "rates.txt:1: 'nan'"),
+        ("0.4x\n0.5\n0.3", "rates.txt:1: '0.4x'"),
+        ("0.5\n#N/A\n0.3", "rates.txt:2: '#N/A'"),
+        ("1,0.5\n2,\n3,0.3", "rates.txt:2: '2,'"),
+        ("0.5 0.1\n0.4 0.1", "rates.txt:1: '0.5 0.1' has several columns"),
+        ("1 0.5\n3 0.4", "rates.txt:2: '3 0.4' has a site number out of turn"),
+        ("0.5\n0.4\nsum 0.9", "rates.txt:3: 'sum 0.9'"),
+        ("site,rate\n1,about 0.5\n2,0.4\n3,0.3", "rates.txt:2: '1,about 0.5'"),
+        ("codon rate\nATG\nGCC 0.4\nAAA 0.3", "rates.txt:2: 'ATG'"),
+        ("2 0.5\n3 0.4", "rates.txt:1: '2 0.5' has a site number out of turn"),
+        ("0.5 x 0.3", "rates.txt:1: .* has 'x' among"),
+        ("NaN,0.5,0.3", "rates.txt:1: .* has 'NaN' among"),
+        ("0.5,,0.3", "rates.txt:1: .* has an empty cell"),
+        ("50%\n40%", "rates.txt:2: '40%' has no number"),
+        ("# none", "has no values"),
+        ("PK\3\4", "not a text file"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line_and_value(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("rates.txt", "other.txt", "s.yaml:5: cannot read bonds = other.txt"),
+        ("rates.txt", "rates.txt\nL: 2", "s.yaml:5: bonds has 2 values, .* L = 2 has 1 bonds"),
+        ("rates.txt", "\n- 0.5\n- 3", "s.yaml:7: bonds: 3 is not .* continuous time"),
+        (
+            "bonds: rates.txt",
+            "L: 9\ndefect_density: 0.1",
+            "s.yaml:6: defect_density needs p_defect",
+        ),
+        ("bonds: rates.txt", "L: 9\np_defect: 1\nrealization: 2", "s.yaml:7: realization needs"),
+        ("bonds: rates.txt", "L: 9\np_defect: 1\ndefect_at: 1", "s.yaml:7: .* lies on no bond"),
+        ("bonds: rates.txt", "L: 9\np_defect: [0.1, 0]", "s.yaml:6: p_defect = 0 lets nothing"),
+    ],
+)
+def test_keys_that_do_not_go_together_are_refused(read, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read("0.5 0.5", config=CONFIG.replace(old, new))
+
+
+def test_a_file_has_a_limit(read, monkeypatch):
+    monkeypatch.setattr(bonds_file, "MAX_BYTES", 10)
+    with pytest.raises(InputError, match="may be at most"):
+        read("0.5\n" * 3)

@@ -51,7 +51,7 @@ def timed(tree: Path, config: Path, output: Path, *changed: tuple[str, str]) -> 
 
 
 def kernel(other: Path) -> None:
-    """The two take turns, and each keeps its best lap, as other users only ever slow one down."""
+    """The two take turns on one core. Neighbouring laps meet the same noise, so they are paired."""
     command = [sys.executable, str(HERE / "benchmarks/kernel_laps.py")]
     for vectors, settings in (("this processor's vectors", {}), ("AVX2", AVX2)):
         start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
@@ -63,10 +63,10 @@ def kernel(other: Path) -> None:
                 for case in CASES
             ]
         print(f"Our speed over theirs, with {vectors}:")
-        best = np.reshape(laps, (ROUNDS, len(CASES), LAPS, 2)).min(axis=(0, 2))
-        for case, (theirs, ours) in zip(CASES, best, strict=True):
+        theirs, ours = np.array(laps).reshape(ROUNDS, len(CASES), LAPS, 2).T
+        for case, ratio in zip(CASES, np.median(theirs / ours, axis=(0, 2)), strict=True):
             name = "{}, L = {}, p_m = {}, measure_every = {}".format(*case)
-            print(f"  {theirs / ours:.3f}  {name}", flush=True)
+            print(f"  {ratio:.3f}  {name}", flush=True)
 
 
 def _lap(process: subprocess.Popen[Any], case: object) -> float:

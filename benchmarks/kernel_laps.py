@@ -55,6 +55,7 @@ def lap_of(kind: str, sites: int, p_m: float, every: int) -> Callable[[], float]
 
 if __name__ == "__main__":
     sys.path.insert(0, os.getcwd())
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     prepared = lru_cache(maxsize=1)(lap_of)
     for line in sys.stdin:
         print(prepared(*json.loads(line))(), flush=True)

@@ -100,9 +100,12 @@ def steps(
     if rules.ring:
         for at in range(first, stop):
             fields += _ring_step(tile, chances, zero, rules, unpacked, at)
+    elif rules.defect_word >= 0:
+        for at in range(first, stop):
+            fields += _open_step(tile, chances, zero, rules, unpacked, at, head, rules.defect_word)
     else:
         for at in range(first, stop):
-            fields += _open_step(tile, chances, zero, rules, unpacked, at, head)
+            fields += _open_step(tile, chances, zero, rules, unpacked, at, head, -1)
     return fields
 
 
@@ -120,7 +123,7 @@ def _draw(
         _drawn(unpacked, row + 2 * word + 1, zero),
     )
     defect_word, bit, chances = defect
-    if word == defect_word:
+    if defect_word >= 0 and word == defect_word:
         uniform, width = _drawn(unpacked, row + 2 * len(tile) + 2, zero), tile.shape[1]
         following = load_tile(chances, FOLLOW_AT_DEFECT * width, zero)
         follow = decided_anew(lead ^ differs, bit, uniform, following)
@@ -169,14 +172,21 @@ def _sweep(
 
 @inlined
 def _open_step(
-    tile: Words, chances: Words, zero: Vector, rules: Rules, unpacked: Words, at: int, head: bool
+    tile: Words,
+    chances: Words,
+    zero: Vector,
+    rules: Rules,
+    unpacked: Words,
+    at: int,
+    head: bool,
+    defect_word: int,
 ) -> Vector:
     width, row = tile.shape[1], 2 * at * (len(tile) + EXTRA_WORDS)
     uniform = _drawn(unpacked, row + 2 * len(tile), zero)
     leaves = where_less(uniform, load_tile(chances, LEAVE * width, zero), -1, 0)
     at_the_exit = (leaves & _CROSSED) | _COULD_EXIT
     fields = where_equal(load_tile(tile, 0, zero) & 1, 0, 0, at_the_exit)
-    defect = (rules.defect_word, rules.defect_bit, chances)
+    defect = (defect_word, rules.defect_bit, chances)
     _, before, moves_before, occupied, moves = _sweep(
         tile, ~zero, leaves, unpacked, row, defect, True
     )

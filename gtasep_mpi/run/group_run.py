@@ -84,11 +84,9 @@ def _opened(task: Task, method: Method, read: Callable[[Stored], Block]) -> Bloc
         # A rung walks with noise of its own: the last rung's bits would meet their own result.
         shared = method.shared and task.goal.stage != WALK
         block = start_block(point, method.seed, task.number, lattice, shared)
-    blank = no_counts(point.L, method.correlations, method.controlled and not point.is_ring)
-    if block.warmup != task.goal.warmup or block.clock <= block.warmup:
-        block.counts, block.warmup = blank, task.goal.warmup
-    elif task.goal.trial:  # Its record has no curves.
-        block.counts = block.counts._replace(
-            **{name: getattr(blank, name) for name in CURVE_COUNTS}
-        )
-    return block
+    if task.goal.warmup == block.warmup < block.clock and not task.goal.trial:
+        return block
+    counts = no_counts(point.L, method.correlations, method.controlled and not point.is_ring)
+    if task.goal.warmup == block.warmup < block.clock:  # A trial's record has no curves.
+        counts = block.counts._replace(**{name: getattr(counts, name) for name in CURVE_COUNTS})
+    return replace(block, counts=counts, warmup=task.goal.warmup)

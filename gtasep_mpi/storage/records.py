@@ -39,6 +39,7 @@ MOST_HEADER_SIZE = 1024
 _FIELDS = struct.Struct("<8sHIiqq?qQQI")
 _CHECKSUM = struct.Struct("<I")
 _ARRAY = struct.Struct("<BBQ")
+_UNSIGNED = {width: np.dtype(f"<u{width}") for width in (1, 2, 4, 8)}
 
 
 class Header(NamedTuple):
@@ -145,10 +146,10 @@ def _pack(arrays: Iterable[tuple[str, NDArray[np.int64]]]) -> bytes:
     parts = []
     for name, array in arrays:
         if array.size:
-            bits = int(array.view(np.uint64).max()).bit_length()
+            bits = int(np.bitwise_or.reduce(array.view(np.uint64), axis=None)).bit_length()
             width = 1 if bits <= 8 else 2 if bits <= 16 else 4 if bits <= 32 else 8
             heading = _ARRAY.pack(len(name), width, array.size) + name.encode()
-            parts += [heading, array.astype(f"<u{width}").tobytes()]
+            parts += [heading, array.astype(_UNSIGNED[width]).tobytes()]
     return zlib.compress(b"".join(parts), 1)
 
 
@@ -158,6 +159,6 @@ def _unpack(raw: bytes) -> Arrays:
         letters, width, size = _ARRAY.unpack_from(raw, offset)
         offset += _ARRAY.size + letters
         name = raw[offset - letters : offset].decode()
-        arrays[name] = np.frombuffer(raw, f"<u{width}", size, offset).astype(np.int64)
+        arrays[name] = np.frombuffer(raw, _UNSIGNED[width], size, offset).astype(np.int64)
         offset += width * size
     return arrays

@@ -6,6 +6,8 @@ act lane by lane, >> shifts zeros in, and an integer on the right stands for its
 
 from __future__ import annotations
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -44,11 +46,9 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned_zeros(*shape: int) -> Words:
     """Zeros that start on a cache line, because a vector that straddles two loads at half speed."""
-    size = 1
-    for extent in shape:
-        size *= extent
+    size = math.prod(shape)
     spare = np.zeros(size + LANES, np.int64)
-    start = -spare.__array_interface__["data"][0] % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % 64 // 8
     return spare[start : start + size].reshape(shape)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
 from array import array
 from collections import Counter
@@ -73,11 +74,7 @@ def _rows(lines: list[str]) -> list[_Row]:
     for line, text in enumerate(cleaned, start=1):
         if cells := text.replace(",", comma).split():
             numbers = tuple(filter(_NUMBER.fullmatch, cells))
-            words = (
-                tuple(cell for cell in cells if cell not in numbers)
-                if cells[len(numbers) :]
-                else ()
-            )
+            words = tuple(itertools.filterfalse(_NUMBER.fullmatch, cells))
             rows.append(_Row(line, lines[line - 1], numbers, words))
     return rows
 

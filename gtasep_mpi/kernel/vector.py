@@ -48,7 +48,7 @@ def aligned_zeros(*shape: int) -> Words:
     """Zeros that start on a cache line, because a vector that straddles two loads at half speed."""
     size = math.prod(shape)
     spare = np.zeros(size + LANES, np.int64)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 8
     return spare[start : start + size].reshape(shape)
 
 

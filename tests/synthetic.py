@@ -7,10 +7,11 @@ import numpy as np
 
 from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, curve_row, widened
+from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, REPLICA_ROW, curve_row, widened
 from gtasep_mpi.theory import exact
 
 REPLICAS = 32
+FORMAT_2 = COLUMNS[: COLUMNS.index("stream") + 1]
 
 
 def synthetic(generator, observable, points):
@@ -35,7 +36,8 @@ def synthetic(generator, observable, points):
 
 
 def blank_rows(count):
-    return widened(np.zeros(count, [("L", int)]), POINT_ROW)
+    """Zeros, but for the later parameters' defaults."""
+    return widened(np.zeros(count, [(name, POINT_ROW[name]) for name in FORMAT_2]), POINT_ROW)
 
 
 def _observe(generator, rows, replicas, name, truth, error):

@@ -17,7 +17,7 @@ from gtasep_mpi.storage.scan import Source
 from gtasep_mpi.storage.workspace import Workspace
 
 DATA = ROOT / "tests/data"
-SWEEPS = ["format1", "format2", "format2/ladder"]
+SWEEPS = ["format1", "format2", "format2/ladder", "format3"]
 
 
 def run(config, output):
@@ -42,6 +42,7 @@ def chains_and_counts(path):
         ("format2/finished", "", ["--all"]),
         ("format2/ladder/finished", "", []),
         ("format2/pooled", "", ["--all"]),
+        ("format3/finished", "", ["--all"]),
     ],
 )
 def test_export_prints_what_it_did_and_later_columns_at_the_end(file, table, options, capsys):

@@ -79,4 +79,5 @@ def _theory_row(point: Point) -> list[object]:
 
 
 def _axes(point: Point) -> list[object]:
-    return [parameter_cells(point)[name] for name in FIRST_AXES]
+    cells = parameter_cells(point)
+    return [cells[name] for name in FIRST_AXES]

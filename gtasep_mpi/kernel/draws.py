@@ -65,8 +65,9 @@ class Draws(NamedTuple):
 def rules_of(point: Point) -> Rules:
     heads = BY_BOND if point.has_many_rates else IN_PAIRS if point.p != point.p_m else AS_FOLLOWERS
     word, bit = divmod(point.L - point.defect_site, 64) if _has_a_lone_defect(point) else (-1, 0)
-    road = replace(point, alpha=0.0, beta=0.0, particles=min(point.particles, 0))
-    planes = planes_of(road) if heads == BY_BOND else _NO_PLANES
+    planes = _NO_PLANES
+    if heads == BY_BOND:  # Without the ends, so that the points of one road find them cached.
+        planes = planes_of(replace(point, alpha=0.0, beta=0.0, particles=min(point.particles, 0)))
     recipes = (recipe_for(point.p_m), recipe_for(point.p))
     return Rules(point.L, point.is_ring, heads, chances_of(point), word, bit, planes, *recipes)
 

@@ -70,18 +70,18 @@ def _config(file: Any) -> str:
     return text.decode()
 
 
-def read_bonds(path: Path) -> bytes:
+def read_bonds(path: Path) -> Bonds | None:
     with _opened(path) as file:
         return _bonds(file)
 
 
-def _bonds(file: Any) -> bytes:
+def _bonds(file: Any) -> Bonds | None:
     if "bonds" not in file:
-        return b""
-    values: bytes = file["bonds"][()].tobytes()
-    if Bonds.of(values) != file["points"][0]["bonds_digest"]:
+        return None
+    bonds = Bonds.of(file["bonds"][()].tobytes())
+    if bonds != file["points"][0]["bonds_digest"]:
         raise ValueError("wrong checksum of the bonds")
-    return values
+    return bonds
 
 
 def read_continuation(path: Path) -> tuple[str, int, int, int]:
@@ -166,6 +166,6 @@ def read_results(path: Path) -> Results:
         records if continues else None,
         pooled,
         save,
-        bonds,
+        bonds.values if bonds else b"",
     )
     return Results(rows, np.arange(len(rows)), details, config, True)

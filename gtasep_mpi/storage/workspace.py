@@ -103,7 +103,7 @@ class Workspace:
     def stored_bonds(self) -> Bonds | None:
         if manifest := self._manifest():
             return _bonds_from(manifest.bonds)
-        return _bonds_from(result_file.read_bonds(self.file)) if self.file.is_file() else None
+        return result_file.read_bonds(self.file) if self.file.is_file() else None
 
     def contents_for(self, sweep: Sweep) -> Contents:
         """The stored work, if `sweep` may continue it."""
@@ -189,7 +189,7 @@ class Workspace:
         text, stream_version, start, end = result_file.read_continuation(self.file)
         work: StoredWork = {}
         scan.scan_range(self.file, work, start, end)
-        bonds = _bonds_from(result_file.read_bonds(self.file))
+        bonds = result_file.read_bonds(self.file)
         return Holding(
             parse_config(text, f"the config in {self.output}", bonds), work, stream_version
         )

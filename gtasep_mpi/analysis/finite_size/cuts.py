@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -98,6 +99,11 @@ def cuts_of(points: Results, along: str, tied: tuple[str, ...] = ()) -> list[Cut
     lines = split(points, "L", along, *tied)
     found = [Cut(line, along, tied) for line in lines if len(set(line[along])) >= LEAST_VALUES]
     return sorted(found, key=lambda cut: list(cut.at.values()))
+
+
+def fullest(cuts: Sequence[Cut]) -> Cut:
+    """The one with the most points; of equals, the last."""
+    return max(reversed(cuts), key=lambda cut: len(cut.points))
 
 
 def tied_to(points: Results, along: str) -> tuple[str, ...]:

@@ -95,7 +95,8 @@ def shortness(series: Results, observable: str) -> str:
     least = chain_length.least_size_of_a_series(third, observable)
     if least <= first.L:
         return ""
-    return chain_length.too_short(chain_length.size_needed(third, 4 * least))
+    ample = least * chain_length.AMPLE / chain_length.LONG
+    return chain_length.too_short(chain_length.size_needed(third, ample))
 
 
 def _series_fit(

@@ -12,7 +12,7 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket, filling_bracket, still_rises
 from gtasep_mpi.analysis.finite_size.current_form import CurrentFitter
-from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, cuts_of
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, cuts_of, fullest
 from gtasep_mpi.analysis.finite_size.profile_curvature import FALLS, fall
 from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FILLING, FIRST_ORDER, Transition
 from gtasep_mpi.analysis.finite_size.wall_form import fit_wall
@@ -39,7 +39,7 @@ def transitions_along(plane: Results, along: str) -> Iterator[Transition]:
         if pooled.kind == CONTINUOUS:
             yield pooled
             # Together they may be too precise for the form; the fullest then has a try alone.
-            alone = None if pooled.fit else max(reversed(level), key=lambda cut: len(cut.points))
+            alone = None if pooled.fit else fullest(level)
             cuts = [c for c in cuts if c is alone or not any(c is other for other in level)]
     yield from map(transition_of, cuts)
 
@@ -62,7 +62,7 @@ def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = No
     if cut.top.p_m == 1 and cut.along == "alpha" and unfilled.sum() >= LEAST_VALUES:
         cut = cut.where(unfilled)
     parts = cut.parts()
-    richest = max(reversed(parts), key=lambda part: len(part.points))
+    richest = fullest(parts)
     lows, highs = np.sort([bracket(part) for part in parts], axis=0).T.tolist()
     # Pooled cuts vote, as the tightest of many bounds may be one that errs by chance.
     bounds = Bracket(lows[-1 - len(parts) // 3], highs[len(parts) // 3])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -40,9 +39,9 @@ class UnevenChains:
 
     def findings(self) -> Iterator[Finding]:
         for found in self.transitions:
-            cut, (low, high) = found.cut, found.bracket
+            cut = found.cut
             at = cut.at | ({"L": cut.sizes[0]} if len(cut.sizes) == 1 else {})
-            yield Finding.bracketed(f"{cut.along}_c", at, low, high if high < math.inf else 1)
+            yield Finding.bracketed(f"{cut.along}_c", at, *found.bracket)
 
     def messages(self) -> Iterator[str]:
         yield NOT_KNOWN

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis import closed_forms
+from gtasep_mpi.analysis.finite_size.cuts import fullest
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.transitions import Transition
@@ -55,8 +56,7 @@ def plot_findings(
 def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
     """The cut, with the transition's interval shaded. Of pooled cuts, the fullest is drawn."""
     parts = found.cut.parts()
-    fullest = max(reversed(parts), key=lambda part: len(part.points))
-    plot_cut(fullest.points, found.cut.along, observable, ax)
+    plot_cut(fullest(parts).points, found.cut.along, observable, ax)
     low, high = found.interval
     name = f"transition: {found.fit['critical']}" if found.fit else "transition's bracket"
     ax.axvspan(low, min(high, 1), color="0.5", alpha=0.3, label=name)

@@ -38,7 +38,7 @@ def fit(ax: Axes, fitted: Fit, origin: float = 0.0, stretch: float = 1.0) -> Non
 def cut(ax: Axes, line: Results, along: str, observable: str, colour: Any, drawn: set[str]) -> None:
     """`drawn` holds the curves and captions that are there already, as all sizes share one."""
     at = {name: value for name, value in constants(line).items() if name not in ("L", along)}
-    if len(line) < 2 or str(at) in drawn or refill_of(line) is None:
+    if len(line) < 2 or str(at) in drawn:
         return
     x, refill = np.linspace(line[along].min(), line[along].max(), 400), refill_of(line)
     y = [closed_forms.limit(closed_forms.on_cut(at, along, v), observable, refill) for v in x]

@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import stats
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import pack, start_block, unpack
-from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, SAMPLES, no_counts
+from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, PARTS, SAMPLES, no_counts
 from gtasep_mpi.kernel.stack import alone
 from gtasep_mpi.model import rules
 from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
@@ -62,7 +63,7 @@ def pairs_in(chain, ring):
 
 def assert_follows_the_reference(point, occupation, steps):
     block = start_block(point, 3, 0, pack(occupation))
-    block.warmup, block.counts = 0, no_counts(point.L, correlations=70)
+    block.warmup, block.counts = 0, no_counts(point.L, correlations=70, parts=True)
     group, chains = alone(block), occupation.tolist()
     totals = np.zeros((5, LANES), int)
     curves = {
@@ -85,6 +86,9 @@ def assert_follows_the_reference(point, occupation, steps):
         assert unpack(block.lattice, point.L).tolist() == chains, (point, step)
     for name, expected in curves.items():
         assert np.array_equal(getattr(block.counts, name), expected), (point, name)
+    edges = np.arange(PARTS + 1) * point.L // PARTS
+    in_parts = [curves["profile"][a:b].sum(axis=0) for a, b in itertools.pairwise(edges)]
+    assert np.array_equal(block.counts.parts.sum(axis=0), in_parts)
     series = block.counts.series.sum(axis=0)
     assert np.array_equal(series[[EXITS, PARTICLES]], totals[[EXITS, PARTICLES]])
     if not point.is_ring:

@@ -40,7 +40,9 @@ def chains_and_counts(path):
     blocks = list(Source().blocks([at for point in work.values() for at in point.values()]))
     for x in blocks:
         x.counts = x.counts._replace(
-            series=x.counts.series[:, :BINNED], sites=x.counts.sites[:AT_SITES]
+            series=x.counts.series[:, :BINNED],
+            sites=x.counts.sites[:AT_SITES],
+            parts=x.counts.parts[:0],
         )
     return [part.tobytes() for x in blocks for part in (x.lattice, x.streams, *x.counts)]
 

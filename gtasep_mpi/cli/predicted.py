@@ -9,6 +9,7 @@ from argparse import Namespace
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.known import known_of, unchecked
 from gtasep_mpi.model.parameters import LATER, PAPER, Point
 from gtasep_mpi.statistics.columns import (
     FIRST_AXES,
@@ -42,11 +43,12 @@ def _exact_row(point: Point) -> list[object]:
 
 def theory(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
-    if not all(point.is_uniform for point in points):
-        raise InputError(
-            f"{options.config}: no closed form is known where the bonds differ; "
-            "`gtasep exact` solves short chains"
-        )
+    for point in points:
+        if not known_of(point).has_closed_forms:
+            raise InputError(
+                f"{options.config}: no closed form is known with {unchecked(point)}; "
+                "`gtasep exact` solves short chains"
+            )
     if not points[0].is_ring and any(infinite_chain.is_conjectured(x.p, x.p_m) for x in points):
         print(
             "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",

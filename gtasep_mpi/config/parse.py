@@ -16,6 +16,7 @@ from gtasep_mpi.config.keys import AXES, EFFORT_KEYS, ENTRY_KEYS, TOP_KEYS
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
+from gtasep_mpi.model.known import known_of, unchecked
 from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
 from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS, Point, axes_of
 
@@ -64,7 +65,9 @@ def parse_config(
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
-    return Sweep(efforts, _method(top), ladder, refine, output, text, tuple(notes), origin)
+    method = _method(top)
+    _check_shortcuts(top, method, efforts)
+    return Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
 
 
 def _is_a_ring(top: dict[str, Value]) -> bool:
@@ -198,6 +201,17 @@ def _effort(stated: _Stated) -> Effort:
             "with target_error, steps is the least that is measured"
         )
     return effort
+
+
+def _check_shortcuts(top: dict[str, Value], method: Method, efforts: dict[Point, Effort]) -> None:
+    for point in efforts if method.shared or method.controlled else ():
+        known = known_of(point)
+        if method.shared and not known.can_share_noise:
+            raise top["noise"].error(f"shared noise is not known to hold with {unchecked(point)}")
+        if method.controlled and not known.conserves_particles:
+            raise top["estimator"].error(
+                f"control variates need conserved particles, not known with {unchecked(point)}"
+            )
 
 
 def _check_ladder(top: dict[str, Value], ladder: str, efforts: dict[Point, Effort]) -> None:

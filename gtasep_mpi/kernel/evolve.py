@@ -20,6 +20,7 @@ from gtasep_mpi.kernel.measure import (
     flush_profile,
     merge_bins,
     sample_curves,
+    sample_parts,
     sample_scalars,
 )
 from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS
@@ -191,6 +192,7 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
         if measured == BINS * member[WIDTH]:
             merge_bins(counts.series)
             merge_bins(counts.controls)
+            merge_bins(counts.parts)
             member[WIDTH] *= 2
         time_bin = measured // member[WIDTH]
         add_to_series(counts.series, time_bin, STEPS, splat(now - member[COUNTED]))
@@ -204,6 +206,8 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
                 tile_update.take_block(lattice, block * LANES % width, room.lattice)
                 lattice = room.lattice
             sample_scalars(lattice, rules.sites, rules.ring, counts, room, time_bin)
+            if len(counts.parts):
+                sample_parts(lattice, rules.sites, counts.parts, time_bin)
             if member[CURVES]:
                 sample_curves(lattice, rules.sites, rules.ring, counts, room, recent)
                 member[UNFLUSHED] += len(counts.profile) > 0
@@ -226,6 +230,7 @@ def _counts_of(stacked: Counts, slot: int) -> Counts:
         stacked.squares[slot],
         stacked.controls[slot],
         stacked.sites[slot],
+        stacked.parts[slot],
         stacked.profile[slot],
         stacked.clusters[slot],
         stacked.gaps[slot],

@@ -16,6 +16,7 @@ from gtasep_mpi.kernel.counts import (
     LAST_OCCUPIED,
     MIDDLE_OCCUPIED,
     PARTICLES,
+    PARTS,
     SAMPLES,
     Counts,
 )
@@ -103,6 +104,20 @@ def sample_scalars(
 @inlined
 def _occupation(lattice: Words, before_the_end: int) -> Vector:
     return (load(lattice, (before_the_end >> 6) * LANES) >> (before_the_end & 63)) & 1
+
+
+@subroutine
+def sample_parts(lattice: Words, sites: int, parts: Words, time_bin: int) -> None:
+    for part in range(PARTS):
+        # Site L is the lowest bit.
+        first, end = sites - (part + 1) * sites // PARTS, sites - part * sites // PARTS
+        particles = splat(0)
+        while first < end:
+            bits = min(end - first, 64 - (first & 63))
+            from_here = load(lattice, (first >> 6) * LANES) >> (first & 63)
+            particles += popcount(from_here << (64 - bits))
+            first += bits
+        add_to_series(parts, time_bin, part, particles)
 
 
 @inlined

@@ -227,6 +227,11 @@ class Point:
         return self.is_disordered or bool(self.bonds)
 
     @property
+    def has_only_first_parameters(self) -> bool:
+        """Whether all of LATER are at their defaults, which leaves the paper's model."""
+        return bool(_LATER_VALUES(self) == _LATER_DEFAULTS)
+
+    @property
     def is_uniform(self) -> bool:
         return not (self.has_defects or self.bonds)
 
@@ -281,7 +286,7 @@ class Point:
     def _key(self, alpha: float, beta: float, last: int, blank: Container[str]) -> bytes:
         # Adding 0.0 turns -0.0 into 0.0, so that equal points have equal bytes.
         first = _FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
-        if _LATER_VALUES(self) == _LATER_DEFAULTS:
+        if self.has_only_first_parameters:
             return first
         later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
         return first + json.dumps(later, sort_keys=True).encode()

@@ -15,12 +15,10 @@ from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
-from gtasep_mpi.statistics.convergence import agrees
+from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
 from gtasep_mpi.statistics.replicas import ROW_OF, Floats, Replicas, side_by_side
 from gtasep_mpi.statistics.tables import missed_targets
 
-# A trial is harder to pass than the final check: failing it only costs time.
-_TRIAL_FALSE_ALARM = 0.01
 _MOST_GROWTH = 8.0
 _LEAST_GROWTH = 1.05
 # Aim this many standard deviations of the reported error below the target.
@@ -73,7 +71,7 @@ def verdicts_on(
     """For points whose every block has reached its goal, from the counts of those blocks."""
     verdicts = {}
     for places, replicas in side_by_side([case.point for case in cases], counts):
-        evidence = _Evidence(replicas, procedure)
+        evidence = _Evidence(replicas, [cases[place].goal.warmup for place in places], procedure)
         for index, place in enumerate(places):
             point, effort, goal = cases[place][:3]
             if following := _next_goal(goal, effort, evidence, index):
@@ -89,13 +87,13 @@ def verdicts_on(
 class _Evidence:
     """Statistics of several points, each worked out for all when the first one asks for it."""
 
-    def __init__(self, replicas: Replicas, procedure: Procedure) -> None:
-        self.replicas, self._procedure = replicas, procedure
+    def __init__(self, replicas: Replicas, warmups: list[int], procedure: Procedure) -> None:
+        self.replicas, self._warmups, self._procedure = replicas, warmups, procedure
         self._variances: dict[str, Floats] = {}
 
     @cached_property
     def relaxed(self) -> NDArray[np.bool_]:
-        return agrees(self.replicas, self._procedure.laddered, _TRIAL_FALSE_ALARM)
+        return agrees(self.replicas, self._warmups, self._procedure.laddered, IN_A_TRIAL)
 
     def variance_from_time(self, index: int, name: str) -> float:
         if name not in self._variances:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.block import Block, start_block
-from gtasep_mpi.kernel.counts import BinnedCounts, Counts, binned, no_counts
+from gtasep_mpi.kernel.counts import BinnedCounts, Counts, binned, counts_parts, no_counts
 from gtasep_mpi.kernel.stack import Stack, in_step
 from gtasep_mpi.plan.goals import needs_a_verdict, verdicts_on
 from gtasep_mpi.plan.tasks import (
@@ -35,10 +35,11 @@ ReadBlocks = Callable[[Sequence[Stored]], Iterable[Block]]
 
 
 def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
-    """Whole groups of one chain length, as many together as suit the memory."""
+    """Whole groups whose counts have one shape, as many together as suit the memory."""
     filling: dict[Hashable, list[Task]] = {}
     for group in groups:
-        sites, blocks = key = group[0].point.L, len(group[0].numbers)
+        sites, blocks = group[0].point.L, len(group[0].numbers)
+        key = (sites, blocks, counts_parts(group[0].point))
         held = filling.setdefault(key, [])
         if held and (len(held) + len(group)) * blocks > min(_MOST_BLOCKS, MOST_SITES / sites):
             yield held
@@ -194,7 +195,8 @@ def _starts(task: Task) -> list[Stored | None]:
 def _opened(tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks) -> list[Block]:
     method, first = procedure.method, tasks[0].point
     controlled = method.controlled and not first.is_ring
-    nothing = no_counts(first.L, method.correlations, controlled, method.curves)
+    parts = counts_parts(first)
+    nothing = no_counts(first.L, method.correlations, controlled, method.curves, parts)
     for array in nothing:
         array.flags.writeable = False
     places = (stored for task in tasks for stored in _starts(task) if stored)

@@ -3,28 +3,93 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, SAMPLES, STEPS
-from gtasep_mpi.statistics.replicas import CONTROLLED_ROWS, ROW_OF, Floats, Replicas
+from gtasep_mpi.statistics.replicas import CONTROLLED_ROWS, ROW_OF, Floats, Replicas, Whole
+
+
+class FalseAlarms(NamedTuple):
+    """The chance with which one test flags a point that has relaxed."""
+
+    of_a_mean: float
+    of_a_memory: float
+
 
 # For each of at most 17 tests, so that about 0.3% of relaxed points are flagged.
-FALSE_ALARM = 2e-4
+FINAL = FalseAlarms(2e-4, 2e-4)
+# A trial is harder to pass than the final check: failing it only costs time.
+IN_A_TRIAL = FalseAlarms(0.01, 0.1)
+_FOR_A_PART = 0.25  # of a mean's false alarms, as the parts of the chain have many more tests
+# The warm-up must be this many times as long as a replica remembers where its particles are.
+_MEMORIES = 3.0
 
 _DENSITY = ROW_OF["density"]
 _WATCHED, _THEIR_TRIALS = [EXITS, PARTICLES, HEADS], [STEPS, SAMPLES, SAMPLES]
 
+Mask = NDArray[np.bool_]
+
+
+class _Halves(NamedTuple):
+    """Counts in the early and the late half of the time, each [point, count, replica]."""
+
+    early: Whole
+    late: Whole
+    early_trials: Whole  # [point, count, 1]
+    late_trials: Whole
+
+    @classmethod
+    def of(cls, counts: Whole, trials: Whole) -> _Halves:
+        """From arrays with the time bin as their second axis."""
+        middle = [counts.shape[1] // 2]
+        halves = (*np.split(counts, middle, axis=1), *np.split(trials[..., :1], middle, axis=1))
+        return cls(*(half.sum(axis=1) for half in halves))
+
+    @property
+    def means(self) -> Floats:
+        return (self.early + self.late) / (self.early_trials + self.late_trials)
+
+    @property
+    def drifts(self) -> Floats:
+        """Without a sample in each half, there is no drift to see."""
+        early = self.early / np.maximum(self.early_trials, 1)
+        late = self.late / np.maximum(self.late_trials, 1)
+        drifts: Floats = (late - early) * (np.minimum(self.early_trials, self.late_trials) > 0)
+        return drifts
+
+    @property
+    def grain(self) -> Floats:
+        """[point, count]: the drift that one count makes."""
+        return 1 / np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
+
 
 def agrees(
-    replicas: Replicas, laddered: bool, false_alarm: float = FALSE_ALARM
-) -> NDArray[np.bool_]:
-    """For each point, Student's t tests on the current, the density and the number of clusters."""
-    limit = _t_limit(replicas.count - 2, false_alarm)
+    replicas: Replicas, warmups: Sequence[int], laddered: bool, alarms: FalseAlarms = FINAL
+) -> Mask:
+    """For each point, Student's t tests on the current, the density and the number of clusters.
+
+    Where the parts of the chain were counted, their densities must pass too.
+    """
     groups = [replicas.started_full, replicas.walked_down] if laddered else [replicas.started_full]
-    return np.asarray((abs(np.hstack(list(_scores(replicas, groups)))) <= limit).all(axis=1))
+    series = replicas.series
+    whole = _Halves.of(series.take(_WATCHED, axis=2), series.take(_THEIR_TRIALS, axis=2))
+    scores = [*_scores(whole, groups)]
+    if replicas.is_controlled:  # A smaller error must be matched by a sharper test.
+        values, trials = (x.take(CONTROLLED_ROWS, 1) for x in (replicas.values, replicas.trials))
+        scores.append(np.divide(*_contrast(values, replicas.started_full, 3 / trials)))
+    agreed = _are_chance(scores, replicas.count, alarms.of_a_mean)
+    if replicas.parts.size:
+        parts = _Halves.of(replicas.parts, series.take([SAMPLES] * replicas.parts.shape[2], axis=2))
+        scores = [*_scores(parts, groups)]
+        settled = _are_chance(scores, replicas.count, _FOR_A_PART * alarms.of_a_mean)
+        settled &= _forgets(parts, replicas.steps, np.array(warmups), alarms.of_a_memory)
+        # Chains that an older version began have no such counts.
+        agreed &= settled | (replicas.parts < 0).any(axis=(1, 2, 3))
+    return agreed
 
 
 def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
@@ -42,28 +107,38 @@ def autocorrelation_time(replicas: Replicas) -> Floats:
     return time
 
 
-def _scores(replicas: Replicas, groups: list[NDArray[np.bool_]]) -> Iterator[Floats]:
+def _scores(halves: _Halves, groups: list[Mask]) -> Iterator[Floats]:
     """[point, test]"""
-    halves = np.split(replicas.series, [replicas.series.shape[1] // 2], axis=1)
-    sums = [half.sum(axis=1) for half in halves]
-    early, late = (half.take(_WATCHED, axis=1) for half in sums)
-    first, second = (half[..., :1].take(_THEIR_TRIALS, axis=1) for half in sums)
-    fewer = np.minimum(first, second)
-    # Without a sample in each half, there is no drift to see.
-    drifts = (late / np.maximum(second, 1) - early / np.maximum(first, 1)) * (fewer > 0)
-    coarse = 1 / np.maximum(fewer[..., 0], 1)
-    yield drifts.mean(axis=2) / np.maximum(np.sqrt(drifts.var(2, ddof=1) / replicas.count), coarse)
+    drifts, coarse = halves.drifts, halves.grain
+    yield drifts.mean(axis=2) / np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
     # Opposite starts drift in opposite directions, which would cancel in the mean.
-    values = np.hstack([(early + late) / (first + second), drifts])
-    grains = np.hstack([1 / (first + second)[..., 0], coarse])
+    values = np.hstack([halves.means, drifts])
+    grains = np.hstack([1 / (halves.early_trials + halves.late_trials)[..., 0], coarse])
     for group in groups:
         yield np.divide(*_contrast(values, group, grains))
-    if replicas.is_controlled:  # A smaller error must be matched by a sharper test.
-        values, trials = (x.take(CONTROLLED_ROWS, 1) for x in (replicas.values, replicas.trials))
-        yield np.divide(*_contrast(values, replicas.started_full, 3 / trials))
 
 
-def _contrast(values: Floats, group: NDArray[np.bool_], grain: Floats) -> tuple[Floats, Floats]:
+def _are_chance(scores: list[Floats], replicas: int, false_alarm: float) -> Mask:
+    return np.asarray((abs(np.hstack(scores)) <= _t_limit(replicas - 2, false_alarm)).all(axis=1))
+
+
+def _forgets(halves: _Halves, steps: Whole, warmups: Whole, false_alarm: float) -> Mask:
+    """Whether each replica moves fast enough, beside their scatter, to have lost its start.
+
+    Both starts can leave a jam in the same wrong place, from which it only diffuses, so that no
+    mean shows it. This is an F test against the longest memory that the warm-up would cover.
+    """
+    memories = _MEMORIES * steps[:, None] / 2 / np.maximum(warmups[:, None], 1)  # in a half
+    lost = -np.expm1(-memories)
+    correlation = lost**2 / (2 * (memories - lost))  # of the two halves' means
+    scatter = 4 * halves.means.var(axis=2) * (1 - correlation) / (1 + correlation)
+    motion = np.maximum(halves.drifts.var(axis=2), halves.grain**2)
+    limit = _f_limit(halves.early.shape[2] - 1, false_alarm)
+    unseen = np.minimum(halves.early_trials, halves.late_trials)[..., 0] == 0
+    return np.asarray(((scatter <= limit * motion) | unseen).all(axis=1))
+
+
+def _contrast(values: Floats, group: Mask, grain: Floats) -> tuple[Floats, Floats]:
     """The difference between two halves and its error, which is never below one count."""
     # A mask as an index would lay them out, and so sum them, in a way that depends on their number.
     inside, outside = values.compress(group, axis=-1), values.compress(~group, axis=-1)
@@ -76,3 +151,10 @@ def _t_limit(freedom: int, false_alarm: float) -> float:
     from scipy.special import stdtrit  # Slow to load, and a fixed run needs it last.
 
     return float(stdtrit(freedom, 1 - false_alarm / 2))
+
+
+@functools.cache
+def _f_limit(freedom: int, false_alarm: float) -> float:
+    from scipy.special import fdtri
+
+    return float(fdtri(freedom, freedom, 1 - false_alarm))

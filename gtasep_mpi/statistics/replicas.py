@@ -38,10 +38,11 @@ def side_by_side(
 
     A point's `counts` have a first axis more, for its blocks.
     """
-    alike: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
     for place, own in enumerate(counts):
-        alike[len(own.series), int(np.count_nonzero(own.series[0, :, STEPS, 0]))].append(place)
-    for (blocks, bins), places in alike.items():
+        bins = int(np.count_nonzero(own.series[0, :, STEPS, 0]))
+        alike[len(own.series), bins, own.parts.size].append(place)
+    for (blocks, bins, _), places in alike.items():
         for start in range(0, len(places), most := max(1, _MOST_BLOCKS // blocks)):
             some = places[start : start + most]
             arrays = zip(*(counts[place] for place in some), strict=True)
@@ -62,6 +63,7 @@ class Replicas:
     series: Whole  # [point, used time bin, one of BINNED, replica]
     squares: Floats
     ends: Whole  # [point, used time bin, control, replica]; empty for the plain estimator
+    parts: Whole  # [point, used time bin, part of the chain, replica]; empty if not counted
     plain_counts: Floats  # [point, scalar, replica]
     trials: Floats  # [point, scalar]: what a replica's count is divided by
     sites: Whole
@@ -70,7 +72,7 @@ class Replicas:
 
     @classmethod
     def of(cls, points: Sequence[Point], joined: BinnedCounts, bins: int) -> Replicas:
-        series, squares, ends, at_sites = joined
+        series, squares, ends, at_sites, parts = joined
         sums = (*series.sum(axis=1).swapaxes(0, 1), *at_sites.swapaxes(0, 1))
         totals = dict(zip((*BINNED, *SITE_COUNTS), sums, strict=True))
         sites, particles = np.array([(point.L, point.particles) for point in points]).T
@@ -84,7 +86,7 @@ class Replicas:
             totals[s.trials][:, 0] * sites.astype(float) ** s.per_site for s in SCALARS.values()
         ]
         lengths = (sites, totals["steps"][:, 0], totals["samples"][:, 0])
-        used = (series[:, :bins], squares, ends[:, :bins])
+        used = (series[:, :bins], squares, ends[:, :bins], parts[:, :bins])
         return cls(points, *used, counts, np.stack(trials, axis=1), *lengths)
 
     @property

@@ -48,8 +48,8 @@ def tabulate(
     """A row for each point, and for each the rows of its replicas."""
     rows, values = np.empty(len(points), POINT_ROW), dict[int, Table]()
     for places, replicas in side_by_side(points, counts):
-        cells = _cells(replicas, [efforts[place] for place in places], procedure)
-        cells["warmup"] = [warmups[place] for place in places]
+        own_efforts, own_warmups = [efforts[at] for at in places], [warmups[at] for at in places]
+        cells = _cells(replicas, own_efforts, own_warmups, procedure)
         at = np.array(places)
         for name in COLUMNS:
             rows[name][at] = cells[name]
@@ -57,16 +57,19 @@ def tabulate(
     return rows, [values[place] for place in range(len(points))]
 
 
-def _cells(replicas: Replicas, efforts: Sequence[Effort], procedure: Procedure) -> dict[str, Any]:
+def _cells(
+    replicas: Replicas, efforts: Sequence[Effort], warmups: Sequence[int], procedure: Procedure
+) -> dict[str, Any]:
     method, tau = procedure.method, autocorrelation_time(replicas)
     variance, variance_error, variance_converged = current_variance(replicas, tau)
     parameters = list(map(parameter_cells, replicas.points))
     cells = {
         **{name: [own[name] for own in parameters] for name in parameters[0]},
         "replicas": replicas.count,
+        "warmup": warmups,
         "steps": replicas.steps,
         "samples": replicas.samples,
-        "converged": agrees(replicas, procedure.laddered),
+        "converged": agrees(replicas, warmups, procedure.laddered),
         "target_met": [not missed_targets(replicas, *one) for one in enumerate(efforts)],
         "variance_converged": variance_converged,
         "tau_density": tau,

@@ -22,10 +22,12 @@ from gtasep_mpi.kernel.counts import (
     BINNED,
     BINS,
     CURVE_COUNTS,
+    IN_THE_PARTS,
     NOT_COUNTED,
     SITE_COUNTS,
     BinnedCounts,
     Counts,
+    counts_parts,
 )
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Goal
@@ -63,13 +65,13 @@ class Header(NamedTuple):
 
 def encode(blocks: Iterable[Storable]) -> Iterator[bytes]:
     """Blocks of one chain length and method. Their arrays are packed together, which is quicker."""
-    for (is_a_trial, _), some in itertools.groupby(blocks, _kind):
+    for (is_a_trial, *_), some in itertools.groupby(blocks, _kind):
         yield from _encode_alike(list(some), is_a_trial)
 
 
-def _kind(storable: Storable) -> tuple[bool, int]:
+def _kind(storable: Storable) -> tuple[bool, int, int]:
     block, _, goal = storable
-    return goal.trial, len(block.handover)
+    return goal.trial, len(block.handover), len(block.counts.parts)
 
 
 def _encode_alike(storables: Sequence[Storable], is_a_trial: bool) -> Iterator[bytes]:
@@ -79,6 +81,7 @@ def _encode_alike(storables: Sequence[Storable], is_a_trial: bool) -> Iterator[b
         _rows(BINNED, [own.series.swapaxes(0, 1) for own in counts]),
         _rows(AT_THE_ENDS, [own.controls.swapaxes(0, 1) for own in counts]),
         _rows(SITE_COUNTS, [own.sites for own in counts]),
+        _rows(IN_THE_PARTS, [own.parts.swapaxes(0, 1) for own in counts]),
         _rows(["squares"], [own.squares.view(np.int64) for own in counts]),
         strict=True,
     )
@@ -144,6 +147,7 @@ def decode_binned(record: bytes, header: Header) -> BinnedCounts:
         arrays["squares"].astype(np.int64).view(np.float64),
         _side_by_side(arrays, AT_THE_ENDS, BINS * (AT_THE_ENDS[0] in arrays)),
         _side_by_side(arrays, SITE_COUNTS, 1)[0],
+        _side_by_side(arrays, IN_THE_PARTS, BINS * counts_parts(header.point)),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.known import known_of, unchecked
 from gtasep_mpi.model.parameters import ChainKeywords, Point, checked_point
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
 from gtasep_mpi.theory.ring import solve_ring
@@ -74,6 +75,8 @@ def exact(
 
 
 def objection_to(point: Point) -> str | None:
+    if not known_of(point).can_be_solved:
+        return f"the exact solver is not known to hold with {unchecked(point)}"
     if point.is_sealed:
         return f"the stationary state at {point} is not unique: it depends on the start"
     most = MAX_RING_SITES if point.is_ring else MAX_EXACT_SITES

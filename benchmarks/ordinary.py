@@ -24,7 +24,7 @@ from draws import KINDS, Config
 from gtasep_mpi import Results, analysis, load, theory
 
 RATES = ("alpha", "beta")
-_PLACES = {"alpha_c", "beta_c", "first_order_alpha", "first_order_beta"}
+_PLACES = {name for x in RATES for name in (f"{x}_c", f"first_order_{x}", f"transition_{x}")}
 
 
 class Verdict(NamedTuple):
@@ -67,6 +67,8 @@ def _truth(finding: analysis.Finding) -> float:
     if quantity in ("first_order_alpha", "first_order_beta"):
         other = at["beta" if quantity.endswith("alpha") else "alpha"]
         return other if other < limit.sigma_c else math.inf
+    if quantity in ("transition_alpha", "transition_beta"):
+        return min(at.get("beta" if quantity.endswith("alpha") else "alpha", 1), limit.sigma_c)
     return {
         "maximal_current": limit.current,
         "density_at_maximum": limit.bulk_density,

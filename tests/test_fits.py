@@ -122,7 +122,8 @@ def test_a_current_that_does_not_depend_on_the_size_is_fitted_as_a_constant():
 
     fits = [found for seed in range(100) for found in flat(seed)]
     level = [found["limit"] for found in fits if "does not depend on L" in found.model]
-    assert len(level) > 90 and np.median([limit.error for limit in level]) < 1e-4
+    # A term in 1 / L could hide in the three largest sizes, and leaves 1.22 errors open.
+    assert len(level) > 90 and np.median([limit.error for limit in level]) < 1.5e-4
     assert max(abs(limit.value - 0.17) / limit.error for limit in level) < 4
 
 

@@ -127,3 +127,15 @@ def test_run_locate_and_jobscript_follow_each_other_in_any_order(sweeper, locati
 def test_what_cannot_be_searched_is_refused_before_any_work(sweeper, locating, change, message):
     assert message in sweeper.run(COARSE | change, expect=2, **locating)
     assert not sweeper.snapshot()
+
+
+@pytest.mark.slow
+def test_with_a_fixed_refill_both_ends_are_run_before_the_value_is_called_known(sweeper, locating):
+    config = COARSE | {"refill": 0.8}
+    assert "known to 0.002" in sweeper.run(config, "--error", "2e-3", **locating)
+    results = load(sweeper.output)
+    found, alpha = summary(results).find("alpha_c"), results["alpha"]
+    assert ((found.low - 2e-3 <= alpha) & (alpha <= found.low)).any()
+    assert ((found.high <= alpha) & (alpha <= found.high + 2e-3)).any()
+    # `benchmarks/truth.py` gives this, from chains of 6,400 sites.
+    assert abs(found.value - 0.5242) < 4 * np.hypot(found.error, 0.0045)

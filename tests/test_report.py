@@ -18,7 +18,7 @@ GRID = SMALL | {
     "L": 40,
     "alpha": [0.2, 0.5, 0.8],
     "beta": [0.2, 0.5, 0.8],
-    "points": [{}, {"alpha": 0.8, "beta": 0.2, "L": [10, 20, 80]}],
+    "points": [{}, {"alpha": 0.8, "beta": 0.2, "L": [60, 80, 120]}],
     "output": "</pre><script>alert(1)</script>",
 }
 
@@ -68,7 +68,7 @@ def test_scaling_prints_json(stored, capsys):
     assert main(["scaling", str(stored), "--json"]) == 0
     fits = json.loads(capsys.readouterr().out)["fits"]
     assert [fit["kind"] for fit in fits] == ["extrapolation", "decay"]
-    assert fits[1]["sizes"] == [10, 20, 40, 80]
+    assert fits[1]["sizes"] == [40, 60, 80, 120]
 
 
 @pytest.mark.parametrize(

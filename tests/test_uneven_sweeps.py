@@ -140,9 +140,12 @@ def test_a_slow_bonds_transition_is_bracketed_and_no_closed_form_is_shown(slow_b
     truth = brentq(lambda x: theory.predict(**CHAIN, alpha=x).current - plateau, 0.01, 0.4)
     (found,) = summary = analysis.summary(slow_bond)
     assert found.value is None and found.low < truth < found.high < found.low + 0.13
+    assert found.quantity == "transition_alpha" and summary.find("alpha_c") is found
     assert "not known" in str(summary) and not re.search("conjectured|exact", str(summary))
     (fit,), _ = analysis.scaling(slow_bond.select(p_defect=0.1))
-    assert fit.kind == "extrapolation" and fit["limit"].error < 1e-3
+    assert fit.kind == "extrapolation" and "L^-0.5" in fit.model
+    long = simulate(**CHAIN, p_defect=0.1, alpha=0.48, L=1600).point()
+    assert abs(fit["limit"].value - long.current) < 3 * fit["limit"].error < 0.01
     for uniform_only in (analysis.collapse, analysis.phase_diagram):
         with pytest.raises(InputError, match="rests on the uniform chain"):
             uniform_only(slow_bond.select(p_defect=0.2))
@@ -162,7 +165,7 @@ def test_scaling_averages_by_itself_and_theory_and_locate_refuse(sweeper, capsys
     sweeper.run(DISORDER | {"L": 60, "alpha": alphas, "realization": [*range(8)], "warmup": 20_000})
     assert not main(["scaling", str(sweeper.output)])
     printed = " ".join(capsys.readouterr().out.split())
-    assert "means over 8 realizations" in printed and printed.count("alpha_c between") == 1
+    assert "means over 8 realizations" in printed and printed.count("saturation_alpha between") == 1
     assert 'alt="profiles of one realization"' in render_report(load(sweeper.output), "x")
     series = simulate(**DISORDER, L=[20, 40, 80], alpha=0.1, realization=[0, 1])
     fits, (message,) = analysis.scaling(series)

@@ -74,7 +74,7 @@ def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[flo
     if quantity in ("p_c", "p_m_c"):
         return _hopping_transition(at, quantity.removesuffix("_c"), near, refill)
     limit = open_chain(at, refill)
-    if quantity.startswith("first_order_") and (along := quantity.split("_")[-1]) in RATES:
+    if (along := quantity.split("_")[-1]) in RATES:  # Where this cut leaves its phase.
         known = not math.isnan(limit.alpha_c)
         return transition(at, along, refill) if known else math.nan, limit.conjectured
     if (

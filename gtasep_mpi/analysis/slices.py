@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import NONE, OPEN, SYMBOLS, Point
+from gtasep_mpi.model.known import Known, known_of, unchecked
+from gtasep_mpi.model.parameters import OPEN, SYMBOLS, Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
 
@@ -65,27 +66,29 @@ def first_point(results: Results) -> Point:
     return model_point(next(iter(results)))
 
 
-def is_uniform(results: Results) -> NDArray[np.bool_]:
-    uniform: NDArray[np.bool_] = (results["p_defect"] == NONE) & (results["bonds_digest"] == 0)
-    return uniform
+def known_of_each(results: Results) -> list[Known]:
+    return [known_of(model_point(point)) for point in results]
 
 
-def require_uniform(results: Results, purpose: str) -> None:
-    if not is_uniform(results).all():
-        raise InputError(f"{purpose} rests on the uniform chain, and the bonds of these differ")
+def known_of_all(results: Results) -> Known:
+    """What is known of every one of these points."""
+    each = set(known_of_each(results))
+    return Known(*(all(getattr(known, fact) for known in each) for fact in Known._fields))
+
+
+def require_a_scaling_form(results: Results, purpose: str) -> None:
+    for point in map(model_point, results):
+        if not known_of(point).has_scaling_form:
+            raise InputError(
+                f"{purpose} rests on the uniform chain, and these have {unchecked(point)}"
+            )
 
 
 def refill_of(results: Results) -> Refill:
-    if not is_uniform(results).all():
+    if not known_of_all(results).has_closed_forms:
         return None
     rule: Refill = first_point(results).value_of("refill") if len(results) else "paper"
     return rule
-
-
-def ends_are_alike(results: Results) -> bool:
-    """Under the paper's rule for refilling, alpha and beta can change places in the current."""
-    paper = np.minimum(1, results["alpha"] * results["p_m"] / results["p"])
-    return bool(np.allclose(results["refill"], paper))
 
 
 def label(values: Mapping[str, float]) -> str:

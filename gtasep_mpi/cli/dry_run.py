@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.run.forecast import Forecast, forecast
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.theory import triple_point
@@ -41,11 +42,25 @@ def _size(count: float) -> str:
     return f"{count / 1e6:.3g} MB" if count < 1e9 else f"{count / 1e9:.1f} GB"
 
 
+def _is_made_of_cuts(sweep: Sweep) -> bool:
+    """At several sizes and not a grid. Such a sweep is for a fit, which shared noise blunts."""
+    rates = {(point.alpha, point.beta) for point in sweep.efforts}
+    alphas, betas = map(set, zip(*rates, strict=True))
+    return len({point.L for point in sweep.efforts}) > 1 and len(rates) <= len(alphas) + len(betas)
+
+
 def _savings(sweep: Sweep, cost: Forecast) -> Iterator[str]:
-    if cost.gain_from_sharing > _MUCH:
-        yield f"`noise: shared` would be about {cost.gain_from_sharing:.0f} times as fast"
+    if cost.gain_from_sharing > _MUCH and not _is_made_of_cuts(sweep):
+        yield (
+            f"`noise: shared` would be about {cost.gain_from_sharing:.0f} times as fast, "
+            "though a critical value would be no cheaper"
+        )
     if not sweep.method.controlled:
-        chains = [point for point in sweep.efforts if point.is_uniform and not point.is_ring]
+        chains = [
+            point
+            for point in sweep.efforts
+            if known_of(point).has_closed_forms and not point.is_ring
+        ]
         limited = sum(
             0 < min(x.alpha, x.beta) < 0.9 * triple_point(p=x.p, p_m=x.p_m) for x in chains
         )

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import PointResult
-from gtasep_mpi.results.parts import holds_curve
+from gtasep_mpi.results.parts import holds_curve, model_point
 
 # In cluster lengths. Corrections to scaling go as cluster length / L, so fits can follow them from
 # the first on, and are sharp by the second.
@@ -116,6 +117,8 @@ def entrance_limits(point: PointResult) -> bool:
 
 def neither_end_limits(point: PointResult) -> bool:
     """Of a short chain: fewer gaps enter than open by themselves, and those grow as they go."""
+    if not known_of(model_point(point)).has_the_papers_entrance:
+        return False
     clusters = cluster_length(point)
     if not 0 < clusters < math.inf or (1 - point.rho_first) * clusters > 1:
         return False

@@ -9,7 +9,7 @@ from gtasep_mpi.analysis.finite_size.rate_cuts import transition_of
 from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
-from gtasep_mpi.analysis.slices import cut_axis, require_uniform
+from gtasep_mpi.analysis.slices import cut_axis, require_a_scaling_form
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
 from gtasep_mpi.wording import plural
@@ -35,7 +35,7 @@ def collapse(
         >>> round(analysis.collapse(cut)["limit"].value, 3)
         0.308
     """
-    require_uniform(results, "a collapse")
+    require_a_scaling_form(results, "a collapse")
     tied = ("beta",) if "beta" in tied_to(results, "alpha") else ()
     cut = Cut(usable(results), cut_axis(results, "L", *tied), tied)
     if transition not in (None, CONTINUOUS, FIRST_ORDER):

@@ -27,6 +27,8 @@ _ROUGH_WINDOW = 0.3  # of the guess, before t is known
 # Where `held` starts: well inside the maximal-current phase, and at its corner. The form has a
 # minimum near each, as the function at the triple point is much the same with a third of the size.
 _FAR_INSIDE, _AT_THE_CORNER = 0.5, 0.03
+# With a larger error `held` says nothing, as is usual far from the triple point.
+_TELLS_THE_KIND = 0.1
 # Up to this excess length, the parabola is about as wide as that of the ordinary TASEP.
 _PLAIN_LENGTH = 2.0
 _BENDS = {"bend": Prior(0.3, 0.7), **{f"bend{order}": Prior(0, 0.5) for order in (2, 3, 4)}}
@@ -36,6 +38,10 @@ CORRECTIONS = {
     "drift": Prior(0, 0.1),
     "tilt": Prior(0, 0.7),
 }
+
+
+class KindInDoubt(NotEnoughData):
+    """The fit does not bear out the kind of transition that the profile suggested."""
 
 
 def unit_of(length: Floats | float) -> Floats:
@@ -143,15 +149,17 @@ class CurrentFitter:
 
     def _finished_first_order(self, rough: Solution) -> WindowFit:
         fit = self._in_a_window(rough)
-        if fit.solution["held"].value > 0:
-            raise NotEnoughData("the current does not show a first-order transition")
+        held = fit.solution["held"]
+        highest = held.value + 2 * held.error * (held.error < _TELLS_THE_KIND)
+        if highest > 0:
+            raise KindInDoubt("the current does not show a first-order transition")
         return fit
 
     def _finished_continuous(self, rough: Solution) -> WindowFit:
         fit = self._in_a_window(rough)
         solution, held = fit.solution, fit.solution["held"]
         if held.value < -CLEARLY * held.error and held.error > 1e-6:
-            raise NotEnoughData("the current does not show a continuous transition")
+            raise KindInDoubt("the current does not show a continuous transition")
         if not solution.form.priors["held"].each_group or self.data.group.any():
             return fit
         is_at_the_corner = held.value < math.sqrt(_FAR_INSIDE * _AT_THE_CORNER)

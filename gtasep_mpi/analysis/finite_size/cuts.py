@@ -10,9 +10,10 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask, data_of
-from gtasep_mpi.analysis.slices import RATES, constants, other_rate, split
+from gtasep_mpi.analysis.slices import RATES, constants, known_of_all, other_rate, split
 from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.model.checks import NOISE
+from gtasep_mpi.model.known import Known
 from gtasep_mpi.model.parameters import CONTINUOUS, Point
 from gtasep_mpi.results import PointResult, Results
 
@@ -40,6 +41,16 @@ class Cut:
         """The parameters that are the same at every point."""
         moving = ("L", self.along, *self.tied)
         return {n: v for n, v in constants(self.points).items() if n not in moving}
+
+    @cached_property
+    def known(self) -> Known:
+        return known_of_all(self.points)
+
+    @property
+    def has_a_checked_shape(self) -> bool:
+        """Of the current's approach to its plateau. The exit is the same under every refill."""
+        only_the_exit = self.along == "beta" and not self.tied
+        return self.known.has_scaling_form and (only_the_exit or self.known.has_the_papers_entrance)
 
     @property
     def is_diagonal(self) -> bool:

@@ -1,13 +1,11 @@
 """Cuts along p or p_m, on which the maximal current itself changes, so that there is no plateau.
 
-The phase shows in the drift with L. At maximal current the current is 1.5 excess lengths over L
-too high, at the edge of that phase 0.5, and where an end limits it, not at all.
+The phase shows only in the drift with L; see `local_phase.py`.
 """
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,22 +16,13 @@ from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.brackets import Bracket
 from gtasep_mpi.analysis.finite_size.cuts import Cut
 from gtasep_mpi.analysis.finite_size.drift_form import DriftCurve, fit_drift
-from gtasep_mpi.analysis.finite_size.series import maximal_part
-from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, Transition
+from gtasep_mpi.analysis.finite_size.local_phase import LIMITED, MAXIMAL, phase_of, rates_apart
+from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, NO_FORM, Transition
 from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit
 from gtasep_mpi.analysis.slices import split
 from gtasep_mpi.results import PointResult, Results
-
-MAXIMAL, LIMITED = "maximal", "limited"
-
-# Drifts, in excess lengths over L. That length is good to a third and the chains are finite, so the
-# edge's 0.5 can look like anything between these two.
-_MAXIMAL_DRIFT, _LIMITED_DRIFT = 0.9, 0.25
-# At the triple point the drift is 0, and only coexistence turns it negative. Rates closer than
-# this, in the scaling function's units, may be that near to it.
-_NEAR_THE_DIAGONAL = 2.0
 
 
 class Verdict(NamedTuple):
@@ -93,6 +82,8 @@ class HoppingCut:
         return max(map(chain_length.size_needed, short), default=0)
 
     def _fit(self, bounds: Bracket, rises_into_it: bool) -> WindowFit:
+        if not self.cut.known.has_the_papers_entrance:  # `rates_apart` needs two like ends.
+            raise NotEnoughData(NO_FORM)
         along, points = self.cut.along, self.cut.points
         longest = [verdict.longest for verdict in self.verdicts]
         least = np.interp(points[along], self.cut.values, [*map(chain_length.least_size, longest)])
@@ -101,7 +92,7 @@ class HoppingCut:
         require_sizes(data, LEAST_SIZES, "a fit")
         lengths, apart = (
             np.array([measure(point) for point in longest])
-            for measure in (chain_length.excess_length, _rates_apart)
+            for measure in (chain_length.excess_length, rates_apart)
         )
         curve = DriftCurve(along, rises_into_it, self.cut.values, lengths, apart)
         return fit_drift(data, curve, *bounds)
@@ -114,27 +105,4 @@ def _is_clear_of_the_ends(fit: WindowFit) -> bool:
 
 def _verdict(series: Results, along: str) -> Verdict:
     longest = series.point(L=series["L"][-1])
-    return Verdict(getattr(longest, along), _phase(series, longest), longest)
-
-
-def _phase(series: Results, longest: PointResult) -> str | None:
-    if longest.p_m == 1:  # There is no maximal-current phase, but for the full chain's.
-        return LIMITED if longest.p_full < 1 else None
-    if not chain_length.is_long(longest):
-        return LIMITED if chain_length.exit_limits(longest) else None
-    length, clusters = chain_length.excess_length(longest), chain_length.cluster_length(longest)
-    for shorter in reversed([point for point in list(series)[:-1] if chain_length.is_long(point)]):
-        unit = longest.current * length * (1 / shorter.L - 1 / longest.L)
-        drift = (shorter.current - longest.current) / unit
-        noise = CLEARLY * math.hypot(shorter.current_err, longest.current_err) / unit
-        if drift - noise > _MAXIMAL_DRIFT * (1 + clusters / shorter.L):
-            return MAXIMAL
-        is_far = _rates_apart(longest) * math.sqrt(shorter.L / length) > _NEAR_THE_DIAGONAL
-        if drift + noise < (_LIMITED_DRIFT if is_far else -_LIMITED_DRIFT):
-            return LIMITED
-    return MAXIMAL if maximal_part(series) else None
-
-
-def _rates_apart(point: PointResult) -> float:
-    """Roughly, the difference of the two rates in the t of `current_form.py`."""
-    return 1.5 * abs(point.alpha - point.beta) / min(point.alpha, point.beta)
+    return Verdict(getattr(longest, along), phase_of(series), longest)

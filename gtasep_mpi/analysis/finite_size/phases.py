@@ -13,7 +13,7 @@ from gtasep_mpi.analysis.finite_size.cuts import cuts_of
 from gtasep_mpi.analysis.finite_size.plane import Plane, critical_interval
 from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData
 from gtasep_mpi.analysis.fitting.significance import SURE
-from gtasep_mpi.analysis.slices import RATES, constants, grid, require_only, require_uniform
+from gtasep_mpi.analysis.slices import RATES, constants, grid, require_a_scaling_form, require_only
 from gtasep_mpi.results import Results
 
 UNDECIDED = "undecided"
@@ -72,7 +72,7 @@ def phase_diagram(results: Results) -> PhaseDiagram:
         >>> str(analysis.phase_diagram(grid).phase[0, -1])
         'LD'
     """
-    require_uniform(results, "a phase diagram")
+    require_a_scaling_form(results, "a phase diagram")
     require_only(results, "L", *RATES)
     return diagram_of(Plane(results))
 
@@ -96,7 +96,7 @@ def diagram_of(plane: Plane) -> PhaseDiagram:
         last = max(int((~full).any(axis=1).sum()), 2)
         phase = np.full(at.shape, UNDECIDED, "<U11")
         phase[:last] = _limiting_end(current[:last], error[:last], ("MP", "MP+CF"))
-        phase[full & (beta > 0)] = "CF"
+        phase[full & (cells["refill"][at] == 1)] = "CF"
     else:
         entering, leaving = (_critical_range(plane, along) for along in RATES)
         limited = np.logical_or.outer(alpha <= entering.low, beta <= leaving.low)
@@ -128,7 +128,8 @@ def _limiting_end(current: Floats, error: Floats, names: tuple[str, str]) -> Nam
         rising_beta > math.sqrt(2) * SURE * error[:, -1:],
         rising_alpha > math.sqrt(2) * SURE * error[-1:],
     )
-    level = np.abs(entering - leaving) <= noise
+    # Equal currents are no coexistence if neither end holds them below the highest of the grid.
+    level = (np.abs(entering - leaving) <= noise) & (entering < current[-1, -1] - noise)
     names_by_case = {
         names[0]: (entering < leaving - noise) & ~open_beta,
         names[1]: (leaving < entering - noise) & ~open_alpha,

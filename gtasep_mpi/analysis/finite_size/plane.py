@@ -50,8 +50,7 @@ class Plane:
         found = [t for t in self.along(rate) if _bounds_the_critical_value(t)]
         best = min(found, key=lambda t: (not t.fit, np.ptp(critical_interval(t))), default=None)
         # Among cuts that cross the line, one of unknown kind says next to nothing.
-        is_vague = best and not best.kind and not best.near_triple_point
-        return None if is_vague and self._located_lines(rate) else best
+        return None if best and not best.kind and self._located_lines(rate) else best
 
     @cached_property
     def lines(self) -> list[Transition]:
@@ -64,10 +63,25 @@ class Plane:
             found += [t for t in self._located_lines(rate) if t.cut.at[held] <= last]
         return found
 
+    @cached_property
+    def of_unknown_kind(self) -> list[Transition]:
+        """The cuts that surely cross a transition, but may be on either side of the triple point.
+
+        A critical value of known kind answers for all the cuts that may have crossed it.
+        """
+        found = []
+        for rate in RATES:
+            critical = self.critical(rate)
+            first = critical.interval[0] if critical and critical.kind else math.inf
+            located = (t for t in self.along(rate) if t.is_located and not t.kind)
+            found += [t for t in located if t.bracket.high < first]
+        return found
+
     @property
     def used(self) -> list[Transition]:
         """Those that give the findings."""
-        return [*filter(None, map(self.critical, RATES)), *self.lines]
+        critical = [t for t in map(self.critical, RATES) if t and (t.kind or not t.is_located)]
+        return [*critical, *self.lines, *self.of_unknown_kind]
 
     def single_cuts(self) -> Iterator[Transition]:
         """As `transitions`, but with no cuts pooled."""
@@ -94,15 +108,22 @@ class Plane:
         yield from self._exponent("first_order_exponent", walls)
         for found in self.lines:
             yield finding_of(found, f"first_order_{found.cut.along}", found.cut.at, found.bracket)
+        for found in self.of_unknown_kind:
+            yield finding_of(found, f"transition_{found.cut.along}", found.cut.at, found.bracket)
         yield from self._decay_lengths(all_series)
 
     def messages(self) -> Iterator[str]:
         for rate in RATES:
             found, best = self.along(rate), self.critical(rate)
             located = [t for t in found if t.is_located and t.kind]
-            if best and not best.fit:
-                doubt = ", as the cut may cross the first-order line instead" * (not best.kind)
-                yield f"{label(self.at)}: {rate}_c is only bracketed{doubt}; {best.advice}"
+            unknown = [t for t in self.of_unknown_kind if t.cut.along == rate]
+            if unknown and not (best and best.kind):
+                yield (
+                    f"{label(unknown[-1].cut.at)}: the kind of the transition along {rate} is "
+                    f"unknown, and {rate}_c lies no lower; {unknown[-1].advice}"
+                )
+            elif best and not best.fit:
+                yield f"{label(self.at)}: {rate}_c is only bracketed; {best.advice}"
             elif found and not located:
                 yield f"{label(found[-1].cut.at)}: no transition is located; {found[-1].advice}"
             elif not best and (rough := next((t for t in located if not t.fit), None)):
@@ -141,7 +162,7 @@ class Plane:
         by_beta: defaultdict[float, list[Fit]] = defaultdict(list)
         for series in filter(in_length.shows_a_decay, all_series):
             with contextlib.suppress(NotEnoughData):
-                fit = in_length.decay_length_of(series)
+                fit = in_length.decay_of(series)
                 by_beta[fit.at["beta"]].append(fit)
         for beta, fits in sorted(by_beta.items()):
             estimate, used = in_length.pooled_decay(fits)
@@ -152,9 +173,7 @@ class Plane:
 def critical_interval(found: Transition) -> tuple[float, float]:
     """Of alpha_c or beta_c. If the cut crosses the first-order line instead, that lies higher."""
     low, high = found.interval
-    if not found.kind:
-        high = high + (high - low) if found.near_triple_point else math.inf
-    return low, high if found.fit else min(high, 1.0)
+    return low, high if found.fit else min(high, 1.0) if found.kind else 1.0
 
 
 def finding_of(
@@ -166,8 +185,14 @@ def finding_of(
 
 
 def _bounds_the_critical_value(found: Transition) -> bool:
-    # In short chains the current can rise to the end of a cut that has crossed the transition.
-    return found.kind != FIRST_ORDER and (found.is_located or bool(found.size_needed))
+    if found.kind and found.is_located:
+        return found.kind != FIRST_ORDER
+    # What is left is a lower bound, if there is such a value at all. In short chains the current
+    # can rise to the end of a cut that has crossed the transition.
+    exists = found.cut.along == "beta" or found.cut.known.has_an_alpha_c
+    levels_off = found.bracket.low and found.may_have_levelled_off
+    may_lie_within = found.is_located or found.size_needed or levels_off
+    return bool(found.kind != FIRST_ORDER and exists and may_lie_within)
 
 
 def _dwarfs_its_clusters(found: Transition) -> bool:

@@ -10,13 +10,15 @@ import math
 
 import numpy as np
 
+from gtasep_mpi.analysis.finite_size.chain_length import cluster_count
 from gtasep_mpi.results import PointResult
 from gtasep_mpi.results.parts import holds_curve
 from gtasep_mpi.statistics.estimate import Estimate
 
 # Between which sixteenths of the chain a fall is taken: near the end, but clear of its first sites.
 _SIXTEENTHS = {"alpha": (1, 4), "beta": (12, 15)}
-_UNCORRELATED_FALL = 1.4  # times sqrt(density (1 - density) / L), at maximal current
+LEAST_SITES = 48  # In a shorter chain, the first sixteenth is the end's own layer.
+_FULL_FALL = 1.4  # times sqrt(compressibility / L), at maximal current
 # About a third of the full fall. An end that has it is not the one that limits the current.
 FALLS = 0.35
 _ALIKE = 0.45  # the smaller fall over the larger; it is 1 deep in the phase and 0 at its edge
@@ -24,9 +26,9 @@ NEEDS_THE_PROFILE = "the phases are told apart by their profiles; run with `prof
 
 
 def fall(point: PointResult, end: str) -> Estimate:
-    """Near the end with this rate, in units of that of uncorrelated sites at maximal current."""
+    """Near the end with this rate, in units of that at maximal current."""
     sites = np.multiply(_SIXTEENTHS[end], point.L) // 16
-    unit = _UNCORRELATED_FALL * math.sqrt(max(point.density * (1 - point.density), 1e-6) / point.L)
+    unit = _FULL_FALL * math.sqrt(_compressibility(point) / point.L)
     higher, lower = point.profile[sites] / unit
     return Estimate(
         higher - lower, math.hypot(*np.nan_to_num(point.profile_err[sites], nan=1e-6)) / unit
@@ -35,7 +37,18 @@ def fall(point: PointResult, end: str) -> Estimate:
 
 def falls_at_both_ends(point: PointResult) -> bool:
     """Alike, as only well inside the maximal-current phase."""
-    if not holds_curve(point, "profile"):
+    if point.L < LEAST_SITES or not holds_curve(point, "profile"):
         return False
     less, more = sorted((fall(point, end) for end in _SIXTEENTHS), key=lambda found: found.value)
     return less.value > max(_ALIKE * more.value, 2 * less.error, FALLS)
+
+
+def _compressibility(point: PointResult) -> float:
+    """The variance of the particles in a long stretch, for each site.
+
+    Particles that keep their distance, as near p = 1, lower it far below that of uncorrelated
+    sites. Long clusters raise it, but a chain of a few of them does not show the whole fall.
+    """
+    uncorrelated = point.density * (1 - point.density)
+    heads = max(cluster_count(point), 1) / point.L
+    return max(uncorrelated * min(2 * uncorrelated / heads - 1, 1), 1e-6)

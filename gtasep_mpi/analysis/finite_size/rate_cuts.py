@@ -11,15 +11,26 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket, filling_bracket, still_rises
-from gtasep_mpi.analysis.finite_size.current_form import CurrentFitter
+from gtasep_mpi.analysis.finite_size.current_form import CurrentFitter, KindInDoubt
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, cuts_of, fullest
-from gtasep_mpi.analysis.finite_size.profile_curvature import FALLS, NEEDS_THE_PROFILE, fall
-from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FILLING, FIRST_ORDER, Transition
+from gtasep_mpi.analysis.finite_size.profile_curvature import (
+    FALLS,
+    LEAST_SITES,
+    NEEDS_THE_PROFILE,
+    fall,
+)
+from gtasep_mpi.analysis.finite_size.transitions import (
+    CONTINUOUS,
+    DISAGREEMENT,
+    FILLING,
+    FIRST_ORDER,
+    Transition,
+)
 from gtasep_mpi.analysis.finite_size.wall_form import fit_wall
 from gtasep_mpi.analysis.fitting.data import NotEnoughData, noise_labels, require_sizes
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.slices import ends_are_alike, other_rate
+from gtasep_mpi.analysis.slices import other_rate
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import joined, measured_curves
 from gtasep_mpi.statistics.estimate import weighted_mean
@@ -52,15 +63,18 @@ def transitions_on_the_diagonal(plane: Results) -> Iterator[Transition]:
             yield Transition(cut, FILLING, filling_bracket(cut.points))
             continue
         found = transition_of(cut)
-        if not ends_are_alike(cut.points) and _is_dense_below(found):
+        if not cut.known.has_the_papers_entrance and _is_dense_below(found):
             found = transition_of(Cut(cut.points, "beta", ("alpha",)))
         yield found
 
 
 def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = None) -> Transition:
     """The cut's points must be usable. `kind` and `exponent` overrule what the data say."""
-    unfilled = cut.points["p_full"] < 1
-    if cut.top.p_m == 1 and cut.along == "alpha" and unfilled.sum() >= LEAST_VALUES:
+    if cut.top.p_m == 1 and cut.along == "alpha":
+        # A chain that stays full carries beta, whether or not a first-order line lies below.
+        unfilled = cut.points["p_full"] < 1
+        if len(set(cut.points["alpha"][unfilled])) < LEAST_VALUES:
+            return Transition(cut, None, Bracket(0, math.inf), trouble="the chain is always full")
         cut = cut.where(unfilled)
     parts = cut.parts()
     richest = fullest(parts)
@@ -69,7 +83,6 @@ def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = No
     bounds = Bracket(lows[-1 - len(parts) // 3], highs[len(parts) // 3])
     kinds = (kind,) if kind else _kinds_allowed(richest, bounds.high)
     found = Transition(cut, kinds[0] if len(kinds) == 1 else None, bounds)
-    found = replace(found, near_triple_point=len(kinds) > 1)
     long_sizes = [size for size in cut.sizes if size >= richest.least_size]
     if len(long_sizes) < min(len(cut.sizes), LEAST_SIZES):
         found = replace(found, size_needed=chain_length.size_needed(richest.top))
@@ -78,6 +91,8 @@ def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = No
         found, long_sizes = replace(found, size_needed=0), cut.sizes
     if still_rises(richest):
         return replace(found, kind=None, trouble="the current still rises at the last value")
+    if not kinds and math.isinf(bounds.high):
+        return replace(found, trouble="no value is shown to lie above a transition")
     if not kinds and "profile" not in measured_curves(cut.points):
         return replace(found, trouble=NEEDS_THE_PROFILE)
     if not kinds:
@@ -101,14 +116,17 @@ def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | No
         if jumps:
             fit = fitter.first_order()
         elif asked or cut.is_diagonal:
-            fit = fitter.continuous(cut.is_diagonal, cut.is_diagonal and ends_are_alike(cut.points))
+            symmetric = cut.is_diagonal and cut.known.has_the_papers_entrance
+            fit = fitter.continuous(cut.is_diagonal, symmetric)
         else:  # The profile can still fall just beyond the triple point, so a fit may overrule it.
             fit, jumps = fitter.either()
         guess = fit["critical"].value
         found = found.with_fit(fit, FIRST_ORDER if jumps else CONTINUOUS)
+    except KindInDoubt as error:
+        found = replace(found, kind=None, trouble=str(error))
     except NotEnoughData as error:
         found = replace(found, trouble=str(error))
-    if jumps:
+    if jumps and found.trouble != DISAGREEMENT:
         with contextlib.suppress(NotEnoughData):
             wall = fit_wall(cut.data("density"), guess, exponent or 1.0)
             return found.with_fit(wall, FIRST_ORDER, "density")
@@ -117,7 +135,9 @@ def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | No
 
 def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
     """By whether the other rate limits the current at the top of the cut."""
-    if cut.is_diagonal:
+    if math.isinf(above) and not cut.has_a_checked_shape:
+        return ()  # The current may level off with no transition at all.
+    if cut.is_diagonal:  # It has no plateau but the maximal current.
         return (CONTINUOUS,)
     if cut.top.p_m == 1:
         return (FIRST_ORDER,)
@@ -127,7 +147,7 @@ def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
         return (FIRST_ORDER,)  # Only short gaps make such a chain long enough: the exit limits.
     if "profile" not in measured_curves(cut.points):
         return ()
-    for size in reversed([size for size in cut.sizes if size >= cut.least_size]):
+    for size in reversed([size for size in cut.sizes if size >= max(cut.least_size, LEAST_SITES)]):
         line = cut.where(cut.points["L"] == size)
         beyond = int((line.values >= above).sum())
         if not beyond and (math.isfinite(above) or still_rises(line)):

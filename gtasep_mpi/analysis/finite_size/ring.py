@@ -15,6 +15,7 @@ from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.brackets import Bracket
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, usable
 from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.transitions import DISAGREEMENT
 from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.significance import SURE
@@ -44,7 +45,7 @@ class Ring:
                 if self.fit:
                     yield Finding.estimated(quantity, self.at, self.fit[name], self.fit.data)
                 else:
-                    yield Finding.bracketed(quantity, self.at, *self._brackets[name])
+                    yield Finding.bracketed(quantity, self.at, *self._bounds(name))
 
     def messages(self) -> Iterator[str]:
         if not self.has_a_cut or not len(self.points):
@@ -57,14 +58,25 @@ class Ring:
 
     @cached_property
     def fit(self) -> WindowFit | None:
+        return None if self._disagrees else self._any_fit
+
+    @cached_property
+    def _any_fit(self) -> WindowFit | None:
         with contextlib.suppress(NotEnoughData):
-            fit = _fit_peak(self._data.where(self._is_long), self._brackets["peak"])
-            for name, (least, most) in self._brackets.items():
-                low, high = fit.interval(name)
-                if high < least or low > most:
-                    return None
-            return fit
+            return _fit_peak(self._data.where(self._is_long), self._brackets["peak"])
         return None
+
+    @cached_property
+    def _disagrees(self) -> bool:
+        if not self._any_fit:
+            return False
+        pairs = ((self._any_fit.interval(name), ends) for name, ends in self._brackets.items())
+        return any(high < least or low > most for (low, high), (least, most) in pairs)
+
+    def _bounds(self, name: str) -> Bracket:
+        """The bracket, and with it a fit that disagrees."""
+        ends = [*self._brackets[name], *(self._any_fit.interval(name) if self._any_fit else ())]
+        return Bracket(max(min(ends), 0), min(max(ends), 1))
 
     @cached_property
     def _data(self) -> Data:
@@ -97,6 +109,8 @@ class Ring:
         }
 
     def _advice(self) -> str:
+        if self._disagrees:
+            return f"{DISAGREEMENT}; add larger sizes"
         low, high = self._brackets["peak"]
         highest = self.points.subset(np.lexsort([self._data.y, self._data.L])[-1:]).point()
         if self.at["p_m"] == 1:

@@ -19,6 +19,8 @@ _WIDTH = 100
 _LISTED = {
     "first_order_alpha": "first-order line, alpha",
     "first_order_beta": "first-order line, beta",
+    "transition_alpha": "transition of unknown kind, alpha",
+    "transition_beta": "transition of unknown kind, beta",
     "decay_length": "decay length of p_full",
 }
 
@@ -55,7 +57,7 @@ class Summary:
         found = [
             finding
             for finding in self
-            if finding.quantity == quantity
+            if quantity in self._names_of(finding)
             and all(math.isclose(finding.at.get(name, math.nan), at[name]) for name in at)
         ]
         if len(found) != 1:
@@ -64,6 +66,12 @@ class Summary:
                 f"{len(found)} findings match {quantity} {at}; the summary has {known}"
             )
         return found[0]
+
+    def _names_of(self, found: Finding) -> tuple[str, ...]:
+        """Programs written for version 0.3 ask for an uneven chain's bracket as `alpha_c`."""
+        if self._refill is None and found.quantity.startswith(("transition_", "saturation_")):
+            return found.quantity, f"{found.quantity.partition('_')[2]}_c"
+        return (found.quantity,)
 
     def _repr_html_(self) -> str:
         names = ("quantity", "at", "estimate", "95% from", "to", "closed form")

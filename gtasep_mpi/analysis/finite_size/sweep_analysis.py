@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
+import numpy as np
+
 from gtasep_mpi.analysis.finite_size import series as in_length
 from gtasep_mpi.analysis.finite_size.collapse import collapse_of
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, cuts_of, tied_to
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.hopping_cuts import HoppingCut
+from gtasep_mpi.analysis.finite_size.limits import limit_of
 from gtasep_mpi.analysis.finite_size.plane import Plane, finding_of
 from gtasep_mpi.analysis.finite_size.profile_curvature import NEEDS_THE_PROFILE
 from gtasep_mpi.analysis.finite_size.ring import Ring
@@ -24,7 +27,7 @@ from gtasep_mpi.analysis.slices import (
     constants,
     first_point,
     is_ring,
-    is_uniform,
+    known_of_each,
     label,
     refill_of,
     split,
@@ -67,7 +70,7 @@ def scaling(
     """Make every single fit that applies, as `gtasep scaling --all` does.
 
     Cuts are collapsed. Points that differ in L alone are extrapolated, unless they lie on a cut
-    through a transition. The decay of p_full is fitted wherever it was seen.
+    through a transition. The decay of p_full is fitted well inside the dense phase.
 
     Args:
         results: Any sweep.
@@ -92,7 +95,8 @@ class SweepAnalysis:
     def __init__(self, results: Results) -> None:
         self.runs = results  # with each realization of disorder by itself
         self.results = results = results.averaged()
-        self._uniform, uneven = (results.subset(is_uniform(results) == x) for x in (True, False))
+        scales = np.array([known.has_scaling_form for known in known_of_each(results)], bool)
+        self._uniform, uneven = results.subset(scales), results.subset(~scales)
         ring, parts = is_ring(results), split(self._uniform, "L", "density", *RATES)
         self.rings = [Ring(part) for part in parts] if ring else []
         self.planes = [] if ring else [Plane(part) for part in parts]
@@ -154,7 +158,7 @@ class SweepAnalysis:
         for series in with_progress(all_series, "single fits"):
             # Within a transition's window no single power of L holds.
             if len(series) > 1 and first_point(series) not in crossed:
-                attempt(series, partial(in_length.limit_of, series, observable, exponent))
+                attempt(series, partial(limit_of, series, observable, exponent))
             if self.planes and in_length.shows_a_decay(series):
                 attempt(series, partial(in_length.decay_of, series))
         if not fits and not messages:

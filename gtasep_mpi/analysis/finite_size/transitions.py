@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gtasep_mpi.analysis.finite_size.brackets import Bracket
+from gtasep_mpi.analysis.finite_size.brackets import Bracket, still_rises
 from gtasep_mpi.analysis.finite_size.chain_length import too_short
-from gtasep_mpi.analysis.finite_size.cuts import Cut
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut
 from gtasep_mpi.analysis.finite_size.profile_curvature import NEEDS_THE_PROFILE
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Prior, Solution
@@ -21,6 +21,8 @@ CONTINUOUS, FIRST_ORDER, FILLING = "continuous", "first-order", "filling"
 
 # Without a bracket to vouch for it, a fit's interval may span only this share of the cut.
 _WIDEST_UNBRACKETED = 0.3
+NO_FORM = "along p and p_m, only the paper's refill has a form to fit"
+DISAGREEMENT = "a good fit and the bracket disagree, so the interval spans both"
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,18 @@ class Transition:
     observable: str = "current"  # that was fitted
     trouble: str = ""  # why there is no fit
     size_needed: int = 0  # if the clusters call for longer chains
-    near_triple_point: bool = False
 
     @property
     def is_bracketed(self) -> bool:
         """From 0 counts only if the cut starts within about a step of 0."""
         x, (low, high) = self.cut.values, self.bracket
         return math.isfinite(high) and bool(low > 0 or x[0] < 1.5 * np.diff(x).min(initial=1))
+
+    @property
+    def may_have_levelled_off(self) -> bool:
+        """Whether the last few values could all lie above a transition, for all the data show."""
+        is_open = self.bracket.low < self.cut.values[-LEAST_VALUES:][0]
+        return self.kind != FILLING and bool(is_open) and not still_rises(self.cut)
 
     @property
     def is_located(self) -> bool:
@@ -71,6 +78,11 @@ class Transition:
         if self.size_needed:
             return too_short(self.size_needed)
         if math.isinf(high):
+            if self.may_have_levelled_off:
+                return (
+                    f"the current rises up to {along} = {low:g}, and no value is shown to lie "
+                    "above a transition; add larger sizes or longer runs"
+                )
             ended = "the current rises up to the end"
             return f"add values of {along} above {x[-1]:g}" if x[-1] < 1 else ended
         if not self.is_bracketed:
@@ -80,19 +92,27 @@ class Transition:
         values = f"add values of {along} between {low:.3g} and {high:.3g}"
         if self.kind == FILLING:
             return values
+        if self.trouble in (DISAGREEMENT, NO_FORM):
+            return f"{self.trouble}; {values}, and larger sizes"
         if len(self.cut.sizes) < LEAST_SIZES:
             return f"{values}, at {LEAST_SIZES} or more sizes"
         return f"{values}, {'longer runs ' * (not self.kind)}or larger sizes"
 
     def with_fit(self, fit: WindowFit, kind: str, observable: str = "current") -> Transition:
-        """A fit stands only if it lies among the data, and agrees with the bracket but beats it."""
+        """A fit stands only if it lies among the data, and agrees with the bracket but beats it.
+
+        If a sharp fit lies outside the bracket, one of them is wrong, and nothing tells which.
+        """
         fit = fit.profiled("critical")
         x, along, (least, most) = fit.data.x, self.cut.along, self.bracket
         low, high = fit.interval("critical")
         if not x.min() < fit["critical"].value < x.max():
             raise NotEnoughData(f"no transition lies well inside this range of {along}")
         if high < least or low > most:
-            raise NotEnoughData("the fitted transition lies outside the range that the data allow")
+            if high - low > _WIDEST_UNBRACKETED * np.ptp(self.cut.values):
+                raise NotEnoughData(f"the values of {along} do not resolve the transition")
+            both = Bracket(max(min(low, least), 0), max(min(high, 1), most))
+            return Transition(self.cut, None, both, trouble=DISAGREEMENT)
         allowed = (min(most, x.max()) - least) * (1 if self.is_bracketed else _WIDEST_UNBRACKETED)
         if high - low > allowed:
             raise NotEnoughData(f"the values of {along} do not resolve the transition")

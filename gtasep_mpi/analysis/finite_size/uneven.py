@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from gtasep_mpi.analysis.finite_size.brackets import bracket, still_rises
-from gtasep_mpi.analysis.finite_size.cuts import cuts_of
+import numpy as np
+
+from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket, still_rises
+from gtasep_mpi.analysis.finite_size.cuts import Cut, cuts_of
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.transitions import Transition
+from gtasep_mpi.analysis.fitting.significance import CLEARLY, by_student
 from gtasep_mpi.analysis.slices import RATES, first_point, is_ring, split
 from gtasep_mpi.model.parameters import AVERAGED
-from gtasep_mpi.results import Results
+from gtasep_mpi.results import PointResult, Results
 
+SATURATED = 0.99  # of the current at the top of the cut
 NOT_KNOWN = (
     "the bonds of these chains differ, so no closed form or scaling function applies; the kind of "
     "a transition, its exponents and the phases are not known"
@@ -34,21 +39,31 @@ class UnevenChains:
                 part = part.select(L=part["L"].max())
             for cut in (cut for along in RATES for cut in cuts_of(part, along)[-1:]):
                 if not still_rises(cut):
-                    found.append(Transition(cut, None, bracket(cut)))
+                    bounds = bracket(cut) if len(cut.sizes) > 1 else _saturation(cut)
+                    found.append(Transition(cut, None, bounds))
         return [transition for transition in found if transition.is_bracketed]
 
     def findings(self) -> Iterator[Finding]:
         for found in self.transitions:
             cut = found.cut
-            at = cut.at | ({"L": cut.sizes[0]} if len(cut.sizes) == 1 else {})
-            yield Finding.bracketed(f"{cut.along}_c", at, *found.bracket)
+            if len(cut.sizes) > 1:
+                yield Finding.bracketed(f"transition_{cut.along}", cut.at, *found.bracket)
+            else:
+                at = cut.at | {"L": cut.sizes[0]}
+                yield Finding.bracketed(f"saturation_{cut.along}", at, *found.bracket)
 
     def messages(self) -> Iterator[str]:
         yield NOT_KNOWN
-        if self.transitions:
-            yield "a critical value here brackets the rate at which the current stops rising"
-        else:
-            yield "an open chain's cut along alpha or beta, up to a plateau, would bracket one"
+        if any(len(found.cut.sizes) == 1 for found in self.transitions):
+            yield (
+                "a chain of one length has no transition; its saturation is the rate at which the "
+                f"current reaches {SATURATED:.0%} of that at the top of the cut"
+            )
+        if not self.transitions:
+            yield (
+                "an open chain's cut along alpha or beta, up to a plateau, would bracket where the "
+                "current stops rising; if this is one, add longer runs or larger sizes"
+            )
         disordered = self.points["defect_density"] >= 0
         if (means := self.points["replicas"][self.points["realization"] == AVERAGED]).size:
             counts = " to ".join(map(str, sorted({means.min(), means.max()})))
@@ -57,3 +72,21 @@ class UnevenChains:
             yield "with disorder, a value holds for its L; the limit lies beyond any simulated size"
         if disordered.sum() > means.size:
             yield "a point with one realization has no error for the disorder; add realizations"
+
+
+def _saturation(cut: Cut) -> Bracket:
+    """Of a cut at one size: where the current reaches the share SATURATED of the top's."""
+    x, top = cut.points[cut.along], cut.top
+    surplus = cut.points["current"] - SATURATED * top.current
+    noise = np.array([_noise_of_the_difference(point, top) for point in cut.points])
+    low = float(x[(surplus < -noise) & (x < x.max())].max(initial=0))
+    return Bracket(low, float(x[(surplus > noise) & (x > low)].min(initial=x.max())))
+
+
+def _noise_of_the_difference(point: PointResult, top: PointResult) -> float:
+    """Replicas are taken in pairs if they can be, as the same realization lifts both currents."""
+    error = math.hypot(point.current_err, top.current_err)
+    if point.replicas == top.replicas:
+        differences = point.replica_values["current"] - top.replica_values["current"]
+        error = differences.std(ddof=1) / math.sqrt(point.replicas)
+    return by_student(CLEARLY, min(point.replicas, top.replicas) - 1) * error

@@ -1,5 +1,7 @@
 """How much evidence a decision needs."""
 
+from scipy import special
+
 # In standard errors. A bound is the tightest of some hundred comparisons, any of which could err.
 SURE = 3.5
 # In standard errors, for a single comparison.
@@ -12,3 +14,8 @@ POOR_FIT = 0.01
 
 # A fit whose chi squared is this much higher than another's is 20 times less likely.
 RULED_OUT = 6.0
+
+
+def by_student(errors: float, freedom: int) -> float:
+    """As rare as this many true errors, for an error that is estimated from a few replicas."""
+    return float(special.stdtrit(freedom, special.ndtr(errors)))

@@ -15,16 +15,18 @@ from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.finite_size.transitions import FILLING, FIRST_ORDER, Transition
 from gtasep_mpi.analysis.locate.exploration import explore
-from gtasep_mpi.analysis.locate.next_runs import best_additions
+from gtasep_mpi.analysis.locate.next_runs import best_additions, round_values
 from gtasep_mpi.analysis.slices import RATES, label
 from gtasep_mpi.config.sweep import Sweep, lines_along
 from gtasep_mpi.config.to_yaml import with_efforts
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.known import known_of, unchecked
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import model_point
 
 _AIM = 0.9  # of the error sought, so that the last round seldom falls just short
+_TRIES_AT_AN_END = 3  # values, in case one does not converge
 
 Wanted = dict[Point, int]  # the steps that each point should have
 
@@ -32,8 +34,11 @@ Wanted = dict[Point, int]  # the steps that each point should have
 def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
-    if not all(point.is_uniform for point in sweep.efforts):
-        raise InputError(f"{source}: locate fits the uniform chain; where bonds differ, use refine")
+    for point in sweep.efforts:
+        if not known_of(point).has_scaling_form:
+            raise InputError(
+                f"{source}: locate fits the uniform chain; with {unchecked(point)}, use refine"
+            )
     if "profile" not in sweep.method.curves:
         raise InputError(f"{source}: locate tells phases by their profiles; add profile to curves")
     lines = (line for rate in RATES for line in lines_along(sweep.efforts, rate))
@@ -88,9 +93,24 @@ class Locator:
             return f"NOT REACHED: the cap on cost ends the search along {names}."
         if any(True for plane in analysis.planes for _ in _targets(plane)):
             return f"Each critical value is known to {self.error:g}."
-        return "NOT REACHED: these points cross no transition."
+        return "NOT REACHED: these points show no transition."
 
     def _is_reached(self, found: Transition) -> bool:
+        return self._is_narrow(found) and not self._untested_ends(found)
+
+    def _untested_ends(self, found: Transition) -> list[tuple[float, float]]:
+        """The ranges just outside the interval in which nothing has been run.
+
+        A fit or a bracket can point between values that lie far apart. Runs at both ends put that
+        to the test, as the next round's fit must describe them too.
+        """
+        low, high = found.interval
+        x = found.fit.data.at_size(_testing_size(found)).x if found.fit else found.cut.values
+        beside = ((low - self.error, low), (high, high + self.error))
+        possible = [(first, last) for first, last in beside if first > 0 and last < 1]
+        return [(first, last) for first, last in possible if not ((first <= x) & (x <= last)).any()]
+
+    def _is_narrow(self, found: Transition) -> bool:
         if found.fit:
             return found.fit["critical"].error <= self.error
         low, high = found.bracket
@@ -100,6 +120,15 @@ class Locator:
         cut = found.cut.parts()[-1]
         made = {model_point(row): row.steps for row in cut.points}
         at = partial(cut.moved, next(iter(made)))
+        if self._is_narrow(found):
+            size, wanted = _testing_size(found), {}
+            steps_there = [steps for point, steps in made.items() if size == point.L]
+            for first, last in self._untested_ends(found):
+                new = (at(size, value) for value in round_values(first, last, _TRIES_AT_AN_END))
+                # The middle one, which stays beside the interval when the next fit moves a little.
+                if untried := [point for point in new if point not in sweep.efforts]:
+                    wanted[untried[len(untried) // 2]] = max(steps_there or made.values())
+            return wanted
         if found.fit:
             shrink = _AIM * self.error / found.fit["critical"].error
 
@@ -121,6 +150,10 @@ class Locator:
         return wanted | {point: 2 * made[point] for point in (again if again or wanted else made)}
 
 
+def _testing_size(found: Transition) -> int:
+    return (found.fit.data.sizes if found.fit else found.cut.sizes)[-1]
+
+
 def _is_too_noisy(found: Transition) -> bool:
     return found.kind is None and not found.size_needed
 
@@ -129,13 +162,18 @@ def _targets(plane: Plane) -> Iterator[Transition]:
     """alpha_c and beta_c; failing that, the first-order line on each cut, or the highest cut."""
     for along in RATES:
         found = plane.along(along)
-        crossed = [t for t in found if math.isfinite(t.bracket.high) or t.cut.values[-1] < 1]
+        crossed = list(filter(_may_cross_one, found))
         if critical := plane.critical(along):
             yield critical
         elif lines := [t for t in found if t.kind == FIRST_ORDER and t.is_located]:
             yield from lines
         else:
             yield from [t for t in crossed if t.kind == FILLING] or crossed[-1:]
+
+
+def _may_cross_one(found: Transition) -> bool:
+    is_cut_short = found.cut.values[-1] < 1
+    return bool(math.isfinite(found.bracket.high) or is_cut_short or found.may_have_levelled_off)
 
 
 def _distance(one: Point, other: Point) -> tuple[float, float]:

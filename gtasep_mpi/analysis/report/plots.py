@@ -24,7 +24,6 @@ from gtasep_mpi.analysis.report import overlays
 from gtasep_mpi.analysis.slices import (
     constants,
     grid,
-    is_uniform,
     label,
     require_only,
     split,
@@ -34,7 +33,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import require_curve
+from gtasep_mpi.results.parts import model_point, require_curve
 
 _REGION_COLOURS = {
     **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
@@ -175,7 +174,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
             point,
             results,
         )
-    if not is_uniform(results).all():
+    if not all(model_point(point).is_uniform for point in results):
         _draw_rates(ax, results)
     return finish(ax, "site / L", "occupation", label(constants(results)))
 

@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 RANKS ?= 2
+# The newest for which every dependency has a wheel.
+NEWEST_PYTHON ?= 3.14
 
 BIN := $(abspath $(VENV))/bin
 PARALLEL_BIN := $(abspath $(PARALLEL_VENV))/bin
@@ -12,7 +14,7 @@ NEED = dpkg -s $(1) >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_R
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: install demo test lint docs paper bench parallel-env test-parallel \
-	test-slow test-nodes test-slurm test-arm test-oldest
+	test-slow test-nodes test-slurm test-arm test-oldest test-newest
 
 install: $(READY)
 
@@ -94,3 +96,13 @@ test-oldest:
 	.venv-oldest/bin/pip install --quiet --editable ".[mpich,test]" \
 		$$(sed -n '/^install_requires/,/^$$/s/>=\([0-9.]*\).*/==\1.*/p' setup.cfg)
 	.venv-oldest/bin/pytest -q -n 2 -m "not slow and not nodes" -W "ignore::DeprecationWarning" $(TESTS)
+
+# It needs micromamba, which takes that Python from conda-forge.
+.venv-newest/ready: setup.cfg pyproject.toml
+	micromamba create --quiet --yes --prefix "$(abspath .venv-newest)" --override-channels \
+		--channel conda-forge python=$(NEWEST_PYTHON) pip
+	.venv-newest/bin/pip install --quiet --editable ".[mpich,test]"
+	touch "$@"
+
+test-newest: .venv-newest/ready
+	OPENBLAS_NUM_THREADS=1 .venv-newest/bin/pytest -q -n 2 -m "not slow and not nodes" $(TESTS)

@@ -1,5 +1,11 @@
 """Bonds from a file, as people save them."""
 
+import contextlib
+import itertools
+import random
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from gtasep_mpi import InputError
@@ -43,6 +49,15 @@ def read(tmp_path, monkeypatch):
         "0.1,1\n1.0,2\n0.25,3",
         "rates: 0.1 1 0.25",
         "a,b,c\n0.1,1,0.25",
+        ",7\n0,0.1\n1,1\n2,0.25",
+        '"","V1","V2","V3"\n"1",0.1,1,0.25',
+        '"V1" "V2" "V3"\n"1" 0.1 1 0.25',
+        '"x"\n"1" 0.1\n"2" 1\n"3" 0.25',
+        '"rate"\n"ATG" 0.1\n"GCC" 1\n"TAA" 0.25',
+        '"";"x"\n"1";0,1\n"2";1\n"3";0,25',
+        "My gene,\n,\ncodon,rate\nATG,0.1\nGCC,1\nTAA,0.25",
+        "| site | rate |\n|---|---|\n| 1 | 0.1 |\n| 2 | 1 |\n| 3 | 0.25 |",
+        "rates = [\n  0.1,\n  1,\n  0.25\n]",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
@@ -76,6 +91,17 @@ def test_numbered_ones_are_not_taken_for_decimal_commas(read):
         ("NaN,0.5,0.3", "rates.txt:1: .* has 'NaN' among"),
         ("0.5,,0.3", "rates.txt:1: .* has an empty cell"),
         ("50%\n40%", "rates.txt:2: '40%' has no number"),
+        ('rate\n0.5\n""\n0.3', "rates.txt:3: .* has no rate"),
+        ('rate\n0.5\n0.3\n""', "rates.txt:4: .* has no rate"),
+        ("rate,\n0.5,\n,\n0.3,", "rates.txt:3: ',' .* has no rate"),
+        ("rate\n0,4\n#NV\n0,5", "rates.txt:3: '#NV' .* has no rate"),
+        ("codon,aa,rate\nATG,M,\nAAA,K,\nCCC,P,0.3", "rates.txt:2: 'ATG,M,' .* has no rate"),
+        (",rate\n0,\n1,0.5\n2,0.3", "rates.txt:2: '0,' .* has no rate"),
+        ("0\n0.5\n0.3", "rates.txt:1: '0' .* a header or a count"),
+        ("2\n0.5\n0.3", "rates.txt:1: '2' .* a header or a count"),
+        ("site,rate\n1,\n2,", "rates.txt:2: '1,' has a site's number but no rate"),
+        ("site,rate\n1,", "rates.txt:2: '1,' has no rate"),
+        ("site,rate\n1,0.5", "rates.txt:2: '1,0.5' starts with a row's number or a rate"),
         ("# none", "has no values"),
         ("PK\3\4", "not a text file"),
     ],
@@ -110,3 +136,76 @@ def test_a_file_has_a_limit(read, monkeypatch):
     monkeypatch.setattr(bonds_file, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="may be at most"):
         read("0.5\n" * 3)
+
+
+def drawn_table(draw):
+    """The cells of a valid file, how to write them, and its rates."""
+    rates = [
+        draw.choice([1, round(draw.uniform(0.01, 0.99), 2)]) for _ in range(draw.randint(2, 6))
+    ]
+    rates[draw.randrange(len(rates))] = 0.37
+    separator, first = draw.choice([",", ";", "\t", " ", ", "]), draw.randint(0, 1)
+    point = "," if separator in ";\t" and draw.random() < 0.5 else "."
+    columns = {"rate": [str(rate).replace(".", point) for rate in rates]}
+    if draw.random() < 0.5:
+        columns["site"] = [str(first + place) for place in range(len(rates))]
+    if draw.random() < 0.5:
+        columns["codon"] = ["".join(draw.choices("ACGT", k=3)) for _ in rates]
+    names = draw.sample(sorted(columns), len(columns))
+    header = draw.choice([[], [names], [["# made", "by hand"], names]])
+    rows = [list(row) for row in zip(*map(columns.get, names), strict=True)]
+    quote = '"{}"' if draw.random() < 0.3 else "{}"
+
+    def written(rows):
+        lines = (separator.join(map(quote.format, row)) or '""' for row in rows)
+        return "\n".join([*map(separator.join, header), *lines]) + "\n"
+
+    return rows, written, rates, bool(header)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_blanking_or_spoiling_one_cell_never_gives_other_bonds(read, seed):
+    rows, written, rates, has_a_header = drawn_table(random.Random(seed))
+    assert read(written(rows)) == rates
+    marks = ["", "NA", "nan", "NaN", "#N/A", "#NV", "#DIV/0!", "-", "?", "0.4x", "None", "<NA>"]
+    for line, row in enumerate(rows):
+        # In a first line, other words are a header.
+        for place, mark in itertools.product(
+            range(len(row)), marks + ["missing"] * bool(line or has_a_header)
+        ):
+            spoilt = written(
+                [*rows[:line], [*row[:place], mark, *row[place + 1 :]], *rows[line + 1 :]]
+            )
+            with contextlib.suppress(InputError):
+                assert read(spoilt) == rates, spoilt
+
+
+WRITERS = {
+    "savetxt": lambda x, to: np.savetxt(to, x),
+    "savetxt, numbered": lambda x, to: np.savetxt(to, [*enumerate(x)], header="site rate"),
+    "savetxt, a row": lambda x, to: np.savetxt(to, [x], delimiter=","),
+    "a series": lambda x, to: pd.Series(x).to_csv(to),
+    "a named series": lambda x, to: pd.Series(x, name="rate").to_csv(to, index=False),
+    "a bare series": lambda x, to: pd.Series(x).to_csv(to, index=False, header=False),
+    "German": lambda x, to: pd.DataFrame({"rate": x}).to_csv(to, sep=";", decimal=","),
+    "a row": lambda x, to: pd.DataFrame([x], columns=[*"abcd"]).to_csv(to),
+    "tabs": lambda x, to: pd.DataFrame({"aa": [*"MKPW"], "p": x}).to_csv(to, sep="\t", index=False),
+    "printed": lambda x, to: pd.DataFrame({"rate": x}).to_string(to),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_what_numpy_and_pandas_write_is_read_unless_a_value_is_missing(tmp_path, writer):
+    path, rates = tmp_path / "rates.txt", np.array([0.1, 1, 0.25, 0.5])
+    WRITERS[writer](rates, path)
+    assert np.frombuffer(bonds_file.read_bonds(path).bonds.values).tolist() == rates.tolist()
+    for place in range(len(rates)):
+        WRITERS[writer](np.where(np.arange(4) == place, np.nan, rates), path)
+        with pytest.raises(InputError, match=r"rates.txt:\d"):
+            bonds_file.read_bonds(path)
+
+
+def test_a_blank_line_among_bare_values_is_pointed_out_unless_their_number_is_checked(read):
+    assert read("0.1\n\n0.2\n0.3") == [0.1, 0.2, 0.3]
+    assert "rates.txt:2 is blank" in parse_config(CONFIG, "s.yaml").notes[0]
+    assert not parse_config(CONFIG + "L: 4", "s.yaml").notes

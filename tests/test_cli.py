@@ -5,10 +5,11 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 
 import pytest
 import yaml
-from programs import ROOT, SLOW, SMALL
+from programs import ENVIRONMENT, MPIRUN, ROOT, SLOW, SMALL
 
 from gtasep_mpi import load, simulate
 from gtasep_mpi.cli.jobscript import render
@@ -186,3 +187,45 @@ def test_the_end_of_a_slurm_job_comes_from_squeue_or_else_the_environment(tmp_pa
     executable(tmp_path / "squeue", '[ "$SLURM_TIME_FORMAT $3" = "%s 7" ] && echo 900')
     assert scheduler_end_time(environment, 100) == 900
     assert scheduler_end_time({"PATH": str(tmp_path)}, 100) is None
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+@pytest.mark.parametrize("bonds", ["rates.txt", "$DATA/rates.txt"])
+def test_a_jobscript_keeps_its_bonds_from_any_folder_and_environment(
+    tmp_path, gtasep, monkeypatch, scheduler, bonds
+):
+    made, other = tmp_path / "it's made", tmp_path / "other"
+    for folder, rates in ((made, "0.5 0.25"), (other, "0.1 0.2")):
+        folder.mkdir()
+        (folder / "rates.txt").write_text(rates)
+    monkeypatch.chdir(made)
+    monkeypatch.setenv("DATA", str(made))
+    config = saved(made / "a.yaml", SMALL | {"L": 3, "bonds": bonds})
+    options = ["--scheduler", scheduler, "--launcher", f"{MPIRUN} -n $RANKS", "--walltime", 9]
+    (other / "job.sh").write_text(gtasep("jobscript", config, *options, "--ranks", 1).out)
+    there = {"DATA": str(other), "PBS_O_WORKDIR": str(other), "RANKS": "1"}
+    subprocess.run(["bash", "job.sh"], cwd=other, env=os.environ | ENVIRONMENT | there, check=True)
+    assert all(point.bonds.tolist() == [0.5, 0.25] for point in load(made / "a.h5"))
+
+
+def test_only_variables_are_expanded_in_a_launcher_and_an_unset_one_ends_the_job(tmp_path, gtasep):
+    launcher = "echo -np=${N}x '$(touch x)' '`touch x`' $$N * $N"
+    options = ["--launcher", launcher, "--ranks", 1, "--walltime", 9]
+    script = gtasep("jobscript", saved(tmp_path / "a.yaml", SMALL), *options).out
+    printed = subprocess.check_output(["bash", "-c", script], env={"N": "4;"}, text=True)
+    assert printed.startswith("-np=4;x $(touch x) `touch x` $N * 4; ")
+    unset = subprocess.run(["bash", "-c", script], env={}, capture_output=True)
+    assert unset.returncode and not unset.stdout
+
+
+def test_export_goes_on_beside_a_sweep_with_no_work_and_names_points_that_lack_a_curve(
+    tmp_path, gtasep
+):
+    simulate(**SMALL | {"L": 10, "curves": []}).save(tmp_path / "r1.h5")
+    simulate(**SMALL | {"L": 12}).save(tmp_path / "r2.h5")
+    (tmp_path / "r3.h5.journal").mkdir()
+    with warnings.catch_warnings(action="default"):
+        printed = gtasep("export", tmp_path / "r*.h5")
+    assert len(rows(printed.out)) == 8 and "no work is stored yet" in printed.err
+    refusal = gtasep("export", tmp_path / "r[12].h5", "--curve", "gaps", expect=2).err
+    assert "4 of these 8 points" in refusal and "L=10" in refusal

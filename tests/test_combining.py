@@ -172,3 +172,38 @@ def test_scaling_warns_of_nothing_at_p_m_1_with_stationary_refill():
         warnings.simplefilter("always")
         assert analysis.summary(results) and any(analysis.scaling(results))
     assert not caught
+
+
+DISORDER = ONE | {"p_defect": 0.1, "defect_density": 0.5, "replicas": 8, "curves": ["profile"]}
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_means_over_disorder_combine_to_what_their_runs_give_or_are_refused(tmp_path, seed):
+    draw = random.Random(seed)
+    roads = [range(first := draw.randrange(0, 24, 4), first + draw.choice([4, 8])) for _ in "abc"]
+    efforts = [draw.choice([{}, {}, {"steps": 4000}, {"seed": 1}]) for _ in roads]
+    runs = [simulate(**DISORDER | e, realization=r) for r, e in zip(roads, efforts, strict=True)]
+    parts = [part.averaged() if draw.random() < 0.9 else part for part in runs]
+    expected = load(runs).averaged().point()
+    try:
+        load(parts[:2]).save(tmp_path / "two.h5")
+        found = load([parts[2], tmp_path / "two.h5"]).averaged().point()
+    except InputError as refusal:
+        overlap = len(set().union(*roads)) < sum(map(len, roads))
+        assert overlap or any(part is run for part, run in zip(parts, runs, strict=True))
+        assert "load the runs that they were made from" in str(refusal)
+        return
+    for name in ("current", "current_err", "density", "profile"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-9)
+    # Where the runs' own noise hides their scatter, a mean keeps only the larger of the two.
+    assert found.profile_err == pytest.approx(expected.profile_err, rel=0.25)
+    for name in ("replicas", "steps", "converged", "replica_weights"):
+        assert np.array_equal(getattr(found, name), getattr(expected, name))
+
+
+def test_means_that_overlap_or_stand_beside_single_realizations_are_refused():
+    one, other = (simulate(**DISORDER, realization=roads) for roads in ([0, 1], [1, 2]))
+    with pytest.raises(InputError, match="a realization in common"):
+        load([one.averaged(), other.averaged()])
+    with pytest.raises(InputError, match="stand beside a mean"):
+        load([one.averaged(), other]).averaged()

@@ -1,8 +1,9 @@
 import pytest
+import yaml
 from programs import ROOT
 
-from gtasep_mpi import InputError
-from gtasep_mpi.config.parse import read_config
+from gtasep_mpi import InputError, simulate
+from gtasep_mpi.config.parse import parse_config, read_config
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.run.stopping import parse_walltime
 
@@ -158,3 +159,12 @@ def test_walltime_has_slurms_spellings():
     for text in ("", "0", "soon", "1:2:3:4", "-5"):
         with pytest.raises(InputError, match="walltime"):
             parse_walltime(text)
+
+
+def test_a_ladder_and_refinement_work_along_a_tie():
+    diagonal = {"p": 0.6, "p_m": 0.9, "L": 40, "alpha": [0.1, 0.3, 0.5, 0.9], "beta": "alpha"}
+    (ladder,) = parse_config(yaml.safe_dump(diagonal | {"ladder": "alpha"}), None).ladders()
+    assert [(rung.alpha, rung.beta) for rung in ladder] == [(x, x) for x in diagonal["alpha"]]
+    assert (simulate(**diagonal, ladder="alpha")["hysteresis_err"] > 0).all()
+    refined = simulate(**diagonal, refine=2)
+    assert len(refined) > 4 and (refined["alpha"] == refined["beta"]).all()

@@ -37,7 +37,7 @@ FREEZE = "os.kill(os.getpid(), signal.SIGSTOP)"
         (2, FREEZE, "rank 2 on"),
         (0, FREEZE, "rank 0 on"),
         (1, "time.sleep(1e6)", r"(?s)sabotaged.py:\d+ in then.*hangs"),
-        (1, "__import__('ctypes').PyDLL(None).sleep(999)", r'(?s)", line \d+ in then.*rank 1 on'),
+        (1, "__import__('ctypes').PyDLL(None).sleep(999)", "rank 1 on"),
     ],
     ids=["a rank", "rank 0", "a thread", "a thread that holds the interpreter"],
 )

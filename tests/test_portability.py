@@ -7,7 +7,7 @@ import yaml
 from programs import AVX2, ROOT, SMALL
 
 from gtasep_mpi import simulate
-from gtasep_mpi.kernel import compiler, evolve
+from gtasep_mpi.kernel import compiler
 
 
 @pytest.mark.slow
@@ -38,7 +38,7 @@ def test_an_unwritable_home_moves_the_cache_and_no_folder_at_all_only_disables_i
     monkeypatch.setenv("NUMBA_CACHE_DIR", f"{os.devnull}/numba")
     monkeypatch.setenv("XDG_CACHE_HOME", f"{os.devnull}/home")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    assert compiler._cache_folder(evolve.evolve_alone).is_relative_to(tmp_path)
+    assert next(compiler._cache_folders("kernel")).is_relative_to(tmp_path)
 
     def refuse(*arguments, **keywords):
         raise PermissionError

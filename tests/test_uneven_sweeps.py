@@ -177,3 +177,12 @@ def test_scaling_averages_by_itself_and_theory_and_locate_refuse(sweeper, capsys
     assert "use refine" in sweeper.run(
         yaml.safe_load(config.read_text()), program=program, expect=2
     )
+
+
+def test_only_the_file_that_a_run_was_made_with_may_be_missing(sweeper):
+    (rates := sweeper.folder / "rates.txt").write_text("0.5 0.25")
+    config = SMALL | {"L": 3, "bonds": str(rates)}
+    sweeper.run(config)
+    rates.unlink()
+    assert "cannot read bonds" in sweeper.run(config | {"bonds": "mutant.txt"}, expect=2)
+    assert "nothing to do" in sweeper.run(config)

@@ -8,10 +8,13 @@ import re
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
 from gtasep_mpi.cli.run import open_sweep
+from gtasep_mpi.config.bonds import bonds_file_in
+from gtasep_mpi.config.paths import VARIABLE, expanded
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.run.forecast import forecast
 from gtasep_mpi.run.stopping import parse_walltime
@@ -43,11 +46,37 @@ def jobscript(options: Namespace) -> int:
         seconds = seconds or min(60 * math.ceil(needed / 60), _LONGEST_JOB_SECONDS)
     config = Path(os.path.expanduser(options.config)).absolute()
     arguments = [str(config), "--output", str(workspace.output.absolute())]
+    setting = _surroundings(bonds_file_in(sweep.text), launcher)
     script = render(
-        options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments
+        options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments, setting
     )
     print(script, end="")
     return 0
+
+
+def _surroundings(bonds: str, launcher: list[str]) -> list[str]:
+    """Commands that give the paths the meaning that they have here and now."""
+    names = [match[1] or match[2] for match in VARIABLE.finditer(bonds)]
+    names += ["HOME"] * bonds.startswith("~/")
+    values = {name: os.environ[name] for name in names if name and name in os.environ}
+    commands = [f"export {name}={shlex.quote(value)}" for name, value in values.items()]
+    # After `sbatch --export=NONE`, srun would not pass them on.
+    commands += ["export SLURM_EXPORT_ENV=ALL"] * bool(values)
+    paths = [expanded(bonds), *(word for word in launcher if "/" in word and os.path.exists(word))]
+    if any(path and not os.path.isabs(path) for path in paths):
+        commands.append(f"cd {shlex.quote(os.getcwd())} || exit 2")
+    return commands
+
+
+def _with_variables(word: str) -> str:
+    """Quoted for the shell, but for $NAME. An unset one ends the job, as it may be its size."""
+    pieces, end = [], 0
+    for match in VARIABLE.finditer(word):
+        name = match[1] or match[2]
+        text = word[end : match.start()] + "$" * (not name)
+        pieces += [shlex.quote(text) if text else "", f'"${{{name}:?}}"' if name else ""]
+        end = match.end()
+    return "".join([*pieces, shlex.quote(word[end:]) if word[end:] or not pieces else ""])
 
 
 def render(
@@ -58,16 +87,18 @@ def render(
     launcher: list[str],
     python: str,
     arguments: list[str],
+    surroundings: Sequence[str] = (),
 ) -> str:
+    setting = "; ".join([*surroundings, f"set -- {shlex.join(arguments)}"])
     minutes, rest = divmod(math.ceil(seconds), 60)
     values = {
         # Directives have no quoting that both schedulers honour, so only plain characters go there.
         "NAME": "gtasep-" + re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40],
         "RANKS": str(ranks),
         "WALLTIME": f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}",
-        "LAUNCHER": shlex.join(launcher),
+        "LAUNCHER": " ".join(map(_with_variables, launcher)),
         "PYTHON": shlex.quote(python),
-        "ARGUMENTS": shlex.join(arguments),
+        "SET": f"{{ {setting}; }}" if surroundings else setting,
     }
     template = resources.files("gtasep_mpi.cli").joinpath(f"{scheduler}.sh.in").read_text("utf-8")
     return re.sub(r"@([A-Z]+)@", lambda match: values[match[1]], template)

@@ -9,6 +9,7 @@ from argparse import Namespace
 
 from gtasep_mpi.cli.run import open_sweep
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.storage import files
 
 MOST_BARREN_JOBS = 3
 
@@ -18,7 +19,7 @@ def decide(options: Namespace) -> int:
         return 1
     _, workspace = open_sweep(options)
     # Some launchers also exit 1 when a rank was killed, but then the lock is left behind.
-    if options.resubmit_after == 1 and not workspace.lock.exists():
+    if options.resubmit_after == 1 and not files.exists(workspace.lock):
         return 1
     work = workspace.contents().work()
     saved = sum(stored.clock for blocks in work.values() for stored in blocks.values())

@@ -118,7 +118,8 @@ def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
 
 
 def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
-    from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
+    from gtasep_mpi.kernel.compiler import require_compiler
+    from gtasep_mpi.kernel.cores import allowed_cores
     from gtasep_mpi.run.driver import Job, run_sweep
     from gtasep_mpi.run.messages import Exit
 

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 
-from gtasep_mpi.config.bonds_file import read_bonds
-from gtasep_mpi.config.document import Value
+from gtasep_mpi.config.bonds_file import BondsRead, read_bonds
+from gtasep_mpi.config.document import Value, parse_document
+from gtasep_mpi.config.keys import TOP_KEYS
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
 
 
-def bonds_of(value: Value, stored: Callable[[], Bonds | None]) -> tuple[Bonds, str]:
-    """And a note for the user. Values that are `stored` stand in for a file that is gone."""
+def bonds_of(value: Value, stored: Callable[[], tuple[str, Bonds | None]]) -> BondsRead:
+    """`stored` gives a run's config and bonds, which stand in if the file that it named is gone."""
     if value.is_list:
         for item in (items := value.items()):
             if objection := objection_to_bond(float(item.number())):
                 raise item.error(f"bonds: {item.text()} {objection}")
-        return checked_bonds("bonds", [float(item.number()) for item in items]), ""
+        return BondsRead(checked_bonds("bonds", [float(item.number()) for item in items]), "")
     path = expanded(value.text())
     try:
         return read_bonds(path)
     except OSError as error:
-        if isinstance(error, FileNotFoundError) and (bonds := stored()):
-            return bonds, f"{path} is missing, so the bonds that are stored with the run are used"
+        config, bonds = stored() if isinstance(error, FileNotFoundError) else ("", None)
+        if bonds and os.path.normpath(bonds_file_in(config)) == os.path.normpath(value.text()):
+            note = f"{path} is missing, so the bonds that are stored with the run are used"
+            return BondsRead(bonds, note)
         raise value.error(f"cannot read bonds = {path}: {error.strerror}") from None
+
+
+def bonds_file_in(config: str) -> str:
+    """As the config spells it; nothing if it names no file."""
+    value = parse_document(config, None).fields(TOP_KEYS).get("bonds")
+    return value.text() if value and not value.is_list else ""

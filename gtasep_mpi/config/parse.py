@@ -13,7 +13,7 @@ from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.document import Value, parse_document, read_text
 from gtasep_mpi.config.keys import AXES, EFFORT_KEYS, ENTRY_KEYS, TOP_KEYS
-from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along
+from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along, tied_to
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.known import known_of, unchecked
@@ -27,11 +27,12 @@ MAX_DISTANCE = 10_000
 
 _SETTINGS = tuple(name for name in PARAMETERS if name not in AXES)
 
-StoredBonds = Callable[[str | None], Bonds | None]  # of the run at the config's output, if any
+# The config and the bonds of the run at a config's output.
+StoredBonds = Callable[[str | None], tuple[str, Bonds | None]]
 _Stated = dict[str, tuple[Any, Value]]
 
 
-def read_config(path: str | Path, stored: StoredBonds = lambda output: None) -> Sweep:
+def read_config(path: str | Path, stored: StoredBonds = lambda output: ("", None)) -> Sweep:
     return parse_config(read_text(Path(path)), str(path), stored=stored)
 
 
@@ -39,7 +40,7 @@ def parse_config(
     text: str,
     source: str | None,
     bonds: Bonds | None = None,
-    stored: StoredBonds = lambda output: None,
+    stored: StoredBonds = lambda output: ("", None),
 ) -> Sweep:
     """`bonds` replace what the text says of them."""
     document = parse_document(text, source)
@@ -57,7 +58,9 @@ def parse_config(
     }
     if "bonds" in top:
         if not bonds:
-            bonds, origin = bonds_of(top["bonds"], lambda: stored(output))
+            bonds, origin, doubt = bonds_of(top["bonds"], lambda: stored(output))
+            if doubt and "L" not in top:
+                notes[doubt] = None
         settings["bonds"] = bonds
         sites = yaml.ScalarNode("", str(bonds.count + (not ring)))
         top.setdefault("L", replace(top["bonds"], node=sites, key="L"))
@@ -234,9 +237,10 @@ def _refinement(value: Value, ring: bool, efforts: dict[Point, Effort]) -> Refin
     if "rounds" not in fields:
         raise value.error("refine needs rounds")
     swept = [name for name in CONTINUOUS if max(map(len, lines_along(efforts, name))) >= 3]
-    asked = (
-        [item.word(CONTINUOUS) for item in fields["along"].items()] if "along" in fields else swept
-    )
+    # Parameters that are tied together count as one, and only if no other is swept.
+    asked = [name for name in swept if not tied_to(efforts, name)] or swept[:1]
+    if "along" in fields:
+        asked = [item.word(CONTINUOUS) for item in fields["along"].items()]
     if not asked or not set(asked) <= set(swept):
         raise value.error(
             "refine needs at least three values of each parameter that it works along"

@@ -7,7 +7,7 @@ import re
 
 from gtasep_mpi.errors import InputError
 
-_VARIABLE = re.compile(r"\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
+VARIABLE = re.compile(r"\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
 
 
 def expanded(path: str) -> str:
@@ -22,4 +22,4 @@ def expanded(path: str) -> str:
     literal = os.path.expanduser(path)
     if os.path.exists(literal) or os.path.exists(f"{literal}.journal"):
         return literal
-    return os.path.expanduser(_VARIABLE.sub(value_of, path))
+    return os.path.expanduser(VARIABLE.sub(value_of, path))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from operator import attrgetter
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.observables import DEFAULT_CURVES
-from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.parameters import CONTINUOUS, Point
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,11 +117,21 @@ class Sweep:
 
 
 def lines_along(points: Iterable[Point], parameter: str) -> list[list[Point]]:
-    """The points grouped so that only `parameter` varies in a group, and rises."""
+    """The points grouped so that only `parameter` rises in a group, with any tied to it."""
+    ordered = sorted(points)
+    moving: dict[str, Any] = dict.fromkeys((parameter, *tied_to(ordered, parameter)), 0)
     lines: defaultdict[Point, list[Point]] = defaultdict(list)
-    for point in sorted(points):
-        lines[with_value(point, parameter, 0)].append(point)
+    for point in ordered:
+        lines[replace(point, **moving)].append(point)
     return list(lines.values())
+
+
+def tied_to(points: Collection[Point], parameter: str) -> list[str]:
+    """The other parameters that vary with this one, and equal it at every point."""
+    if len({getattr(point, parameter) for point in points}) < 2:
+        return []
+    others = (name for name in CONTINUOUS if name != parameter)
+    return [n for n in others if all(getattr(x, n) == getattr(x, parameter) for x in points)]
 
 
 def with_value(point: Point, parameter: str, value: float) -> Point:

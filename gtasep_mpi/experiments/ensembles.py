@@ -16,7 +16,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.experiments.pacing import Pace, paced
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import NEVER, pack, start_block, unpack
-from gtasep_mpi.kernel.compiler import allowed_cores
+from gtasep_mpi.kernel.cores import allowed_cores
 from gtasep_mpi.kernel.counts import EXITS
 from gtasep_mpi.kernel.stack import alone, load_kernel
 from gtasep_mpi.model.checks import checked_count

@@ -28,6 +28,7 @@ from numba.core import codegen, config
 from numba.core.compiler import Compiler
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.kernel import STAMPS_AT_IMPORT, source_stamps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,6 +40,7 @@ CPU_FEATURES: str = (
 HAS_AVX512 = "+avx512f" in CPU_FEATURES.split(",")
 
 _LOCK_PATIENCE = 120.0
+_ROOM = 2 << 20  # bytes, which is ample for one build
 # Kernels allocate nothing, so they need no reference counts, whose atomics would cost a tenth.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _OPTIONS["no_cfunc_wrapper"] = True
@@ -88,10 +90,6 @@ def require_compiler() -> None:
         raise InputError("NUMBA_DISABLE_JIT is set, and the kernel runs only compiled; unset it")
 
 
-def allowed_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call the compiled `function`, which must always get arguments of the same types."""
     if function not in _compiled:
@@ -103,13 +101,20 @@ def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
-    folder = _cache_folder(function)
-    if folder is not None:
-        try:
-            return _build_cached(function, signature, folder)
-        except Exception:  # A damaged cache fails in any way; a real fault fails again below.
+    digest = _digest()
+    for folder in _cache_folders(f"{function.__name__}-{digest}") if digest else ():
+        if (folder / "ready").exists():
+            # A damaged cache fails in any way; a real fault fails again below.
+            with contextlib.suppress(Exception):
+                return _build_cached(function, signature, folder)
             shutil.rmtree(folder, ignore_errors=True)
-    _say_that_it_compiles("in each run, as there is no place to keep it")
+        with contextlib.suppress(OSError):
+            _require_room(folder)
+            return _build_cached(function, signature, folder)
+    if digest:
+        _say_that_it_compiles("in each run, as there is no place to keep it")
+    else:
+        _say_that_it_compiles("and is not kept, as its files have changed since they were imported")
     return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
 
 
@@ -139,27 +144,45 @@ def _build_cached(
     return cast(Callable[..., Any], dispatcher.compile(signature))
 
 
-def _cache_folder(function: Callable[..., Any]) -> Path | None:
+def _digest() -> str | None:
+    """Of all that the compiled code depends on; None if the files have changed meanwhile."""
     # A slow build for debugging must not be found later by an ordinary run.
     settings = (repr(_settings.OPT), _settings.BOUNDSCHECK, _settings.DEBUGINFO_DEFAULT)
     digest = hashlib.sha256(
         repr((CPU_NAME, CPU_FEATURES, numba.__version__, sys.version, settings)).encode()
     )
-    for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
-        digest.update(f"{source} {source.stat().st_mtime_ns}".encode() + source.read_bytes())
+    with contextlib.suppress(OSError):
+        for source, stamp in STAMPS_AT_IMPORT:
+            digest.update(f"{source} {stamp}".encode() + source.read_bytes())
+        if source_stamps() == STAMPS_AT_IMPORT:
+            return digest.hexdigest()[:20]
+    return None
+
+
+def _cache_folders(name: str) -> Iterator[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     parents = (os.environ.get("NUMBA_CACHE_DIR"), home, os.environ.get("TMPDIR"), "/tmp")
     for parent in filter(None, parents):
-        with contextlib.suppress(OSError):
-            root = Path(parent) / f"gtasep-{os.getuid()}"
+        root = Path(parent) / f"gtasep-{os.getuid()}"
+        try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = root / f"{function.__name__}-{digest.hexdigest()[:20]}"
             # The cache holds code, so another user's folder in /tmp must not be trusted.
-            if root.stat().st_uid == os.getuid():
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
+            if root.stat().st_uid != os.getuid():
+                continue
+            (root / name).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()  # Else numba would choose another.
+        except OSError:
+            continue
+        yield root / name
+
+
+def _require_room(folder: Path) -> None:
+    """Before compiling, as a quota would show only when the result is saved."""
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.write(os.urandom(_ROOM))
+        probe.flush()
+        os.fsync(probe.fileno())
 
 
 @contextlib.contextmanager

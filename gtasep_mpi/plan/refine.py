@@ -8,7 +8,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 
 from gtasep_mpi.config.axes import DECIMALS
-from gtasep_mpi.config.sweep import with_value
+from gtasep_mpi.config.sweep import tied_to, with_value
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Density
 from gtasep_mpi.statistics.replicas import Floats
@@ -53,7 +53,10 @@ def new_points(
         with localcontext(DECIMALS):
             middle = float(sum(Decimal(repr(float(end))) for end in x[lower : lower + 2]) / 2)
         if x[lower] < middle < x[lower + 1]:
-            added.append((with_value(line[lower], parameter, middle), line[lower]))
+            point = line[lower]
+            for name in (parameter, *tied_to(line, parameter)):
+                point = with_value(point, name, middle)
+            added.append((point, line[lower]))
     return added
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.point_result import PointResult
@@ -22,9 +23,12 @@ from gtasep_mpi.statistics.columns import (
     curves_in,
     point_of,
 )
+from gtasep_mpi.statistics.replicas import Floats
 
 if TYPE_CHECKING:
     from gtasep_mpi.results.points import Results
+
+FROM_THE_RUNS = "load the runs that they were made from, and average those"
 
 
 def averaged(results: Results) -> Results:
@@ -34,6 +38,9 @@ def averaged(results: Results) -> Results:
     for run in results:
         point = point_of(run._row)
         alike[point if run.realization == AVERAGED else replace(point, realization=0)].append(run)
+    for point in alike:
+        if point.realization == AVERAGED and replace(point, realization=0) in alike:
+            raise InputError(f"single realizations stand beside a mean at {point}; {FROM_THE_RUNS}")
     groups = [alike[point] for point in sorted(alike)]
     rows = np.array([_mean_row(group) for group in groups], POINT_ROW)
 
@@ -59,6 +66,15 @@ def averaged(results: Results) -> Results:
     details = replace(results._details, replicas=replicas, curves=curves, records=None)
     details = replace(details, pooled=pooled, runs=details.runs and runs)
     return replace(results, _rows=rows, _numbers=np.arange(len(rows)), _details=details)
+
+
+def merged(counts: Sequence[int], values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The mean and its error over all realizations, from `values[mean, quantity]` over some."""
+    n = np.array(counts, float)[:, None]
+    mean = (n * values).sum(axis=0) / n.sum()
+    squares = (n * (n - 1) * np.nan_to_num(errors) ** 2 + n * (values - mean) ** 2).sum(axis=0)
+    error = np.sqrt(squares / (n.sum() * (n.sum() - 1)))
+    return mean, np.where(np.isnan(errors).all(axis=0), np.nan, error)
 
 
 def _mean_row(group: list[PointResult]) -> np.void:

@@ -18,7 +18,8 @@ import numpy as np
 from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import shortest_of_near_equals
-from gtasep_mpi.model.parameters import Point, axes_of
+from gtasep_mpi.model.parameters import AVERAGED, Point, axes_of
+from gtasep_mpi.results.averaging import FROM_THE_RUNS, merged
 from gtasep_mpi.results.evidence import admitted, counted, length_of, streams_of
 from gtasep_mpi.results.parts import records_of
 from gtasep_mpi.results.point_result import Details, PointResult
@@ -49,6 +50,9 @@ def combined(parts: Sequence[Results]) -> Results:
             f"these files hold different models ({'; '.join(sorted(kinds))}); load them apart"
         )
     groups = list(runs.values())
+    for point, group in runs.items():
+        if point.realization == AVERAGED and len(counted(group)) < len(admitted(group)):
+            raise InputError(f"two means at {point} have a realization in common; {FROM_THE_RUNS}")
     rows = np.array([_pooled_row(point, group) for point, group in runs.items()], POINT_ROW)
     _say_what_is_left_out(rows, groups)
 
@@ -111,9 +115,8 @@ def _usable(runs: Sequence[PointResult]) -> list[PointResult]:
 
 
 def _say_what_is_left_out(rows: Table, groups: Sequence[Sequence[PointResult]]) -> None:
-    numbers = [
-        n for n, group in enumerate(groups) if group[1:] and len(_usable(group)) < len(group)
-    ]
+    pooled = (n for n, group in enumerate(groups) if group[1:] and group[0].realization != AVERAGED)
+    numbers = [n for n in pooled if len(_usable(groups[n])) < len(groups[n])]
     if not numbers:
         return
     lost = {
@@ -153,6 +156,11 @@ def _pooled_row(point: Point, runs: Sequence[PointResult]) -> np.void:
         for name in ("warmup", "converged", "target_met", "variance_converged"):
             row[name] = rows[name].min()
         row["stream"] = int.from_bytes(hashlib.sha256(rows["stream"].tobytes()).digest()[:6])
+    if chosen[1:] and point.realization == AVERAGED:  # As in one mean over all their runs.
+        for name in ("steps", "samples", "correlations"):
+            row[name] = rows[name].min()
+        row["tau_density"] = rows["tau_density"].max()
+        row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
     # Parameters are never averaged. On a ring, the density is one.
     cells = parameter_cells(point) | ({"density": rows["density"][0]} if point.is_ring else {})
     for name, value in cells.items():
@@ -181,6 +189,8 @@ def _mean(
 
     The weights are lengths, as weights from the estimated errors would bias the mean.
     """
+    if runs[0].realization == AVERAGED and runs[1:]:
+        return merged([run.replicas for run in runs], values, errors)
     used, taken = ~np.isnan(values), dict[int, Any]()
     for run, own in zip(runs, used, strict=True):
         for stream in streams_of(run) & taken.keys():

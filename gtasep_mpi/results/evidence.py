@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from gtasep_mpi.model.parameters import AVERAGED
+
 if TYPE_CHECKING:
     from gtasep_mpi.results.point_result import PointResult
 
@@ -22,6 +24,8 @@ def admitted(runs: Sequence[PointResult]) -> list[PointResult]:
 
     That shows its warm-up to be too short, so it takes with it the runs that had no more.
     """
+    if runs[0].realization == AVERAGED:
+        return _fullest(runs)
     kept = list(runs)
     for failed in (run for run in runs if not run.converged):
         if any(_overrules(run, failed) for run in runs):
@@ -38,6 +42,19 @@ def counted(runs: Sequence[PointResult]) -> list[PointResult]:
             kept.append(run)
             seen |= streams_of(run)
     return sorted(kept, key=lambda run: run.stream)
+
+
+def _fullest(means: Sequence[PointResult]) -> list[PointResult]:
+    """Of means over disorder, all but those whose every run is in another. None is overruled."""
+    kept: list[PointResult] = []
+    for mean in sorted(means, key=lambda m: (-m.replicas, -m.curve_flags, m._row.tobytes())):
+        if not any(_runs_in(mean) <= _runs_in(other) for other in kept):
+            kept.append(mean)
+    return kept
+
+
+def _runs_in(mean: PointResult) -> set[bytes | int]:
+    return {row.tobytes() for row in mean.replica_values} | streams_of(mean)
 
 
 def _overrules(run: PointResult, failed: PointResult) -> bool:

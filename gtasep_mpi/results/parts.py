@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -35,8 +36,15 @@ def holds_curve(point: PointResult, name: str) -> bool:
 
 
 def require_curve(results: Results, name: str) -> None:
-    if name not in measured_curves(results):
+    lacking = results.subset(~has_curve(results, name))
+    if len(lacking) and len(lacking) == len(results):
         raise InputError(not_measured(CURVES[name]))
+    if len(lacking):
+        some = "; ".join(map(str, itertools.islice(lacking, 3)))
+        raise InputError(
+            f"{name} was not measured at {len(lacking)} of these {len(results)} points, such as "
+            f"{some}; leave those out"
+        )
 
 
 def tables_of(point: PointResult) -> tuple[np.void, Table, Table]:

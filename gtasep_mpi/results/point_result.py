@@ -12,6 +12,7 @@ import numpy as np
 
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, with_errors
+from gtasep_mpi.model.parameters import AVERAGED
 from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.statistics.columns import (
@@ -150,7 +151,9 @@ class PointResult:
     def replica_weights(self) -> Floats:
         """The share of each of `replica_values` in the mean. Longer runs weigh more."""
         runs = counted(self.runs)
-        steps = np.repeat([float(run.steps) for run in runs], [run.replicas for run in runs])
+        # Each realization of disorder counts alike.
+        lengths = [1.0 if run.realization == AVERAGED else float(run.steps) for run in runs]
+        steps = np.repeat(lengths, [run.replicas for run in runs])
         weights: Floats = steps / steps.sum()
         # Version 0.2 saved a combination without its runs.
         is_known = math.isclose(weights @ self.replica_values["current"], self.current)

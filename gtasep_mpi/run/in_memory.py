@@ -12,7 +12,9 @@ from typing import Any
 from gtasep_mpi.config.from_python import config_text
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.kernel.compiler import allowed_cores, require_compiler
+from gtasep_mpi.kernel.compiler import require_compiler
+from gtasep_mpi.kernel.cores import allowed_cores
+from gtasep_mpi.kernel.stack import load_kernel
 from gtasep_mpi.model.bonds import checked_bonds
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.plan.planner import Planner
@@ -117,6 +119,7 @@ def simulate(
     require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
+    load_kernel(sweep.method.tiled)  # On this thread, which is the one that Ctrl-C interrupts.
     memory = Memory()
     planner, world = Planner(sweep, {}, memory.judge), World(Watchdog())
     computing = WorkerThreads(

@@ -1,20 +1,22 @@
 """Getting the result file written. Every rank reduces a share of the points.
 
 With an MPI-enabled h5py each writes its own share. Otherwise, or if that fails, it sends the bytes
-to rank 0.
+to rank 0. Then all ranks read the file back.
 """
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from gtasep_mpi.errors import GtasepError, Lost, StorageError
 from gtasep_mpi.plan.planner import Planner
+from gtasep_mpi.run.errands import shared_out
 from gtasep_mpi.run.mpi.world import World
-from gtasep_mpi.storage import journal, writer
+from gtasep_mpi.storage import files, read_back, writer
 from gtasep_mpi.storage.lock import Claim
 from gtasep_mpi.storage.shares import Chunk, Share, chunks_of
 from gtasep_mpi.storage.source import Source
@@ -33,7 +35,8 @@ class Outcome:
     def __init__(self, rank: int, path: str) -> None:
         self.rank, self.path = rank, path
         self.failure: str | None = None
-        self.writers_fault: str | None = None
+        self.writers_fault: str | None = None  # if another try may do better
+        self.pieces: list[read_back.Piece] = []
 
     @contextlib.contextmanager
     def noted(self, writing: bool = False) -> Iterator[None]:
@@ -50,7 +53,7 @@ class Outcome:
             if isinstance(error, GtasepError):
                 self.failure = str(error)
             elif isinstance(error, OSError | RuntimeError):
-                self.failure = str(journal.cannot_write(self.path, error))
+                self.failure = str(files.cannot_write(self.path, error))
 
 
 def write_result(
@@ -58,23 +61,28 @@ def write_result(
 ) -> None:
     """On rank 0: have the file written under a temporary name, and move it into place."""
     parallel = world.size > 1 and writer.HAS_MPIO and not serial
-    fault = "an earlier job ended in it" if workspace.mpio_was_tried.exists() else None
-    if parallel and not fault:
-        workspace.mpio_was_tried.touch()  # It can also crash or hang.
-        draft = workspace.draft(claim, "mpio")
-        failed = _attempt(draft, planner, world, source, parallel=True)
+    attempt = partial(_attempt, planner=planner, world=world, source=source)
+    if parallel and files.exists(workspace.mpio_was_tried):
+        fault: str | None = "an earlier job ended in it"
+    else:
+        if parallel:
+            workspace.mpio_was_tried.touch()  # It can also crash or hang.
+        draft = workspace.draft(claim, "first")
+        failed = attempt(draft, parallel=parallel)
         if not (fault := failed.writers_fault if failed else None):
             return _conclude(workspace, claim, draft, failed)
     if parallel:
         print(f"Parallel HDF5 failed ({fault}); rank 0 writes the file instead.", flush=True)
-    draft = workspace.draft(claim, "result")
-    _conclude(workspace, claim, draft, _attempt(draft, planner, world, source, parallel=False))
+    else:
+        print(f"Writing the file again, as {fault}.", flush=True)
+    draft = workspace.draft(claim, "serial")
+    _conclude(workspace, claim, draft, attempt(draft, parallel=False))
 
 
 def help_to_write(order: Write, world: World, source: Source) -> None:
     """On every other rank."""
     outcome = Outcome(world.rank, order.layout.path)
-    chunks = _reduced(order.share, world, source, outcome)
+    chunks = _reduced(order, world, source, outcome)
     if order.layout.parallel:
         _write_together(order.layout, chunks, world, outcome)
     else:
@@ -100,20 +108,32 @@ def _attempt(
         world.send(rank, Write(layout, share))
     world.flush()
     outcomes = [Outcome(0, layout.path)]
-    chunks = _reduced(own, world, source, outcomes[0])
+    chunks = _reduced(Write(layout, own), world, source, outcomes[0])
     if parallel:
         _write_together(layout, chunks, world, outcomes[0])
     else:
         _write_alone(layout, _with_arrivals(chunks, world, outcomes), outcomes[0])
     for _ in _with_arrivals((), world, outcomes):
         pass  # After a failure here, the others must still be heard out.
-    if failed := next((outcome for outcome in outcomes if outcome.failure), None):
-        draft.unlink(missing_ok=True)
+    failed = next((outcome for outcome in outcomes if outcome.failure), None)
+    if not failed and not _reads_back(layout, outcomes, world):
+        failed = outcomes[0]
+        failed.failure = str(files.cannot_write(draft, OSError(files.UNSOUND)))
+        failed.writers_fault = files.UNSOUND
+    if failed:
+        files.discard_draft(draft)
     return failed
 
 
-def _reduced(share: Share, world: World, source: Source, outcome: Outcome) -> Iterator[Chunk]:
-    chunks = chunks_of(share, source)
+def _reads_back(layout: Layout, outcomes: list[Outcome], world: World) -> bool:
+    pieces = [piece for outcome in outcomes for piece in outcome.pieces]
+    if (spans := read_back.spans_of(pieces, layout, {})) is None:
+        return False
+    return all(shared_out(world, partial(read_back.are_sound, path=layout.path), spans))
+
+
+def _reduced(order: Write, world: World, source: Source, outcome: Outcome) -> Iterator[Chunk]:
+    chunks = chunks_of(order.share, source)
     while not outcome.failure:
         chunk = None
         world.watchdog.advanced()
@@ -122,6 +142,7 @@ def _reduced(share: Share, world: World, source: Source, outcome: Outcome) -> It
         world.watchdog.rest()
         if chunk is None:
             return
+        outcome.pieces += read_back.pieces_of(chunk, order.layout)
         yield chunk
 
 

@@ -116,6 +116,7 @@ def scheduler_end_time(environment: Mapping[str, str], began: float) -> float | 
         for answer in (_ask_squeue(job, environment), environment.get("SLURM_JOB_END_TIME", "")):
             if answer.isdigit() and int(answer) > began:
                 return float(answer)
+    # Not every PBS sets it, so our script passes --walltime too.
     if environment.get("PBS_WALLTIME", "").isdigit():
         with contextlib.suppress(OSError):  # PBS writes this file as the job starts.
             began = min(began, os.stat(environment.get("PBS_NODEFILE", "")).st_mtime)

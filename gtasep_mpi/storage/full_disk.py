@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gtasep_mpi.errors import StorageError
-from gtasep_mpi.storage.journal import NO_ROOM
+from gtasep_mpi.storage import files
 
 
 def require_room(draft: Path, size: int) -> None:
@@ -18,13 +18,13 @@ def require_room(draft: Path, size: int) -> None:
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, size)
     except OSError as error:
-        if error.errno in NO_ROOM:
+        if error.errno in files.NO_ROOM:
             raise StorageError(
                 f"cannot write {draft}: {error.strerror} ({size / 1e6:.1f} MB are needed). All "
                 "work is kept; make room and run the same command again"
             ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        files.discard_draft(draft)
 
 
 class ForgivingFile(io.FileIO):

@@ -22,10 +22,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gtasep_mpi.errors import InputError, Lost
+from gtasep_mpi.errors import GtasepError, InputError, Lost, StorageError
+from gtasep_mpi.storage import files
 
+NAME = "lock"  # in the journal folder
 _BEATS = 15  # that a holder may miss
 _RECORD_SIZE = 512
+_TRIES_TO_READ = 3
 
 
 # In place of the claim's name: over SMB, a locked file can be read only by its holder's descriptor.
@@ -42,8 +45,8 @@ class Claim(NamedTuple):
             return bool(json.loads(self._read())["claim"] != self.name)
         except OSError as error:  # Any other error is a hiccup of the file system.
             return error.errno in (errno.ENOENT, errno.ESTALE)
-        except (ValueError, KeyError, TypeError):
-            return False  # A beat half written.
+        except (ValueError, KeyError, TypeError, StorageError):
+            return False  # A beat half written, or a hiccup.
 
     def _read(self) -> bytes:
         try:
@@ -60,16 +63,43 @@ class Claim(NamedTuple):
 
     def is_in_place(self) -> bool:
         """Whether the name still leads to the file that this job has open."""
-        return self.path.exists() and os.path.samestat(self.path.stat(), os.fstat(self.descriptor))
+        found = files.status(self.path)
+        return found is not None and os.path.samestat(found, os.fstat(self.descriptor))
 
     def require(self) -> None:
         """To be called before anything is replaced or removed."""
-        if self.is_lost():
-            raise Lost(self.why_lost)
+        _require(self._read, self.path, self.name)
 
-    @property
-    def why_lost(self) -> str:
-        return f"another job has taken over {self.path.parent}, or it was removed"
+
+def require_holder(path: Path, name: str) -> None:
+    """The same for a rank that has not opened the lock."""
+
+    def read() -> bytes:
+        try:
+            return path.read_bytes()
+        except PermissionError:  # SMB, where the lock is never taken from a job that lives.
+            return json.dumps({"claim": name}).encode()
+
+    _require(read, path, name)
+
+
+def _require(read: Callable[[], bytes], path: Path, name: str) -> None:
+    """A lock that cannot be read proves nothing, so it permits nothing."""
+    for _ in range(_TRIES_TO_READ):
+        try:
+            if json.loads(read())["claim"] == name:
+                return
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, KeyError, TypeError):
+            time.sleep(0.05)
+            continue
+        raise Lost(_why_lost(path))
+    raise StorageError(f"cannot read {path}. All work is kept; run the same command again")
+
+
+def _why_lost(path: Path) -> str:
+    return f"another job has taken over {path.parent}, or it was removed"
 
 
 @contextlib.contextmanager
@@ -90,7 +120,7 @@ def exclusive(
             if released.wait(stale_after / _BEATS):
                 return
             if claim.is_lost():
-                return on_loss(claim.why_lost)
+                return on_loss(_why_lost(path))
             with contextlib.suppress(OSError):  # The journals will report a failing disk.
                 _beat(claim, beat)
 
@@ -101,11 +131,9 @@ def exclusive(
     finally:
         released.set()
         heart.join()
-        try:
-            if not claim.is_lost():
-                path.unlink(missing_ok=True)
-        finally:
-            os.close(claim.descriptor)
+        with contextlib.suppress(GtasepError):  # A lock that is left behind is seen to be dead.
+            files.remove([path], claim.require)
+        os.close(claim.descriptor)
 
 
 def seems_held(path: Path, seconds: float) -> bool:
@@ -124,12 +152,17 @@ def seems_held(path: Path, seconds: float) -> bool:
     return True
 
 
-def holder(path: Path) -> dict[str, Any]:
+def holder(path: Path, strict: bool = False) -> dict[str, Any]:
+    """With `strict`, a failure to read is raised, as it does not show that nobody holds it."""
     try:
         return dict(json.loads(path.read_bytes()))
     except PermissionError:
         return {"claim": UNREADABLE} if os.access(path, os.R_OK) else {}
-    except (OSError, ValueError, TypeError):
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
+    except OSError as error:
+        if strict:
+            raise files.cannot_read(path, error) from None
         return {}
 
 
@@ -144,7 +177,7 @@ def _take(path: Path, stale_after: float) -> Claim | None:
             if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
                 return _take(path, stale_after) if _break_if_dead(claim, stale_after) else None
             locks_work = False
-        found = holder(path)
+        found = holder(path, strict=True)
         # An unreadable file is locked by this very job.
         proven_dead = locks_work and found.get("host", socket.gethostname()) == socket.gethostname()
         if found and not proven_dead and seems_held(path, stale_after):
@@ -166,7 +199,7 @@ def _break_if_dead(refused: Claim, stale_after: float) -> bool:
     if host == socket.gethostname() or seems_held(refused.path, stale_after):
         return False
     if refused.is_in_place():
-        refused.path.unlink(missing_ok=True)
+        files.remove([refused.path], require_claim=lambda: None)  # There is none to be had yet.
     return True
 
 
@@ -174,7 +207,7 @@ def _beats(path: Path, first: dict[str, Any], seconds: float) -> bool:
     for _ in range(round(seconds / 0.1)):
         time.sleep(0.1)
         if (found := holder(path)) != first:
-            return bool(found) or path.exists()
+            return bool(found) or files.exists(path)
     return False
 
 

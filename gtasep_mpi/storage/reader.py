@@ -16,7 +16,7 @@ from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.combining import combined
-from gtasep_mpi.storage import lock, result_file
+from gtasep_mpi.storage import files, lock, result_file
 from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.records import decode_header
 from gtasep_mpi.storage.scan import damaged_at
@@ -102,8 +102,17 @@ def load(path: FilePath | Results | Iterable[FilePath | Results]) -> Results:
     if not given:
         raise InputError("there is no file to load")
     parts = [each for each in given if isinstance(each, Results)]
-    files = [file for each in given if not isinstance(each, Results) for file in files_at(each)]
-    return combined([*parts, *map(_load_one, with_progress(files, "files loaded"))])
+    names = [name for each in given if not isinstance(each, Results) for name in files_at(each)]
+    return combined([*parts, *map(_load_one, with_progress(_begun(names, parts), "files loaded"))])
+
+
+def _begun(names: list[str], others: list[Results]) -> list[str]:
+    """Beside other sweeps, one whose job has stored nothing yet is left out."""
+    waiting = [name for name in names if Workspace(name).is_only_claimed()]
+    if not waiting or not (others or set(names) - set(waiting)):
+        return names
+    warnings.warn(f"left out, as no work is stored yet: {', '.join(waiting)}", stacklevel=3)
+    return [name for name in names if name not in waiting]
 
 
 def files_at(path: FilePath) -> list[str]:
@@ -111,7 +120,7 @@ def files_at(path: FilePath) -> list[str]:
     if not isinstance(path, str | bytes | os.PathLike):
         raise InputError(f"load takes paths and results, and not {type(path).__name__}")
     name = expanded(os.fsdecode(path))
-    if os.path.exists(name) or os.path.exists(f"{name}.journal"):
+    if files.exists(name) or files.exists(f"{name}.journal"):
         return [name]
     found = {file.removesuffix(".journal") for end in ("", ".journal") for file in glob(name + end)}
     return sorted(found) or [name]
@@ -152,7 +161,7 @@ def _read(
     from_file: Callable[[Results], Answer],
     from_journals: Callable[[Contents, Planner, _Moving], Answer],
 ) -> Answer:
-    while workspace.manifest.exists() or not workspace.file.exists():
+    while files.exists(workspace.manifest) or not files.exists(workspace.file):
         before = workspace.fingerprint()
         try:
             contents = workspace.contents()
@@ -171,11 +180,11 @@ def _read(
             # A run that finishes meanwhile takes its journals away; then read its file instead.
             if workspace.fingerprint() != before:
                 continue
-            if str(workspace.folder) not in str(error) or not workspace.file.exists():
+            if str(workspace.folder) not in str(error) or not files.exists(workspace.file):
                 raise
             warnings.warn(f"reading the result file alone, as {error}", stacklevel=3)
             break
-    if not workspace.file.exists():
+    if not files.exists(workspace.file):
         raise InputError(
             f"{workspace.output}: there is no such result file, and no journal of a run"
         )

@@ -39,6 +39,9 @@ zlib: Any = importlib.import_module("isal.isal_zlib" if find_spec("isal") else "
 Arrays = Mapping[str, NDArray[Any]]
 Storable = tuple[Block, int, Goal]  # with the block's number
 
+SUFFIX = ".records"  # of a journal's files
+# Ends a journal that is on the disk for good, so that no reader need check its tail.
+SEAL = b"gTASEP\x00\xff"
 MARK = b"gTASEP\x00"  # A record of any version starts so.
 _MAGIC = MARK + b"\x03"
 # Enough to read a header, of any version, whose key has room for many more parameters.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import functools
+import traceback
 import warnings
 import zlib
 from collections import defaultdict
@@ -22,7 +23,7 @@ from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, PointResult, Results
 from gtasep_mpi.results.parts import with_runs
 from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, Table, point_of, widened
-from gtasep_mpi.storage import FORMAT_VERSION, scan
+from gtasep_mpi.storage import FORMAT_VERSION, files, scan
 from gtasep_mpi.storage.fetching import FromFile
 from gtasep_mpi.storage.later_scalars import fill_in_scalars
 from gtasep_mpi.storage.layout import FORMAT_NAME, checksum, row_checksums
@@ -63,8 +64,15 @@ def _opened(path: Path) -> Iterator[Any]:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+            raise files.cannot_read(path, error) from None
+        if isinstance(error, KeyError) and not _comes_from_h5py(error):
+            raise  # A fault of this program, and no reason to distrust the file.
         raise damaged(path, error) from None
+
+
+def _comes_from_h5py(error: Exception) -> bool:
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return str(frame.f_globals.get("__name__")).startswith("h5py")
 
 
 def _config(file: Any) -> str:
@@ -72,6 +80,11 @@ def _config(file: Any) -> str:
     if zlib.crc32(text) != file.attrs["config_crc"]:
         raise ValueError("wrong checksum of the config")
     return text.decode()
+
+
+def read_config(path: Path) -> str:
+    with _opened(path) as file:
+        return _config(file)
 
 
 def read_bonds(path: Path) -> Bonds | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -17,8 +18,8 @@ from gtasep_mpi.model.observables import CURVES
 from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import given_bonds, holds_curve, pooled_streams, records_of, tables_of
 from gtasep_mpi.statistics.columns import curve_row, curves_in, widened
+from gtasep_mpi.storage import files, read_back
 from gtasep_mpi.storage.fetching import hold_what_was_loaded_from
-from gtasep_mpi.storage.journal import cannot_write
 from gtasep_mpi.storage.layout import attributes, datasets, point_bytes
 from gtasep_mpi.storage.shares import in_chunks
 from gtasep_mpi.storage.writer import Draft, Layout
@@ -26,9 +27,9 @@ from gtasep_mpi.storage.writer import Draft, Layout
 
 def save(results: Results, name: str, overwrite: bool) -> None:
     path = Path(os.path.realpath(expanded(name)))
-    if Path(f"{path}.journal").exists():
+    if files.exists(f"{path}.journal"):
         raise InputError(f"{name} belongs to an unfinished run; choose another name")
-    if path.exists() and not (overwrite and path.is_file()):
+    if (found := files.status(path)) and not (overwrite and stat.S_ISREG(found.st_mode)):
         raise InputError(f"{name} exists; choose another name, or pass overwrite=True")
     if not len(results):
         raise InputError("there are no points to save")
@@ -36,15 +37,12 @@ def save(results: Results, name: str, overwrite: bool) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _write(results, draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
         hold_what_was_loaded_from(path)
-        draft.replace(path)
+        files.replace(draft, path, require_claim=lambda: None)  # No job is at work on it.
     except OSError as error:
-        raise cannot_write(path, error) from None
+        raise files.cannot_write(path, error) from None
     finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        files.discard_draft(draft)
 
 
 def _write(results: Results, draft: Path) -> None:
@@ -54,14 +52,19 @@ def _write(results: Results, draft: Path) -> None:
     starts = _starts(points, names, map(len, records))
     facts = attributes(config, False) | ({} if results.complete else {"complete": False})
     layout = Layout(str(draft), False, facts, config, given_bonds(results), kinds, starts[-1])
+    pieces: list[read_back.Piece] = []
     with contextlib.closing(Draft(layout)) as file:
         file.create()
         pairs = zip(_tables(points, names, starts), records, strict=True)
         contents = (item for tables, raw in pairs for item in (*tables.items(), ("records", raw)))
         for chunk in in_chunks(contents, starts[0], kinds):
             file.put(chunk)
+            pieces += read_back.pieces_of(chunk, layout)
         _add_streams(file, "pooled", points)
         _add_runs(file, points)
+    spans = read_back.spans_of(pieces, layout, file.added)
+    if spans is None or not all(read_back.are_sound(spans, layout.path)):
+        raise OSError(files.UNSOUND)
 
 
 def _add_runs(file: Draft, points: Sequence[PointResult]) -> None:

@@ -6,12 +6,25 @@ import mmap
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Finished, Goal, Stored, StoredWork
-from gtasep_mpi.storage import records
-from gtasep_mpi.storage.journal import SEAL, SUFFIX
+from gtasep_mpi.storage import files, records
+from gtasep_mpi.storage.records import SEAL, SUFFIX
+
+
+class Scanned(NamedTuple):
+    """Of one journal."""
+
+    records: list[Finished]
+    size: int
+    is_sealed: bool
+
+    def is_current(self, path: Path) -> bool:
+        found = None if self.is_sealed else files.status(path)
+        return self.is_sealed or (found is not None and found.st_size == self.size)
 
 
 def damaged_at(path: str | Path, offset: int) -> StorageError:
@@ -33,9 +46,9 @@ def scan_range(path: Path, work: StoredWork, start: int, end: int) -> None:
         raise damaged_at(path, start)
 
 
-def scan_journals(paths: Sequence[Path]) -> list[list[Finished] | None]:
+def scan_journals(paths: Sequence[Path]) -> list[Scanned | None]:
     """The records in each, or None for one that is gone."""
-    found: list[list[Finished] | None] = []
+    found: list[Scanned | None] = []
     for path in paths:
         try:
             found.append(_scan_journal(path))
@@ -46,20 +59,20 @@ def scan_journals(paths: Sequence[Path]) -> list[list[Finished] | None]:
     return found
 
 
-def _scan_journal(path: Path) -> list[Finished]:
+def _scan_journal(path: Path) -> Scanned:
     """A bad last record is a write cut short, and is ignored. An earlier one is damage."""
     with path.open("rb", buffering=0) as file:
         size = os.fstat(file.fileno()).st_size
         found = list(_headers(file.fileno(), str(path), 0, size))
         offset = sum(each.stored.size for each in found)
-        if os.pread(file.fileno(), len(SEAL) + 1, offset) != SEAL:
+        if not (is_sealed := os.pread(file.fileno(), len(SEAL) + 1, offset) == SEAL):
             if offset < size and _has_a_later_header(file.fileno(), offset, size):
                 raise damaged_at(path, offset)
             if found:
                 last = found[-1].stored
                 if not records.is_whole(os.pread(file.fileno(), last.size, last.offset)):
                     found.pop()
-    return found
+    return Scanned(found, size, is_sealed)
 
 
 def keep(work: StoredWork, point: Point, number: int, stored: Stored) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import errno
 import json
 import operator
 import os
-import shutil
 import stat
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,8 +23,12 @@ from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import StoredWork
-from gtasep_mpi.storage import FORMAT_VERSION, journal, lock, result_file, scan
+from gtasep_mpi.storage import FORMAT_VERSION, files, journal, lock, result_file, scan
+from gtasep_mpi.storage.records import SUFFIX
 from gtasep_mpi.storage.source import Source
+
+_DRAFT = ".partial"
+_MOST_PASSES = 100
 
 # Applies a function to a list, perhaps in parts on other ranks.
 ShareOut = Callable[[Callable[[Sequence[Any]], list[Any]], Sequence[Any]], list[Any]]
@@ -83,7 +87,7 @@ class Workspace:
         self.file = Path(os.path.realpath(self.output))
         self.folder = self.file.with_name(f"{self.file.name}.journal")
         self.manifest = self.folder / "manifest.json"
-        self.lock = self.folder / "lock"
+        self.lock = self.folder / lock.NAME
         self.mpio_was_tried = self.folder / "mpio-tried"
         self.rounds = self.folder / "rounds.json"
 
@@ -99,21 +103,27 @@ class Workspace:
                     lock.exclusive(self.lock, self.output, stale_after, on_loss)
                 )
             except OSError as error:
-                if error.errno in journal.NO_ROOM:
-                    raise journal.cannot_write(self.folder, error) from None
+                if error.errno in (*files.NO_ROOM, errno.EIO, errno.ESTALE):
+                    raise files.cannot_write(self.folder, error) from None
                 raise InputError(f"cannot write beside {self.output}: {error.strerror}") from None
             yield claim
 
     def contents(self, share_out: ShareOut = operator.call) -> Contents:
         self._refuse_folder()
         return Contents(
-            self._written() if self.file.exists() else None, self._journalled(share_out)
+            self._written() if files.exists(self.file) else None, self._journalled(share_out)
         )
 
-    def stored_bonds(self) -> Bonds | None:
+    def is_only_claimed(self) -> bool:
+        return files.exists(self.folder) and not (files.exists(self.file) or self._files(SUFFIX))
+
+    def stored_bonds(self) -> tuple[str, Bonds | None]:
+        """And the config that named them."""
         if manifest := self._manifest():
-            return _bonds_from(manifest.bonds)
-        return result_file.read_bonds(self.file) if self.file.is_file() else None
+            return manifest.config, _bonds_from(manifest.bonds)
+        if (found := files.status(self.file)) and stat.S_ISREG(found.st_mode):
+            return result_file.read_config(self.file), result_file.read_bonds(self.file)
+        return "", None
 
     def work_for(self, sweep: Sweep, share_out: ShareOut = operator.call) -> tuple[Sweep, Contents]:
         """The sweep to run for this config, and the stored work, if that may be continued."""
@@ -133,66 +143,59 @@ class Workspace:
     def begin(self, sweep: Sweep, claim: lock.Claim) -> None:
         """Note which sweep the journals belong to, and whose they are."""
         claim.require()
-        if self.file.exists() and not self.file.stat().st_mode & stat.S_IWUSR:
+        if (found := files.status(self.file)) and not found.st_mode & stat.S_IWUSR:
             raise InputError(f"{self.output} is read-only; make it writable to extend it")
-        own = self.journals()
-        manifest = {"format_version": FORMAT_VERSION, "stream_version": STREAM_VERSION}
-        jobs = sorted({claim.name, *map(journal.job_of, own)})
+        # Both from one listing, so that no file is litter for want of having been seen.
+        present, before = self._files(SUFFIX, _DRAFT), self._manifest()
+        own = _counted(present, before) if before else []
+        files.remove(sorted(set(present) - set(own)), claim.require)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "stream_version": STREAM_VERSION,
+            "jobs": sorted({claim.name, *map(journal.job_of, own)}),
+            "config": sweep.text,
+            "bonds": base64.b64encode(sweep.bonds).decode(),
+        }
         draft = self.draft(claim, "manifest")
-        try:
-            for path in set(self._files(f"*{journal.SUFFIX}", "*.partial")) - set(own):
-                path.unlink(missing_ok=True)
-            sources = {"config": sweep.text, "bonds": base64.b64encode(sweep.bonds).decode()}
-            draft.write_text(json.dumps({**manifest, "jobs": jobs, **sources}))
-            _replace_durably(draft, self.manifest, claim)
-        except OSError as error:
-            raise journal.cannot_write(self.manifest, error) from None
+        files.write_checked(draft, 0, [json.dumps(manifest).encode()], sync=False)
+        files.replace(draft, self.manifest, claim.require)
 
     def draft(self, claim: lock.Claim, name: str) -> Path:
-        return self.folder / f"{name}-{claim.name}.partial"
+        return self.folder / f"{name}-{claim.name}{_DRAFT}"
 
     def publish(self, draft: Path, claim: lock.Claim) -> None:
-        try:
-            with contextlib.suppress(OSError):  # An extended file stays as private as it was.
-                shutil.copymode(self.file, draft)
-            _replace_durably(draft, self.file, claim)
-        except OSError as error:
-            raise journal.cannot_write(self.output, error) from None
+        if found := files.status(self.file):  # An extended file stays as private as it was.
+            with contextlib.suppress(OSError):  # Not every file system has permissions.
+                draft.chmod(stat.S_IMODE(found.st_mode))
+        files.replace(draft, self.file, claim.require)
 
     def discard_journals(self, claim: lock.Claim) -> None:
-        claim.require()
+        """Once the result file holds all their work."""
+        if superseded := self._files(SUFFIX, _DRAFT):
+            # The job that put the file in place may have ended before it was on the disk.
+            files.sync(self.file)
+            files.sync_folder(self.file.parent)
         # The manifest first: what is left without it, beside a result file, is known as litter.
-        for path in (self.manifest, self.mpio_was_tried, self.rounds):
-            path.unlink(missing_ok=True)
-        for path in self._files(f"*{journal.SUFFIX}", "*.partial"):
-            path.unlink(missing_ok=True)
+        files.remove([self.manifest, self.mpio_was_tried, self.rounds, *superseded], claim.require)
 
     def _refuse_folder(self) -> None:
-        if os.path.exists(self.file) and not self.file.is_file():
+        if (found := files.status(self.file)) and not stat.S_ISREG(found.st_mode):
             raise InputError(f"{self.output} is not a file; name the result file, such as sweep.h5")
 
     def _remove_folder_if_empty(self) -> None:
         with contextlib.suppress(OSError):
             self.folder.rmdir()
 
-    def _files(self, *patterns: str) -> list[Path]:
-        return sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+    def _files(self, *suffixes: str) -> list[Path]:
+        return [path for path in files.listing(self.folder) if path.suffix in suffixes]
 
     def journals(self) -> list[Path]:
-        """Not those that a job which had lost the lock went on to write."""
-        return self._listed(manifest) if (manifest := self._manifest()) else []
-
-    def _listed(self, manifest: Manifest) -> list[Path]:
-        found = self._files(f"*{journal.SUFFIX}")
-        return [p for p in found if manifest.jobs is None or journal.job_of(p) in manifest.jobs]
+        return _counted(self._files(SUFFIX), manifest) if (manifest := self._manifest()) else []
 
     def fingerprint(self) -> list[object]:
         """Changes when a run replaces or removes something, but not when it appends."""
-        marks: list[object] = []
-        for path in (self.file, self.manifest):
-            with contextlib.suppress(FileNotFoundError):
-                marks.append((path, path.stat().st_mtime_ns))
-        return marks
+        found = map(files.status, (self.file, self.manifest))
+        return [each and each.st_mtime_ns for each in found]
 
     def _written(self) -> Holding:
         text, stream_version, is_complete, records = result_file.read_continuation(self.file)
@@ -209,19 +212,28 @@ class Workspace:
             manifest.config, f"the config in {self.manifest}", _bonds_from(manifest.bonds)
         )
         work: StoredWork = {}
-        seen: set[Path] = set()
-        while paths := [path for path in self._listed(manifest) if path not in seen]:
-            seen.update(paths)
-            vanished = False
-            for path, found in zip(paths, share_out(scan.scan_journals, paths), strict=True):
-                if found is None:  # Perhaps only to another node's eyes.
-                    (found,) = scan.scan_journals([path])
-                vanished |= found is None  # A live job has put newer records elsewhere.
-                for each in found or ():
-                    scan.keep(work, *each)
-            if not vanished:
-                break
+        for scanned in self._scanned(manifest, share_out):
+            for found in scanned.records:
+                scan.keep(work, *found)
         return Holding(sweep, work, manifest.stream_version)
+
+    def _scanned(self, manifest: Manifest, share_out: ShareOut) -> list[scan.Scanned]:
+        """All journals, from a pass in which none vanished.
+
+        A live job removes one only after it has copied its records, perhaps into a journal that
+        was scanned already. So a later pass takes again those that have grown.
+        """
+        known: dict[Path, scan.Scanned | None] = {}
+        for _ in range(_MOST_PASSES):
+            # Twice, as a listing can miss both a file that comes and one that goes meanwhile.
+            paths = _counted(sorted({*self._files(SUFFIX), *self._files(SUFFIX)}), manifest)
+            stale = [p for p in paths if not ((had := known.get(p)) and had.is_current(p))]
+            for path, found in zip(stale, share_out(scan.scan_journals, stale), strict=True):
+                # It may be gone only to another node's eyes.
+                known[path] = found or scan.scan_journals([path])[0]
+            if len(scanned := [found for path in paths if (found := known[path])]) == len(paths):
+                return scanned
+        raise StorageError(f"{self.folder} lists journals that cannot be opened; try again")
 
     def _manifest(self) -> Manifest | None:
         try:
@@ -233,8 +245,10 @@ class Workspace:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
             missing = isinstance(error, FileNotFoundError | NotADirectoryError)
-            if missing and (self.file.exists() or not self._files(f"*{journal.SUFFIX}")):
+            if missing and (files.exists(self.file) or not self._files(SUFFIX)):
                 return None
+            if isinstance(error, OSError) and not missing:
+                raise StorageError(f"cannot read {self.manifest}: {error.strerror}") from None
             raise StorageError(
                 f"{self.manifest} is missing or damaged ({error}). Nothing has been changed; "
                 f"restore it, or remove {self.folder} to recompute what that holds"
@@ -245,9 +259,7 @@ def _bonds_from(values: bytes) -> Bonds | None:
     return Bonds.of(values) if values else None
 
 
-def _replace_durably(draft: Path, target: Path, claim: lock.Claim) -> None:
-    with draft.open("rb+") as file:
-        os.fsync(file.fileno())
-    claim.require()
-    draft.replace(target)
-    journal.sync_folder(target.parent)
+def _counted(paths: list[Path], manifest: Manifest) -> list[Path]:
+    """The journals, but not those that a job which had lost the lock went on to write."""
+    journals = [path for path in paths if path.suffix == SUFFIX]
+    return [x for x in journals if manifest.jobs is None or journal.job_of(x) in manifest.jobs]

@@ -77,6 +77,7 @@ class Draft:
             self._file = h5py.File(self._raw, "w")
         self._layout, self._first = layout, not communicator or communicator.rank == 0
         self._datasets: list[Any] = []
+        self.added: dict[str, np.ndarray] = {}
 
     def create(self) -> None:
         self._datasets = _create(self._file, self._layout, self._first)
@@ -87,7 +88,7 @@ class Draft:
                 dataset[start : start + len(rows)] = rows
 
     def add(self, name: str, rows: np.ndarray) -> None:
-        self._file[name] = rows
+        self._file[name] = self.added[name] = rows
 
     def close(self) -> None:
         with self._raw or contextlib.nullcontext(), self._file:

@@ -13,7 +13,14 @@ from gtasep_mpi.analysis.finite_size.cuts import cuts_of
 from gtasep_mpi.analysis.finite_size.plane import Plane, critical_interval
 from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData
 from gtasep_mpi.analysis.fitting.significance import SURE
-from gtasep_mpi.analysis.slices import RATES, constants, grid, require_a_scaling_form, require_only
+from gtasep_mpi.analysis.slices import (
+    RATES,
+    constants,
+    grid,
+    known_of_all,
+    require_a_scaling_form,
+    require_only,
+)
 from gtasep_mpi.results import Results
 
 UNDECIDED = "undecided"
@@ -58,7 +65,8 @@ def phase_diagram(results: Results) -> PhaseDiagram:
     """Name the phase of each point of a grid, from the data alone.
 
     A point is MC if both rates are surely above their critical values. If one is surely below,
-    the end that allows the smaller current sets the phase, and equal currents mean coexistence.
+    the end that allows the smaller current sets the phase, and equal currents at equal
+    rates mean coexistence under the paper's `refill`.
     At p_m = 1, LD and HD are MP and MP+CF, and a chain that is always full is CF.
 
     Args:
@@ -105,6 +113,9 @@ def diagram_of(plane: Plane) -> PhaseDiagram:
         phase[np.logical_and.outer(alpha <= entering.low, beta > leaving.high)] = "LD"
         phase[np.logical_and.outer(alpha > entering.high, beta <= leaving.low)] = "HD"
         phase[free] = "MC"
+    # Currents that agree within their noise may still differ, unless the two ends are alike.
+    alike = np.equal.outer(alpha, beta) & known_of_all(cells).has_the_papers_entrance
+    phase[(phase == "coexistence") & ~alike] = UNDECIDED
     converged = cells["converged"][at]
     phase[~converged] = UNDECIDED
     return PhaseDiagram(constants(cells), alpha, beta, phase, converged, _regions(phase, cells, at))
@@ -128,8 +139,7 @@ def _limiting_end(current: Floats, error: Floats, names: tuple[str, str]) -> Nam
         rising_beta > math.sqrt(2) * SURE * error[:, -1:],
         rising_alpha > math.sqrt(2) * SURE * error[-1:],
     )
-    # Equal currents are no coexistence if neither end holds them below the highest of the grid.
-    level = (np.abs(entering - leaving) <= noise) & (entering < current[-1, -1] - noise)
+    level = np.abs(entering - leaving) <= noise
     names_by_case = {
         names[0]: (entering < leaving - noise) & ~open_beta,
         names[1]: (leaving < entering - noise) & ~open_alpha,

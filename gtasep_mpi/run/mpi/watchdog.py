@@ -20,7 +20,6 @@ _SILENCE_WHEN_STOPPING = 0.15
 _TO_SAVE = 0.25
 _TO_END_AFTER_A_LOSS = 0.6
 _STUCK_IN_A_LIBRARY = 1.5
-_BEFORE_THE_STACKS = 0.9
 _LEAST_PATIENCE_TO_SAVE = 20.0  # The news must travel, and a slice must end.
 _TICKS = 120
 _SECONDS_TO_END = 25.0  # Slurm kills 30 s after its SIGTERM.
@@ -44,7 +43,6 @@ class Watchdog:
         self._troubled_since: float | None = None
         self._stop: StopRequest | None = None
         self._ended = threading.Event()
-        self._alarm, self._alarm_is_fatal = threading.Lock(), False
         self._ranks: dict[str, float] = {}
         self._threads: dict[int, float] = {}
 
@@ -54,7 +52,6 @@ class Watchdog:
 
     def end(self) -> None:
         self._ended.set()
-        self._cancel_the_alarm()
 
     def must_stop(self) -> bool:
         return bool(self.loss) or (self._stop is not None and self._stop.signalled())
@@ -91,32 +88,24 @@ class Watchdog:
 
     @contextlib.contextmanager
     def holding_the_interpreter(self) -> Iterator[None]:
-        """Around a call that can hang without letting any Python thread run."""
-        self._set_the_alarm(fatal=True)
+        """Around a call that can hang without letting any Python thread run.
+
+        The alarm needs no interpreter, but it also counts the time that a job is suspended. So it
+        is set for nothing else.
+        """
+        seconds = self.patience * _STUCK_IN_A_LIBRARY
+        with contextlib.suppress(RuntimeError):  # It could not start its thread.
+            faulthandler.dump_traceback_later(seconds, exit=True, file=2)
         try:
             yield
         finally:
-            self._cancel_the_alarm()
-
-    def _set_the_alarm(self, fatal: bool = False) -> None:
-        """Unless set anew in time, it prints every thread's stack. It needs no interpreter."""
-        with self._alarm, contextlib.suppress(RuntimeError):  # It could not start its thread.
-            if fatal or not (self._alarm_is_fatal or self._ended.is_set()):
-                seconds = self.patience * (_STUCK_IN_A_LIBRARY if fatal else _BEFORE_THE_STACKS)
-                faulthandler.dump_traceback_later(seconds, exit=fatal, file=2)
-                self._alarm_is_fatal = fatal
-
-    def _cancel_the_alarm(self) -> None:
-        with self._alarm:
             faulthandler.cancel_dump_traceback_later()
-            self._alarm_is_fatal = False
 
     def _run(self, stop: StopRequest) -> None:
         tick = min(self.patience / _TICKS, 0.5)
         lost_at = stopped_at = None
         while not self._ended.wait(tick):
             self._now += tick
-            self._set_the_alarm()
             if stopped_at is None and stop.reason():
                 stopped_at = self._now
             self._look(_SILENCE_WHEN_STOPPING if stopped_at else 1.0)

@@ -21,6 +21,7 @@ from truth import NO_SUCH_THING, At, Oracle, OutOfReach, Truth
 
 from gtasep_mpi import Results, analysis, load, simulate, theory
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.errors import InputError
 
 RATES = ("alpha", "beta")
@@ -223,19 +224,21 @@ def results_of(config: Config, output: Path) -> Results:
 
 
 def study(draw: int, numbers: range, folder: Path) -> None:
-    tally, silent, no_summary = Tally(), 0, 0
+    tally, sweeps, silent = Tally(), Counter[bool](), Counter[bool]()
     for number in numbers:
         config = any_sweep(draw, number)
         results = results_of(config, folder / f"any-{draw}-{number}.h5")
         referee = Referee(config, results, folder / "truths")
         claims = list(referee.claims(*any_observable(draw, number)))
-        silent += not claims
-        no_summary += not referee.analysis.summary
+        has_sizes = len(set(results["L"])) >= LEAST_SIZES
+        sweeps[has_sizes] += 1
+        silent[has_sizes] += not claims
         for claim in claims:
             if trouble := tally.add(claim):
                 print(f"sweep {number}: {claim.text} {trouble}", flush=True)
     print(tally)
-    print(f"{silent} of {len(numbers)} sweeps get no answer at all; {no_summary} no summary")
+    print(f"No answer: {silent[True]} of {sweeps[True]} sweeps with {LEAST_SIZES} sizes or more,")
+    print(f"and {silent[False]} of {sweeps[False]} with fewer")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
-# A small phase diagram, a cut that locates a transition, and the maximal current at several lengths.
-# It takes seconds.
+# A small phase diagram, two cuts that locate its triple point, and the maximal current at several
+# lengths. It takes seconds.
 p: 0.6
 p_m: 0.9
 L: 200

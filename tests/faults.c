@@ -61,6 +61,10 @@ static char *spoilt(int inside, const void *bytes, size_t size) {
 
 ON_A_PATH(stat64, (const char *path, struct stat64 *found), (path, found))
 ON_A_PATH(lstat64, (const char *path, struct stat64 *found), (path, found))
+/* A Python that was built for an older glibc, as conda's is, calls these instead. */
+ON_A_PATH(__xstat64, (int version, const char *path, struct stat64 *found), (version, path, found))
+ON_A_PATH(__lxstat64, (int version, const char *path, struct stat64 *found), (version, path, found))
+ON_A_FILE(int, __fxstat64, (int version, int file, struct stat64 *found), (version, file, found))
 ON_A_PATH(access, (const char *path, int mode), (path, mode))
 ON_A_PATH(mkdir, (const char *path, mode_t mode), (path, mode))
 ON_A_PATH(chmod, (const char *path, mode_t mode), (path, mode))

@@ -34,7 +34,7 @@ from gtasep_mpi.storage import journal
 from gtasep_mpi.storage.source import Source
 from gtasep_mpi.storage.workspace import Workspace
 
-LOST_BYTES = 0
+LOST_BYTES, FAILED = 0, "failed"
 WORDS = 1000  # in a slice, which gives a point a few of them
 WORKERS = 4  # They mostly wait.
 ERRORS = (errno.EIO, errno.ESTALE, errno.ENOSPC)
@@ -125,14 +125,15 @@ def saved(folder):
 
 
 def trial(start, phase, straight, turn, error):
-    """Returns the exit code, or None if the run made fewer calls this time."""
+    """Returns the exit code; FAILED; or None if the run made fewer calls this time."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copytree(start / "work", folder / "work")
         clocks, rows = saved(folder)
         code, printed, plan = run(folder, phase, turn, error)
         try:
-            assert code in (0, 1, 2, 75) and "Traceback" not in printed
+            # A failing disk is no bad input.
+            assert code in (0, 1, 75, phase.code) and "Traceback" not in printed
             clocks_after, rows_after = saved(folder)
             assert all(clocks_after[block] >= clock for block, clock in clocks.items())
             assert all(rows_after.get(key, row) == row for key, row in rows.items())
@@ -142,10 +143,23 @@ def trial(start, phase, straight, turn, error):
                 assert contents(output_in(folder)) == straight
             assert run(folder, phase._replace(slices=0))[0] == (2 if phase.code == 2 else 0)
             assert contents(output_in(folder)) == straight
-        except Exception as failure:
+        except Exception:
             cause = errno.errorcode.get(error, "lost bytes")
-            raise AssertionError(f"{phase.name}, {cause} at {turn}: {code} {printed}") from failure
+            print(f"{phase.name}, {cause} at {turn}: exit {code}", printed, sep="\n")
+            print(traceback.format_exc(), flush=True)
+            return FAILED
         return code if plan.planted else None
+
+
+def require_that_calls_are_seen(folder):
+    """Another Python may reach the system by names that `faults.c` lacks."""
+    plan, library, path = Plan(), ctypes.CDLL(None), folder / "probe"
+    library.plant(ctypes.byref(plan), bytes(folder))
+    for call in (path.touch, path.stat, path.read_bytes, lambda: os.listdir(folder), path.unlink):
+        before = plan.calls
+        call()
+        assert plan.calls > before, call
+    library.plant(None, b"")
 
 
 def campaign(sample):
@@ -153,6 +167,7 @@ def campaign(sample):
     simulate(**SWEEP, threads=1)  # Loads the kernel and SciPy, once for all forks.
     trials, compacted = [], False
     with tempfile.TemporaryDirectory() as name:
+        require_that_calls_are_seen(Path(name))
         live = Path(name) / "live"
         (live / "work").mkdir(parents=True)
         for number, phase in enumerate(PHASES):
@@ -175,6 +190,7 @@ def campaign(sample):
             trials = draw.sample(losing, sample // 4) + draw.sample(trials, sample - sample // 4)
         with multiprocessing.get_context("fork").Pool(WORKERS) as pool:
             codes = Counter(pool.starmap(trial, trials, chunksize=1))
+    assert not codes[FAILED], codes
     unplanted = codes.pop(None, 0)
     print(f"{codes.total()} faults planted and no work lost; exit codes: {dict(codes)}")
     print(f"{unplanted} more runs ended before their fault's turn")

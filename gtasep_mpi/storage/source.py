@@ -129,4 +129,5 @@ class _OpenFiles:
 
     def close(self) -> None:
         while self._descriptors:
-            os.close(self._descriptors.popitem()[1])
+            with contextlib.suppress(OSError):  # Nothing was written, so nothing can be lost.
+                os.close(self._descriptors.popitem()[1])

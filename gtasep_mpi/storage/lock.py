@@ -187,7 +187,9 @@ def _take(path: Path, stale_after: float) -> Claim | None:
         _beat(claim, 0)
         # Two jobs that start together on different hosts both get this far; the later writer stays.
         time.sleep(0.05 if locks_work else 1)
-        if holder(path).get("claim") not in (claim.name, UNREADABLE):
+        if not (found := holder(path, strict=True)) and claim.is_in_place():
+            raise files.cannot_write(path, OSError(files.UNSOUND))
+        if found.get("claim") not in (claim.name, UNREADABLE):
             return None
         unless_taken.pop_all()
     return claim

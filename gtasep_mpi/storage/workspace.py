@@ -98,7 +98,8 @@ class Workspace:
         with contextlib.ExitStack() as stack:
             stack.callback(self._remove_folder_if_empty)
             try:
-                self.folder.mkdir(parents=True, exist_ok=True)
+                if not files.exists(self.folder):
+                    self.folder.mkdir(parents=True, exist_ok=True)
                 claim = stack.enter_context(
                     lock.exclusive(self.lock, self.output, stale_after, on_loss)
                 )

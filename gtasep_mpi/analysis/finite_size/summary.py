@@ -11,7 +11,7 @@ from html import escape
 
 from gtasep_mpi.analysis.closed_forms import of_quantity
 from gtasep_mpi.analysis.finite_size.findings import Finding
-from gtasep_mpi.analysis.slices import Refill, label
+from gtasep_mpi.analysis.slices import RATES, Refill, label
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.wording import html_table
 
@@ -69,7 +69,8 @@ class Summary:
 
     def _names_of(self, found: Finding) -> tuple[str, ...]:
         """Programs written for version 0.3 ask for an uneven chain's bracket as `alpha_c`."""
-        if self._refill is None and found.quantity.startswith(("transition_", "saturation_")):
+        is_uneven = not found.at.keys() <= {"p", "p_m", *RATES}
+        if is_uneven and found.quantity.startswith(("transition_", "saturation_")):
             return found.quantity, f"{found.quantity.partition('_')[2]}_c"
         return (found.quantity,)
 

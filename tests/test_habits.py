@@ -16,7 +16,7 @@ import pytest
 import yaml
 from programs import ROOT, SMALL
 
-from gtasep_mpi import InputError, experiments, load, simulate, theory
+from gtasep_mpi import InputError, StorageError, experiments, load, simulate, theory
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.run import progress
 
@@ -49,7 +49,7 @@ def test_a_file_that_is_open_elsewhere_or_unreadable_is_not_called_damaged(tmp_p
         raise OSError(errno.EIO, os.strerror(errno.EIO))
 
     monkeypatch.setattr(h5py, "File", refuse)
-    with pytest.raises(InputError, match=r"cannot read .* Input/output error"):
+    with pytest.raises(StorageError, match=r"cannot read .* Input/output error"):
         load(path)
 
 

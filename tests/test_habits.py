@@ -73,6 +73,7 @@ def test_commands_are_quiet_and_work_under_the_users_settings(tmp_path, gtasep):
     settings = {
         "MPLBACKEND": "module://matplotlib_inline_of_another_venv",
         "PYTHONIOENCODING": "ascii",
+        "TQDM_DISABLE": "1",  # On a busy machine a progress bar would show.
     }
     assert "NUMBA_DISABLE_JIT" in gtasep("run", "t.yaml", expect=2, NUMBA_DISABLE_JIT="1")
     assert not (tmp_path / "t.h5.journal").exists()

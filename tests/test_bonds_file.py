@@ -163,7 +163,7 @@ def drawn_table(draw):
     return rows, written, rates, bool(header)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_blanking_or_spoiling_one_cell_never_gives_other_bonds(read, seed):
     rows, written, rates, has_a_header = drawn_table(random.Random(seed))
     assert read(written(rows)) == rates

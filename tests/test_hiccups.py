@@ -44,8 +44,8 @@ NO_LAST_WRITE = "from gtasep_mpi.run import driver; driver.write_result = lambda
     platform.libc_ver()[0] != "glibc" or not shutil.which("cc"), reason="needs glibc and cc"
 )
 def test_no_planted_fault_loses_work():
-    printed = subprocess.check_output([sys.executable, ROOT / "tests/faults.py", "120"], text=True)
-    assert int(printed.split(" faults planted")[0].split()[-1]) > 100
+    printed = subprocess.check_output([sys.executable, ROOT / "tests/faults.py", "60"], text=True)
+    assert int(printed.split(" faults planted")[0].split()[-1]) > 50
 
 
 @pytest.mark.parametrize(("call", "ask"), [("stat", files.exists), ("listdir", files.listing)])

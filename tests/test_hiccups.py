@@ -183,7 +183,12 @@ def test_a_damaged_cache_is_rebuilt_and_kept(tmp_path):
 
 
 def test_ctrl_c_ends_the_first_simulate_while_it_compiles(tmp_path):
-    program = "import gtasep_mpi; gtasep_mpi.simulate(p=1, p_m=1, L=9, alpha=1, beta=1)"
+    program = (
+        "import signal, gtasep_mpi\n"
+        # A shell's background jobs, and so their children, start with Ctrl-C ignored.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "gtasep_mpi.simulate(p=1, p_m=1, L=9, alpha=1, beta=1)"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     with subprocess.Popen(
         [sys.executable, "-c", program], env=environment, stderr=subprocess.PIPE, text=True

@@ -16,7 +16,8 @@ from numpy.random import Generator
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import DEFAULT_CURVES, OBSERVABLES, SCALARS
+from gtasep_mpi.model.catalogue import BUILT_IN
+from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
 from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS, Parameter
 
 Config = dict[str, Any]
@@ -40,7 +41,7 @@ def any_sweep(draw: int, number: int) -> Config:
 def any_observable(draw: int, number: int) -> tuple[str, float | None]:
     """What `scaling` is asked to extrapolate, and with which exponent."""
     random = np.random.default_rng([draw, number, 7])
-    return _one_of(random, OBSERVABLES), _one_of(random, [1.0, 1.0, 1.0, 0.5, None])
+    return _one_of(random, BUILT_IN.fitted), _one_of(random, [1.0, 1.0, 1.0, 0.5, None])
 
 
 def uneven_point(draw: int, number: int) -> Config:
@@ -163,6 +164,9 @@ _KEYS: dict[str, Callable[[Generator, Config], Any]] = {
     "estimator": _sometimes(0.3, "controlled"),
     "correlations": _sometimes(0.1, 5),
     "curves": _curves,
+    # Nothing is claimed of a user's code, so there is nothing to referee.
+    "observables": lambda *_: None,
+    "rule": lambda *_: None,
 }
 
 

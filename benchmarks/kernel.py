@@ -31,7 +31,7 @@ from gtasep_mpi.config.sweep import Effort
 from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import start_block
 from gtasep_mpi.kernel.compiler import CPU_NAME
-from gtasep_mpi.kernel.counts import EXITS, STEPS, no_counts
+from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.draws import room_for_draws, rules_of
 from gtasep_mpi.kernel.random_bits import fill_uniform
 from gtasep_mpi.kernel.stack import Stack, alone
@@ -69,8 +69,7 @@ class Contender:
         return steps * sites / (time.perf_counter() - began)
 
     def current(self) -> float:
-        totals = self.block.counts.series.sum(axis=(0, 2))
-        return float(totals[EXITS] / totals[STEPS])
+        return float(self.block.counts["exits"].sum() / self.block.counts["steps"].sum())
 
     def bits_a_site(self) -> float:
         rules, draws = rules_of(self.block.point), room_for_draws(self.block.point)

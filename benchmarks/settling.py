@@ -27,7 +27,7 @@ def by_replica(point: PointResult) -> NDArray[np.float64]:
     stored, profiles = records_of(point), []
     while stored:
         size = records.whole_header(stored).size
-        profiles.append(records.decode_block(stored[:size]).counts.profile / point.samples)
+        profiles.append(records.decode_block(stored[:size]).counts["profile"] / point.samples)
         stored = stored[size:]
     quarters = [quarter.mean(axis=0) for quarter in np.array_split(np.hstack(profiles), 4)]
     return np.array([point.replica_values["current"], *quarters])

@@ -19,7 +19,7 @@ from scipy.optimize import brentq
 
 from gtasep_mpi import simulate, theory
 from gtasep_mpi.analysis.finite_size.scaling_functions import excess_current
-from gtasep_mpi.model.observables import OBSERVABLES
+from gtasep_mpi.model.catalogue import BUILT_IN
 
 At = dict[str, Any]  # a point's parameters, as a config spells them, without L
 
@@ -132,7 +132,7 @@ class Oracle:
         name = hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:20]
         if not (file := self.folder / f"{name}.json").exists():
             point = simulate(**config, curves=[], progress=False).point()
-            found = {n: (getattr(point, n), getattr(point, f"{n}_err")) for n in OBSERVABLES}
+            found = {n: (getattr(point, n), getattr(point, f"{n}_err")) for n in BUILT_IN.fitted}
             verdicts = {"converged": point.converged, "long": point.variance_converged}
             self.folder.mkdir(parents=True, exist_ok=True)
             file.write_text(json.dumps(found | verdicts))

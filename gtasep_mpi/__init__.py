@@ -1,7 +1,7 @@
 """A fast engine for the generalized TASEP.
 
-Public: `simulate`, `load`, `Results`, `PointResult`, the errors, and what `theory`, `analysis` and
-`experiments` list in `__all__`. Everything else is internal.
+Public: the names in `__all__`, here and in `theory`, `analysis` and `experiments`. Everything else
+is internal.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gtasep_mpi.results import PointResult, Results
     from gtasep_mpi.run.in_memory import simulate
     from gtasep_mpi.storage.reader import load
+    from gtasep_mpi.user_code.marks import boolean_rule, loop_rule, observable
 
 __version__ = "0.3.0"
 __all__ = [
@@ -23,7 +24,10 @@ __all__ = [
     "PointResult",
     "Results",
     "StorageError",
+    "boolean_rule",
     "load",
+    "loop_rule",
+    "observable",
     "simulate",
 ]
 
@@ -34,6 +38,7 @@ _HOMES = {
     "Results": "results",
     "load": "storage.reader",
     "simulate": "run.in_memory",
+    **dict.fromkeys(("observable", "loop_rule", "boolean_rule"), "user_code.marks"),
 }
 
 

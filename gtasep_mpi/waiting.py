@@ -1,10 +1,13 @@
-"""A progress bar for calls that can take long. TQDM_DISABLE=1 in the environment hides it."""
+"""Calls that can take long: a progress bar, which TQDM_DISABLE=1 hides, and when to give up."""
 
 from __future__ import annotations
 
+import contextlib
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, TypeVar
+
+from gtasep_mpi.errors import InputError
 
 Item = TypeVar("Item")
 
@@ -35,3 +38,12 @@ def with_progress(items: Collection[Item], what: str) -> Iterator[Item]:
         for item in items:
             yield item
             bar.update()
+
+
+def patience_from(environment: Mapping[str, str]) -> float:
+    """The seconds after which a silent rank, thread or step of a rule is given up."""
+    text = environment.get("GTASEP_PATIENCE", "60")
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 1e6:
+            return float(text)
+    raise InputError(f"GTASEP_PATIENCE = {text!r} is not a number of seconds from 1 to a million")

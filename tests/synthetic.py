@@ -5,12 +5,15 @@ import itertools
 
 import numpy as np
 
+from gtasep_mpi.model.catalogue import BUILT_IN
+from gtasep_mpi.model.columns import COLUMNS
 from gtasep_mpi.model.parameters import OPEN
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, REPLICA_ROW, curve_row, widened
+from gtasep_mpi.statistics.columns import curve_row, point_row, replica_row, widened
 from gtasep_mpi.theory import exact
 
 REPLICAS = 32
+POINT_ROW, REPLICA_ROW = point_row(BUILT_IN), replica_row(BUILT_IN)
 FORMAT_2 = COLUMNS[: COLUMNS.index("stream") + 1]
 
 
@@ -31,7 +34,7 @@ def synthetic(generator, observable, points):
     rows["L"], rows["beta"], truth, error = np.transpose(points)
     rows["density"], rows["density_err"] = 1 - rows["beta"], 1e-3
     _observe(generator, rows, replicas, observable, truth, error)
-    details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, curve_row(0)))
+    details = Details(replicas.__getitem__, lambda n: np.zeros(rows["L"][n] + 1, curve_row(())))
     return Results(rows, np.arange(len(rows)), details, "", True)
 
 
@@ -85,7 +88,7 @@ def solved_points(generator, points, error):
         _observe(generator, rows, replicas, name, truth, error * (1 if name == "current" else 20))
 
     def curves(number):
-        table = np.zeros(points[number][0] + 1, curve_row(0))
+        table = np.zeros(points[number][0] + 1, curve_row(()))
         table["profile"][1:], table["profile_err"] = states[number].profile, 20 * error
         return table
 

@@ -135,7 +135,7 @@ def test_nothing_is_known_of_a_parameter_that_nobody_has_declared(monkeypatch):
 
 def test_the_referees_draw_reaches_every_key_and_the_ends_of_the_ranges():
     configs = [any_sweep(0, number) for number in range(150)]
-    assert set().union(*configs) == set(TOP_KEYS) - {"output"}
+    assert set().union(*configs) == set(TOP_KEYS) - {"output", "observables", "rule"}
     points = [x for c in configs for x in parse_config(yaml.safe_dump(c), None).efforts]
     for holds in (lambda x: x.p == 1, lambda x: x.p_m == 0, lambda x: x.p_m in (x.p, 1)):
         assert any(map(holds, points))

@@ -109,7 +109,9 @@ def test_picking_a_cell_shows_the_values_that_load_gives(sweeper):
                 shown = [float(row.get_attribute(f"data-{part}")) for part in ("value", "error")]
                 assert shown == [getattr(point, name), getattr(point, f"{name}_err")]
             for name in ("profile", "clusters", "gaps", "correlation"):
-                y = np.array(page.evaluate(f"document.getElementById('{name}').data[0].y"), float)
+                y = np.array(
+                    page.evaluate(f"document.getElementById('curve-{name}').data[0].y"), float
+                )
                 expected = getattr(point, name)
                 assert np.allclose(np.nan_to_num(y), expected[: len(y)], rtol=3e-5, atol=0)
                 assert not expected[len(y) :].any()

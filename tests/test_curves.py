@@ -6,8 +6,8 @@ from programs import SMALL
 
 from gtasep_mpi import InputError, analysis, load, simulate
 from gtasep_mpi.cli.main import main
+from gtasep_mpi.model.columns import COLUMNS
 from gtasep_mpi.model.observables import DEFAULT_CURVES, with_errors
-from gtasep_mpi.statistics.columns import COLUMNS
 from gtasep_mpi.theory import triple_point
 
 CUT = {"p": 0.6, "p_m": 0.9, "L": [100, 200, 400], "alpha": np.arange(1, 21) / 20, "beta": 0.9}

@@ -129,7 +129,7 @@ def test_records_that_move_into_a_journal_that_was_scanned_are_found(sweeper, mo
 
 def test_a_fault_of_the_reader_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     simulate(**SMALL).save(tmp_path / "x.h5")
-    monkeypatch.setattr(result_file, "fill_in_scalars", lambda rows, stored: {}["squares"])
+    monkeypatch.setattr(result_file, "fill_in_scalars", lambda *_: {}["squares"])
     with pytest.raises(KeyError):
         load(tmp_path / "x.h5")
 

@@ -8,7 +8,7 @@ from scipy import stats
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import pack, start_block, unpack
-from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, PARTS, SAMPLES, no_counts
+from gtasep_mpi.kernel.counts import IN_THE_PARTS, PARTS, no_counts
 from gtasep_mpi.kernel.stack import alone
 from gtasep_mpi.model import rules
 from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
@@ -65,10 +65,8 @@ def assert_follows_the_reference(point, occupation, steps):
     block = start_block(point, 3, 0, pack(occupation))
     block.warmup, block.counts = 0, no_counts(point.L, correlations=70, parts=True)
     group, chains = alone(block), occupation.tolist()
-    totals = np.zeros((5, LANES), int)
-    curves = {
-        name: np.zeros_like(getattr(block.counts, name)) for name in (*DEFAULT_CURVES, "pairs")
-    }
+    totals = np.zeros((2, LANES), int)
+    curves = {name: np.zeros_like(block.counts[name]) for name in (*DEFAULT_CURVES, "pairs")}
     for step in range(steps):
         group.advance(step + 1)
         for lane, was in enumerate(chains):
@@ -77,7 +75,7 @@ def assert_follows_the_reference(point, occupation, steps):
             )
             chains[lane] = now
             clusters = rules.run_lengths(now, True, point.is_ring)
-            totals[[EXITS, PARTICLES], lane] += left, sum(now)
+            totals[:, lane] += left, sum(now)
             curves["profile"][:, lane] += now
             curves["pairs"][:, lane] += pairs_in(now, point.is_ring)[: len(curves["pairs"])]
             np.add.at(curves["clusters"][:, lane], clusters, 1)
@@ -85,14 +83,14 @@ def assert_follows_the_reference(point, occupation, steps):
             curves["largest_cluster"][max(clusters, default=0), lane] += 1
         assert unpack(block.lattice, point.L).tolist() == chains, (point, step)
     for name, expected in curves.items():
-        assert np.array_equal(getattr(block.counts, name), expected), (point, name)
+        assert np.array_equal(block.counts[name], expected), (point, name)
     edges = np.arange(PARTS + 1) * point.L // PARTS
     in_parts = [curves["profile"][a:b].sum(axis=0) for a, b in itertools.pairwise(edges)]
-    assert np.array_equal(block.counts.parts.sum(axis=0), in_parts)
-    series = block.counts.series.sum(axis=0)
-    assert np.array_equal(series[[EXITS, PARTICLES]], totals[[EXITS, PARTICLES]])
+    found = {name: counts.sum(axis=0) for name, counts in block.counts.items()}
+    assert np.array_equal([found[name] for name in IN_THE_PARTS], in_parts)
+    assert np.array_equal([found["exits"], found["particles"]], totals)
     if not point.is_ring:
-        assert np.array_equal(series[HEADS], curves["clusters"].sum(axis=0))
+        assert np.array_equal(found["heads"], curves["clusters"].sum(axis=0))
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
@@ -166,10 +164,8 @@ def test_cutting_a_run_anywhere_changes_nothing(sites):
         alone(cut, 3).advance(until)
     assert np.array_equal(whole.lattice, cut.lattice)
     assert np.array_equal(whole.streams, cut.streams)
-    assert all(map(np.array_equal, whole.counts, cut.counts))
-    assert (
-        whole.counts.series[:, SAMPLES].sum(axis=0).tolist() == [len(range(137, 3000, 3))] * LANES
-    )
+    assert all(np.array_equal(whole.counts[name], cut.counts[name]) for name in whole.counts)
+    assert whole.counts["samples"].sum(axis=0).tolist() == [len(range(137, 3000, 3))] * LANES
 
 
 def test_cluster_sizes_add_up_on_a_million_sites():

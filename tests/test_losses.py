@@ -20,10 +20,10 @@ IMPATIENT = {"GTASEP_PATIENCE": "6"}
 LATER = """
 from gtasep_mpi.kernel.stack import Stack
 advance = Stack.advance
-def then(self, until, slots=None):
+def then(self, *arguments):
     if self.blocks[0].clock > 300_000 and rank == {rank}:
         {action}
-    advance(self, until, slots)
+    advance(self, *arguments)
 Stack.advance = then
 """
 FREEZE = "os.kill(os.getpid(), signal.SIGSTOP)"

@@ -13,14 +13,15 @@ from programs import ROOT
 
 from gtasep_mpi import analysis, load, theory
 from gtasep_mpi.cli.main import main
+from gtasep_mpi.kernel.counts import AT_THE_ENDS, BINNED, SITE_COUNTS, CurveCounts
 from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.storage.source import Source
 from gtasep_mpi.storage.workspace import Workspace
 
 DATA = ROOT / "tests/data"
 SWEEPS = ["format1", "format2", "format2/ladder", "format3"]
-# The stored files have this many counts of each kind, and so may lack any later scalar.
-BINNED, AT_SITES = 5, 4
+# The stored files have at most these counts, and so may lack any later scalar.
+COUNTS = (*BINNED[:5], *SITE_COUNTS[:4], "squares", *AT_THE_ENDS, *CurveCounts._fields[:5])
 LATER = tuple(name for name, scalar in SCALARS.items() if scalar.added > 1)
 
 
@@ -38,13 +39,8 @@ def run(config, output):
 def chains_and_counts(path):
     work = Workspace(path).contents().work()
     blocks = list(Source().blocks([at for point in work.values() for at in point.values()]))
-    for x in blocks:
-        x.counts = x.counts._replace(
-            series=x.counts.series[:, :BINNED],
-            sites=x.counts.sites[:AT_SITES],
-            parts=x.counts.parts[:0],
-        )
-    return [part.tobytes() for x in blocks for part in (x.lattice, x.streams, *x.counts)]
+    counts = ([x.counts[name].tolist() for name in COUNTS if name in x.counts] for x in blocks)
+    return [(x.lattice.tobytes(), x.streams.tobytes(), next(counts)) for x in blocks]
 
 
 @pytest.mark.parametrize(

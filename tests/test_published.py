@@ -5,7 +5,7 @@ import yaml
 from programs import ROOT
 
 from gtasep_mpi import load
-from gtasep_mpi.statistics.columns import FIRST_AXES
+from gtasep_mpi.model.columns import FIRST_AXES
 
 
 @pytest.mark.slow

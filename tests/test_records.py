@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 from programs import ROOT
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel.block import start_block
-from gtasep_mpi.kernel.counts import binned
-from gtasep_mpi.kernel.stack import alone
+from gtasep_mpi.kernel.stack import Stack, alone
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Goal
+from gtasep_mpi.statistics.curves import CurveSums
 from gtasep_mpi.statistics.replicas import ROW_OF, side_by_side
 from gtasep_mpi.storage import records
-from gtasep_mpi.storage.source import stacked
 
 
 def measured_block():
@@ -27,22 +27,23 @@ def measured_block():
     return block
 
 
-def test_a_count_that_a_stored_block_began_without_gives_no_number(monkeypatch):
-    block, names = measured_block(), records.BINNED
-    with monkeypatch.context() as patch:
-        patch.setattr(records, "BINNED", [n.replace("particles", "unknown") for n in names])
-        (record,) = records.encode([(block, 0, Goal(0, 0, 9000, False))])
+def test_a_count_that_a_stored_block_began_without_gives_no_number():
+    block, older = measured_block(), measured_block()
+    del older.counts["particles"], older.counts["gaps"]
+    (record,) = records.encode([(older, 0, Goal(0, 0, 9000, False))])
     resumed = records.decode_block(record)
-    for each in (block, resumed):
-        alone(each, 10).advance(9000)
-    counts = [stacked([binned(each.counts)]) for each in (block, resumed)]
-    ((_, replicas),) = side_by_side([block.point] * 2, counts)
-    whole, partial = (
-        dict(zip(ROW_OF, zip(*own, strict=True), strict=True))
-        for own in zip(*replicas.estimates, strict=True)
-    )
-    assert partial["current"] == whole["current"] and whole["density"][0] > 0
-    assert all(map(math.isnan, partial["density"]))
+    Stack([block, resumed], [10, 10], tiled=True).advance(9000)
+    found = []
+    for blocks in ([block, block], [block, resumed]):
+        ((_, replicas),) = side_by_side([block.point], [[each.counts for each in blocks]])
+        sums = CurveSums(block.point, Method())
+        for each in blocks:
+            sums.add(each.counts)
+        found.append((dict(zip(ROW_OF, replicas.estimates[0][0], strict=True)), sums.rows()))
+    (whole, curves), (partial, partial_curves) = found
+    assert partial["current"] == whole["current"] and whole["density"] > 0
+    assert math.isnan(partial["density"]) and np.isnan(partial_curves["gaps"]).all()
+    assert partial_curves["clusters"].tolist() == curves["clusters"].tolist()
 
 
 def test_any_cut_or_changed_byte_of_a_header_is_noticed():
@@ -106,4 +107,5 @@ def test_either_compressor_reads_what_the_other_wrote(monkeypatch):
         written += records.encode([storable])
         blocks = list(map(records.decode_block, written))
     for block in (*blocks, *map(records.decode_block, written)):
-        assert all(map(np.array_equal, block.counts, storable[0].counts))
+        assert block.counts.keys() == storable[0].counts.keys()
+        assert all(np.array_equal(block.counts[n], x) for n, x in storable[0].counts.items())

@@ -6,7 +6,7 @@ import pytest
 from programs import ROOT, SMALL
 
 from gtasep_mpi import InputError, StorageError, load, simulate
-from gtasep_mpi.statistics.columns import COLUMNS
+from gtasep_mpi.model.columns import COLUMNS
 
 FORMAT_1 = ROOT / "tests/data/format1"
 

@@ -13,14 +13,6 @@ from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import start_block, unpack
 from gtasep_mpi.kernel.counts import (
-    COULD_EXIT,
-    EMPTY,
-    ENTERED,
-    EXITS,
-    HEAD_FREE,
-    HEAD_HOPPED,
-    REFILLED,
-    VACATED,
     no_counts,
 )
 from gtasep_mpi.kernel.stack import Stack, alone
@@ -45,8 +37,8 @@ def assert_equal_to_lone_chains(points):
         alone(lone, stride).advance(2500)
         assert np.array_equal(block.lattice, lone.lattice), block.point
         assert np.array_equal(block.streams, lone.streams)
-        but_the_controls = block.counts._replace(controls=lone.counts.controls)
-        assert all(map(np.array_equal, but_the_controls, lone.counts)), block.point
+        for name, counts in lone.counts.items():
+            assert np.array_equal(block.counts[name], counts), (block.point, name)
 
 
 @pytest.mark.parametrize("sites", LENGTHS)
@@ -67,18 +59,18 @@ def test_the_controls_count_what_a_trajectory_shows(sites, rates):
     block.warmup, block.counts = 1, no_counts(sites, controlled=True)
     frames = unpack(alone(start_block(point, 0, 0)).trajectory(2001)[:, :-1], sites)
     Stack([block], [1000], tiled=True).advance(2001)
-    ends, exits = block.counts.controls.sum(axis=0), block.counts.series[:, EXITS].sum(axis=0)
+    ends = {name: counts.sum(axis=0) for name, counts in block.counts.items()}
     was, now = frames[:-1, :, 0], frames[1:, :, 0]
-    assert ends[EMPTY].tolist() == (~was).sum(axis=0).tolist()
-    assert ends[ENTERED].tolist() == (~was & now).sum(axis=0).tolist()
-    assert (ends[VACATED] - ends[REFILLED]).tolist() == (was & ~now).sum(axis=0).tolist()
-    assert ends[COULD_EXIT].tolist() == frames[:-1, :, -1].sum(axis=0).tolist()
+    assert ends["empty"].tolist() == (~was).sum(axis=0).tolist()
+    assert ends["entered"].tolist() == (~was & now).sum(axis=0).tolist()
+    assert (ends["vacated"] - ends["refilled"]).tolist() == (was & ~now).sum(axis=0).tolist()
+    assert ends["could_exit"].tolist() == frames[:-1, :, -1].sum(axis=0).tolist()
     gained = frames[-1].sum(axis=1) - frames[0].sum(axis=1)
-    assert (ends[ENTERED] + ends[REFILLED] - exits).tolist() == gained.tolist()
+    assert (ends["entered"] + ends["refilled"] - ends["exits"]).tolist() == gained.tolist()
     first_hole = frames[:-1, :, :64].argmin(axis=2)
     filled = np.take_along_axis(frames[1:], first_hole[..., None], axis=2)[..., 0]
-    assert ends[HEAD_FREE].tolist() == (first_hole > 0).sum(axis=0).tolist()
-    assert ends[HEAD_HOPPED].tolist() == ((first_hole > 0) & filled).sum(axis=0).tolist()
+    assert ends["head_free"].tolist() == (first_hole > 0).sum(axis=0).tolist()
+    assert ends["head_hopped"].tolist() == ((first_hole > 0) & filled).sum(axis=0).tolist()
 
 
 @pytest.mark.parametrize(

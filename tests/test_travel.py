@@ -12,8 +12,8 @@ from programs import ROOT, SMALL, contents
 from gtasep_mpi import InputError, PointResult, analysis, load, simulate
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.config.keys import TOP_KEYS
+from gtasep_mpi.model.columns import COLUMNS
 from gtasep_mpi.model.observables import CURVES, with_errors
-from gtasep_mpi.statistics.columns import COLUMNS
 
 CURVE_COLUMNS = with_errors(CURVES)
 ONE = SMALL | {"p_m": 0.99, "L": 10, "alpha": 0.3}
@@ -111,7 +111,7 @@ def test_a_notebook_gets_tables_and_help_names_every_key_and_attribute():
     assert results._repr_html_().count("<tr>") == 4 and str(fit["limit"]) in fit._repr_html_()
     assert "<td>True</td>" in results.point(L=10)._repr_html_()
     source = inspect.getsource(PointResult)
-    assert all(f" {name}: " in source for name in (*COLUMNS, *CURVE_COLUMNS))
+    assert all(f" {name}: " in source for name in COLUMNS)
     keys = set(TOP_KEYS) - {"output"}
     assert keys < set(inspect.signature(simulate).parameters)
     assert all(key in simulate.__doc__ for key in keys)

@@ -15,6 +15,7 @@ from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.plots import (
     plot_correlation,
+    plot_curve,
     plot_cut,
     plot_distribution,
     plot_fit,
@@ -36,6 +37,7 @@ __all__ = [
     "parabola_and_line",
     "phase_diagram",
     "plot_correlation",
+    "plot_curve",
     "plot_cut",
     "plot_distribution",
     "plot_fit",

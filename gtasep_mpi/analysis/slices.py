@@ -57,8 +57,8 @@ def split(results: Results, *free: str) -> list[Results]:
     """The groups of points within which only these parameters vary."""
     held = [results[name].tolist() for name in results.parameters if name not in free]
     groups: defaultdict[tuple[float, ...], list[int]] = defaultdict(list)
-    for index, key in enumerate(zip(*held, strict=True)):
-        groups[key].append(index)
+    for index, *key in zip(range(len(results)), *held, strict=True):
+        groups[tuple(key)].append(index)
     return [results.subset(np.array(group)) for group in groups.values()]
 
 
@@ -81,6 +81,14 @@ def require_a_scaling_form(results: Results, purpose: str) -> None:
         if not known_of(point).has_scaling_form:
             raise InputError(
                 f"{purpose} rests on the uniform chain, and these have {unchecked(point)}"
+            )
+
+
+def require_the_papers_rules(results: Results, purpose: str) -> None:
+    for point in map(model_point, results):
+        if not known_of(point).follows_the_papers_rules:
+            raise InputError(
+                f"{purpose} rests on the paper's model, and these have {unchecked(point)}"
             )
 
 

@@ -13,11 +13,13 @@ from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.results.parts import require_scalar
 from gtasep_mpi.storage.reader import files_at
 
 
 def scaling(options: Namespace) -> int:
     results = load_with_notice(options)
+    require_scalar(results, options.observable)
     analysis = SweepAnalysis(results)
     summary = analysis.summary
     # Without a summary, or when the extrapolations are steered, they are what is wanted.

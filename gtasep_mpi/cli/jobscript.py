@@ -14,6 +14,8 @@ from pathlib import Path
 
 from gtasep_mpi.cli.run import open_sweep
 from gtasep_mpi.config.bonds import bonds_file_in
+from gtasep_mpi.config.document import parse_document
+from gtasep_mpi.config.own_code import files_in
 from gtasep_mpi.config.paths import VARIABLE, expanded
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.run.forecast import forecast
@@ -46,7 +48,8 @@ def jobscript(options: Namespace) -> int:
         seconds = seconds or min(60 * math.ceil(needed / 60), _LONGEST_JOB_SECONDS)
     config = Path(os.path.expanduser(options.config)).absolute()
     arguments = [str(config), "--output", str(workspace.output.absolute())]
-    setting = _surroundings(bonds_file_in(sweep.text), launcher)
+    inputs = [bonds_file_in(sweep.text), *files_in(parse_document(sweep.text, None))]
+    setting = _surroundings(inputs, launcher)
     script = render(
         options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments, setting
     )
@@ -54,15 +57,18 @@ def jobscript(options: Namespace) -> int:
     return 0
 
 
-def _surroundings(bonds: str, launcher: list[str]) -> list[str]:
+def _surroundings(inputs: list[str], launcher: list[str]) -> list[str]:
     """Commands that give the paths the meaning that they have here and now."""
-    names = [match[1] or match[2] for match in VARIABLE.finditer(bonds)]
-    names += ["HOME"] * bonds.startswith("~/")
+    names = [match[1] or match[2] for path in inputs for match in VARIABLE.finditer(path)]
+    if any(path.startswith("~/") for path in inputs):
+        names.append("HOME")
     values = {name: os.environ[name] for name in names if name and name in os.environ}
     commands = [f"export {name}={shlex.quote(value)}" for name, value in values.items()]
     # After `sbatch --export=NONE`, srun would not pass them on.
-    commands += ["export SLURM_EXPORT_ENV=ALL"] * bool(values)
-    paths = [expanded(bonds), *(word for word in launcher if "/" in word and os.path.exists(word))]
+    if values:
+        commands.append("export SLURM_EXPORT_ENV=ALL")
+    programs = (word for word in launcher if "/" in word and os.path.exists(word))
+    paths = [*map(expanded, inputs), *programs]
     if any(path and not os.path.isabs(path) for path in paths):
         commands.append(f"cd {shlex.quote(os.getcwd())} || exit 2")
     return commands

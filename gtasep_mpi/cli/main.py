@@ -13,7 +13,6 @@ from typing import Any, NoReturn
 from gtasep_mpi import __version__
 from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded, warnings_as_notes
 from gtasep_mpi.errors import GtasepError
-from gtasep_mpi.model.observables import CURVES, OBSERVABLES
 from gtasep_mpi.run.mpi.launch import launched_as
 
 
@@ -190,11 +189,14 @@ def parser_of_commands() -> argparse.ArgumentParser:
     option("--all", action="store_true", help="print every column of the result file")
     option(
         "--curve",
-        choices=tuple(CURVES),
+        metavar="NAME",
         help="print this curve instead, with a row for each site, size or distance",
     )
 
-    command("exact", "predicted:exact", "config", "print exact results as CSV, where known")
+    option = command(
+        "exact", "predicted:exact", "config", "print exact results as CSV, where known"
+    )
+    option("--curve", metavar="NAME", help="print this curve instead, built in or your own")
     command(
         "theory", "predicted:theory", "config", "print the infinite chain's closed forms as CSV"
     )
@@ -206,9 +208,9 @@ def parser_of_commands() -> argparse.ArgumentParser:
     option("--json", action="store_true", help="print the summary and the single fits as JSON")
     option(
         "--observable",
-        choices=OBSERVABLES,
+        metavar="NAME",
         default="current",
-        help="what to extrapolate (default: current)",
+        help="the scalar to extrapolate, built in or your own (default: current)",
     )
     option(
         "--exponent",

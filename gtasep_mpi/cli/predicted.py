@@ -5,50 +5,72 @@ from __future__ import annotations
 import math
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.columns import FIRST_AXES, FIRST_SCALARS, STANDARD_COLUMNS
 from gtasep_mpi.model.known import known_of, unchecked
+from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import LATER, PAPER, Point
-from gtasep_mpi.statistics.columns import (
-    FIRST_AXES,
-    FIRST_SCALARS,
-    STANDARD_COLUMNS,
-    parameter_cells,
-)
-from gtasep_mpi.theory import finite_chain, infinite_chain
+from gtasep_mpi.statistics.columns import parameter_cells
+from gtasep_mpi.theory import ExactState, finite_chain, infinite_chain
 from gtasep_mpi.waiting import with_progress
+
+Solved = Iterable[tuple[Point, ExactState]]
 
 
 def exact(options: Namespace) -> int:
-    points = list(read_config(options.config).efforts)
+    sweep = read_config(options.config)
+    points, catalogue = list(sweep.efforts), sweep.method.catalogue
+    functions = [handle.function for handle in sweep.code.observables]
     for point in points:
-        if objection := finite_chain.objection_to(point):
+        if objection := finite_chain.objection_to(point, bool(functions)):
             raise InputError(f"{options.config}: {objection}")
+    curves = {name: curve for name, curve in catalogue.curves.items() if not curve.key}
+    if options.curve and options.curve not in curves:
+        raise InputError(f"--curve {options.curve} is not one of {', '.join(curves)}")
     later = [one.name for one in LATER if one.is_axis and any(x.stated([one]) for x in points)]
-    rows = (
-        [*_exact_row(point), *map(point.value_of, later)]
-        for point in with_progress(points, "points")
-    )
-    print_csv([*STANDARD_COLUMNS, *later], rows)
+    states = ((x, finite_chain.solve(x, functions)) for x in with_progress(points, "points"))
+    if options.curve:
+        _print_exact_curve(states, curves[options.curve], later, points[0].is_ring)
+    else:
+        _print_exact_scalars(states, later, catalogue.own_scalars)
     return 0
 
 
-def _exact_row(point: Point) -> list[object]:
-    state = finite_chain.solve(point)
-    values = [number for name in FIRST_SCALARS for number in (getattr(state, name), 0.0)]
-    return [*_axes(point), 0, 0, True, *values]
+def _print_exact_scalars(states: Solved, later: list[str], own: list[str]) -> None:
+    def cells(state: ExactState, names: Iterable[str]) -> list[float]:
+        return [number for name in names for number in (getattr(state, name), 0.0)]
+
+    rows = (
+        [
+            *(*_axes(point), 0, 0, True, *cells(state, FIRST_SCALARS)),
+            *(*map(point.value_of, later), *cells(state, own)),
+        ]
+        for point, state in states
+    )
+    print_csv([*STANDARD_COLUMNS, *later, *with_errors(own)], rows)
+
+
+def _print_exact_curve(states: Solved, curve: Curve, later: list[str], ring: bool) -> None:
+    labels = ["particles", *later] if ring else later
+    rows = (
+        [*_axes(point), *map(point.value_of, labels), index, value, 0.0]
+        for point, state in states
+        for index, value in enumerate(getattr(state, curve.name).tolist(), start=curve.first)
+    )
+    print_csv([*FIRST_AXES, *labels, curve.axis, *with_errors([curve.name])], rows)
 
 
 def theory(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
     for point in points:
         if not known_of(point).has_closed_forms:
-            raise InputError(
-                f"{options.config}: no closed form is known with {unchecked(point)}; "
-                "`gtasep exact` solves short chains"
-            )
+            cause = f"{options.config}: no closed form is known with {unchecked(point)}"
+            cure = "; `gtasep exact` solves short chains" if known_of(point).can_be_solved else ""
+            raise InputError(cause + cure)
     if not points[0].is_ring and any(infinite_chain.is_conjectured(x.p, x.p_m) for x in points):
         print(
             "Unless p_m is 0, p or 1, these forms are conjectures checked numerically, not proofs.",

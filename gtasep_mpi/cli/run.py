@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING
 from gtasep_mpi.cli.log import forgive_the_log
 from gtasep_mpi.errors import RESUMABLE, GtasepError, InputError, Lost
 from gtasep_mpi.run.mpi.launch import claimed_by, launched_as
-from gtasep_mpi.run.mpi.watchdog import Watchdog, patience_from
+from gtasep_mpi.run.mpi.watchdog import Watchdog
 from gtasep_mpi.run.mpi.world import World, join_world
 from gtasep_mpi.run.stopping import StopRequest, parse_walltime
+from gtasep_mpi.waiting import patience_from
 
 if TYPE_CHECKING:
     from gtasep_mpi.config.sweep import Sweep
@@ -139,7 +140,7 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
                 flush=True,
             )
         sweep, workspace = open_sweep(options)
-        for note in filter(None, (*sweep.notes, sweep.origin_of_bonds)):
+        for note in filter(None, (*sweep.notes, sweep.origin_of_bonds, sweep.code.origin)):
             print(f"Note: {note}.", flush=True)
         if getattr(options, "dry_run", False):
             from gtasep_mpi.cli.dry_run import print_forecast

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.errors import RESUMABLE
-from gtasep_mpi.model.observables import CURVES
+from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
+from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.cautions import cautions
-from gtasep_mpi.results.parts import require_curve
-from gtasep_mpi.statistics.columns import COLUMNS, FIRST_AXES, STANDARD_COLUMNS
+from gtasep_mpi.results.parts import catalogue_of, require_curve
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
 
@@ -57,20 +57,23 @@ def export(options: Namespace) -> int:
     results = load_with_notice(options)
     # A later parameter has a column only where it is in use, so that scripts find what they did.
     later = [name for name in results.parameters if name not in STANDARD_COLUMNS]
+    catalogue = catalogue_of(results)
     if options.curve:
         require_curve(results, options.curve)
-        labels = [*FIRST_AXES, *["particles"] * ("density" in results.parameters), *later]
-        columns = [*labels, CURVES[options.curve].axis, options.curve, f"{options.curve}_err"]
-        print_csv(columns, _curve_rows(results, labels, options.curve))
+        curve, ring = catalogue.curves[options.curve], "density" in results.parameters
+        labels = [*FIRST_AXES, "particles", *later] if ring else [*FIRST_AXES, *later]
+        columns = [*labels, curve.axis, *with_errors([curve.name])]
+        print_csv(columns, _curve_rows(results, labels, curve))
     else:
-        names = COLUMNS if options.all else (*STANDARD_COLUMNS, *later)
+        usual = [*STANDARD_COLUMNS, *later, *with_errors(catalogue.own_scalars)]
+        names = list(catalogue.columns) if options.all else usual
         print_csv(names, zip(*(results[name].tolist() for name in names), strict=True))
     return 0
 
 
-def _curve_rows(results: Results, labels: Sequence[str], curve: str) -> Iterator[list[object]]:
+def _curve_rows(results: Results, labels: Sequence[str], curve: Curve) -> Iterator[list[object]]:
     for point in results:
         cells = [getattr(point, label) for label in labels]
-        values, errors = getattr(point, curve).tolist(), getattr(point, f"{curve}_err").tolist()
-        for index, pair in enumerate(zip(values, errors, strict=True), start=CURVES[curve].first):
+        values, errors = (getattr(point, name).tolist() for name in with_errors([curve.name]))
+        for index, pair in enumerate(zip(values, errors, strict=True), start=curve.first):
             yield [*cells, index, *pair]

@@ -7,21 +7,23 @@ from collections.abc import Callable
 
 from gtasep_mpi.config.bonds_file import BondsRead, read_bonds
 from gtasep_mpi.config.document import Value, parse_document
-from gtasep_mpi.config.keys import TOP_KEYS
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
 
 
-def bonds_of(value: Value, stored: Callable[[], tuple[str, Bonds | None]]) -> BondsRead:
+def bonds_of(
+    value: Value, stored: Callable[[], tuple[str, Bonds | None]], are_rates: bool
+) -> BondsRead:
     """`stored` gives a run's config and bonds, which stand in if the file that it named is gone."""
     if value.is_list:
         for item in (items := value.items()):
-            if objection := objection_to_bond(float(item.number())):
+            if objection := objection_to_bond(float(item.number()), are_rates):
                 raise item.error(f"bonds: {item.text()} {objection}")
-        return BondsRead(checked_bonds("bonds", [float(item.number()) for item in items]), "")
+        values = [float(item.number()) for item in items]
+        return BondsRead(checked_bonds("bonds", values, are_rates), "")
     path = expanded(value.text())
     try:
-        return read_bonds(path)
+        return read_bonds(path, are_rates)
     except OSError as error:
         config, bonds = stored() if isinstance(error, FileNotFoundError) else ("", None)
         if bonds and os.path.normpath(bonds_file_in(config)) == os.path.normpath(value.text()):
@@ -32,5 +34,5 @@ def bonds_of(value: Value, stored: Callable[[], tuple[str, Bonds | None]]) -> Bo
 
 def bonds_file_in(config: str) -> str:
     """As the config spells it; nothing if it names no file."""
-    value = parse_document(config, None).fields(TOP_KEYS).get("bonds")
+    value = parse_document(config, None).field("bonds")
     return value.text() if value and not value.is_list else ""

@@ -34,8 +34,8 @@ class _Refusal(Exception):
         super().__init__(f"{row.line}: {row.text.strip()[:60]!r} {cause}")
 
 
-def read_bonds(path: str) -> BondsRead:
-    """A missing file is the caller's to handle."""
+def read_bonds(path: str, are_rates: bool = False) -> BondsRead:
+    """A missing file is the caller's to handle. A user's rule takes rates, which may be above 1."""
     with open(path, "rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
@@ -44,7 +44,7 @@ def read_bonds(path: str) -> BondsRead:
         raise InputError(f"{path}: this is not a text file; save the values as text or CSV")
     text = decoded(raw)
     # Several times as quick, for the longest chains.
-    if _BARE_LINES.fullmatch(text) and "\n\n" not in text.strip():
+    if not are_rates and _BARE_LINES.fullmatch(text) and "\n\n" not in text.strip():
         with contextlib.suppress(ValueError):
             bonds = checked_bonds(path, map(float, text.split()))
             return BondsRead(bonds, f"read {bonds.count} bonds from {path}")
@@ -53,18 +53,23 @@ def read_bonds(path: str) -> BondsRead:
         raise InputError(f"{path} has no values")
     try:
         header, rows = _header_and_table([row for row in lines if not row.is_blank])
-        columns = _column_of_rates(rows, header) if rows[1:] else _whole_line(rows[0], header)
+        if are_rates and rows[1:]:
+            columns = _column_of_any_rates(rows, header)
+        else:
+            columns = _column_of_rates(rows, header) if rows[1:] else _whole_line(rows[0], header)
     except _Refusal as refusal:
         raise InputError(f"{path}:{refusal}") from None
     values = array("d")
     for row in rows:
         for cell in row.numbers[columns]:
             values.append(value_of(cell))
-            if objection := objection_to_bond(values[-1]):
+            if objection := objection_to_bond(values[-1], are_rates):
                 raise InputError(f"{path}:{row.line}: {cell} {objection}")
     place = f"lines {rows[0].line} to {rows[-1].line}" if rows[1:] else f"line {rows[0].line}"
     origin = f"read {len(values)} bonds from {place} of {path}"
-    return BondsRead(checked_bonds(path, values), origin, _doubt(lines, header, rows, path))
+    return BondsRead(
+        checked_bonds(path, values, are_rates), origin, _doubt(lines, header, rows, path)
+    )
 
 
 def _shape(row: Row) -> tuple[int, bool]:
@@ -133,12 +138,36 @@ def _column_of_rates(rows: list[Row], header: Row | None) -> slice:
         raise _Refusal(
             rows[0], "is not a probability above 0; if it is a header or a count, put # before it"
         )
-    for numbered in (columns[at] for at in whole):
-        start = numbered[0] if min(columns[at][0] for at in whole) <= 1 else 1
+    _require_in_turn(rows, [columns[at] for at in whole])
+    return slice(rest[0], rest[0] + 1)
+
+
+def _column_of_any_rates(rows: list[Row], header: Row | None) -> slice:
+    """Whole numbers can be rates too, so only a column that counts up numbers the sites."""
+    columns = [list(map(value_of, cells)) for cells in zip(*(r.numbers for r in rows), strict=True)]
+    rest = [at for at, column in enumerate(columns) if not _counts_up(column)]
+    if rest[1:]:
+        raise _Refusal(rows[0], "has several columns that could be the bonds; keep only one")
+    chosen = rest[0] if rest else len(columns) - 1
+    cells = [row.numbers[chosen] for row in rows]
+    if not rest and all(map(str.isdigit, cells)):
+        raise _Refusal(rows[0], "starts a column that counts up; if those are rates, write 1.0")
+    if not header and cells[0] in (str(len(rows) - 1), str(len(rows))) and "." in "".join(cells):
+        raise _Refusal(rows[0], f"could be a count; put # before it, or write {cells[0]}.0")
+    _require_in_turn(rows, columns[:chosen] + columns[chosen + 1 :])
+    return slice(chosen, chosen + 1)
+
+
+def _counts_up(column: list[float]) -> bool:
+    return column[0].is_integer() and column == [column[0] + place for place in range(len(column))]
+
+
+def _require_in_turn(rows: list[Row], numberings: list[list[float]]) -> None:
+    for numbered in numberings:
+        start = numbered[0] if min(column[0] for column in numberings) <= 1 else 1
         for place, (row, site) in enumerate(zip(rows, numbered, strict=True)):
             if site != start + place:
                 raise _Refusal(row, "has a site number out of turn; list the bonds from site 1 on")
-    return slice(rest[0], rest[0] + 1)
 
 
 def _doubt(lines: list[Row], header: Row | None, rows: list[Row], path: str) -> str:

@@ -93,10 +93,10 @@ class Value:
         return text
 
     def is_one_of(self, choices: Collection[str]) -> bool:
-        return not (self.is_list or self.is_mapping) and _canonical(self.text()) in choices
+        return not (self.is_list or self.is_mapping) and _among(self.text(), choices) in choices
 
     def word(self, choices: Collection[str]) -> str:
-        word = _canonical(self.text())
+        word = _among(self.text(), choices)
         if word not in choices:
             raise self.error(f"{self.key} = {self.text()} is not one of {', '.join(choices)}")
         return word
@@ -148,6 +148,13 @@ class Value:
             Value(node, self.key, self.source, node.start_mark.line + 1) for node in self.node.value
         ]
 
+    def field(self, key: str) -> Value | None:
+        """The one under this key, whatever the others are."""
+        for label, node in self.node.value if self.is_mapping else ():
+            if isinstance(label, yaml.ScalarNode) and _canonical(label.value.strip()) == key:
+                return Value(node, key, self.source, label.start_mark.line + 1)
+        return None
+
     def fields(self, allowed: Collection[str]) -> dict[str, Value]:
         if not self.is_mapping:
             raise self.error(f"{self.key} must be a mapping with keys such as {', '.join(allowed)}")
@@ -158,7 +165,7 @@ class Value:
             label = Value(key_node, "a key", self.source, line)
             if previous and (joined := _joined_by_a_bare_comma(previous.node, key_node)):
                 raise previous.comma_error(joined)
-            key = _canonical(label.text())
+            key = _among(label.text(), allowed)
             if key not in allowed:
                 close = difflib.get_close_matches(key, allowed, n=1)
                 hint = f"did you mean '{close[0]}'?" if close else f"use {', '.join(allowed)}"
@@ -190,6 +197,15 @@ def parse_document(text: str, source: str | None) -> Value:
     if root is None:
         raise InputError(f"{source}:1: the config is empty")
     return Value(root, "the config", source, root.start_mark.line + 1)
+
+
+def _among(word: str, choices: Collection[str]) -> str:
+    """The very spelling wins, as a user's names may differ only in their case, like l and L."""
+    for spelling in (word, _canonical(word)):
+        if spelling in choices:
+            return spelling
+    alike = [choice for choice in choices if _canonical(choice) == _canonical(word)]
+    return alike[0] if len(alike) == 1 else _canonical(word)
 
 
 def _canonical(word: str) -> str:

@@ -1,23 +1,51 @@
-"""Config text from Python's values, as NumPy and pandas hand them over."""
+"""A sweep from Python's values, as NumPy and pandas hand them over."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import yaml
 
+from gtasep_mpi.config.keys import TOP_KEYS
+from gtasep_mpi.config.own_code import KEYS
+from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.model.bonds import checked_bonds
 from gtasep_mpi.model.checks import shortest_of_near_equals
-from gtasep_mpi.model.parameters import CONTINUOUS
+from gtasep_mpi.model.parameters import PARAMETERS
+
+
+def sweep_from(keywords: Mapping[str, Any]) -> Sweep:
+    """They are the keys of a config, where None means not given."""
+    config, bonds = dict(keywords), None
+    given = {key: _listed(config.pop(key, None)) for key in KEYS}
+    for key, items in given.items():
+        config[key] = [getattr(item, "__name__", item) for item in items] or None
+    if not isinstance(config.get("bonds"), str | os.PathLike | None):
+        # As YAML, a long array would take minutes.
+        bonds = checked_bonds("bonds", config["bonds"], are_rates=bool(given["rule"]))
+        config["bonds"] = f"an array of {bonds.count} values"
+    return parse_config(config_text(config), None, bonds, given=given)
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def config_text(config: Mapping[str, Any]) -> str:
     plain = _plain(config)
     entries = plain.get("points")
     parts = [plain, *(entries if isinstance(entries, list) else ())]
-    for key in CONTINUOUS:
-        _merge_near_equals([part for part in parts if isinstance(part, dict) and key in part], key)
+    parts = [part for part in parts if isinstance(part, dict)]
+    for key in {key for part in parts for key in part}:
+        # Any other key is a parameter of a rule.
+        if key not in TOP_KEYS or (key in PARAMETERS and PARAMETERS[key].is_continuous):
+            _merge_near_equals([part for part in parts if key in part], key)
     return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
 
 

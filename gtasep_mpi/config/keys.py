@@ -31,7 +31,7 @@ EFFORT_KEYS = {
     "target_error": Key(
         "none",
         "errors to reach, such as `{current: 1e-4, density: 1e-3}`; any scalar but "
-        "`current_variance` may be named",
+        "`current_variance` may be named, your own too",
     ),
     "max_steps": Key("1e7", "the cap on an automatic warm-up, and again on a run to a target"),
 }
@@ -46,7 +46,9 @@ SWEEP_KEYS = {
         "by the parameters", "`open` with `alpha` and `beta`, or `periodic` (a ring) with `density`"
     ),
     "ladder": Key(
-        "none", "`alpha`, `beta`, `p_m`, `p` or `p_defect`: the chains walk along its values"
+        "none",
+        "`alpha`, `beta`, `p_m`, `p`, `p_defect` or a rule's parameter: the chains walk along its "
+        "values",
     ),
     "refine": Key(
         "none",
@@ -67,7 +69,15 @@ SWEEP_KEYS = {
         "which of `profile`, `clusters`, `gaps` and `largest_cluster` to measure and store; "
         "`[]` leaves only the scalars",
     ),
+    "observables": Key(
+        "none",
+        "[your own](extending.md): a Python file for all that it has, `FILE:NAME` for one, or a "
+        "list of these",
+    ),
+    "rule": Key(
+        "the paper's",
+        "[your own](rules.md): a Python file with one rule, or `FILE:NAME`; its parameters take "
+        "the place of all those above but `L`, `density` and `bonds`",
+    ),
 }
-AXES = tuple(name for name, parameter in PARAMETERS.items() if parameter.is_axis)
-ENTRY_KEYS = (*AXES, *EFFORT_KEYS)
 TOP_KEYS = (*PARAMETERS, *EFFORT_KEYS, *SWEEP_KEYS)

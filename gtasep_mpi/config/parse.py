@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,24 +11,26 @@ import yaml
 
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
 from gtasep_mpi.config.bonds import bonds_of
+from gtasep_mpi.config.cataloguing import declared, with_code
 from gtasep_mpi.config.document import Value, parse_document, read_text
-from gtasep_mpi.config.keys import AXES, EFFORT_KEYS, ENTRY_KEYS, TOP_KEYS
+from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
+from gtasep_mpi.config.own_code import Given, code_of
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along, tied_to
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.known import known_of, unchecked
-from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
-from gtasep_mpi.model.parameters import CONTINUOUS, PARAMETERS, Point, axes_of
+from gtasep_mpi.model.observables import DEFAULT_CURVES
+from gtasep_mpi.model.parameters import Point
 
 MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
 MAX_DISTANCE = 10_000
 
-_SETTINGS = tuple(name for name in PARAMETERS if name not in AXES)
-
 # The config and the bonds of the run at a config's output.
 StoredBonds = Callable[[str | None], tuple[str, Bonds | None]]
+_Fields = dict[str, Value]
 _Stated = dict[str, tuple[Any, Value]]
 
 
@@ -41,46 +43,85 @@ def parse_config(
     source: str | None,
     bonds: Bonds | None = None,
     stored: StoredBonds = lambda output: ("", None),
+    *,
+    recorded: Catalogue | None = None,
+    given: Given | None = None,
 ) -> Sweep:
-    """`bonds` replace what the text says of them."""
+    """`bonds`, and the functions that are `given`, replace what the text says of them.
+
+    A stored config comes with the catalogue that was `recorded` for it, and then no code is run.
+    """
     document = parse_document(text, source)
-    top = document.fields(TOP_KEYS)
-    ring = _is_a_ring(top)
-    movable = [name for name in CONTINUOUS if PARAMETERS[name].applies(ring)]
+    if recorded:
+        return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
+    code = code_of(document, given)
+    catalogue = declared(code, TOP_KEYS)
+    targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.observables)]
+    sweep = _sweep(document, text, catalogue, targets, bonds, stored)
+    if not code:
+        return sweep
+    sweep = with_code(sweep, code)
+    for name in {name for effort in sweep.efforts.values() for name, _ in effort.target_error}:
+        if name not in sweep.method.catalogue.scalars:
+            place = document.field("target_error") or document
+            raise place.error(f"target_error takes scalars, and {name} is a curve")
+    return sweep
+
+
+def _sweep(
+    document: Value,
+    text: str,
+    catalogue: Catalogue,
+    targets: Collection[str],
+    bonds: Bonds | None,
+    stored: StoredBonds,
+) -> Sweep:
+    parameters = catalogue.parameters
+    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS))
+    entries = _entries(top, catalogue)
+    ring = _is_a_ring(top, entries, catalogue)
+    movable = [name for name in catalogue.continuous if parameters[name].applies(ring)]
     ladder = top["ladder"].word(movable) if "ladder" in top else None
     output = top["output"].text() if "output" in top else None
     notes: dict[str, None] = {}
     origin = ""
     # A ladder needs as many blocks walking down as up.
-    reader = _EffortReader(2 * LANES if ladder else LANES, notes)
+    reader = _EffortReader(2 * LANES if ladder else LANES, notes, targets)
     settings = {
-        name: single_value(top[name]) for name in _SETTINGS if name in top.keys() - {"bonds"}
+        name: single_value(top[name], one)
+        for name, one in parameters.items()
+        if not one.is_axis and name in top.keys() - {"bonds"}
     }
     if "bonds" in top:
         if not bonds:
-            bonds, origin, doubt = bonds_of(top["bonds"], lambda: stored(output))
+            are_rates = bool(catalogue.rule)
+            bonds, origin, doubt = bonds_of(top["bonds"], lambda: stored(output), are_rates)
             if doubt and "L" not in top:
                 notes[doubt] = None
         settings["bonds"] = bonds
         sites = yaml.ScalarNode("", str(bonds.count + (not ring)))
         top.setdefault("L", replace(top["bonds"], node=sites, key="L"))
-    efforts = _efforts(document, top, ring, reader, settings)
+    all_axes = list(_axes_of_entries(top, entries or [(document, {})], ring, catalogue))
+    efforts = _efforts(document, top, all_axes, reader, lambda v: catalogue.point(v | settings))
     if ladder:
         _check_ladder(top, ladder, efforts)
-    refine = _refinement(top["refine"], ring, efforts) if "refine" in top else None
-    method = _method(top)
+    refine = _refinement(top["refine"], ring, efforts, catalogue) if "refine" in top else None
+    method = replace(_method(top), catalogue=catalogue)
     _check_shortcuts(top, method, efforts)
     return Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
 
 
-def _is_a_ring(top: dict[str, Value]) -> bool:
+def _entries(top: _Fields, catalogue: Catalogue) -> list[tuple[Value, _Fields]]:
+    keys = (*(name for name, one in catalogue.parameters.items() if one.is_axis), *EFFORT_KEYS)
+    entries = top["points"].items() if "points" in top else []
+    return [(entry, entry.fields(keys)) for entry in entries]
+
+
+def _is_a_ring(top: _Fields, entries: list[tuple[Value, _Fields]], catalogue: Catalogue) -> bool:
     if "boundary" in top:
         return top["boundary"].word(("open", "periodic")) == "periodic"
-    entries = (
-        [entry.fields(ENTRY_KEYS) for entry in top["points"].items()] if "points" in top else []
-    )
-    keys = set(top).union(*entries)
-    return "density" in keys and not keys & {"alpha", "beta"}
+    keys = set(top).union(*(fields for _, fields in entries))
+    return "density" in keys and bool(catalogue.rule or not keys & {"alpha", "beta"})
 
 
 def method_in(text: str) -> Method:
@@ -88,7 +129,7 @@ def method_in(text: str) -> Method:
     return _method(parse_document(text, None).fields(TOP_KEYS))
 
 
-def _method(top: dict[str, Value]) -> Method:
+def _method(top: _Fields) -> Method:
     readers: dict[str, Callable[[Value], Any]] = {
         "seed": lambda value: value.integer(0, 2**128 - 1),
         "noise": lambda value: value.word(("independent", "shared")),
@@ -109,11 +150,13 @@ def _curves(value: Value) -> tuple[str, ...]:
 
 
 class _EffortReader:
-    def __init__(self, replica_multiple: int, notes: dict[str, None]) -> None:
-        self.multiple = replica_multiple
+    def __init__(
+        self, replica_multiple: int, notes: dict[str, None], targets: Collection[str]
+    ) -> None:
+        self.multiple, self.targets = replica_multiple, targets
         self.notes = notes
 
-    def read(self, fields: dict[str, Value]) -> _Stated:
+    def read(self, fields: _Fields) -> _Stated:
         return {
             key: (self._convert(fields[key]), fields[key]) for key in EFFORT_KEYS if key in fields
         }
@@ -128,7 +171,7 @@ class _EffortReader:
         if value.key == "warmup":
             return None if value.text().casefold() == "auto" else value.integer(0, MAX_STEPS)
         if value.key == "target_error":
-            targets = value.fields(SCALARS)
+            targets = value.fields(self.targets)
             for name, target in targets.items():
                 if not float(target.number()) > 0:
                     raise target.error(f"the target error of {name} must be above 0")
@@ -138,20 +181,18 @@ class _EffortReader:
 
 def _efforts(
     document: Value,
-    top: dict[str, Value],
-    ring: bool,
+    top: _Fields,
+    all_axes: list[tuple[_Fields, Axes]],
     reader: _EffortReader,
-    settings: dict[str, Any],
+    point_of: Callable[[dict[str, Any]], Point],
 ) -> dict[Point, Effort]:
     shared = reader.read(top)
-    entries = top["points"].items() if "points" in top else []
-    overrides = [(entry, entry.fields(ENTRY_KEYS)) for entry in entries] or [(document, {})]
     efforts: dict[Point, Effort] = {}
     chosen: dict[Point, _Stated] = {}
-    for fields, axes in list(_axes_of_entries(top, overrides, ring)):
+    for fields, axes in all_axes:
         own = reader.read(fields)
         effort = _effort(shared | own)
-        for point in (Point.of(values | settings) for values in axes):
+        for point in map(point_of, axes):
             if objection := point.objection():
                 raise (top | fields).get(objection.split()[0], document).error(objection)
             if point in chosen:
@@ -163,20 +204,26 @@ def _efforts(
 
 
 def _axes_of_entries(
-    top: dict[str, Value], overrides: list[tuple[Value, dict[str, Value]]], ring: bool
-) -> Iterator[tuple[dict[str, Value], Axes]]:
-    required = [one.name for one in axes_of(ring) if one.default is None]
-    common = {name: read_axis(top[name]) for name in AXES if name in top}
-    count = 0
-    for entry, fields in overrides:
+    top: _Fields, entries: list[tuple[Value, _Fields]], ring: bool, catalogue: Catalogue
+) -> Iterator[tuple[_Fields, Axes]]:
+    parameters, tieable = catalogue.parameters, catalogue.continuous
+
+    def axes_in(fields: _Fields) -> dict[str, list[float] | str]:
+        stated = (one for one in parameters.values() if one.is_axis and one.name in fields)
+        return {one.name: read_axis(fields[one.name], one, tieable) for one in stated}
+
+    required = [one.name for one in catalogue.axes(ring) if one.default is None]
+    if catalogue.rule and catalogue.rule.takes_bonds:
+        required.insert(0, "bonds")
+    common, count = axes_in(top), 0
+    for entry, fields in entries:
         for name, value in (top | fields).items():
-            if name in PARAMETERS and not PARAMETERS[name].applies(ring):
-                needed = PARAMETERS[name].boundary
+            if name in parameters and not parameters[name].applies(ring):
+                needed = parameters[name].boundary
                 raise value.error(f"{name} is a parameter only with boundary: {needed}")
         if missing := [name for name in required if name not in top and name not in fields]:
             raise entry.error(f"key '{missing[0]}' is missing")
-        own = common | {name: read_axis(fields[name]) for name in AXES if name in fields}
-        axes = Axes.of(own, top | fields)
+        axes = Axes.of(common | axes_in(fields), top | fields, parameters)
         count += axes.count
         if count > MAX_POINTS:
             raise entry.error(
@@ -206,7 +253,7 @@ def _effort(stated: _Stated) -> Effort:
     return effort
 
 
-def _check_shortcuts(top: dict[str, Value], method: Method, efforts: dict[Point, Effort]) -> None:
+def _check_shortcuts(top: _Fields, method: Method, efforts: dict[Point, Effort]) -> None:
     for point in efforts if method.shared or method.controlled else ():
         known = known_of(point)
         if method.shared and not known.can_share_noise:
@@ -217,7 +264,7 @@ def _check_shortcuts(top: dict[str, Value], method: Method, efforts: dict[Point,
             )
 
 
-def _check_ladder(top: dict[str, Value], ladder: str, efforts: dict[Point, Effort]) -> None:
+def _check_ladder(top: _Fields, ladder: str, efforts: dict[Point, Effort]) -> None:
     if "refine" in top:
         raise top["refine"].error(
             "refine and ladder cannot be combined: new rungs would alter old ones"
@@ -230,17 +277,20 @@ def _check_ladder(top: dict[str, Value], ladder: str, efforts: dict[Point, Effor
             raise top["ladder"].error(f"replicas must be equal along the ladder through {line[0]}")
 
 
-def _refinement(value: Value, ring: bool, efforts: dict[Point, Effort]) -> Refinement:
-    if ring:
+def _refinement(
+    value: Value, ring: bool, efforts: dict[Point, Effort], catalogue: Catalogue
+) -> Refinement:
+    if ring and not catalogue.rule:
         raise value.error("refine looks for phase boundaries, and a ring has none")
     fields = value.fields(("rounds", "along")) if value.is_mapping else {"rounds": value}
     if "rounds" not in fields:
         raise value.error("refine needs rounds")
-    swept = [name for name in CONTINUOUS if max(map(len, lines_along(efforts, name))) >= 3]
+    movable = catalogue.continuous
+    swept = [name for name in movable if max(map(len, lines_along(efforts, name))) >= 3]
     # Parameters that are tied together count as one, and only if no other is swept.
     asked = [name for name in swept if not tied_to(efforts, name)] or swept[:1]
     if "along" in fields:
-        asked = [item.word(CONTINUOUS) for item in fields["along"].items()]
+        asked = [item.word(movable) for item in fields["along"].items()]
     if not asked or not set(asked) <= set(swept):
         raise value.error(
             "refine needs at least three values of each parameter that it works along"

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
-from gtasep_mpi.model.observables import DEFAULT_CURVES
+from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve
 from gtasep_mpi.model.parameters import CONTINUOUS, Point
+from gtasep_mpi.user_code.functions import NO_CODE, UserCode
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,13 +43,14 @@ _EFFORT_VALUES = attrgetter(*(one.name for one in fields(Effort)))
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    """How every chain of a sweep is driven and measured. The fields are keys of a config."""
+    """How every chain of a sweep is driven and measured. All fields but the last are keys."""
 
     seed: int = 0
     noise: str = "independent"
     estimator: str = "plain"
     correlations: int = 0
     curves: tuple[str, ...] = DEFAULT_CURVES
+    catalogue: Catalogue = BUILT_IN
 
     @property
     def shared(self) -> bool:
@@ -63,8 +66,9 @@ class Method:
         return self.shared or self.controlled
 
     @property
-    def measured_curves(self) -> tuple[str, ...]:
-        return (*self.curves, *["correlation"] * bool(self.correlations))
+    def measured_curves(self) -> list[Curve]:
+        chosen = (*self.curves, "correlation") if self.correlations else self.curves
+        return [one for one in self.catalogue.curves.values() if one.code or one.name in chosen]
 
 
 class Procedure(NamedTuple):
@@ -73,6 +77,7 @@ class Procedure(NamedTuple):
     method: Method
     laddered: bool = False
     refined: bool = False
+    code: UserCode = NO_CODE
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,7 @@ class Sweep:
     text: str = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
     origin_of_bonds: str = field(compare=False)  # if they came from a file
+    code: UserCode = field(compare=False, default=NO_CODE)  # none in a sweep that was stored
 
     @cached_property
     def is_adaptive(self) -> bool:
@@ -101,12 +107,15 @@ class Sweep:
 
     @property
     def procedure(self) -> Procedure:
-        return Procedure(self.method, bool(self.ladder), bool(self.refine))
+        return Procedure(self.method, bool(self.ladder), bool(self.refine), self.code)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The keys that hold for every point."""
-        return asdict(self.method) | next(iter(self.efforts)).settings
+        *keys, _ = fields(Method)
+        return {key.name: getattr(self.method, key.name) for key in keys} | next(
+            iter(self.efforts)
+        ).settings
 
     @property
     def bonds(self) -> bytes:
@@ -119,20 +128,20 @@ class Sweep:
 def lines_along(points: Iterable[Point], parameter: str) -> list[list[Point]]:
     """The points grouped so that only `parameter` rises in a group, with any tied to it."""
     ordered = sorted(points)
-    moving: dict[str, Any] = dict.fromkeys((parameter, *tied_to(ordered, parameter)), 0)
+    moving = (parameter, *tied_to(ordered, parameter))
     lines: defaultdict[Point, list[Point]] = defaultdict(list)
     for point in ordered:
-        lines[replace(point, **moving)].append(point)
+        held = point
+        for name in moving:
+            held = held.with_value(name, 0)
+        lines[held].append(point)
     return list(lines.values())
 
 
 def tied_to(points: Collection[Point], parameter: str) -> list[str]:
     """The other parameters that vary with this one, and equal it at every point."""
-    if len({getattr(point, parameter) for point in points}) < 2:
+    if len({point.value_of(parameter) for point in points}) < 2:
         return []
-    others = (name for name in CONTINUOUS if name != parameter)
-    return [n for n in others if all(getattr(x, n) == getattr(x, parameter) for x in points)]
-
-
-def with_value(point: Point, parameter: str, value: float) -> Point:
-    return replace(point, **{parameter: value})  # type: ignore[arg-type]
+    rule = next(iter(points)).rule
+    others = (name for name in (dict(rule.arguments) if rule else CONTINUOUS) if name != parameter)
+    return [n for n in others if all(x.value_of(n) == x.value_of(parameter) for x in points)]

@@ -10,8 +10,9 @@ from typing import Any
 
 import yaml
 
+from gtasep_mpi.config.cataloguing import with_code
 from gtasep_mpi.config.parse import parse_config
-from gtasep_mpi.config.sweep import Effort, Sweep, with_value
+from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model.parameters import Point, axes_of
 
 # What `with_efforts` writes, in every version. Nobody would type a config so.
@@ -41,14 +42,16 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
         )
     if efforts == config.efforts:
         return config
-    return stored if efforts == stored.efforts else with_efforts(config, efforts)
+    if efforts == stored.efforts:
+        return with_code(stored, config.code)
+    return with_efforts(config, efforts)
 
 
 def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
     """The open chains of a sweep with no ladder and no refinement, with these added or changed."""
     lines: defaultdict[tuple[Point, Effort], list[float]] = defaultdict(list)
     for point, effort in sorted((sweep.efforts | dict(efforts)).items()):
-        lines[with_value(point, "alpha", 0), effort].append(point.alpha)
+        lines[point.with_value("alpha", 0), effort].append(point.alpha)
     entries = [
         point.stated(axes_of(ring=False)) | {"alpha": alphas} | _keys_of(effort)
         for (point, effort), alphas in lines.items()
@@ -58,7 +61,7 @@ def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
     )
     top = yaml.safe_dump(sweep.settings, sort_keys=False)
     text = f"{top}points:\n" + "".join(f"  - {entry}" for entry in flow)
-    return parse_config(text, None)
+    return with_code(parse_config(text, None, recorded=sweep.method.catalogue), sweep.code)
 
 
 def _keys_of(effort: Effort) -> dict[str, Any]:

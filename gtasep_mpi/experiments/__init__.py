@@ -2,6 +2,7 @@
 
 from gtasep_mpi.experiments.ensembles import Evolution, Headways, evolve, headways
 from gtasep_mpi.experiments.gaps import gap_appearances, gap_first_step, gap_lifetime, space_time
+from gtasep_mpi.experiments.under_a_rule import step
 
 __all__ = [
     "Evolution",
@@ -12,4 +13,5 @@ __all__ = [
     "gap_lifetime",
     "headways",
     "space_time",
+    "step",
 ]

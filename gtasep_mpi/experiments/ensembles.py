@@ -17,7 +17,6 @@ from gtasep_mpi.experiments.pacing import Pace, paced
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import NEVER, pack, start_block, unpack
 from gtasep_mpi.kernel.cores import allowed_cores
-from gtasep_mpi.kernel.counts import EXITS
 from gtasep_mpi.kernel.stack import alone, load_kernel
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.parameters import ChainKeywords, checked_point
@@ -66,8 +65,8 @@ class Evolution:
 
 def headways(
     *,
-    p: float,
-    p_m: float,
+    p: float | None = None,
+    p_m: float | None = None,
     L: int,
     alpha: float | None = None,
     beta: float | None = None,
@@ -140,8 +139,8 @@ def evolve(
     start: str | ArrayLike,
     times: Sequence[int],
     *,
-    p: float,
-    p_m: float,
+    p: float | None = None,
+    p_m: float | None = None,
     L: int,
     alpha: float | None = None,
     beta: float | None = None,
@@ -192,7 +191,7 @@ def evolve(
         for stop in stops:
             pace.advance(stack, stop)
             frames.append(block.lattice)
-            exits.append(block.counts.series[:, EXITS].sum(axis=0))
+            exits.append(block.counts["exits"].sum(axis=0))
         occupation = unpack(np.array(frames), point.L)
         gained = occupation[..., ::-1].astype(int) - initial[::-1]
         crossed = np.cumsum(np.dstack([np.array(exits), gained]), axis=-1)[..., ::-1]
@@ -208,7 +207,8 @@ def evolve(
             squares + ((values - origin) ** 2).sum(axis=1),
         )
         count += LANES
-        kept += [occupation] * keep
+        if keep:
+            kept.append(occupation)
     variances = np.maximum(squares - sums**2 / count, 0) / (count - 1)
     means, errors = mean_and_error(sums + count * origin[:, 0], variances, count, 1)
     (profile, current), (profile_err, current_err) = (

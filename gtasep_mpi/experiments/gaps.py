@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.experiments.pacing import paced
+from gtasep_mpi.experiments.under_a_rule import space_time_of
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
 from gtasep_mpi.kernel.stack import Stack, alone
 from gtasep_mpi.model.checks import checked_count
-from gtasep_mpi.model.parameters import ChainKeywords, Point, checked_point
+from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.theory.gap_walk import checked_site
 from gtasep_mpi.waiting import with_progress
@@ -24,17 +25,18 @@ _MOST_FRAMES = 1024
 
 def space_time(
     *,
-    p: float,
-    p_m: float,
-    L: int,
+    p: float | None = None,
+    p_m: float | None = None,
+    L: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
     steps: int,
     warmup: int,
     seed: int = 0,
-    refill: str | float = "paper",
-    **more: Unpack[ChainKeywords],
+    refill: str | float | None = None,
+    rule: Any = None,
+    **more: Any,
 ) -> NDArray[np.bool_]:
     """Record one chain, which starts empty, step by step.
 
@@ -44,8 +46,10 @@ def space_time(
         steps: The steps to record.
         warmup: The steps before that.
         seed: As in a config. The chain is replica 0 of that sweep.
-        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, as in a
-            config.
+        rule: Your own, as for `simulate`. The chain then begins with its first start, and the
+            picture is of its first layer.
+        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, or the
+            rule's parameters, as in a config.
 
     Returns:
         `occupation[step, site - 1]`, which is true where a particle is.
@@ -54,9 +58,12 @@ def space_time(
         >>> experiments.space_time(**chain, steps=50, warmup=1000).shape
         (50, 100)
     """
-    point = checked_point(p, p_m, L, alpha, beta, refill, density, **more)
-    stack = alone(start_block(point, checked_count("seed", seed, 0), 0))
     steps, warmup = checked_count("steps", steps), checked_count("warmup", warmup, 0)
+    given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **more)
+    if rule is not None:
+        return space_time_of(given | {"rule": rule, "seed": seed}, steps, warmup)
+    point = checked_point(**given)
+    stack = alone(start_block(point, checked_count("seed", seed, 0), 0))
     with paced(warmup + steps) as pace:
         pace.advance(stack, warmup)
         slices = (

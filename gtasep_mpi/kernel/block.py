@@ -19,7 +19,7 @@ NEVER = 1 << 62  # as a step
 @dataclass
 class Block:
     point: Point
-    lattice: NDArray[np.int64]  # [word, replica]
+    lattice: NDArray[np.int64]  # [word, replica]; the words of any further layers follow
     streams: NDArray[np.int64]
     clock: int  # steps made
     warmup: int  # the step from which `counts` run
@@ -37,7 +37,7 @@ def start_block(
 ) -> Block:
     """Block `number` of a point, before its first step."""
     streams = seed_streams(seed, point.noise_key() if shared else point.key(), number * LANES)
-    start = (_opposite_starts(point.L, point.particles) if lattice is None else lattice).copy()
+    start = (opposite_starts(point.L, point.particles) if lattice is None else lattice).copy()
     return Block(point, start, streams, 0, NEVER, counts or no_counts(point.L), start[:0])
 
 
@@ -46,21 +46,22 @@ def words_for(sites: int) -> int:
 
 
 def pack(occupation: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """The lattice words for `occupation[replica, site - 1]`."""
-    sites = occupation.shape[1]
-    padded = np.zeros((LANES, 64 * words_for(sites)), bool)
-    padded[:, :sites] = occupation[:, ::-1]
-    return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little").view(np.int64).T)
+    """`lattice[..., word, replica]` from `occupation[..., replica, site - 1]`."""
+    *others, sites = occupation.shape
+    padded = np.zeros((*others, 64 * words_for(sites)), bool)
+    padded[..., -sites:] = occupation
+    words = np.packbits(padded, axis=-1).view(">i8")[..., ::-1]
+    return np.ascontiguousarray(np.swapaxes(words, -1, -2), np.int64)
 
 
 def unpack(lattice: NDArray[np.int64], sites: int) -> NDArray[np.bool_]:
-    """`occupation[..., replica, site - 1]` from `lattice[..., word, replica]`."""
-    octets = np.ascontiguousarray(np.swapaxes(lattice, -1, -2)).view(np.uint8)
-    return np.unpackbits(octets, axis=-1, count=sites, bitorder="little")[..., ::-1].view(bool)
+    """The other way. With the highest word and bit first, site 1 comes first."""
+    words = np.ascontiguousarray(np.swapaxes(lattice, -1, -2)[..., ::-1], ">i8")
+    return np.unpackbits(words.view(np.uint8), axis=-1)[..., -sites:].view(bool)
 
 
 @functools.lru_cache(maxsize=8)
-def _opposite_starts(sites: int, particles: int) -> NDArray[np.int64]:
+def opposite_starts(sites: int, particles: int) -> NDArray[np.int64]:
     """Even replicas start empty and odd ones full; on a ring, evenly spread and as one cluster."""
     occupation = np.zeros((LANES, sites), bool)
     if particles != OPEN:

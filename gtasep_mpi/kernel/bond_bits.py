@@ -17,7 +17,7 @@ from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.random_bits import COUNTER, ROW, WORDS_A_ROW, sfc64
 from gtasep_mpi.kernel.vector import Vector, Words, load, nonzero_lanes, splat, store
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.rates import follower_rates, head_rates
+from gtasep_mpi.model.rates import Floats, follower_rates, head_rates
 
 # The planes of a word: its sites of probability 1, those that need a number, and then their digits.
 CERTAIN, UNDECIDED, FIRST_DIGIT = 0, 1, WORDS_A_ROW
@@ -31,13 +31,18 @@ Verdicts = tuple[Vector, Vector, Vector, Vector]  # below and undecided, for fol
 
 @functools.lru_cache(maxsize=2)  # The blocks of a point come one after another.
 def planes_of(point: Point) -> Words:
+    heads = head_rates(point)
+    return planes_for(point.L, follower_rates(point, heads), heads)
+
+
+def planes_for(sites: int, followers: Floats, heads: Floats) -> Words:
     """`planes[plane // 4, word, plane % 4, follower or head]`, with the lattice's layout of sites.
 
     The planes that most words need then lie together, which halves the time of a long chain.
     """
-    words, heads = words_for(point.L), head_rates(point)
+    words = words_for(sites)
     rates = np.zeros((2, 64 * words))
-    rates[:, point.L - len(heads) : point.L] = follower_rates(point, heads)[::-1], heads[::-1]
+    rates[:, sites - len(heads) : sites] = followers[::-1], heads[::-1]
     thresholds = (np.where(rates < 1, rates, 0) * 2.0**DIGITS).astype(np.uint64)
     planes = np.zeros((1 + DIGITS // WORDS_A_ROW, words, WORDS_A_ROW, 2), np.int64)
 

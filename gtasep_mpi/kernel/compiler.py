@@ -20,7 +20,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import llvmlite.binding
 import numba
@@ -90,55 +90,71 @@ def require_compiler() -> None:
         raise InputError("NUMBA_DISABLE_JIT is set, and the kernel runs only compiled; unset it")
 
 
-def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the compiled `function`, which must always get arguments of the same types."""
+def run_compiled(function: Callable[..., Any], *arguments: Any, is_quick: bool = False) -> Any:
+    """Call the compiled `function`, which must always get arguments of the same types.
+
+    The user is told while it compiles, unless that `is_quick`.
+    """
     if function not in _compiled:
-        require_compiler()
         with _compiling:
             if function not in _compiled:
-                _compiled[function] = _build(function, tuple(map(numba.typeof, arguments)))
+                signature = tuple(map(numba.typeof, arguments))
+                _compiled[function] = _build(_Request(function, signature, _OPTIONS, is_quick))
     return _compiled[function](*arguments)
 
 
-def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
+def compiled_as_it_is(
+    function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]
+) -> Callable[..., Any]:
+    """For a function that is made at run time. Its name must change whenever its meaning does."""
+    with _compiling:
+        return _build(_Request(function, signature, options, is_quick=True))
+
+
+class _Request(NamedTuple):
+    function: Callable[..., Any]
+    signature: tuple[Any, ...]
+    options: dict[str, Any]
+    is_quick: bool
+
+    def announce(self, when: str) -> None:
+        if not self.is_quick:
+            text = f"Compiling the kernel for this processor. That takes 10 to 20 s, {when}."
+            print(text, file=sys.stderr, flush=True)
+
+
+def _build(request: _Request) -> Callable[..., Any]:
+    require_compiler()
+    function, signature, options, _ = request
     digest = _digest()
     for folder in _cache_folders(f"{function.__name__}-{digest}") if digest else ():
         if (folder / "ready").exists():
             # A damaged cache fails in any way; a real fault fails again below.
             with contextlib.suppress(Exception):
-                return _build_cached(function, signature, folder)
+                return _build_cached(request, folder)
             shutil.rmtree(folder, ignore_errors=True)
         with contextlib.suppress(OSError):
             _require_room(folder)
-            return _build_cached(function, signature, folder)
+            return _build_cached(request, folder)
     if digest:
-        _say_that_it_compiles("in each run, as there is no place to keep it")
+        request.announce("in each run, as there is no place to keep it")
     else:
-        _say_that_it_compiles("and is not kept, as its files have changed since they were imported")
-    return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
+        request.announce("and is not kept, as its files have changed since they were imported")
+    return cast(Callable[..., Any], numba.njit(**options)(function).compile(signature))
 
 
-def _say_that_it_compiles(when: str) -> None:
-    print(
-        f"Compiling the kernel for this processor. That takes 10 to 20 s, {when}.",
-        file=sys.stderr,
-        flush=True,
-    )
-
-
-def _build_cached(
-    function: Callable[..., Any], signature: tuple[Any, ...], folder: Path
-) -> Callable[..., Any]:
+def _build_cached(request: _Request, folder: Path) -> Callable[..., Any]:
+    function, signature, options, _ = request
     users_folder, _settings.CACHE_DIR = _settings.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     finally:
         _settings.CACHE_DIR = users_folder
     ready = folder / "ready"
     if not ready.exists():
         with _one_at_a_time(folder / "lock", unless=ready):
             if not ready.exists():
-                _say_that_it_compiles("only this once")
+                request.announce("only this once")
             dispatcher.compile(signature)
             ready.touch()
     return cast(Callable[..., Any], dispatcher.compile(signature))

@@ -1,23 +1,29 @@
-"""What a block has counted so far, for each of its replicas (the last axis of every array)."""
+"""What a block has counted so far, by name, and the arrays in which compiled code counts it."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import NamedTuple
+import functools
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.known import known_of
-from gtasep_mpi.model.observables import DEFAULT_CURVES
+from gtasep_mpi.model.observables import CURVES, DEFAULT_CURVES, ROWS_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
+
+# Each count is `[row, replica]`, where a row is a time bin, a site or a size; some have one row.
+# A block that began measuring without a count never has its name.
+Counts = dict[str, NDArray[Any]]
 
 # The measured steps fall into time bins whose width doubles when all are full, so the bins depend
 # on the number of steps alone and not on where a run was interrupted.
 BINS = 16
-# The counts in each bin, by the names that records and the table of observables use. The last two
-# are sums over the samples; a head is a particle with no particle on the next site.
+# The counts in each bin. The last two are sums over the samples; a head is a particle with no
+# particle on the next site.
 BINNED = ("steps", "exits", "samples", "particles", "heads")
 STEPS, EXITS, SAMPLES, PARTICLES, HEADS = range(len(BINNED))
 # Samples in which these sites were occupied.
@@ -33,39 +39,34 @@ EMPTY, ENTERED, VACATED, REFILLED, COULD_EXIT, HEAD_FREE, HEAD_HOPPED = range(EN
 # The particles in each eighth of the chain, from site 1 on. They show where a jam sits.
 PARTS = 8
 IN_THE_PARTS = tuple(f"in_part_{part + 1}" for part in range(PARTS))
-# Where a count starts if a stored block had begun without it. It stays negative, and so unused.
-NOT_COUNTED = -(1 << 62)
+# Under a user's rule, which no reader may run: the first measured steps of replica 0, packed.
+PICTURE, PICTURE_STEPS, PICTURE_SITES = "picture", 128, 64 * LANES
 
 
-class Counts(NamedTuple):
-    series: NDArray[np.int64]  # [time bin, one of BINNED]
+class ScalarCounts(NamedTuple):
+    """Of several blocks: the first axis is the slot, and the last the replica."""
+
+    series: Words  # [time bin, one of BINNED]
     squares: NDArray[np.float64]  # the sum of the squared number of particles
-    controls: NDArray[np.int64]  # [time bin, one of AT_THE_ENDS]; empty unless asked for
-    sites: NDArray[np.int64]  # [one of SITE_COUNTS]
-    parts: NDArray[np.int64]  # [time bin, one of IN_THE_PARTS]; empty unless `counts_parts`
-    # The curves, each of which is empty unless it is asked for.
-    profile: NDArray[np.int64]  # [site - 1]
-    clusters: NDArray[np.int64]  # [size], 0 to L
-    gaps: NDArray[np.int64]
-    largest_cluster: NDArray[np.int64]
-    pairs: NDArray[np.int64]  # [distance]
+    controls: Words  # [time bin, one of AT_THE_ENDS]; empty unless asked for
+    sites: Words  # [1, one of SITE_COUNTS]
+    parts: Words  # [time bin, one of IN_THE_PARTS]; empty unless `counts_parts`
 
 
-class BinnedCounts(NamedTuple):
-    """The small part of the counts, from which every scalar follows."""
+class CurveCounts(NamedTuple):
+    """The same for the curves, each of which is empty unless it is asked for."""
 
-    series: NDArray[np.int64]
-    squares: NDArray[np.float64]
-    controls: NDArray[np.int64]
-    sites: NDArray[np.int64]
-    parts: NDArray[np.int64]
-
-
-CURVE_COUNTS = tuple(name for name in Counts._fields if name not in BinnedCounts._fields)
+    profile: Words  # [site - 1]
+    clusters: Words  # [size], 0 to L
+    gaps: Words
+    largest_cluster: Words
+    pairs: Words  # [distance]
 
 
-def binned(counts: Counts) -> BinnedCounts:
-    return BinnedCounts._make(counts[: len(BinnedCounts._fields)])
+@functools.cache
+def is_for_a_curve(count: str) -> bool:
+    """Those are large, and no decision needs them."""
+    return count in CurveCounts._fields or count == PICTURE or count.startswith(ROWS_OF)
 
 
 def counts_parts(point: Point) -> bool:
@@ -78,20 +79,44 @@ def no_counts(
     controlled: bool = False,
     curves: Collection[str] = DEFAULT_CURVES,
     parts: bool = False,
+    own: Iterable[Scalar | Curve] = (),
+    under_a_rule: bool = False,
 ) -> Counts:
-    # The correlation is taken about the profile, and the largest cluster is found among all.
-    rows = (
-        sites * ("profile" in curves or correlations > 0),
-        (sites + 1) * ("clusters" in curves or "largest_cluster" in curves),
-        (sites + 1) * ("gaps" in curves),
-        (sites + 1) * ("largest_cluster" in curves),
-        min(correlations + 1, sites) if correlations else 0,
-    )
-    return Counts(
-        np.zeros((BINS, len(BINNED), LANES), np.int64),
-        np.zeros(LANES),
-        np.zeros((BINS * controlled, END_COUNTS, LANES), np.int64),
-        np.zeros((len(SITE_COUNTS), LANES), np.int64),
-        np.zeros((BINS * parts, PARTS, LANES), np.int64),
-        *(np.zeros((count, LANES), np.int64) for count in rows),
+    rows = dict.fromkeys(BINNED, BINS) | dict.fromkeys(SITE_COUNTS, 1)
+    if controlled:
+        rows |= dict.fromkeys(AT_THE_ENDS, BINS)
+    if parts:
+        rows |= dict.fromkeys(IN_THE_PARTS, BINS)
+    for name in curves:
+        rows |= {one: CURVES[one].length(sites) for one in (name, *CURVES[name].needs)}
+    if correlations:  # It is taken about the profile.
+        rows |= {"pairs": min(correlations + 1, sites), "profile": sites}
+    floats = {"squares": 1}
+    floats |= {one.count: one.length(sites) if isinstance(one, Curve) else BINS for one in own}
+    if under_a_rule:  # Its step may return any number.
+        rows[PICTURE], floats["exits"] = PICTURE_STEPS, BINS
+    whole: Counts = {name: np.zeros((count, LANES), np.int64) for name, count in rows.items()}
+    return whole | {name: np.zeros((count, LANES)) for name, count in floats.items()}
+
+
+def stacked_zeros(model: Counts, slots: int) -> tuple[Counts, ScalarCounts, CurveCounts]:
+    """Counts like these for many blocks: by name, and the same memory as compiled code takes it."""
+    by_name: Counts = {}
+
+    def side_by_side(names: tuple[str, ...]) -> Words:
+        group = aligned_zeros(slots, len(model.get(names[0], ())), len(names), LANES)
+        for place, name in enumerate(names):
+            if name in model and model[name].dtype == group.dtype:
+                by_name[name] = group[:, :, place]
+        return group
+
+    groups = (BINNED, AT_THE_ENDS, SITE_COUNTS, IN_THE_PARTS)
+    series, controls, sites, parts = map(side_by_side, groups)
+    for name in model.keys() - by_name.keys():
+        by_name[name] = aligned_zeros(slots, *model[name].shape).view(model[name].dtype)
+    unasked = aligned_zeros(slots, 0, LANES)
+    return (
+        {name: by_name[name] for name in model},
+        ScalarCounts(series, by_name["squares"].reshape(slots, LANES), controls, sites, parts),
+        CurveCounts(*(by_name.get(name, unasked) for name in CurveCounts._fields)),
     )

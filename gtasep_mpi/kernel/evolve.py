@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from gtasep_mpi.kernel import LANES, tile_update, update
 from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined, subroutine
-from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS, Counts
+from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS, CurveCounts, ScalarCounts
 from gtasep_mpi.kernel.draws import Draws, Rules, draw_batch
 from gtasep_mpi.kernel.measure import (
     BYTE_CAPACITY,
     Room,
     add_to_series,
+    counts_in,
     flush_profile,
     merge_bins,
     sample_curves,
@@ -28,9 +29,9 @@ from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, spla
 
 # The columns of `Tiles.members`. The first four are given, and the loop keeps the rest: the step up
 # to which the block is counted, that of its next pause, that after its next sample, the width of
-# its time bins, and the samples that its profile still lacks.
-COLUMNS = 9
-SLOT, WARMUP, EVERY, CURVES, COUNTED, PAUSE, DUE, WIDTH, UNFLUSHED = range(COLUMNS)
+# its time bins, the samples that its profile still lacks, and the frames that it has filled.
+COLUMNS = 10
+SLOT, WARMUP, EVERY, CURVES, COUNTED, PAUSE, DUE, WIDTH, UNFLUSHED, FRAMES = range(COLUMNS)
 
 # Under AVX2 one block is two vectors already, and more would not fit the registers.
 HAS_WIDE_TILES = HAS_AVX512
@@ -43,6 +44,7 @@ class Tiles(NamedTuple):
     lattices: Words  # [tile, word, block in the tile and replica], as the step wants them
     chances: Words  # [tile, one of `Chances`, block in the tile and replica]
     fields: Words  # [block, replica]: the counts at the ends since the block's last pause
+    frames: Words  # [block, sample, word, replica]; room for the samples, if the user wants them
 
 
 class Common(NamedTuple):
@@ -51,7 +53,8 @@ class Common(NamedTuple):
     streams: Words
     rules: Rules
     draws: Draws
-    counts: Counts
+    counts: ScalarCounts
+    curves: CurveCounts
     room: Room
 
 
@@ -131,7 +134,8 @@ def _run_batch(
                 exits = update.steps(lattice, common.rules, common.draws, first, stop - batch_start)
                 fields += exits << (FIELD_BITS * CROSSED)
                 if len(trajectory):
-                    _keep_frame(trajectory[stop - until - 1], lattice, exits)
+                    _keep_frame(trajectory[stop - until - 1], lattice)
+                    store(trajectory[stop - until - 1], lattice.size, exits)
             store(tiles.fields, place, fields)
             now = stop
             for block in blocks:
@@ -140,10 +144,9 @@ def _run_batch(
 
 
 @inlined
-def _keep_frame(frame: Words, lattice: Words, exits: Vector) -> None:
+def _keep_frame(frame: Words, lattice: Words) -> None:
     for word in range(len(lattice)):
         store(frame, word * LANES, load(lattice, word * LANES))
-    store(frame, lattice.size, exits)
 
 
 @subroutine
@@ -184,7 +187,8 @@ def _next_sample(measured: int, every: int) -> int:
 def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
     """Count a block's steps since its last pause, and sample it if that is due."""
     member, rules, room = tiles.members[block], common.rules, common.room
-    counts, recent = _counts_of(common.counts, member[SLOT]), room.recent[member[SLOT]]
+    slot, curves = member[SLOT], common.curves
+    counts = counts_in(common.counts, slot)
     fields, now = load(tiles.fields, block * LANES), member[PAUSE]
     store(tiles.fields, block * LANES, splat(0))
     measured = member[COUNTED] - member[WARMUP]
@@ -209,10 +213,13 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
             if len(counts.parts):
                 sample_parts(lattice, rules.sites, counts.parts, time_bin)
             if member[CURVES]:
-                sample_curves(lattice, rules.sites, rules.ring, counts, room, recent)
-                member[UNFLUSHED] += len(counts.profile) > 0
+                sample_curves(lattice, rules.sites, rules.ring, curves, slot, room)
+                member[UNFLUSHED] += curves.profile.size > 0
+                if member[FRAMES] < tiles.frames.shape[1]:
+                    _keep_frame(tiles.frames[block, member[FRAMES]], lattice)
+                    member[FRAMES] += 1
     if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
-        flush_profile(recent, counts.profile)
+        flush_profile(room.recent[slot], curves.profile[slot])
         member[UNFLUSHED] = 0
     member[COUNTED] = now
     _schedule(member, until)
@@ -221,19 +228,3 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
 @inlined
 def _field(fields: Vector, field: int) -> Vector:
     return (fields >> (FIELD_BITS * field)) & _FIELD_CAPACITY
-
-
-@inlined
-def _counts_of(stacked: Counts, slot: int) -> Counts:
-    return Counts(
-        stacked.series[slot],
-        stacked.squares[slot],
-        stacked.controls[slot],
-        stacked.sites[slot],
-        stacked.parts[slot],
-        stacked.profile[slot],
-        stacked.clusters[slot],
-        stacked.gaps[slot],
-        stacked.largest_cluster[slot],
-        stacked.pairs[slot],
-    )

@@ -18,7 +18,8 @@ from gtasep_mpi.kernel.counts import (
     PARTICLES,
     PARTS,
     SAMPLES,
-    Counts,
+    CurveCounts,
+    ScalarCounts,
 )
 from gtasep_mpi.kernel.pairs import count_pairs
 from gtasep_mpi.kernel.run_lengths import LIST_ITEMS_A_WORD, count_runs
@@ -40,7 +41,7 @@ _LOW_BITS = 0x0101010101010101
 
 
 class Room(NamedTuple):
-    """To work in."""
+    """Scratch arrays for measuring one block."""
 
     recent: Words  # for each block, the profile of its last samples, a byte a site
     lattice: Words
@@ -56,6 +57,18 @@ def room_to_measure(words: int, blocks: int) -> Room:
         aligned_zeros(words + 1, LANES),
         np.zeros(LANES, np.int64),
         np.zeros((2, LIST_ITEMS_A_WORD * words), np.int64),
+    )
+
+
+@inlined
+def counts_in(stacked: ScalarCounts, slot: int) -> ScalarCounts:
+    """Of one block."""
+    return ScalarCounts(
+        stacked.series[slot],
+        stacked.squares[slot],
+        stacked.controls[slot],
+        stacked.sites[slot],
+        stacked.parts[slot],
     )
 
 
@@ -79,7 +92,7 @@ def merge_bins(series: Words) -> None:
 
 @inlined
 def sample_scalars(
-    lattice: Words, sites: int, ring: bool, counts: Counts, room: Room, time_bin: int
+    lattice: Words, sites: int, ring: bool, counts: ScalarCounts, room: Room, time_bin: int
 ) -> None:
     words = len(lattice)
     particles = heads = splat(0)
@@ -122,22 +135,23 @@ def sample_parts(lattice: Words, sites: int, parts: Words, time_bin: int) -> Non
 
 @inlined
 def sample_curves(
-    lattice: Words, sites: int, ring: bool, counts: Counts, room: Room, recent: Words
+    lattice: Words, sites: int, ring: bool, curves: CurveCounts, slot: int, room: Room
 ) -> None:
     """`flush_profile` is due every BYTE_CAPACITY samples."""
-    for word in range(len(lattice) if len(counts.profile) else 0):
+    recent = room.recent[slot]
+    for word in range(len(lattice) if curves.profile.size else 0):
         occupied = load(lattice, word * LANES)
         for bit in range(8):
             add_to_row(recent, word * 8 + bit, (occupied >> bit) & _LOW_BITS)
-    if len(counts.pairs):
-        count_pairs(lattice, sites, ring, counts.pairs, room.runs)
+    if curves.pairs.size:
+        count_pairs(lattice, sites, ring, curves.pairs[slot], room.runs)
     lists = (room.runs, room.lists, room.longest)
-    if len(counts.gaps):
-        count_runs(lattice, sites, ring, np.int64(-1), counts.gaps, *lists)
-    if len(counts.clusters):
-        count_runs(lattice, sites, ring, np.int64(0), counts.clusters, *lists)
-    for lane in range(LANES if len(counts.largest_cluster) else 0):
-        counts.largest_cluster[room.longest[lane], lane] += 1
+    if curves.gaps.size:
+        count_runs(lattice, sites, ring, np.int64(-1), curves.gaps[slot], *lists)
+    if curves.clusters.size:
+        count_runs(lattice, sites, ring, np.int64(0), curves.clusters[slot], *lists)
+    for lane in range(LANES if curves.largest_cluster.size else 0):
+        curves.largest_cluster[slot, room.longest[lane], lane] += 1
 
 
 @subroutine

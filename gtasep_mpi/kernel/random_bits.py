@@ -24,6 +24,7 @@ from gtasep_mpi.kernel.vector import (
     load_group,
     lowest_bit,
     nonzero_lanes,
+    splat,
     splat_group,
     store,
 )
@@ -109,6 +110,20 @@ def fill_bernoulli(out: Words, streams: Words, recipe: Words, leftovers: Words) 
         _fill_rows(out, streams, recipe, leftovers, slots)
     if slots:
         _settle_leftovers(out, streams, recipe, leftovers)
+
+
+@subroutine
+def fill_rare(out: Words, streams: Words, recipe: Words) -> None:
+    """The same for a `rare_recipe_for`, and a multiple of RARE_WORDS words for each replica."""
+    for start in range(0, out.size, fields.RARE_WORDS * LANES):
+        for word in range(fields.RARE_WORDS):
+            store(out, start + word * LANES, splat(0))
+        for lane in range(LANES):
+            uniform, count = _spare_chance(streams, lane), 0
+            while uniform < recipe[fields.LEFTOVER + count]:
+                place = _spare_chance(streams, lane) & (64 * fields.RARE_WORDS - 1)
+                out[start + (place >> 6) * LANES + lane] |= 1 << (place & 63)
+                count += 1
 
 
 @inlined

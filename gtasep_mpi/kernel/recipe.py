@@ -30,6 +30,8 @@ MAX_SLOTS = 4
 PLACE_BITS = 5
 MOST_PLACES = 24
 CHANCE_BITS = 62
+# A Boolean rule's coin below this probability is made by placing single bits in so many words.
+RAREST_DENSE, RARE_WORDS = 2.0**-11, 64
 
 # A recipe is a row of integers; these are its fields. Thresholds for half words are signed and
 # stand in both halves.
@@ -78,6 +80,25 @@ def recipe_for(probability: float) -> NDArray[np.int64]:
     return recipe
 
 
+@functools.lru_cache(maxsize=1024)
+def rare_recipe_for(probability: float) -> NDArray[np.int64]:
+    """It has only the chances of 1, 2, ... places or more among the bits of RARE_WORDS words."""
+    recipe = np.zeros(LENGTH, np.int64)
+    with decimal.localcontext(decimal.Context(prec=60)):
+        poisson = _poisson(-64 * RARE_WORDS * (1 - Decimal(probability)).ln())
+        for places in range(1, MOST_PLACES + 1):
+            recipe[LEFTOVER + places - 1] = chance(1 - sum(poisson[:places], Decimal()))
+    return recipe
+
+
+def _poisson(mean: Decimal) -> list[Decimal]:
+    """The probabilities of 0, 1, ... places."""
+    poisson = [(-mean).exp()]
+    for places in range(1, MOST_PLACES + 1):
+        poisson.append(poisson[-1] * mean / places)
+    return poisson
+
+
 def _write_sparse_part(recipe: NDArray[np.int64], plan: _Plan) -> None:
     recipe[SLOTS] = slots = len(plan.lengths) - 1
     for slot in range(slots):
@@ -108,9 +129,7 @@ def _plans(probability: Decimal) -> Iterator[_Plan]:
             if mean < Decimal(2) ** -70:
                 yield _Plan(dense, invert, planes, numerator, [], [])
             elif mean < 1:
-                poisson = [(-mean).exp()]
-                for places in range(1, MOST_PLACES + 1):
-                    poisson.append(poisson[-1] * mean / places)
+                poisson = _poisson(mean)
                 lengths = [
                     int(poisson[places] * _HALF) >> (PLACE_BITS * places) << (PLACE_BITS * places)
                     for places in range(MAX_SLOTS + 1)

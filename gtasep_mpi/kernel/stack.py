@@ -1,4 +1,4 @@
-"""The Python face of the compiled loop: blocks of one length, with their counts in whole arrays."""
+"""The Python face of the compiled loop for the built-in model."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtasep_mpi.kernel import LANES, TILE
-from gtasep_mpi.kernel.block import Block, start_block, words_for
+from gtasep_mpi.kernel.base_stack import FRAME_BYTES, BaseStack
+from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.draws import Draws, chances_of, room_for_draws, rules_of
@@ -20,40 +21,31 @@ from gtasep_mpi.kernel.evolve import (
     evolve_alone,
     evolve_together,
 )
-from gtasep_mpi.kernel.measure import room_to_measure
+from gtasep_mpi.kernel.observer import Observer
 from gtasep_mpi.kernel.tile_update import EXTRA_WORDS, from_tile, to_tile
+from gtasep_mpi.kernel.time_bins import sampled_among
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.parameters import Point
 
 _NO_TRAJECTORY = np.zeros((0, 0, LANES), np.int64)
 
 
-class Stack:
-    """It takes over its blocks' counts and owns working memory, so each thread needs its own.
-
-    A block's place in it is its *slot*, which is the first axis of `counts`.
-    """
-
-    def __init__(self, blocks: Sequence[Block], every: Sequence[int], tiled: bool) -> None:
-        """`every` has each block's steps between samples. Control variates need `tiled`."""
-        if not tiled and len(blocks[0].counts.controls):
+class Stack(BaseStack):
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        every: Sequence[int],
+        tiled: bool,
+        nothing: Counts | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        """Control variates need `tiled`, and so do several blocks that advance together."""
+        super().__init__(blocks, every, nothing, observer)
+        if not tiled and self._scalars.controls.size:
             raise ValueError(f"the controls of {blocks[0].point} need the tiled kernel")
-        self.blocks, self._every, self._tiled = blocks, every, tiled
-        self.samples_curves = [True] * len(blocks)
-        self.counts = Counts(*map(_stacked, zip(*(b.counts for b in blocks), strict=True)))
-        for block, own in zip(blocks, zip(*self.counts, strict=True), strict=True):
-            block.counts = Counts(*own)
+        self._tiled = tiled
         self._chances = np.array([chances_of(block.point) for block in blocks])
-        self._words = words_for(blocks[0].point.L)
-        self._room = room_to_measure(self._words, len(blocks))
         self._rooms_to_draw: dict[tuple[bool, bool], tuple[Draws, Words]] = {}
-
-    def advance(self, until: int, slots: Sequence[int] | None = None) -> None:
-        """Run these blocks (by default all) to step `until`, with the same random bits.
-
-        They must be in step, and several need the tiled kernel.
-        """
-        self._run(until, range(len(self.blocks)) if slots is None else slots, _NO_TRAJECTORY)
 
     def trajectory(self, steps: int) -> Words:
         """Of a block that is alone, `frames[step, word, replica]` after each of more steps.
@@ -61,26 +53,51 @@ class Stack:
         A frame has one word more than the lattice, which says whether a particle left.
         """
         frames = np.zeros((steps, self._words + 1, LANES), np.int64)
-        self._run(self.blocks[0].clock + steps, [0], frames)
+        self._run(self.blocks[0].clock + steps, [0], self._room_for_frames(1, 0), frames)
         return frames
 
-    def _run(self, until: int, slots: Sequence[int], trajectory: Words) -> None:
+    def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
+        if not self._observer:
+            self._run(until, slots, self._room_for_frames(len(slots), 0))
+            return
+        clock, observed = self.blocks[slots[0]].clock, [s for s in slots if self.samples_curves[s]]
+        samples = min(self._observer.quick_samples, FRAME_BYTES // (8 * LANES * self._words))
+        samples = max(1, samples // len(slots))
+        for slot in observed:
+            until = min(until, max(clock, self.blocks[slot].warmup) + samples * self._every[slot])
+        # So many windows of steps can hold one sample more.
+        frames = self._room_for_frames(len(slots), samples + 1 if observed else 0)
+        self._run(until, slots, frames)
+        for slot, own in zip(slots, frames, strict=True):
+            block = self.blocks[slot]
+            measured = range(max(clock - block.warmup, 0), until - block.warmup)
+            if measured and self.samples_curves[slot]:
+                steps = sampled_among(measured, self._every[slot])
+                self._observer.observe(block, measured, steps, own)
+
+    def _room_for_frames(self, blocks: int, samples: int) -> Words:
+        return np.empty((blocks, samples, self._words, LANES), np.int64)
+
+    def _run(
+        self, until: int, slots: Sequence[int], frames: Words, trajectory: Words = _NO_TRAJECTORY
+    ) -> None:
         first, *others = blocks = [self.blocks[slot] for slot in slots]
         if not all(self._tiled and in_step(block, first) for block in others):
             raise ValueError(f"a block that cannot take its bits was put beside {first.point}")
         draws, unpacked = self.room_to_draw(first.point)
-        common = Common(first.streams.copy(), rules_of(first.point), draws, self.counts, self._room)
+        streams, rules = first.streams.copy(), rules_of(first.point)
+        common = Common(streams, rules, draws, self._scalars, self._curves, self._room)
         lattices, clock = np.array([block.lattice for block in blocks]), first.clock
         if self._tiled:
             moved, wide = to_tile(lattices), len(slots) // TILE * TILE * HAS_WIDE_TILES
             parts = [
-                self._tiles(slots[:wide], moved[:wide], TILE),
-                self._tiles(slots[wide:], moved[wide:], 1),
+                self._tiles(slots[:wide], moved[:wide], frames[:wide], TILE),
+                self._tiles(slots[wide:], moved[wide:], frames[wide:], 1),
             ]
             run_compiled(evolve_together, *parts, common, unpacked, clock, until)
             lattices = from_tile(np.concatenate([_by_block(part.lattices) for part in parts]))
         else:
-            tile = self._tiles(slots, lattices, 1)
+            tile = self._tiles(slots, lattices, frames, 1)
             run_compiled(evolve_alone, tile, common, trajectory, clock, until)
             lattices = tile.lattices
         for block, lattice in zip(blocks, lattices, strict=True):
@@ -94,7 +111,7 @@ class Stack:
             self._rooms_to_draw[kind] = draws, unpacked
         return self._rooms_to_draw[kind]
 
-    def _tiles(self, slots: Sequence[int], lattices: Words, across: int) -> Tiles:
+    def _tiles(self, slots: Sequence[int], lattices: Words, frames: Words, across: int) -> Tiles:
         members = np.zeros((len(slots), COLUMNS), np.int64)
         if slots:
             members[:, :COUNTED] = [
@@ -103,7 +120,7 @@ class Stack:
             ]
         chances = self._chances[list(slots), :, None]
         fields = aligned_zeros(len(slots), LANES)
-        return Tiles(members, _by_tile(lattices, across), _by_tile(chances, across), fields)
+        return Tiles(members, _by_tile(lattices, across), _by_tile(chances, across), fields, frames)
 
 
 def _by_tile(rows: Words, across: int) -> Words:
@@ -132,14 +149,3 @@ def in_step(one: Block, other: Block) -> bool:
 def load_kernel(tiled: bool) -> None:
     """Compile it or fetch it from the cache now, rather than on first use."""
     Stack([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], tiled).advance(1)
-
-
-def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    stacked = aligned_zeros(len(arrays), *arrays[0].shape).view(arrays[0].dtype)
-    for slot, array in enumerate(arrays if stacked.size else ()):
-        if not array.flags.writeable:  # Shared zeros, which need no copying.
-            continue
-        if len(arrays) == 1:  # A long chain's counts are too large to copy.
-            return array[None]
-        stacked[slot] = array
-    return stacked

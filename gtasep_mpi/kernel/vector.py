@@ -166,6 +166,18 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, vector), build
 
 
+@intrinsic
+def store_as_floats(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Of lanes that fit in 32 bits, as AVX2 converts no others."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = builder.trunc(values[2], ir.VectorType(_I32, vector.width))
+        floats = builder.sitofp(halves, ir.VectorType(ir.DoubleType(), vector.width))
+        builder.store(floats, _address(context, builder, signature, values, floats.type), align=8)
+
+    return types.void(array, index, vector), build
+
+
 @inlined
 def add_to_row(array: Words, row: int, amount: Vector) -> None:
     store(array, row * LANES, load(array, row * LANES) + amount)

@@ -34,14 +34,19 @@ def values_of(bonds: int) -> bytes:
     return bonds.values if isinstance(bonds, Bonds) else b""
 
 
-def objection_to_bond(value: float) -> str:
+def objection_to_bond(value: float, is_a_rate: bool = False) -> str:
+    """A user's rule takes rates, which may be above 1."""
+    if is_a_rate:
+        return "" if 0 < value < math.inf else "is not a finite rate above 0"
     if 0 < value <= 1 + NOISE:
         return ""
-    recipe = "; for rates in continuous time, multiply all by a small step dt (see docs/bonds.md)"
-    return "is not a probability above 0 and at most 1" + recipe * (1 < value < math.inf)
+    objection = "is not a probability above 0 and at most 1"
+    if 1 < value < math.inf:
+        return f"{objection}; rates in continuous time need a rule (see docs/bonds.md)"
+    return objection
 
 
-def checked_bonds(name: str, given: Iterable[float]) -> Bonds:
+def checked_bonds(name: str, given: Iterable[float], are_rates: bool = False) -> Bonds:
     try:
         if isinstance(given, str | bytes | os.PathLike) or getattr(given, "ndim", 1) != 1:
             raise TypeError
@@ -52,7 +57,7 @@ def checked_bonds(name: str, given: Iterable[float]) -> Bonds:
         raise InputError(f"{name} is empty")
     if not 0 < min(values) <= max(values) <= 1 or math.isnan(sum(values)):
         for index, value in enumerate(values):
-            if objection := objection_to_bond(value):
+            if objection := objection_to_bond(value, are_rates):
                 raise InputError(f"{name}: value {index + 1}, {value}, {objection}")
-            values[index] = min(value, 1)
+            values[index] = value if are_rates else min(value, 1)
     return Bonds.of(values.tobytes())

@@ -45,3 +45,15 @@ def checked_count(name: str, value: float, least: int = 1) -> int:
     if not math.isfinite(value) or without_noise(value, round(value)) % 1 or round(value) < least:
         raise InputError(f"{name} = {value} is not a whole number of at least {least}")
     return round(value)
+
+
+def checked_number(name: str, value: float) -> float:
+    if not math.isfinite(value):
+        raise InputError(f"{name} = {value} is not a finite number")
+    return float(value) + 0.0
+
+
+def checked_whole_number(name: str, value: float) -> int:
+    if without_noise(checked_number(name, value), round(value)) % 1:
+        raise InputError(f"{name} = {value} is not a whole number")
+    return round(value)

@@ -1,7 +1,7 @@
 """What is known of a point. Whatever rests on some physics asks here, and the default is no.
 
-A new parameter is not listed below. A point that uses it is simulated and gets its error
-bars, but no shortcut, closed form or named transition until someone has checked that it holds.
+A user's rule and a new parameter are not listed below. A point that uses one is simulated and gets
+its error bars, but no shortcut, closed form or named transition until someone has checked that.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ _BOND_PARAMETERS = {"p_defect", "defect_at", "defect_density", "realization", "b
 
 
 class Known(NamedTuple):
+    # Alpha, beta and p_m mean what the paper says, and so do its clusters and gaps.
+    follows_the_papers_rules: bool = False
     # Particles enter and leave only at the ends, as the control variates assume.
     conserves_particles: bool = False
     # The kernel can drive it and its neighbours in a sweep with the same random bits.
@@ -35,9 +37,12 @@ class Known(NamedTuple):
 
 
 def known_of(point: Point) -> Known:
+    if point.rule:
+        return Known()
     if point.has_only_first_parameters:
         papers_refill = min(1.0, point.alpha * point.p_m / point.p)
         return Known(
+            follows_the_papers_rules=True,
             conserves_particles=True,
             can_share_noise=True,
             can_be_solved=True,
@@ -48,10 +53,15 @@ def known_of(point: Point) -> Known:
             relaxes_as_a_whole=True,
         )
     if point.stated(LATER).keys() <= _BOND_PARAMETERS:
-        return Known(conserves_particles=True, can_share_noise=True, can_be_solved=True)
+        return Known(
+            follows_the_papers_rules=True,
+            conserves_particles=True,
+            can_share_noise=True,
+            can_be_solved=True,
+        )
     return Known()
 
 
 def unchecked(point: Point) -> str:
-    """The parameters that take a point outside the paper's model, to name in a refusal."""
-    return ", ".join(point.stated(LATER))
+    """What takes a point outside the paper's model, to name in a refusal."""
+    return f"the rule {point.rule.name}" if point.rule else ", ".join(point.stated(LATER))

@@ -1,14 +1,19 @@
-"""The table of observables.
+"""The table of built-in observables. A sweep's catalogue adds the user's to it.
 
-A new scalar takes one row, if the kernel makes its count already (see `kernel/counts.py`). Result
-files, export, xarray, pooling, `target_error` and the report then know it, and older files get it
-from their counts.
+A new one takes one row, if the kernel makes its count already (see `kernel/counts.py`). Result
+files, export, xarray, pooling, `target_error` and the report then know it, and older files get a
+scalar from their counts.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from gtasep_mpi.model.code import Code
+
+# How the counts of a user's observables are named. With their spaces, they can hide no other.
+SUM_OF, ROWS_OF = "sum of ", "rows of "
 
 
 @dataclass(frozen=True)
@@ -19,14 +24,15 @@ class Scalar:
     """
 
     name: str
-    meaning: str
-    count: str
+    meaning: str = field(compare=False)
+    count: str  # none if it is derived from other scalars
     trials: str = "samples"  # another count
     per_site: bool = False  # whether it is divided by L too
     is_controlled: bool = False  # whether control variates are subtracted, if the config asks
     # 0 for the first scalars. A later one takes the next number that no parameter or observable
     # has, which keeps its column at the end.
     added: int = 0
+    code: Code | None = None  # if it is the user's
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,25 @@ class Curve:
     """A scalar for each site, size or distance. Runs pool by their numbers of samples."""
 
     name: str
-    meaning: str
+    meaning: str = field(compare=False)
     axis: str = "size"
     first: int = 0  # the lowest value on that axis
     key: str | None = None  # of the config, if it is measured only on request
+    needs: tuple[str, ...] = ()  # the curves that must be counted with it
+    code: Code | None = None  # if it is the user's
+    lengths: dict[int, int] = field(default_factory=dict, compare=False)  # of the user's, by L
+
+    @property
+    def count(self) -> str:
+        return ROWS_OF + self.name if self.code else self.name
+
+    @property
+    def length_column(self) -> str:
+        """Of the user's. It holds 0 where the curve was not measured."""
+        return f"{self.name}_length"
+
+    def length(self, sites: int) -> int:
+        return self.lengths[sites] if self.code else sites + 1 - self.first
 
 
 SCALARS = {
@@ -70,7 +91,11 @@ CURVES = {
         Curve("profile", "the probability that each site is occupied", "site", first=1),
         Curve("clusters", "the mean number of clusters of each size"),
         Curve("gaps", "the mean number of gaps of each size"),
-        Curve("largest_cluster", "the probability that the largest cluster has each size"),
+        Curve(
+            "largest_cluster",
+            "the probability that the largest cluster has each size",
+            needs=("clusters",),
+        ),
         Curve(
             "correlation",
             "the connected pair correlation at each distance",
@@ -79,8 +104,6 @@ CURVES = {
         ),
     )
 }
-# What can be fitted and mapped. The variance is no mean count; see `statistics/fluctuations.py`.
-OBSERVABLES = (*SCALARS, "current_variance")
 DEFAULT_CURVES = tuple(name for name, curve in CURVES.items() if not curve.key)
 DISTRIBUTIONS = tuple(name for name, curve in CURVES.items() if curve.axis == "size")
 

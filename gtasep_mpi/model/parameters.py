@@ -10,10 +10,10 @@ import json
 import math
 import struct
 from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.bonds import Bonds, checked_bonds
@@ -30,6 +30,7 @@ AVERAGED = -1  # in place of the realization of a mean over several
 # The rules for a just-vacated site 1; any other value is a fixed probability.
 PAPER, STATIONARY = -1.0, -2.0
 REFILL_RULES = {"paper": PAPER, "stationary": STATIONARY}
+LOOP, BOOLEAN = "loop", "boolean"  # the kinds of a user's rule
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Parameter:
     is_axis: bool = True  # whether a sweep can hold several values
     is_whole: bool = False
     is_continuous: bool = True  # whether it can be tied, refined and walked along
+    is_bounded: bool = True  # whether it is a probability, or else a count; a user's is any number
     shares_noise: bool = False  # whether points that differ in it can take the same random bits
     # 0 for the first parameters. A later one takes the next number that no parameter or observable
     # has, which keeps its column at the end.
@@ -146,9 +148,20 @@ _FIRST_KEY = struct.Struct("<ddqddq")
 _PROBABILITY = struct.Struct("<d")
 
 
+class RuleCall(NamedTuple):
+    """A user's rule, with a value for each of its parameters."""
+
+    name: str
+    kind: str
+    arguments: tuple[tuple[str, float], ...]  # sorted by name
+
+
 @dataclass(frozen=True, order=True, slots=True)
 class Point:
-    """An open chain, or a ring if it has a number of `particles` (its alpha and beta are 0)."""
+    """An open chain, or a ring if it has a number of `particles` (its alpha and beta are 0).
+
+    Under a user's `rule` only L, `particles` and `bonds` count. Even a p of that rule is in `rule`.
+    """
 
     p: float
     p_m: float
@@ -162,6 +175,7 @@ class Point:
     defect_density: float = NONE
     realization: int = 0
     bonds: int = 0  # or `Bonds`
+    rule: RuleCall | None = None
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Point:
@@ -173,19 +187,32 @@ class Point:
 
     def value_of(self, name: str) -> Any:
         """As a config spells it."""
+        if self.rule and name in (arguments := dict(self.rule.arguments)):
+            return arguments[name]
         if name == "refill":
             rule = self.refill_rule
             return next((word for word in REFILL_RULES if REFILL_RULES[word] == rule), rule)
         return self.particles / self.L if name == "density" else getattr(self, name)
 
+    def with_value(self, name: str, value: float) -> Point:
+        if self.rule and name in (arguments := dict(self.rule.arguments)):
+            arguments[name] = float(value)
+            return replace(self, rule=self.rule._replace(arguments=tuple(arguments.items())))
+        return replace(self, **{name: value})  # type: ignore[arg-type]
+
     def stated(self, among: Iterable[Parameter] = PARAMETERS.values()) -> dict[str, Any]:
         """The values that a config would have to give."""
+        if self.rule:
+            ring = {"density": self.value_of("density")} if self.is_ring else {}
+            return {"L": self.L, **ring, **dict(self.rule.arguments), **self.settings}
         values = ((one, self.value_of(one.name)) for one in among if one.applies(self.is_ring))
         return {one.name: value for one, value in values if value != one.default}
 
     @property
     def settings(self) -> dict[str, Any]:
         """Those of them that all points of a sweep have in common."""
+        if self.rule:
+            return {"bonds": self.bonds} if self.bonds else {}
         return self.stated(one for one in PARAMETERS.values() if not one.is_axis)
 
     @property
@@ -229,7 +256,7 @@ class Point:
     @property
     def has_only_first_parameters(self) -> bool:
         """Whether all of LATER are at their defaults, which leaves the paper's model."""
-        return bool(_LATER_VALUES(self) == _LATER_DEFAULTS)
+        return not self.rule and _LATER_VALUES(self) == _LATER_DEFAULTS
 
     @property
     def is_uniform(self) -> bool:
@@ -252,8 +279,10 @@ class Point:
         is_placed = self.defect_at != PARAMETERS["defect_at"].default
         if not self.has_defects and (self.is_disordered or is_placed):
             return f"{'defect_at' if is_placed else 'defect_density'} needs p_defect"
+        if self.is_disordered and is_placed:
+            return "defect_at places one defect and defect_density many; give only one"
         if self.is_disordered:
-            return "defect_at places one defect and defect_density many; give only one" * is_placed
+            return ""
         if self.realization:
             return "realization needs defect_density"
         if self.has_defects and not 1 <= self.defect_site <= self.bond_count:
@@ -262,7 +291,9 @@ class Point:
 
     @property
     def is_sealed(self) -> bool:
-        """Whether the stationary state of an open chain is not unique."""
+        """Whether the stationary state of an open chain is known not to be unique."""
+        if self.rule:
+            return False
         stays_full = self.refill == 1 and (self.p_m == 1 or self.L == 1)
         return not self.is_ring and self.alpha == 0 and (self.beta == 0 or stays_full)
 
@@ -280,6 +311,8 @@ class Point:
 
     def noise_key(self) -> bytes:
         """Equal for points that can share their random streams; no point has rates of -1."""
+        if self.rule:
+            return self.key()
         # Among many rates, the bits that a step takes depend on each of them.
         return self._key(-1.0, -1.0, self.is_ring, () if self.has_many_rates else _SHARING)
 
@@ -288,6 +321,8 @@ class Point:
         first = _FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
         if self.has_only_first_parameters:
             return first
+        if self.rule:
+            return first + json.dumps({"bonds": self.bonds, "rule": self.rule}).encode()
         later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
         return first + json.dumps(later, sort_keys=True).encode()
 
@@ -295,6 +330,9 @@ class Point:
     def from_key(cls, key: bytes) -> Point:
         p, p_m, sites, alpha, beta, last = _FIRST_KEY.unpack_from(key)
         later = json.loads(key[_FIRST_KEY.size :]) if len(key) > _FIRST_KEY.size else {}
+        if "rule" in later:
+            name, kind, arguments = later["rule"]
+            later["rule"] = RuleCall(name, kind, tuple(map(tuple, arguments)))
         rule = PAPER if last >= OPEN else STATIONARY
         if last < -2:
             (rule,) = _PROBABILITY.unpack((-3 - last).to_bytes(8, "little"))
@@ -329,18 +367,22 @@ class ChainKeywords(TypedDict, total=False):
 
 
 def checked_point(
-    p: float,
-    p_m: float,
+    p: float | None,
+    p_m: float | None,
     L: float | None = 1,
     alpha: float | None = 0.0,
     beta: float | None = 0.0,
-    refill: str | float = "paper",
+    refill: str | float | None = "paper",
     density: float | None = None,
     boundary: str | None = None,
     **later: Any,
 ) -> Point:
     """From a caller's values, where None means not given. A `density` makes it a ring."""
     given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **later)
+    if "rule" in later:
+        raise InputError("this rests on the paper's model, and takes no rule; use simulate")
+    if p is None or p_m is None:
+        raise InputError("give p and p_m")
     if unknown := later.keys() - PARAMETERS.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     values = {name: _checked(name, value) for name, value in given.items() if value is not None}

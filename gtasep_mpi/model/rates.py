@@ -12,7 +12,10 @@ Floats = NDArray[np.float64]
 
 
 def head_rates(point: Point) -> Floats:
-    """`rates[i - 1]`: the probability that the head of a cluster hops from site i to the next."""
+    """`rates[i - 1]`: the probability that the head of a cluster hops from site i to the next.
+
+    Under a user's rule, they are the `bonds` as given.
+    """
     given = values_of(point.bonds)
     rates = np.frombuffer(given).copy() if point.bonds else np.full(point.bond_count, point.p)
     if point.realization == AVERAGED:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gtasep_mpi.config.sweep import Effort, Sweep
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import PARAMETERS, Point
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 
@@ -14,10 +16,12 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     if not stored:
         return None
     before, after = (sweep.settings | {"ladder": sweep.ladder} for sweep in (old, new))
+    if conflict := _code_conflict(old.method.catalogue, new.method.catalogue):
+        return conflict
     if old.bonds != new.bonds:
         return "its bonds are not those of the stored work"
     if old.method.curves != new.method.curves:
-        return _curves_conflict(old.method.curves, new.method.curves)
+        return _measures_conflict("curves", old.method.curves, new.method.curves)
     for key in before | after:
         default = PARAMETERS[key].default if key in PARAMETERS else None
         if (was := before.get(key, default)) != (now := after.get(key, default)):
@@ -39,10 +43,22 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     return _ladder_conflict(old, new, stored)
 
 
-def _curves_conflict(old: tuple[str, ...], new: tuple[str, ...]) -> str:
-    difference = _differs("curves", *(f"[{', '.join(names)}]" for names in (old, new)))
+def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
+    if old.model != new.model:
+        return f"the config has {new.model}, but the stored work {old.model}"
+    if changed := old.changed_in(new):
+        return f"the code of {changed} has changed, or a helper or a constant that it uses"
+    before, after = ([one.name for one in catalogue.own] for catalogue in (old, new))
+    return _measures_conflict("observables", before, after) if before != after else None
+
+
+def _measures_conflict(key: str, old: Sequence[str], new: Sequence[str]) -> str:
+    difference = _differs(key, *(f"[{', '.join(names)}]" for names in (old, new)))
     if added := [name for name in new if name not in old]:
-        return f"{difference}, whose steps were made without measuring {added[0]}"
+        return (
+            f"{difference}, whose steps were made without measuring {added[0]}. The same seed in "
+            "another output gives the same chains, and `load` of both files then has everything"
+        )
     return f"{difference}, and what has been measured is never dropped"
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Effort, Procedure
-from gtasep_mpi.kernel.counts import BINNED, BinnedCounts
-from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
@@ -23,13 +22,15 @@ _MOST_GROWTH = 8.0
 _LEAST_GROWTH = 1.05
 # Aim this many standard deviations of the reported error below the target.
 _MARGIN = 1.25
+_SPEED_UNDER_A_RULE = 0.5  # sites a step; only a first guess, which the trials double
 
 
 def first_goal(point: Point, effort: Effort) -> Goal:
     if effort.warmup is not None:
         return Goal(0, effort.warmup, effort.steps, False)
     # Two crossings of the chain by a free particle, and a few hops more.
-    guess = math.ceil(min((2 * point.L + 100) / point.p, effort.max_steps))
+    speed = _SPEED_UNDER_A_RULE if point.rule else point.p
+    guess = math.ceil(min((2 * point.L + 100) / speed, effort.max_steps))
     if 3 * guess > effort.max_steps or point.is_sealed:
         return Goal(0, guess, effort.steps, False)
     return Goal(0, guess, guess, True)
@@ -66,11 +67,12 @@ def is_a_probe(goal: Goal, before: Goal) -> bool:
 
 
 def verdicts_on(
-    cases: Sequence[Case | Task], counts: Sequence[BinnedCounts], procedure: Procedure
+    cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> list[Verdict]:
     """For points whose every block has reached its goal, from the counts of those blocks."""
     verdicts = {}
-    for places, replicas in side_by_side([case.point for case in cases], counts):
+    points, scalars = [case.point for case in cases], procedure.method.catalogue.scalars
+    for places, replicas in side_by_side(points, counts, scalars):
         evidence = _Evidence(replicas, [cases[place].goal.warmup for place in places], procedure)
         for index, place in enumerate(places):
             point, effort, goal = cases[place][:3]
@@ -146,9 +148,10 @@ def _growth_needed(effort: Effort, evidence: _Evidence, index: int) -> float | N
 
 def _variance_from_time(replicas: Replicas, name: str) -> Floats:
     """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
-    if (scalar := SCALARS[name]).count not in BINNED:
+    scalar = replicas.scalars[name]
+    if not (in_time := replicas.in_time(scalar)):
         return np.zeros(len(replicas.points))
-    batches, weights = map(in_batches, replicas.in_time(scalar))
+    batches, weights = map(in_batches, in_time)
     measured, weights = weights.all(axis=(1, 2)), np.maximum(weights, 1)
     means = batches.sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
     scatter = (weights * (batches / weights - means) ** 2).sum(axis=1) / (BATCHES - 1)

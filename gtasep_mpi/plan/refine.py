@@ -8,7 +8,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 
 from gtasep_mpi.config.axes import DECIMALS
-from gtasep_mpi.config.sweep import tied_to, with_value
+from gtasep_mpi.config.sweep import tied_to
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Density
 from gtasep_mpi.statistics.replicas import Floats
@@ -23,7 +23,7 @@ def new_points(
     """Midpoints to add, each with its lower neighbour. A jump and a kink both show as a bend."""
     if len(line) < 3:
         return []
-    x = np.array([getattr(point, parameter) for point in line])
+    x = np.array([point.value_of(parameter) for point in line])
     density, error = np.nan_to_num([densities[point][:2] for point in line]).T
     shares_noise = line[0].noise_key() == line[-1].noise_key()
     shared = [densities[point].replicas if shares_noise else None for point in line]
@@ -55,7 +55,7 @@ def new_points(
         if x[lower] < middle < x[lower + 1]:
             point = line[lower]
             for name in (parameter, *tied_to(line, parameter)):
-                point = with_value(point, name, middle)
+                point = point.with_value(name, middle)
             added.append((point, line[lower]))
     return added
 

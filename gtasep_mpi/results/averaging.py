@@ -7,51 +7,51 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import AVERAGED, Point
-from gtasep_mpi.results.point_result import PointResult
+from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import (
-    POINT_ROW,
-    REPLICA_ROW,
     Table,
     curve_row,
     curves_in,
-    point_of,
+    point_row,
+    replica_row,
+    resized,
+    rows_for_curves,
 )
 from gtasep_mpi.statistics.replicas import Floats
-
-if TYPE_CHECKING:
-    from gtasep_mpi.results.points import Results
 
 FROM_THE_RUNS = "load the runs that they were made from, and average those"
 
 
-def averaged(results: Results) -> Results:
-    if len(np.unique(results["realization"])) < 2:
-        return results
+def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, Details]:
+    """The rows of the means, and their details."""
+    catalogue = details.catalogue
     alike: defaultdict[Point, list[PointResult]] = defaultdict(list)
-    for run in results:
-        point = point_of(run._row)
+    for run in points:
+        point = run._point
         alike[point if run.realization == AVERAGED else replace(point, realization=0)].append(run)
     for point in alike:
         if point.realization == AVERAGED and replace(point, realization=0) in alike:
             raise InputError(f"single realizations stand beside a mean at {point}; {FROM_THE_RUNS}")
     groups = [alike[point] for point in sorted(alike)]
-    rows = np.array([_mean_row(group) for group in groups], POINT_ROW)
+    rows = np.array([_mean_row(group, catalogue) for group in groups], point_row(catalogue))
 
     def replicas(number: int) -> Table:
         if len(group := groups[number]) == 1:
             return group[0].replica_values
-        return np.array([tuple(run._row[name] for name in SCALARS) for run in group], REPLICA_ROW)
+        means = [tuple(run._row[name] for name in catalogue.scalars) for run in group]
+        return np.array(means, replica_row(catalogue))
 
     def curves(number: int) -> Table:
+        measured = curves_in(rows[number], catalogue)
+        kind, length = curve_row(measured), rows_for_curves(rows[number], measured)
         tables = [run._details.curves(run._number) for run in groups[number]]
-        return _mean(tables, curve_row(curves_in(rows[number])))
+        return _mean([resized(table, kind, length) for table in tables], kind)
 
     def runs(number: int) -> list[PointResult]:
         first, *others = groups[number]
@@ -63,9 +63,8 @@ def averaged(results: Results) -> Results:
         for number, group in enumerate(groups)
     }
     pooled = {number: streams for number, streams in pooled.items() if streams}
-    details = replace(results._details, replicas=replicas, curves=curves, records=None)
-    details = replace(details, pooled=pooled, runs=details.runs and runs)
-    return replace(results, _rows=rows, _numbers=np.arange(len(rows)), _details=details)
+    means = replace(details, replicas=replicas, curves=curves, records=None)
+    return rows, replace(means, pooled=pooled, runs=details.runs and runs)
 
 
 def merged(counts: Sequence[int], values: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -77,15 +76,15 @@ def merged(counts: Sequence[int], values: Floats, errors: Floats) -> tuple[Float
     return mean, np.where(np.isnan(errors).all(axis=0), np.nan, error)
 
 
-def _mean_row(group: list[PointResult]) -> np.void:
+def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
     if len(group) == 1:
         return group[0]._row
-    rows = np.array([run._row for run in group], POINT_ROW)
-    row: np.void = _mean(list(rows[:, None]), POINT_ROW)[0]
+    rows = np.array([run._row for run in group], point_row(catalogue))
+    row: np.void = _mean(list(rows[:, None]), rows.dtype)[0]
     # To drop the realizations that relax slowly would bias the mean, so all must have converged.
     for name in ("converged", "target_met", "variance_converged"):
         row[name] = rows[name].all()
-    for name in ("warmup", "steps", "samples", "correlations"):
+    for name in ("warmup", "steps", "samples", *catalogue.lengths_of_curves):
         row[name] = rows[name].min()
     row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
     row["realization"], row["replicas"] = AVERAGED, len(rows)

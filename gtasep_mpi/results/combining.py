@@ -15,36 +15,37 @@ from typing import Any
 
 import numpy as np
 
-from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.catalogue import Catalogue, joined
 from gtasep_mpi.model.checks import shortest_of_near_equals
-from gtasep_mpi.model.parameters import AVERAGED, Point, axes_of
+from gtasep_mpi.model.known import known_of
+from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.averaging import FROM_THE_RUNS, merged
 from gtasep_mpi.results.evidence import admitted, counted, length_of, streams_of
 from gtasep_mpi.results.parts import records_of
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.results.points import Results
 from gtasep_mpi.statistics.columns import (
-    COLUMNS,
-    POINT_ROW,
     Table,
     curve_row,
     curves_in,
     parameter_cells,
     point_of,
-    widened,
+    point_row,
+    resized,
+    rows_for_curves,
 )
 from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.wording import plural
 
 _BETWEEN_CONFIGS = "\n...\n---\n"  # One YAML document ends, and the next begins.
-_MEASURED = [name for name in COLUMNS if f"{name}_err" in COLUMNS]
 
 
 def combined(parts: Sequence[Results]) -> Results:
     if len(parts) == 1:
         return parts[0]
-    runs = _runs_by_point(parts)
+    catalogue = joined([part._details.catalogue for part in parts])
+    runs = _runs_by_point(parts, catalogue)
     if len(kinds := set(map(_model, runs))) > 1:
         raise InputError(
             f"these files hold different models ({'; '.join(sorted(kinds))}); load them apart"
@@ -53,21 +54,31 @@ def combined(parts: Sequence[Results]) -> Results:
     for point, group in runs.items():
         if point.realization == AVERAGED and len(counted(group)) < len(admitted(group)):
             raise InputError(f"two means at {point} have a realization in common; {FROM_THE_RUNS}")
-    rows = np.array([_pooled_row(point, group) for point, group in runs.items()], POINT_ROW)
-    _say_what_is_left_out(rows, groups)
+    derived = [name for name, one in catalogue.scalars.items() if not one.count]
+    if derived and any(group[1:] for group in groups):
+        raise InputError(
+            f"runs with {derived[0]} cannot be pooled; load them first, and then derive"
+        )
+    pooled_rows = [_pooled_row(point, group, catalogue) for point, group in runs.items()]
+    rows = np.array(pooled_rows, point_row(catalogue))
+    _say_what_is_left_out(rows, groups, catalogue)
 
     def replicas(number: int) -> Table:
-        return np.concatenate([run.replica_values for run in counted(groups[number])])
+        usable = _usable(groups[number])
+        return np.concatenate([_filled_in(run, usable) for run in counted(groups[number])])
 
     def curves(number: int) -> Table:
-        return _pooled_curves(_usable(groups[number]), curve_row(curves_in(rows[number])))
+        measured = curves_in(rows[number], catalogue)
+        length = rows_for_curves(rows[number], measured)
+        return _pooled_curves(_usable(groups[number]), curve_row(measured), length)
 
     streams = (frozenset().union(*map(streams_of, counted(group))) for group in groups)
     pooled = {number: own for number, own in enumerate(streams) if len(own) > 1}
     texts = sorted({text for part in parts for text in part.config.split(_BETWEEN_CONFIGS)})
     is_pooled = any(group[1:] for group in groups)
     # Chains can go on only under the one config that made them all.
-    continues = not (is_pooled or texts[1:]) and all(group[0]._details.records for group in groups)
+    is_alike = not texts[1:] and all(part._details.catalogue == catalogue for part in parts)
+    continues = is_alike and not is_pooled and all(group[0]._details.records for group in groups)
     details = Details(
         replicas,
         curves,
@@ -76,24 +87,28 @@ def combined(parts: Sequence[Results]) -> Results:
         parts[0]._details.write,
         max(part._details.bonds for part in parts),
         (lambda number: groups[number] if groups[number][1:] else []) if is_pooled else None,
+        catalogue,
     )
     complete = all(part.complete for part in parts)
     return Results(rows, np.arange(len(rows)), details, _BETWEEN_CONFIGS.join(texts), complete)
 
 
-def _runs_by_point(parts: Sequence[Results]) -> dict[Point, list[PointResult]]:
+def _runs_by_point(
+    parts: Sequence[Results], catalogue: Catalogue
+) -> dict[Point, list[PointResult]]:
     """Both in a fixed order, and each run once."""
-    distinct = {run._row.tobytes(): run for part in parts for point in part for run in point.runs}
+    given = (run._with(catalogue) for part in parts for point in part for run in point.runs)
+    distinct = {run._row.tobytes(): run for run in given}
     runs = [distinct[key] for key in sorted(distinct)]
-    points = [point_of(run._row) for run in runs]
-    for name in (axis.name for axis in axes_of(ring=False) if not axis.is_whole):
-        shortest = shortest_of_near_equals(getattr(point, name) for point in points)
+    points = [run._point for run in runs]
+    for name in (axis.name for axis in catalogue.axes(ring=False) if not axis.is_whole):
+        shortest = shortest_of_near_equals(point.value_of(name) for point in points)
         for part in parts:  # Values that one sweep tells apart were meant to differ.
             times = Counter(map(shortest.get, np.unique(part[name]).tolist()))
             shortest = {old: new for old, new in shortest.items() if times[new] < 2}
         if changes := {old: new for old, new in shortest.items() if old != new}:
-            values = (changes.get(getattr(point, name), getattr(point, name)) for point in points)
-            points = [with_value(x, name, v) for x, v in zip(points, values, strict=True)]
+            values = (changes.get(point.value_of(name), point.value_of(name)) for point in points)
+            points = [x.with_value(name, v) for x, v in zip(points, values, strict=True)]
     by_point: defaultdict[Point, list[PointResult]] = defaultdict(list)
     for point, run in zip(points, runs, strict=True):
         by_point[point].append(run)
@@ -101,10 +116,21 @@ def _runs_by_point(parts: Sequence[Results]) -> dict[Point, list[PointResult]]:
 
 
 def _model(point: Point) -> str:
-    settings = ({} if point.is_ring else {"refill": "paper"}) | point.settings
+    settings = ({} if point.is_ring or point.rule else {"refill": "paper"}) | point.settings
     words = ("bonds #" if name == "bonds" else f"{name}: " for name in settings)
     described = map("{}{}".format, words, settings.values())
-    return ", ".join([*["a ring"] * point.is_ring, *described])
+    return ", ".join(["a ring", *described] if point.is_ring else described) or "an open chain"
+
+
+def _filled_in(run: PointResult, usable: Sequence[PointResult]) -> Table:
+    """Its replicas, with the scalars that only other runs of the same chains have measured."""
+    values = run.replica_values.copy()
+    for other in (other for other in usable if other is not run and other.stream == run.stream):
+        common = min(run.replicas, other.replicas)
+        for name in values.dtype.names or ():
+            if np.isnan(values[name]).all():
+                values[name][:common] = other.replica_values[name][:common]
+    return values
 
 
 def _usable(runs: Sequence[PointResult]) -> list[PointResult]:
@@ -114,7 +140,9 @@ def _usable(runs: Sequence[PointResult]) -> list[PointResult]:
     return [run for run in admitted(runs) if run.converged or is_failed]
 
 
-def _say_what_is_left_out(rows: Table, groups: Sequence[Sequence[PointResult]]) -> None:
+def _say_what_is_left_out(
+    rows: Table, groups: Sequence[Sequence[PointResult]], catalogue: Catalogue
+) -> None:
     pooled = (n for n, group in enumerate(groups) if group[1:] and group[0].realization != AVERAGED)
     numbers = [n for n in pooled if len(_usable(groups[n])) < len(groups[n])]
     if not numbers:
@@ -123,30 +151,37 @@ def _say_what_is_left_out(rows: Table, groups: Sequence[Sequence[PointResult]]) 
         name
         for number in numbers
         for run in groups[number]
-        for name in set(curves_in(run._row)) - set(curves_in(rows[number]))
+        for name in _measured(run._row, catalogue) - _measured(rows[number], catalogue)
     }
     warnings.warn(
         f"runs that had not relaxed are left out at {plural(len(numbers), 'point')}, such as "
-        f"{point_of(rows[numbers[0]])}"
+        f"{point_of(rows[numbers[0]], catalogue)}"
         + (f"; only they measured {', '.join(sorted(lost))}" if lost else ""),
         stacklevel=4,
     )
 
 
-def _pooled_row(point: Point, runs: Sequence[PointResult]) -> np.void:
+def _measured(row: np.void, catalogue: Catalogue) -> set[str]:
+    scalars = {name for name in catalogue.own_scalars if not math.isnan(row[name])}
+    return scalars | {curve.name for curve in curves_in(row, catalogue)}
+
+
+def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue) -> np.void:
     chosen = counted(runs)
-    rows = np.array([run._row for run in chosen], POINT_ROW)
+    rows = np.array([run._row for run in chosen], point_row(catalogue))
     row: np.void = rows[:1].copy()[0]
     if runs[1:]:
         usable = _usable(runs)
+        measured = [name for name in catalogue.columns if f"{name}_err" in catalogue.columns]
         values, errors = (
-            np.array([[run._row[name + ending] for name in _MEASURED] for run in usable])
+            np.array([[run._row[name + ending] for name in measured] for run in usable])
             for ending in ("", "_err")
         )
         means = _mean(usable, list(map(length_of, usable)), values, errors)
-        for name, value, error in zip(_MEASURED, *means, strict=True):
+        for name, value, error in zip(measured, *means, strict=True):
             row[name], row[f"{name}_err"] = value, error
-        row["correlations"] = max(run.correlations for run in usable)
+        for name in catalogue.lengths_of_curves:
+            row[name] = max(run._row[name] for run in usable)
         row["curve_flags"] = np.bitwise_or.reduce([run.curve_flags for run in usable])
     if chosen[1:]:
         row["replicas"] = rows["replicas"].sum()
@@ -157,23 +192,21 @@ def _pooled_row(point: Point, runs: Sequence[PointResult]) -> np.void:
             row[name] = rows[name].min()
         row["stream"] = int.from_bytes(hashlib.sha256(rows["stream"].tobytes()).digest()[:6])
     if chosen[1:] and point.realization == AVERAGED:  # As in one mean over all their runs.
-        for name in ("steps", "samples", "correlations"):
+        for name in ("steps", "samples", *catalogue.lengths_of_curves):
             row[name] = rows[name].min()
         row["tau_density"] = rows["tau_density"].max()
         row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
     # Parameters are never averaged. On a ring, the density is one.
-    cells = parameter_cells(point) | ({"density": rows["density"][0]} if point.is_ring else {})
+    cells = parameter_cells(point)
+    if point.is_ring and known_of(point).conserves_particles:
+        cells["density"] = rows["density"][0]
     for name, value in cells.items():
         row[name] = value
     return row
 
 
-def _pooled_curves(runs: Sequence[PointResult], kind: np.dtype[np.void]) -> Table:
-    # A run without curves has no rows. Widening gives it NaN, as for any curve that it lacks.
-    tables = [
-        widened(run._curves if curves_in(run._row) else np.zeros(run.L + 1, []), kind)
-        for run in runs
-    ]
+def _pooled_curves(runs: Sequence[PointResult], kind: np.dtype[np.void], length: int) -> Table:
+    tables = [resized(run._curves, kind, length) for run in runs]
     columns = np.array(tables, kind).view(float).reshape(len(runs), -1, 2)
     samples = [run.replicas * run.samples for run in runs]
     pooled: Table = (

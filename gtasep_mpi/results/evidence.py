@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any, Protocol, TypeVar
 
 from gtasep_mpi.model.parameters import AVERAGED
 
-if TYPE_CHECKING:
-    from gtasep_mpi.results.point_result import PointResult
+
+class _Result(Protocol):
+    """A `PointResult`, which itself asks here for its weights."""
+
+    def __getattr__(self, name: str) -> Any: ...
 
 
-def streams_of(run: PointResult) -> frozenset[int]:
-    return run._pooled or frozenset([run.stream])
+Run = TypeVar("Run", bound=_Result)
 
 
-def length_of(run: PointResult) -> int:
-    return run.replicas * run.steps
+def streams_of(run: _Result) -> frozenset[int]:
+    return frozenset(run._pooled or [run.stream])
 
 
-def admitted(runs: Sequence[PointResult]) -> list[PointResult]:
+def length_of(run: _Result) -> int:
+    return int(run.replicas * run.steps)
+
+
+def admitted(runs: Sequence[Run]) -> list[Run]:
     """The longest first. A failed run stays, unless a converged one has overruled it.
 
     That shows its warm-up to be too short, so it takes with it the runs that had no more.
@@ -33,9 +39,9 @@ def admitted(runs: Sequence[PointResult]) -> list[PointResult]:
     return sorted(kept, key=lambda r: (-length_of(r), -r.warmup, r.converged, r._row.tobytes()))
 
 
-def counted(runs: Sequence[PointResult]) -> list[PointResult]:
+def counted(runs: Sequence[Run]) -> list[Run]:
     """The admitted runs, with no random stream twice. They give the verdict and the replicas."""
-    kept: list[PointResult] = []
+    kept: list[Run] = []
     seen: set[int] = set()
     for run in admitted(runs):
         if seen.isdisjoint(streams_of(run)):
@@ -44,21 +50,21 @@ def counted(runs: Sequence[PointResult]) -> list[PointResult]:
     return sorted(kept, key=lambda run: run.stream)
 
 
-def _fullest(means: Sequence[PointResult]) -> list[PointResult]:
+def _fullest(means: Sequence[Run]) -> list[Run]:
     """Of means over disorder, all but those whose every run is in another. None is overruled."""
-    kept: list[PointResult] = []
+    kept: list[Run] = []
     for mean in sorted(means, key=lambda m: (-m.replicas, -m.curve_flags, m._row.tobytes())):
         if not any(_runs_in(mean) <= _runs_in(other) for other in kept):
             kept.append(mean)
     return kept
 
 
-def _runs_in(mean: PointResult) -> set[bytes | int]:
+def _runs_in(mean: _Result) -> set[bytes | int]:
     return {row.tobytes() for row in mean.replica_values} | streams_of(mean)
 
 
-def _overrules(run: PointResult, failed: PointResult) -> bool:
+def _overrules(run: _Result, failed: _Result) -> bool:
     """Passing a weaker test of the same steps proves nothing."""
     own, theirs = (run.warmup, length_of(run)), (failed.warmup, length_of(failed))
     is_stronger = own != theirs and own[0] >= theirs[0] and own[1] >= theirs[1]
-    return run.converged and (is_stronger or run.warmup >= failed.warmup + failed.steps)
+    return bool(run.converged and (is_stronger or run.warmup >= failed.warmup + failed.steps))

@@ -9,16 +9,28 @@ from dataclasses import replace
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import CURVES
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.results.point_result import PointResult, not_measured
 from gtasep_mpi.results.points import Results
-from gtasep_mpi.statistics.columns import Table, has_curve, point_of
+from gtasep_mpi.statistics.columns import Table, has_curve
 
 
 def model_point(point: PointResult) -> Point:
-    return point_of(point._row)
+    return point._point
+
+
+def catalogue_of(results: Results) -> Catalogue:
+    return results._details.catalogue
+
+
+def with_catalogue(point: PointResult, catalogue: Catalogue) -> PointResult:
+    return point._with(catalogue)
+
+
+def row_of(point: PointResult) -> np.void:
+    return point._row
 
 
 def joined(whole: Results, parts: Iterable[Results]) -> Results:
@@ -28,17 +40,20 @@ def joined(whole: Results, parts: Iterable[Results]) -> Results:
 
 def measured_curves(results: Results) -> list[str]:
     """Those that every point has."""
-    return [name for name in CURVES if has_curve(results, name).all()]
+    curves = catalogue_of(results).curves
+    return [name for name, curve in curves.items() if has_curve(results, curve).all()]
 
 
 def holds_curve(point: PointResult, name: str) -> bool:
-    return bool(has_curve(point._row, name))
+    return bool(has_curve(point._row, point._details.catalogue.curves[name]))
 
 
 def require_curve(results: Results, name: str) -> None:
-    lacking = results.subset(~has_curve(results, name))
+    if name not in (curves := catalogue_of(results).curves):
+        raise InputError(f"unknown curve {name!r}; use one of {', '.join(curves)}")
+    lacking = results.subset(~has_curve(results, curves[name]))
     if len(lacking) and len(lacking) == len(results):
-        raise InputError(not_measured(CURVES[name]))
+        raise InputError(not_measured(curves[name]))
     if len(lacking):
         some = "; ".join(map(str, itertools.islice(lacking, 3)))
         raise InputError(
@@ -78,3 +93,8 @@ def noise_sources(point: PointResult) -> list[tuple[int, int]]:
 def pooled_streams(point: PointResult) -> frozenset[int]:
     """Those of the runs that were pooled into it; none for a single run."""
     return point._pooled
+
+
+def require_scalar(results: Results, name: str) -> None:
+    if name not in (known := catalogue_of(results).fitted):
+        raise InputError(f"unknown observable {name!r}; use one of {', '.join(known)}")

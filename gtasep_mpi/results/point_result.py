@@ -11,26 +11,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gtasep_mpi.model.bonds import Bonds
-from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, with_errors
-from gtasep_mpi.model.parameters import AVERAGED
+from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.columns import ATTRIBUTES
+from gtasep_mpi.model.observables import Curve, with_errors
+from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.statistics.columns import (
-    COLUMNS,
-    POINT_ROW,
-    REPLICA_ROW,
     Table,
     curves_in,
     has_curve,
+    last_on_the_axis,
     point_of,
+    point_row,
+    replica_row,
     widened,
 )
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.wording import html_table
-
-if TYPE_CHECKING:
-    from gtasep_mpi.results.points import Results
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,10 @@ class Details:
     curves: Callable[[int], Table]
     records: Callable[[int], bytes] | None = None  # from which its chains continue
     pooled: dict[int, frozenset[int]] = field(default_factory=dict)  # the streams that went into it
-    write: Callable[[Results, str, bool], None] | None = None
+    write: Callable[[Any, str, bool], None] | None = None  # results, to a path
     bonds: bytes = b""  # the values that the config gave
     runs: Callable[[int], list[PointResult]] | None = None  # of a point that combines several
+    catalogue: Catalogue = BUILT_IN
 
     def held(self, numbers: Iterable[int]) -> Details:
         """For these points, in memory."""
@@ -62,7 +62,7 @@ class PointResult:
     facts of the run such as `steps` and `converged`. So is every curve that was measured:
     `profile[i - 1]` belongs to site i, `clusters[k]`, `gaps[k]` and `largest_cluster[k]` to
     size k, and `correlation[r]` to distance r. Each observable has its standard error beside
-    it, as in `current_err`.
+    it, as in `current_err`. Your own observables, and a rule's parameters, are attributes too.
 
     Example:
         >>> point = series.point(L=100)
@@ -130,8 +130,19 @@ class PointResult:
 
     def __init__(self, row: np.void, number: int, details: Details) -> None:
         # An older version may have pickled it, with fewer columns.
-        self._row = row if row.dtype == POINT_ROW else widened(np.array([row]), POINT_ROW)[0]
+        kind = point_row(details.catalogue)
+        self._row = row if row.dtype == kind else widened(np.array([row]), kind)[0]
         self._number, self._details = number, details
+
+    @property
+    def _point(self) -> Point:
+        return point_of(self._row, self._details.catalogue)
+
+    def _with(self, catalogue: Catalogue) -> PointResult:
+        """With the columns of a larger catalogue."""
+        if catalogue == self._details.catalogue:
+            return self
+        return PointResult(self._row, self._number, replace(self._details, catalogue=catalogue))
 
     @cached_property
     def _curves(self) -> Table:
@@ -140,7 +151,8 @@ class PointResult:
     @cached_property
     def replica_values(self) -> Table:
         """The scalars of each replica, by name. Even replicas started empty and odd ones full."""
-        return widened(self._details.replicas(self._number), REPLICA_ROW).copy()
+        kind = replica_row(self._details.catalogue)
+        return widened(self._details.replicas(self._number), kind).copy()
 
     @property
     def runs(self) -> list[PointResult]:
@@ -163,43 +175,46 @@ class PointResult:
     def bonds(self) -> Floats:
         """`bonds[i - 1]` is the p of the bond from site i to the next, with any defects."""
         given = Bonds.of(self._details.bonds) if self.bonds_digest else 0
-        return head_rates(replace(point_of(self._row), bonds=given))
+        if self._details.catalogue.rule and not given:
+            raise AttributeError("bonds")
+        return head_rates(replace(self._point, bonds=given))
 
     @property
     def _pooled(self) -> frozenset[int]:
         return self._details.pooled.get(self._number, frozenset())
 
     def __getattr__(self, name: str) -> Any:
-        if name in COLUMNS:
+        catalogue = self._details.catalogue
+        if name in catalogue.columns:
             return self._row[name].item()
-        if (curve := CURVES.get(name.removesuffix("_err"))) is None:
+        if (curve := catalogue.curves.get(name.removesuffix("_err"))) is None:
             raise AttributeError(f"a point has no {name!r}")
-        if not has_curve(self._row, curve.name):
+        if not has_curve(self._row, curve):
             raise AttributeError(not_measured(curve))
-        last = getattr(self, curve.key or "L")
-        beyond_the_chain = np.full(max(last - self.L, 0), math.nan)
+        last = int(last_on_the_axis(self._row, curve))
+        beyond_the_chain = np.full(max(last + 1 - len(self._curves), 0), math.nan)
         return np.append(self._curves[name], beyond_the_chain)[curve.first : last + 1]
 
     def __dir__(self) -> list[str]:
-        return [
-            *COLUMNS,
-            *with_errors(curves_in(self._row)),
-            *("replica_values", "replica_weights", "runs", "bonds"),
-        ]
+        catalogue = self._details.catalogue
+        curves = with_errors(curve.name for curve in curves_in(self._row, catalogue))
+        has_bonds = self.bonds_digest or not catalogue.rule
+        others = (name for name in ATTRIBUTES if has_bonds or name != "bonds")
+        return [*catalogue.columns, *curves, *others]
 
     def __reduce__(self) -> tuple[Any, ...]:
         details = replace(self._details, records=None).held([self._number])
         return PointResult, (self._row, self._number, details)
 
     def __str__(self) -> str:
-        return str(point_of(self._row))
+        return str(self._point)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
         return f"<{self}: current {self.current:.6g} +- {self.current_err:.2g}{state}>"
 
     def _repr_html_(self) -> str:
-        names = [*SCALARS, "converged"]
+        names = [*self._details.catalogue.scalars, "converged"]
         return html_table(str(self), names, [[shown(self, name) for name in names]])
 
 
@@ -214,4 +229,5 @@ def shown(point: PointResult, column: str) -> object:
 def not_measured(curve: Curve) -> str:
     if curve.key:
         return f"the {curve.name} was not measured; add `{curve.key}: R` to the config"
-    return f"the curve {curve.name} was not measured; add it to `curves` in the config"
+    key = "observables" if curve.code else "curves"
+    return f"the curve {curve.name} was not measured; add it to `{key}` in the config"

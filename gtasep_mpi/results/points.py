@@ -6,7 +6,7 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import NOISE
-from gtasep_mpi.model.parameters import AVERAGED, OPEN, PARAMETERS, Parameter, axes_of
+from gtasep_mpi.model.columns import INITIAL_DENSITY
+from gtasep_mpi.model.parameters import AVERAGED, OPEN, Parameter
 from gtasep_mpi.results.averaging import averaged
 from gtasep_mpi.results.datasets import as_dataset
+from gtasep_mpi.results.deriving import with_derived
 from gtasep_mpi.results.point_result import Details, PointResult, shown
-from gtasep_mpi.statistics.columns import COLUMNS, POINT_ROW, Table, widened
+from gtasep_mpi.statistics.columns import Table, point_row, widened
 from gtasep_mpi.wording import html_table, plural
 
-_SELECTABLE = (*(name for name, one in PARAMETERS.items() if one.is_axis), "converged")
 _ROWS_SHOWN = 20
 
 
@@ -31,7 +32,8 @@ class Results:
     """The finished points of a sweep, sorted by p, p_m, L, alpha and beta.
 
     `results["current"]` is a column, as an array. Iterating gives a `PointResult` for each
-    point.
+    point. Under your own rule they are sorted by L, and then by its parameters in the order of
+    their names.
 
     Attributes:
         config: The text of the config that made them.
@@ -50,7 +52,7 @@ class Results:
 
     def __post_init__(self) -> None:
         # An older version may have pickled it, with fewer columns.
-        object.__setattr__(self, "_rows", widened(self._rows, POINT_ROW))
+        object.__setattr__(self, "_rows", widened(self._rows, point_row(self._details.catalogue)))
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -60,8 +62,8 @@ class Results:
             yield PointResult(row, int(number), self._details)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
-        if column not in COLUMNS:
-            raise KeyError(f"no column {column!r}; there are {', '.join(COLUMNS)}")
+        if column not in (columns := self._details.catalogue.columns):
+            raise KeyError(f"no column {column!r}; there are {', '.join(columns)}")
         return self._rows[column].copy()
 
     def __repr__(self) -> str:
@@ -73,7 +75,7 @@ class Results:
         return Results, (self._rows, self._numbers, details, self.config, self.complete)
 
     def _repr_html_(self, most: int = _ROWS_SHOWN) -> str:
-        scalars = ("current", "density", "rho_mid", "p_full")
+        scalars = ("current", "density", "rho_mid", "p_full", *self._details.catalogue.own_scalars)
         names = list(dict.fromkeys([*self.parameters, *scalars, "converged"]))
         rows = ([shown(point, name) for name in names] for point in itertools.islice(self, most))
         caption = repr(self)[1:-1] + (f"; the first {most}" if len(self) > most else "")
@@ -82,10 +84,18 @@ class Results:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the axes, but for those that are at their default everywhere."""
-        axes = axes_of(ring=bool((self._rows["particles"] != OPEN).any()))
+        catalogue = self._details.catalogue
+        axes = catalogue.axes(ring=bool((self._rows["particles"] != OPEN).any()))
+        if catalogue.rule:  # It may change a ring's density.
+            return tuple(INITIAL_DENSITY if one.name == "density" else one.name for one in axes)
         return tuple(
             one.name for one in axes if one.default is None or _is_in_use(one, self._rows[one.name])
         )
+
+    @property
+    def source(self) -> str:
+        """The text of the files that held your own observables and rule. It is never run."""
+        return "\n".join(self._details.catalogue.sources)
 
     def subset(self, which: NDArray[Any]) -> Results:
         """Pick points by a condition.
@@ -114,7 +124,33 @@ class Results:
             >>> gtasep_mpi.simulate(**chain, **disorder).averaged()
             <Results: 1 point>
         """
-        return averaged(self)
+        if len(np.unique(self["realization"])) < 2:
+            return self
+        rows, details = averaged(list(self), self._details)
+        return replace(self, _rows=rows, _numbers=np.arange(len(rows)), _details=details)
+
+    def derive(self, **functions: Callable[..., float]) -> Results:
+        """Add scalars that are functions of means, with errors from a jackknife.
+
+        Args:
+            **functions: For each new name, a function. Its arguments are filled by name with a
+                point's scalars and parameters, as plain numbers. A later one can take an earlier.
+
+        Returns:
+            The same points with each name and its `_err`, which are NaN where the function has no
+            value. Derive last: after `load` of several files, and after `averaged` if you want
+            the function of the means over disorder.
+
+        Example:
+            >>> speeds = series.derive(speed=lambda current, density: current / density)
+            >>> round(speeds.point(L=100).speed, 1)
+            0.5
+        """
+        results = self
+        for name, function in functions.items():
+            found = with_derived(results._rows, list(results), results._details, name, function)
+            results = replace(results, _rows=found[0], _details=found[1])
+        return results
 
     def select(self, **values: Any) -> Results:
         """Pick points by their parameters.
@@ -131,9 +167,11 @@ class Results:
             <Results: 2 points>
         """
         keep, lists = np.ones(len(self), bool), {}
+        axes = (name for name, one in self._details.catalogue.parameters.items() if one.is_axis)
+        selectable = dict.fromkeys((*axes, *self.parameters, "converged"))
         for name, wanted in values.items():
-            if name not in _SELECTABLE:
-                raise InputError(f"cannot select by {name!r}; use {', '.join(_SELECTABLE)}")
+            if name not in selectable:
+                raise InputError(f"cannot select by {name!r}; use {', '.join(selectable)}")
             try:
                 is_set = isinstance(wanted, Set | Iterator)
                 numbers = np.ravel(list(wanted) if is_set else wanted).astype(float)
@@ -184,7 +222,9 @@ class Results:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame({column: self[column] for column in COLUMNS})
+        return pandas.DataFrame(
+            {column: self[column] for column in self._details.catalogue.columns}
+        )
 
     def to_xarray(self, curves: bool = True) -> Any:
         """Convert to a labelled grid. This needs xarray.
@@ -192,6 +232,7 @@ class Results:
         Args:
             curves: Whether to include the curves. Each has one dimension more: `site`, `size` or
                 `distance`. As xarray has a `size` of its own, that coordinate is also called `k`.
+                Your own curve has a dimension of its own, such as `number_index`.
 
         Returns:
             A dataset with the parameters as dimensions, and NaN where there is no point.
@@ -200,7 +241,7 @@ class Results:
             >>> series.to_xarray().clusters.sel(size=[1, 2]).k.values.tolist()
             [1, 2]
         """
-        return as_dataset(self, curves)
+        return as_dataset(self._rows, self, self.parameters, self._details, self.config, curves)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write these points as an ordinary result file.
@@ -216,7 +257,7 @@ class Results:
         self._details.write(self, os.fspath(path), overwrite)
 
     def _matches(self, name: str, wanted: NDArray[np.float64]) -> Any:
-        if name == "density":
+        if name in ("density", INITIAL_DENSITY):
             particles = self["particles"][:, None]
             return ((particles == np.round(self["L"][:, None] * wanted)) & (particles != OPEN)).any(
                 1

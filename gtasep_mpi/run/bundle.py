@@ -7,11 +7,14 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
-from gtasep_mpi.config.sweep import Procedure
+from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.kernel import LANES, TILE
+from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block, start_block
-from gtasep_mpi.kernel.counts import BinnedCounts, Counts, binned, counts_parts, no_counts
-from gtasep_mpi.kernel.stack import Stack, in_step
+from gtasep_mpi.kernel.counts import Counts, counts_parts, no_counts
+from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.stack import Stack, in_step, load_kernel
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.goals import needs_a_verdict, verdicts_on
 from gtasep_mpi.plan.tasks import (
     DRAWING,
@@ -26,12 +29,20 @@ from gtasep_mpi.plan.tasks import (
     going_on,
     words_in_effect,
 )
+from gtasep_mpi.rules.stack import RuleStack, steps_of
+from gtasep_mpi.rules.starts import starts_of
 from gtasep_mpi.storage.records import Storable
 
 _FIRST_SLICE_WORDS = 1_000_000
 _MOST_BLOCKS = 512
 
 ReadBlocks = Callable[[Sequence[Stored]], Iterable[Block]]
+
+
+def load_kernel_for(method: Method) -> None:
+    """A user's rule has been compiled already, when it was tried."""
+    if not method.catalogue.rule:
+        load_kernel(method.tiled)
 
 
 def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
@@ -54,16 +65,24 @@ class Bundle:
     Its tasks have as many blocks as each other, which lie task by task in the slots of one stack.
     """
 
-    def __init__(self, tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks) -> None:
+    def __init__(
+        self,
+        tasks: Sequence[Task],
+        procedure: Procedure,
+        read: ReadBlocks,
+        must_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`must_stop` is asked while a user's loop is slow to return."""
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
-        self._blocks = blocks = _opened(tasks, procedure, read)
+        nothing = _no_counts_at(tasks[0].point, procedure.method)
+        self._blocks = blocks = _opened(tasks, procedure, read, nothing)
         self._first_clocks = [block.clock for block in blocks]
         self._taken_at = [-1] * len(blocks)  # the clock of each when it was last taken
-        every = [task.effort.measure_every for task in tasks for _ in task.numbers]
-        self._stack = Stack(blocks, every, procedure.method.tiled)
-        self._words = _FIRST_SLICE_WORDS
+        self._stack = _stacked(blocks, tasks, procedure, nothing, must_stop)
+        # How slow a user's rule is, only its first steps can tell.
+        self._words = 1 if procedure.code.rule else _FIRST_SLICE_WORDS
         self._begin_stage(range(len(tasks)))
 
     @property
@@ -86,8 +105,9 @@ class Bundle:
 
     def take_arrived(self) -> list[Storable]:
         """The blocks that have reached a goal since they were last taken."""
-        slots = [slot for slot, at in enumerate(self._taken_at) if self._blocks[slot].clock > at]
-        for slot in (slots := list(filter(self._is_at_its_goal, slots))):
+        moved = (slot for slot, at in enumerate(self._taken_at) if self._blocks[slot].clock > at)
+        slots = list(filter(self._is_at_its_goal, moved))
+        for slot in slots:
             self._taken_at[slot] = self._blocks[slot].clock
         return list(map(self._storable, slots))
 
@@ -142,11 +162,11 @@ class Bundle:
         joins = (blocks[slot].clock for slot in group if blocks[slot].clock > clock)
         until = min(clock + int(steps), *joins, *(self._ends[slot] for slot in slots))
         began = time.monotonic()
-        self._stack.advance(until, slots)
-        made = (until - clock) * (measuring if until > warmup else words)
+        self._stack.advance(until, slots, seconds)
+        made = (first.clock - clock) * (measuring if first.clock > warmup else words)
         pace = max(made, words) / max(time.monotonic() - began, 1e-9)
-        self._words = int(min(8 * self._words, pace * seconds)) + 1
-        return (until - clock) * LANES * first.point.L * len(slots)
+        self._words = int(min(8 * max(self._words, words), pace * seconds)) + 1
+        return (first.clock - clock) * LANES * first.point.L * len(slots)
 
     def _hand_over(self, slot: int) -> None:
         block, number, _ = self._storable(slot)
@@ -157,13 +177,9 @@ class Bundle:
     def _decide(self) -> list[int]:
         """For the points that are held whole. Returns the tasks that go on."""
         whole = [index for index in self._stage if self._tasks[index].is_whole]
-        counts = binned(self._stack.counts)
-        by_task = [
-            array.reshape(len(self._tasks), self._width, *array.shape[1:]) for array in counts
-        ]
         tasks = {index: self._tasks[index] for index in whole}
         asked = [i for i, t in tasks.items() if needs_a_verdict(t.goal, t.effort, self._procedure)]
-        own = [BinnedCounts(*(array[index] for array in by_task)) for index in asked]
+        own = [[self._blocks[slot].counts for slot in self._slots_of(index)] for index in asked]
         found = verdicts_on([tasks[index] for index in asked], own, self._procedure)
         judged = dict(zip(asked, found, strict=True))
         verdicts = [judged.get(i) or Verdict(t.point, t.goal, True) for i, t in tasks.items()]
@@ -172,9 +188,8 @@ class Bundle:
             if not task:
                 self.verdicts.append(verdict)
                 continue
-            if self._tasks[index].goal.trial:  # Its counts are dropped.
-                for array in by_task:
-                    array[index] = 0
+            if self._tasks[index].goal.trial:
+                self._stack.drop_counts(self._slots_of(index))
             self._tasks[index] = task
         return list(itertools.compress(whole, following))
 
@@ -192,13 +207,33 @@ def _starts(task: Task) -> list[Stored | None]:
     return [own or handed for _, own, handed in pairs]
 
 
-def _opened(tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks) -> list[Block]:
-    method, first = procedure.method, tasks[0].point
-    controlled = method.controlled and not first.is_ring
-    parts = counts_parts(first)
-    nothing = no_counts(first.L, method.correlations, controlled, method.curves, parts)
-    for array in nothing:
-        array.flags.writeable = False
+def _no_counts_at(point: Point, method: Method) -> Counts:
+    controlled, own = method.controlled and not point.is_ring, method.catalogue.own
+    kinds = (method.correlations, controlled, method.curves, counts_parts(point))
+    return no_counts(point.L, *kinds, own, under_a_rule=bool(point.rule))
+
+
+def _stacked(
+    blocks: list[Block],
+    tasks: Sequence[Task],
+    procedure: Procedure,
+    nothing: Counts,
+    must_stop: Callable[[], bool],
+) -> BaseStack:
+    method, code = procedure.method, procedure.code
+    every = [task.effort.measure_every for task in tasks for _ in task.numbers]
+    observer = Observer(method.catalogue, code) if code.observables else None
+    if not (rule := method.catalogue.rule):
+        return Stack(blocks, every, method.tiled, nothing, observer)
+    stack = RuleStack(blocks, every, steps_of(rule, code, must_stop), nothing, observer)
+    stack.keeps_a_picture = [number == 0 for task in tasks for number in task.numbers]
+    return stack
+
+
+def _opened(
+    tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks, nothing: Counts
+) -> list[Block]:
+    method = procedure.method
     places = (stored for task in tasks for stored in _starts(task) if stored)
     found, blocks = iter(read(list(places))), []
     for task in tasks:
@@ -209,12 +244,12 @@ def _opened(tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks) -> li
                 block.point = point  # A record has only the digest of bonds.
             else:
                 lattice = next(found).handover if start else None
+                if point.rule and not start:
+                    lattice = starts_of(point, procedure.code)
                 # A rung walks with noise of its own: the last one's bits would meet their result.
                 shared = method.shared and goal.stage != WALK
                 block = start_block(point, method.seed, number, lattice, shared, nothing)
-            # Counts go on only under the same warm-up, and a trial's record has no curves.
-            pairs = zip(block.counts, nothing, strict=True)
-            kept = Counts._make(own if own.size and none.size else none for own, none in pairs)
-            block.counts = kept if goal.warmup == block.warmup < block.clock else nothing
+            if not goal.warmup == block.warmup < block.clock:
+                block.counts = nothing  # They go on only under the same warm-up.
             blocks.append(block)
     return blocks

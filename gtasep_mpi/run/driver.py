@@ -19,6 +19,7 @@ from gtasep_mpi.run.messages import Start
 from gtasep_mpi.run.mpi.nodes import Request, check_nodes
 from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.run.progress import ProgressDisplay
+from gtasep_mpi.run.same_code import check_code
 from gtasep_mpi.run.stopping import StopRequest
 from gtasep_mpi.run.worker import source_for, start_threads
 from gtasep_mpi.storage.from_journals import results_from
@@ -55,6 +56,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
 
     with workspace.claimed(world.watchdog.patience / 2, world.watchdog.lose) as claim:
         check_nodes(world, claim, job.request)
+        check_code(world, sweep)
         asked = len(sweep.efforts)
         sweep, contents = workspace.work_for(sweep, share_out)
         if added := len(sweep.efforts) - asked:

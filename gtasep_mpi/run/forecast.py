@@ -11,13 +11,15 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.kernel import LANES, TILE
+from gtasep_mpi.kernel.counts import BINS, PICTURE_SITES, PICTURE_STEPS
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
-from gtasep_mpi.kernel.stack import load_kernel
+from gtasep_mpi.model.catalogue import BUILT_IN
+from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.plan.planner import Planner, PointPlan
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.plan.tasks import MOST_SITES, Goal, Task, seconds_of
-from gtasep_mpi.run.bundle import Bundle
-from gtasep_mpi.statistics.columns import REPLICA_ROW, curve_row
+from gtasep_mpi.run.bundle import Bundle, load_kernel_for
+from gtasep_mpi.statistics.columns import curve_row, replica_row
 from gtasep_mpi.statistics.curves import curve_length
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.journal import SEGMENT_BYTES
@@ -25,11 +27,13 @@ from gtasep_mpi.storage.records import Storable
 from gtasep_mpi.storage.source import Source
 
 _CALIBRATIONS = 8
-_CALIBRATION_SECONDS = 0.1
+_CALIBRATION_SECONDS, _GROWTH = 0.1, 4
 _MODEL_SITES, _MODEL_STEPS = 1024, 20_000
 _STAGES, _USUAL_RANKS = 3, 16
 _LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 2e8, 300, 700
 _INDEX_BYTES_A_BLOCK = 300
+# Of a block under a user's rule, roughly: its scalars, and a site's part in each curve.
+_BYTES_OF_THE_SCALARS, _BYTES_A_SITE_OF_A_CURVE = 4000, 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,8 @@ class Forecast:
 
 def forecast(planner: Planner) -> Forecast:
     method, works = planner.sweep.method, list(planner.works.values())
-    load_kernel(method.tiled)
+    load_kernel_for(method)
+    procedure = Procedure(method, code=planner.sweep.code)
     pending = {work.point: work for work in works if not work.finished}
 
     def costs(worst: bool, shared: bool) -> tuple[list[list[Task]], list[float]]:
@@ -61,7 +66,7 @@ def forecast(planner: Planner) -> Forecast:
         return groups, [float(n) * seconds_of(g) for g, n in zip(groups, blocks, strict=True)]
 
     groups, least = costs(False, method.shared)
-    slowness = _mean_by_weight(least, lambda index: time_ratio(groups[index], method))
+    slowness = _mean_by_weight(least, lambda index: time_ratio(groups[index], procedure))
     longest = max((seconds_of(group[:TILE]) for group in groups), default=1.0)
     useful_ranks = max(1, round(sum(least) / longest))
     sites = [work.effort.blocks * (work.point.L + _MODEL_SITES // 4) for work in works]
@@ -74,8 +79,9 @@ def forecast(planner: Planner) -> Forecast:
     waiting = min(_STAGES * staged, (staged + min(useful_ranks, _USUAL_RANKS) * SEGMENT_BYTES) / 2)
     checkpoint = max(size / work.effort.blocks for work, size in zip(works, live, strict=True))
     curve_bytes = curve_row(method.measured_curves).itemsize
+    replica_bytes = replica_row(method.catalogue).itemsize
     tables = (
-        curve_length(w.point, method) * curve_bytes + w.effort.replicas * REPLICA_ROW.itemsize
+        curve_length(w.point, method) * curve_bytes + w.effort.replicas * replica_bytes
         for w in works
     )
     held = min(sum(work.effort.blocks * work.point.L for work in works), MOST_SITES)
@@ -90,22 +96,35 @@ def forecast(planner: Planner) -> Forecast:
         sum(live) + waiting + checkpoint / 2,
         _LIBRARY_BYTES + max(held, largest) * _BYTES_A_SITE + largest * _BYTES_TO_STORE_A_SITE,
         _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
-        sum(least) / sum(costs(False, True)[1]) if least else 1.0,
+        sum(least) / sum(costs(False, True)[1]) if least and not planner.sweep.code else 1.0,
     )
 
 
-def time_ratio(group: list[Task], method: Method) -> float:
-    """Measured over modelled time, on a shortened copy."""
-    scale = min(1.0, _CALIBRATION_SECONDS / seconds_of(group))
+def time_ratio(group: list[Task], procedure: Procedure) -> float:
+    """Measured over modelled time, on a shortened copy.
+
+    A user's code may take any time, so the copy then starts tiny and grows.
+    """
+    modelled, enough = seconds_of(group), min(_CALIBRATION_SECONDS, seconds_of(group))
+    wanted = enough / _GROWTH**4 if procedure.code else enough
+    while True:
+        shortened = _shortened(group, wanted / modelled)
+        began = time.perf_counter()
+        _run(shortened, procedure)
+        seconds = time.perf_counter() - began
+        if wanted >= enough or seconds > _CALIBRATION_SECONDS:
+            return seconds / seconds_of(shortened)
+        wanted *= _GROWTH
+
+
+def _shortened(group: list[Task], scale: float) -> list[Task]:
     shortened = []
     for task in group:
         left = task.goal.end - task.clock
         steps = min(left, task.goal.steps)
         goal = Goal(0, math.ceil((left - steps) * scale), math.ceil(steps * scale), False)
         shortened.append(task._replace(goal=goal, clock=0))
-    began = time.perf_counter()
-    _run(shortened, method)
-    return (time.perf_counter() - began) / seconds_of(shortened)
+    return shortened
 
 
 def _remaining(work: PointPlan, worst: bool) -> Task:
@@ -130,6 +149,17 @@ def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -
 
 
 def _stored_bytes(work: PointPlan, method: Method) -> float:
+    sites, catalogue = work.point.L, method.catalogue
+    floats = sum(one.length(sites) if isinstance(one, Curve) else BINS for one in catalogue.own)
+    own = work.effort.blocks * floats * LANES * 8
+    if not catalogue.rule:
+        return own + _modelled_bytes(work, replace(method, catalogue=BUILT_IN))
+    a_site = len(catalogue.layers) + _BYTES_A_SITE_OF_A_CURVE * len(method.curves)
+    picture = PICTURE_STEPS * min(sites, PICTURE_SITES) / 8
+    return own + picture + work.effort.blocks * (_BYTES_OF_THE_SCALARS + sites * a_site)
+
+
+def _modelled_bytes(work: PointPlan, method: Method) -> float:
     """From a scale model, as a jammed or unrelaxed chain compresses far better than others."""
     point, goal = work.point, _remaining(work, False).goal
     scale = min(1.0, _MODEL_SITES / point.L)
@@ -141,17 +171,17 @@ def _stored_bytes(work: PointPlan, method: Method) -> float:
     task = Task(
         model, replace(work.effort, measure_every=every), Goal(0, warmup, steps, False), (0,)
     )
-    (record,) = records.encode(_run([task], method))
+    (record,) = records.encode(_run([task], Procedure(method)))
     fixed = records.whole_header(record).binned_end + 8 * STREAM_LENGTH
     # Further samples add half a bit to each site's count for every doubling.
     growth = 1 + max(math.log2(samples * every / steps), 0) / LANES
     return work.effort.blocks * (fixed + (len(record) - fixed) * growth / scale)
 
 
-def _run(tasks: list[Task], method: Method) -> list[Storable]:
+def _run(tasks: list[Task], procedure: Procedure) -> list[Storable]:
     # With no target, so that they stop at their goals.
     tasks = [task._replace(effort=replace(task.effort, target_error=())) for task in tasks]
-    bundle = Bundle(tasks, Procedure(method), Source().blocks)
+    bundle = Bundle(tasks, procedure, Source().blocks)
     while not bundle.is_done:
         bundle.advance(math.inf)
     return bundle.take_arrived()

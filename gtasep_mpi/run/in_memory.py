@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gtasep_mpi.config.from_python import config_text
-from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.compiler import require_compiler
 from gtasep_mpi.kernel.cores import allowed_cores
-from gtasep_mpi.kernel.stack import load_kernel
-from gtasep_mpi.model.bonds import checked_bonds
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
+from gtasep_mpi.run.bundle import load_kernel_for
 from gtasep_mpi.run.coordinator import Coordinator
 from gtasep_mpi.run.mpi.watchdog import Watchdog
 from gtasep_mpi.run.mpi.world import World
@@ -59,6 +56,8 @@ def simulate(
     curves: Iterable[str] | None = None,
     ladder: str | None = None,
     refine: int | Mapping[str, Any] | None = None,
+    observables: Any = None,
+    rule: Any = None,
     threads: int | None = None,
     progress: bool = True,
     **other_spellings: Any,
@@ -95,6 +94,9 @@ def simulate(
         curves: Which of "profile", "clusters", "gaps" and "largest_cluster" to measure (all).
         ladder, refine: A parameter that the chains walk along, or a number of rounds in which
             points are added near transitions.
+        observables: Your own, as a list of functions; see `observable`.
+        rule: Your own, in place of the paper's; see `loop_rule` and `boolean_rule`. Its
+            parameters are then the keywords, beside `L`, `density` and `bonds`.
         threads: How many cores to use (all).
         progress: Whether a long run says how far it is.
 
@@ -111,15 +113,11 @@ def simulate(
     if "output" in config:
         raise InputError("simulate writes no file; use `save` on its results, or `gtasep run`")
     threads = allowed_cores() if threads is None else checked_count("threads", threads)
-    given = None
-    if bonds is not None and not isinstance(bonds, str | os.PathLike):
-        given = checked_bonds("bonds", bonds)  # As YAML, a long array would take minutes.
-        config["bonds"] = f"an array of {given.count} values"
-    sweep = parse_config(config_text(config), None, given)
+    sweep = sweep_from(config)
     require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
-    load_kernel(sweep.method.tiled)  # On this thread, which is the one that Ctrl-C interrupts.
+    load_kernel_for(sweep.method)  # On this thread, which is the one that Ctrl-C interrupts.
     memory = Memory()
     planner, world = Planner(sweep, {}, memory.judge), World(Watchdog())
     computing = WorkerThreads(

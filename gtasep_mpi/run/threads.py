@@ -118,7 +118,7 @@ class WorkerThreads:
         saved = time.monotonic()
         for tasks in bundled(order.groups):
             try:
-                bundle = Bundle(tasks, self._procedure, source.blocks)
+                bundle = Bundle(tasks, self._procedure, source.blocks, self._must_stop)
                 saved = self._run(thread, bundle, finished, saved)
             except Exception as error:
                 error.add_note(f" at {tasks[0].point}{' or beside it' * (len(tasks) > 1)}")

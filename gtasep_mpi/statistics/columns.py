@@ -1,4 +1,4 @@
-"""The columns of the tables that hold results, from the tables of parameters and observables."""
+"""The tables that hold results, with the columns of a catalogue."""
 
 from __future__ import annotations
 
@@ -12,55 +12,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Method
-from gtasep_mpi.model.observables import CURVES, DEFAULT_CURVES, SCALARS, with_errors
-from gtasep_mpi.model.parameters import LATER, OPEN, PAPER, PARAMETERS, STATIONARY, Point
+from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.columns import INITIAL_DENSITY, PARAMETER_IN
+from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, with_errors
+from gtasep_mpi.model.parameters import LATER, OPEN, PAPER, STATIONARY, Point
 
 Table = NDArray[np.void]
 
 _RULES = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
-_IN_COLUMNS = {one.column or name: one for name, one in PARAMETERS.items() if name not in SCALARS}
-_LATER_COLUMNS = sorted(
-    [(one.added, [one.column or one.name]) for one in LATER]
-    + [(one.added, with_errors([name])) for name, one in SCALARS.items() if one.added]
-    + [(PARAMETERS["bonds"].added, ["curve_flags"])]
-)
-
-# The order of the columns is a promise: new ones go to the end.
-FIRST_AXES = ("p", "p_m", "L", "alpha", "beta")
-FIRST_SCALARS = tuple(name for name, scalar in SCALARS.items() if not scalar.added)
-STANDARD_COLUMNS = (*FIRST_AXES, "replicas", "steps", "converged", *with_errors(FIRST_SCALARS))
-COLUMNS = (
-    *STANDARD_COLUMNS,
-    *("particles", "warmup", "samples", "target_met", "tau_density"),
-    *with_errors(["hysteresis", "plain_current", "plain_density", "current_variance"]),
-    *("variance_converged", "refill", "refill_rule", "correlations", "stream"),
-    *(column for _, columns in _LATER_COLUMNS for column in columns),
-)
-_WHOLE = (
-    *("replicas", "steps", "particles", "warmup", "samples"),
-    *("refill_rule", "correlations", "stream", "curve_flags"),
-    *(name for name, parameter in _IN_COLUMNS.items() if parameter.is_whole),
-)
 _ALWAYS_MEASURED_BEFORE = 0b1111  # the curves of results that have no `curve_flags`
-_VERDICTS = ("converged", "target_met", "variance_converged")
 
 
-def _row_of(columns: Iterable[str]) -> np.dtype[np.void]:
-    return np.dtype(
-        [
-            (name, "?" if name in _VERDICTS else "<i8" if name in _WHOLE else "<f8")
-            for name in columns
-        ]
-    )
+@functools.lru_cache(maxsize=64)
+def point_row(catalogue: Catalogue) -> np.dtype[np.void]:
+    return np.dtype(list(catalogue.columns.items()))
 
 
-POINT_ROW, REPLICA_ROW = _row_of(COLUMNS), _row_of(SCALARS)
+@functools.lru_cache(maxsize=64)
+def replica_row(catalogue: Catalogue) -> np.dtype[np.void]:
+    return np.dtype([(name, "<f8") for name in catalogue.scalars])
 
 
-@functools.cache
-def curve_row(names: tuple[str, ...]) -> np.dtype[np.void]:
+def curve_row(curves: Iterable[Curve]) -> np.dtype[np.void]:
+    return _curve_row(tuple(curve.name for curve in curves))
+
+
+@functools.lru_cache(maxsize=64)
+def _curve_row(names: tuple[str, ...]) -> np.dtype[np.void]:
     """A table with no curves has no rows, but HDF5 wants columns for it."""
-    return _row_of(with_errors(names or DEFAULT_CURVES))
+    return np.dtype([(name, "<f8") for name in with_errors(names or DEFAULT_CURVES)])
 
 
 def curve_flags(names: Container[str]) -> int:
@@ -68,15 +48,26 @@ def curve_flags(names: Container[str]) -> int:
     return sum(1 << bit for bit, name in enumerate(DEFAULT_CURVES) if name in names)
 
 
-def has_curve(rows: Any, name: str) -> Any:
+def has_curve(rows: Any, curve: Curve) -> Any:
     """For one row of the points, or for each of a table."""
-    key = CURVES[name].key
-    return (rows[key] if key else rows["curve_flags"] & curve_flags([name])) > 0
+    if column := curve.length_column if curve.code else curve.key:
+        return rows[column] > 0
+    return rows["curve_flags"] & curve_flags([curve.name]) > 0
 
 
-def curves_in(rows: Any) -> tuple[str, ...]:
+def curves_in(rows: Any, catalogue: Catalogue) -> list[Curve]:
     """Those that any of these points has."""
-    return tuple(name for name in CURVES if has_curve(rows, name).any())
+    return [curve for curve in catalogue.curves.values() if has_curve(rows, curve).any()]
+
+
+def last_on_the_axis(rows: Any, curve: Curve) -> Any:
+    return rows[curve.length_column] - 1 if curve.code else rows[curve.key or "L"]
+
+
+def rows_for_curves(row: np.void, curves: Iterable[Curve]) -> int:
+    """How many a point takes in a table of these curves."""
+    lengths = (row[curve.length_column] if curve.code else row["L"] + 1 for curve in curves)
+    return int(max(lengths, default=0))
 
 
 def widened(table: Table, row: np.dtype[np.void]) -> Table:
@@ -92,22 +83,41 @@ def widened(table: Table, row: np.dtype[np.void]) -> Table:
     return wide
 
 
+def resized(curves: Table, row: np.dtype[np.void], length: int) -> Table:
+    """With these columns and so many rows. What it lacks is NaN."""
+    kept = widened(curves[:length], row)
+    return np.concatenate([kept, widened(np.zeros(length - len(kept), []), row)])
+
+
 def parameter_cells(point: Point) -> dict[str, Any]:
     """A ring's density is the observable of that name. `refill` is the rule's probability."""
+    if point.rule:
+        return _cells_under_a_rule(point, dict(point.rule.arguments))
     cells = {
         column: getattr(point, one.name) if one.applies(point.is_ring) or one.added else math.nan
-        for column, one in _IN_COLUMNS.items()
+        for column, one in PARAMETER_IN.items()
     }
     rule = _RULES.index(point.refill_rule) if point.refill_rule < 0 else len(_RULES)
     return cells | {"particles": point.particles, "refill_rule": rule}
 
 
-def point_of(row: np.void) -> Point:
+def _cells_under_a_rule(point: Point, arguments: dict[str, float]) -> dict[str, Any]:
+    unused = {name: one.default if one.added else math.nan for name, one in PARAMETER_IN.items()}
+    chain = {"L": point.L, "particles": point.particles, "bonds_digest": point.bonds}
+    density = point.value_of("density") if point.is_ring else math.nan
+    return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | arguments
+
+
+def point_of(row: np.void, catalogue: Catalogue = BUILT_IN) -> Point:
     cells = dict(zip(row.dtype.names or (), row.item(), strict=True))
-    ring = cells["particles"] != OPEN
-    values = {one.name: cells[name] for name, one in _IN_COLUMNS.items() if one.applies(ring)}
-    values["refill"] = (*_RULES, cells["refill"])[cells["refill_rule"]]
-    return Point.of(values | {"particles": cells["particles"]})
+    if catalogue.rule:
+        values = {one.name: cells[one.name] for one in catalogue.rule.arguments}
+        values |= {"L": cells["L"], "bonds": cells["bonds_digest"]}
+    else:
+        ring = cells["particles"] != OPEN
+        values = {one.name: cells[name] for name, one in PARAMETER_IN.items() if one.applies(ring)}
+        values["refill"] = (*_RULES, cells["refill"])[cells["refill_rule"]]
+    return catalogue.point(values | {"particles": cells["particles"]})
 
 
 def stream_of(point: Point, method: Method) -> int:

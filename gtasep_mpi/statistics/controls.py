@@ -10,22 +10,13 @@ einsum here, as their last bits depend on the processor.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import (
-    COULD_EXIT,
-    EMPTY,
-    ENTERED,
-    HEAD_FREE,
-    HEAD_HOPPED,
-    HEAD_REACH,
-    REFILLED,
-    VACATED,
-)
+from gtasep_mpi.kernel.counts import HEAD_REACH
 from gtasep_mpi.model.parameters import Point
 
 Floats = NDArray[np.float64]
@@ -36,20 +27,17 @@ _LEAST_GAIN = 0.25
 _LEAST_F = 5.0
 
 
-def zero_mean_counts(
-    points: Sequence[Point], exits: NDArray[np.int64], ends: NDArray[np.int64]
-) -> Floats:
+def zero_mean_counts(points: Sequence[Point], count: Mapping[str, NDArray[np.int64]]) -> Floats:
     """[point, time bin, control, replica]"""
     rates = [(x.alpha, x.refill, x.beta, x.p, _heads_have_p(x)) for x in points]
     alpha, refill, beta, p, has_p = np.array(rates).T[..., None, None]
-    count = np.moveaxis(ends, 2, 0)
     return np.stack(
         [
-            count[ENTERED] - alpha * count[EMPTY],
-            count[REFILLED] - refill * count[VACATED],
-            exits - beta * count[COULD_EXIT],
-            (count[HEAD_HOPPED] - p * count[HEAD_FREE]) * has_p,
-            count[ENTERED] + count[REFILLED] - exits,
+            count["entered"] - alpha * count["empty"],
+            count["refilled"] - refill * count["vacated"],
+            count["exits"] - beta * count["could_exit"],
+            (count["head_hopped"] - p * count["head_free"]) * has_p,
+            count["entered"] + count["refilled"] - count["exits"],
         ],
         axis=2,
     )

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, SAMPLES, STEPS
-from gtasep_mpi.statistics.replicas import CONTROLLED_ROWS, ROW_OF, Floats, Replicas, Whole
+from gtasep_mpi.kernel.counts import IN_THE_PARTS
+from gtasep_mpi.model.known import known_of
+from gtasep_mpi.statistics.replicas import (
+    CONTROLLED_ROWS,
+    ROW_OF,
+    Floats,
+    Replicas,
+    Whole,
+    grain_of,
+)
 
 
 class FalseAlarms(NamedTuple):
@@ -29,7 +37,7 @@ _FOR_A_PART = 0.25  # of a mean's false alarms, as the parts of the chain have m
 _MEMORIES = 3.0
 
 _DENSITY = ROW_OF["density"]
-_WATCHED, _THEIR_TRIALS = [EXITS, PARTICLES, HEADS], [STEPS, SAMPLES, SAMPLES]
+_WATCHED = {"exits": "steps", "particles": "samples", "heads": "samples"}  # with their trials
 
 Mask = NDArray[np.bool_]
 
@@ -43,8 +51,9 @@ class _Halves(NamedTuple):
     late_trials: Whole
 
     @classmethod
-    def of(cls, counts: Whole, trials: Whole) -> _Halves:
-        """From arrays with the time bin as their second axis."""
+    def of(cls, replicas: Replicas, trials_of: Mapping[str, str]) -> _Halves:
+        """Of the counts with these names."""
+        counts, trials = replicas.stacked(list(trials_of)), replicas.stacked([*trials_of.values()])
         middle = [counts.shape[1] // 2]
         halves = (*np.split(counts, middle, axis=1), *np.split(trials[..., :1], middle, axis=1))
         return cls(*(half.sum(axis=1) for half in halves))
@@ -64,7 +73,12 @@ class _Halves(NamedTuple):
     @property
     def grain(self) -> Floats:
         """[point, count]: the drift that one count makes."""
-        return 1 / np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
+        fewer = np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
+        return grain_of(self.early + self.late) / fewer
+
+    @property
+    def grain_of_the_means(self) -> Floats:
+        return grain_of(self.early + self.late) / (self.early_trials + self.late_trials)[..., 0]
 
 
 def agrees(
@@ -72,23 +86,25 @@ def agrees(
 ) -> Mask:
     """For each point, Student's t tests on the current, the density and the number of clusters.
 
-    Where the parts of the chain were counted, their densities must pass too.
+    Where the parts of the chain were counted, their densities must pass too, and so must the
+    user's scalars. In a trial of the warm-up those are not measured, and their zeros agree.
     """
     groups = [replicas.started_full, replicas.walked_down] if laddered else [replicas.started_full]
-    series = replicas.series
-    whole = _Halves.of(series.take(_WATCHED, axis=2), series.take(_THEIR_TRIALS, axis=2))
-    scores = [*_scores(whole, groups)]
+    scores = [*_scores(_Halves.of(replicas, _WATCHED), groups)]
     if replicas.is_controlled:  # A smaller error must be matched by a sharper test.
         values, trials = (x.take(CONTROLLED_ROWS, 1) for x in (replicas.values, replicas.trials))
         scores.append(np.divide(*_contrast(values, replicas.started_full, 3 / trials)))
     agreed = _are_chance(scores, replicas.count, alarms.of_a_mean)
-    if replicas.parts.size:
-        parts = _Halves.of(replicas.parts, series.take([SAMPLES] * replicas.parts.shape[2], axis=2))
+    if IN_THE_PARTS[0] in replicas.by_name:
+        parts = _Halves.of(replicas, dict.fromkeys(IN_THE_PARTS, "samples"))
         scores = [*_scores(parts, groups)]
-        settled = _are_chance(scores, replicas.count, _FOR_A_PART * alarms.of_a_mean)
-        settled &= _forgets(parts, replicas.steps, np.array(warmups), alarms.of_a_memory)
-        # Chains that an older version began have no such counts.
-        agreed &= settled | (replicas.parts < 0).any(axis=(1, 2, 3))
+        agreed &= _are_chance(scores, replicas.count, _FOR_A_PART * alarms.of_a_mean)
+        agreed &= _forgets(parts, replicas.steps, np.array(warmups), alarms.of_a_memory)
+    scalars = replicas.scalars.values()
+    if own := {s.count: s.trials for s in scalars if s.code and s.count in replicas.by_name}:
+        scores = [*_scores(_Halves.of(replicas, own), groups)]
+        # However many there are, together they raise as many false alarms as one.
+        agreed &= _are_chance(scores, replicas.count, alarms.of_a_mean / len(own))
     return agreed
 
 
@@ -101,8 +117,9 @@ def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
 def autocorrelation_time(replicas: Replicas) -> Floats:
     """The integrated time of the density in steps, from the scatter of the replicas' means."""
     means = replicas.plain_counts[:, _DENSITY] / replicas.samples[:, None]
-    variance = replicas.squares.mean(axis=1) / replicas.samples - means.mean(axis=1) ** 2
-    variance[(variance <= 0) | [point.is_ring for point in replicas.points]] = np.nan
+    variance = replicas.total("squares").mean(axis=1) / replicas.samples - means.mean(axis=1) ** 2
+    is_fixed = [point.is_ring and known_of(point).conserves_particles for point in replicas.points]
+    variance[(variance <= 0) | is_fixed] = np.nan
     time: Floats = replicas.steps * means.var(axis=1, ddof=1) / (2 * variance)
     return time
 
@@ -113,7 +130,7 @@ def _scores(halves: _Halves, groups: list[Mask]) -> Iterator[Floats]:
     yield drifts.mean(axis=2) / np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
     # Opposite starts drift in opposite directions, which would cancel in the mean.
     values = np.hstack([halves.means, drifts])
-    grains = np.hstack([1 / (halves.early_trials + halves.late_trials)[..., 0], coarse])
+    grains = np.hstack([halves.grain_of_the_means, coarse])
     for group in groups:
         yield np.divide(*_contrast(values, group, grains))
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import SAMPLES, Counts
+from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import Table, curve_row
 from gtasep_mpi.statistics.correlation import correlation_of
-from gtasep_mpi.statistics.replicas import Floats, mean_and_error
+from gtasep_mpi.statistics.replicas import Floats, grain_of, mean_and_error
 
 
 def curve_length(point: Point, method: Method) -> int:
-    """The number of its rows. Row k holds site, size and distance k."""
-    return point.L + 1 if method.measured_curves else 0
+    """The number of its rows. Row k holds site, size, distance and index k."""
+    return max((one.first + one.length(point.L) for one in method.measured_curves), default=0)
 
 
 class CurveSums:
@@ -25,19 +25,28 @@ class CurveSums:
 
     def __init__(self, point: Point, method: Method) -> None:
         self._point, self._method = point, method
-        shape = (len(method.curves), curve_length(point, method))
+        # The correlation is no mean count.
+        self._counted = [curve for curve in method.measured_curves if not curve.key]
+        shape = (len(self._counted), curve_length(point, method))
         self._origin, self._sums, self._squares = np.zeros((3, *shape))
+        self._grains: dict[int, Floats | float] = {}  # of the curves that hold floats
         self._correlations: list[Floats] = []
         self._replicas = self._samples = 0
 
     def add(self, block: Counts) -> None:
         counts = np.zeros((LANES, *self._sums.shape))
-        for index, name in enumerate(self._method.curves):
-            curve = getattr(block, name)
-            counts[:, index, -len(curve) :] = curve.T
+        for index, curve in enumerate(self._counted):
+            if curve.count not in block:
+                counts[:, index] = math.nan
+                continue
+            own = block[curve.count]
+            counts[:, index, curve.first : curve.first + len(own)] = own.T
+            if own.dtype.kind == "f":
+                grain = grain_of(counts[:, index], axis=0)
+                self._grains[index] = np.minimum(self._grains.get(index, math.inf), grain)
         if not self._replicas:
             # Squares are taken about the first replica, lest they cancel.
-            self._origin, self._samples = counts[0].copy(), int(block.series[:, SAMPLES, 0].sum())
+            self._origin, self._samples = counts[0].copy(), int(block["samples"][:, 0].sum())
         counts -= self._origin
         self._sums += counts.sum(axis=0)
         counts *= counts
@@ -49,14 +58,21 @@ class CurveSums:
     def rows(self) -> Table:
         sums, replicas = self._sums, self._replicas
         rows = np.zeros(sums.shape[1], curve_row(self._method.measured_curves))
-        columns = rows.view(float).reshape(len(rows), len(rows.dtype.names or ()) // 2, 2).T
         variances = np.maximum(self._squares - sums * sums / replicas, 0) / (replicas - 1)
-        totals = sums + replicas * self._origin
-        columns[:, : len(sums)] = mean_and_error(totals, variances, replicas, self._samples)
+        totals, grains = sums + replicas * self._origin, np.ones_like(sums)
+        for index, grain in self._grains.items():
+            grains[index] = grain
+        estimates = mean_and_error(totals, variances, replicas, self._samples, grains)
+        for curve, means, errors in zip(self._counted, *estimates, strict=True):
+            _put(rows, curve.name, means, errors, curve.first + curve.length(self._point.L))
         if self._correlations:
             values = np.concatenate(self._correlations)
-            error = values.std(axis=0, ddof=1) / math.sqrt(replicas)
+            errors = values.std(axis=0, ddof=1) / math.sqrt(replicas)
             least = 1 / (replicas * self._samples * self._point.L)
-            columns[:, -1] = math.nan
-            columns[:, -1, : len(error)] = values.mean(axis=0), np.maximum(error, least)
+            _put(rows, "correlation", values.mean(axis=0), np.maximum(errors, least), len(errors))
         return rows
+
+
+def _put(rows: Table, name: str, means: Floats, errors: Floats, end: int) -> None:
+    for column, values in ((rows[name], means), (rows[f"{name}_err"], errors)):
+        column[:end], column[end:] = values[:end], math.nan

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import EXITS, HEADS, PARTICLES, STEPS
-from gtasep_mpi.statistics.replicas import Floats, Replicas
+from gtasep_mpi.statistics.replicas import Floats, Replicas, grain_of
 
 _LEAST_BINS = 4
 _RELAXATION_TIMES = 5
@@ -21,17 +20,20 @@ def current_variance(
     The variance over two time bins less that over one leaves out the constant that comes from the
     particles within the chain. That holds if a bin is much longer than the chain remembers.
     """
-    width = replicas.series[:, :1, STEPS, 0]
-    is_full = (replicas.series[:, :, STEPS, 0] == width)[..., None]  # The last may not be.
-    exits, bins = replicas.series[:, :, EXITS] * is_full, is_full.sum(axis=1)
+    steps = replicas.by_name["steps"][:, :, 0]
+    width = steps[:, :1]
+    is_full = (steps == width)[..., None]  # The last may not be.
+    exits, bins = replicas.by_name["exits"] * is_full, is_full.sum(axis=1)
     cells, total = bins * replicas.count, exits.sum(axis=(1, 2))[:, None]
     excess = (exits - (total / cells)[..., None]) * is_full
     neighbours = (excess[:, 1:] * excess[:, :-1]).sum(axis=1) / np.maximum(bins - 1, 1)
     growth = (excess**2).sum(axis=1) / bins + 2 * neighbours
     growth /= width * (1 - 3 / cells)  # The mean has taken its share.
-    width, cells, is_known = width[:, 0], cells[:, 0], ((bins >= _LEAST_BINS) & (total > 0))[:, 0]
+    width, cells = width[:, 0], cells[:, 0]
+    is_known = (bins[:, 0] >= _LEAST_BINS) & exits.any(axis=(1, 2))
     value = np.where(is_known, growth.mean(axis=1), 0.0)
-    error = np.maximum(growth.std(axis=1, ddof=1) / np.sqrt(replicas.count), 1 / (width * cells))
+    least = grain_of(exits.sum(axis=1)) / (width * cells)
+    error = np.maximum(growth.std(axis=1, ddof=1) / np.sqrt(replicas.count), least)
     # A ring forgets once the count has spread about as much as the number of particles in a part.
     spread = value * width >= _SHARE_OF_THE_CHAIN * _particle_variance(replicas)
     is_long = spread & ~(width < _RELAXATION_TIMES * tau_density)
@@ -41,10 +43,8 @@ def current_variance(
 def _particle_variance(replicas: Replicas) -> Floats:
     """Of a stretch as long as the chain, were the runs of particles and of holes independent."""
     sites = replicas.sites
-    totals = replicas.series.sum(axis=(1, 3)).T / (
-        replicas.samples * (1.0 * replicas.count * sites)
-    )
-    mixing = totals[PARTICLES] * (1 - totals[PARTICLES])
-    clusters = np.maximum(totals[HEADS], 1 / sites)
+    trials = replicas.samples * (1.0 * replicas.count * sites)
+    density, heads = (replicas.by_name[n].sum(axis=(1, 2)) / trials for n in ("particles", "heads"))
+    mixing, clusters = density * (1 - density), np.maximum(heads, 1 / sites)
     variance: Floats = sites * mixing * np.maximum(2 * mixing / clusters - 1, 0)
     return variance

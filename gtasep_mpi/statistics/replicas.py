@@ -7,7 +7,7 @@ on which others are beside it, down to the last bit.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import BINNED, EXITS, SITE_COUNTS, STEPS, BinnedCounts
+from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.model.observables import SCALARS, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
@@ -24,94 +24,121 @@ from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
 Floats = NDArray[np.float64]
 Whole = NDArray[np.int64]
 
-ROW_OF = {name: row for row, name in enumerate(SCALARS)}  # in the arrays with a row a scalar
+# In the arrays with a row a scalar. The user's scalars follow these.
+ROW_OF = {name: row for row, name in enumerate(SCALARS)}
 _CONTROLLED = [scalar for scalar in SCALARS.values() if scalar.is_controlled]
 CONTROLLED_ROWS = [ROW_OF[scalar.name] for scalar in _CONTROLLED]
 _RARE_COUNTS = 3
+_ROUNDING = 1e-9  # of a long sum of floats, relative to it
 _MOST_BLOCKS = 128  # at once; the regression on more would leave the processor's cache
 
 
 def side_by_side(
-    points: Sequence[Point], counts: Sequence[BinnedCounts]
+    points: Sequence[Point],
+    counts: Sequence[Sequence[Counts]],
+    scalars: Mapping[str, Scalar] = SCALARS,
 ) -> Iterator[tuple[list[int], Replicas]]:
-    """Points with as many replicas and time bins as each other, and their places in the input.
+    """Points with the same replicas, time bins and counts, and their places in the input.
 
-    A point's `counts` have a first axis more, for its blocks.
+    `counts` has each point's blocks. A count that any of them lacks is left out.
     """
-    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
-    for place, own in enumerate(counts):
-        bins = int(np.count_nonzero(own.series[0, :, STEPS, 0]))
-        alike[len(own.series), bins, own.parts.size].append(place)
-    for (blocks, bins, _), places in alike.items():
-        for start in range(0, len(places), most := max(1, _MOST_BLOCKS // blocks)):
+    alike: defaultdict[tuple[int, int, frozenset[str]], list[int]] = defaultdict(list)
+    for place, (first, *others) in enumerate(counts):
+        names = frozenset(first).intersection(*others)
+        bins = int(np.count_nonzero(first["steps"][:, 0]))
+        alike[1 + len(others), bins, names].append(place)
+    for (blocks, bins, names), places in alike.items():
+        most, small = max(1, _MOST_BLOCKS // blocks), [n for n in names if not is_for_a_curve(n)]
+        for start in range(0, len(places), most):
             some = places[start : start + most]
-            arrays = zip(*(counts[place] for place in some), strict=True)
-            joined = BinnedCounts(*map(_joined, arrays))
-            yield some, Replicas.of([points[place] for place in some], joined, bins)
+            all_blocks = [block for place in some for block in counts[place]]
+            joined = {name: _joined([b[name] for b in all_blocks], blocks, bins) for name in small}
+            yield some, Replicas([points[place] for place in some], joined, scalars)
 
 
-def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """From [point][block, ..., replica in the block] to [point, ..., replica]."""
-    blocks, *shape, _ = arrays[0].shape
-    stacked = np.ascontiguousarray(np.moveaxis(np.array(arrays), 1, -2))
-    return stacked.reshape(len(arrays), *shape, blocks * LANES)
+def _joined(arrays: Sequence[NDArray[Any]], blocks: int, bins: int) -> NDArray[Any]:
+    """From [point and block][row, replica in the block] to [point, used row, replica]."""
+    kind = float if arrays[0].dtype.kind == "f" else np.int64
+    stacked = np.array(arrays, kind).reshape(-1, blocks, len(arrays[0]), LANES)[:, :, :bins]
+    return np.ascontiguousarray(stacked.swapaxes(1, 2)).reshape(len(stacked), -1, blocks * LANES)
 
 
 @dataclass(frozen=True)
 class Replicas:
     points: Sequence[Point]
-    series: Whole  # [point, used time bin, one of BINNED, replica]
-    squares: Floats
-    ends: Whole  # [point, used time bin, control, replica]; empty for the plain estimator
-    parts: Whole  # [point, used time bin, part of the chain, replica]; empty if not counted
-    plain_counts: Floats  # [point, scalar, replica]
-    trials: Floats  # [point, scalar]: what a replica's count is divided by
-    sites: Whole
-    steps: Whole
-    samples: Whole
-
-    @classmethod
-    def of(cls, points: Sequence[Point], joined: BinnedCounts, bins: int) -> Replicas:
-        series, squares, ends, at_sites, parts = joined
-        sums = (*series.sum(axis=1).swapaxes(0, 1), *at_sites.swapaxes(0, 1))
-        totals = dict(zip((*BINNED, *SITE_COUNTS), sums, strict=True))
-        sites, particles = np.array([(point.L, point.particles) for point in points]).T
-        # A full ring is one cluster, though it has no head.
-        totals["heads"] = np.where(
-            (particles == sites)[:, None], totals["samples"], totals["heads"]
-        )
-        counts = np.stack([totals[scalar.count] for scalar in SCALARS.values()], 1, dtype=float)
-        counts[counts < 0] = np.nan
-        trials = [
-            totals[s.trials][:, 0] * sites.astype(float) ** s.per_site for s in SCALARS.values()
-        ]
-        lengths = (sites, totals["steps"][:, 0], totals["samples"][:, 0])
-        used = (series[:, :bins], squares, ends[:, :bins], parts[:, :bins])
-        return cls(points, *used, counts, np.stack(trials, axis=1), *lengths)
+    by_name: Mapping[
+        str, NDArray[Any]
+    ]  # each count: [point, used time bin or its one row, replica]
+    scalars: Mapping[str, Scalar]
 
     @property
     def count(self) -> int:
         """Of each point's replicas."""
-        return int(self.squares.shape[1])
+        return int(self.by_name["steps"].shape[-1])
 
     @property
     def is_controlled(self) -> bool:
-        return self.ends.size > 0
+        return "entered" in self.by_name
 
-    def in_time(self, scalar: Scalar) -> tuple[NDArray[Any], Whole]:
-        """The estimator's counts and their trials, by time bin, of a binned scalar."""
-        counts, trials = (self.series[:, :, BINNED.index(n)] for n in (scalar.count, scalar.trials))
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.scalars)}
+
+    @cached_property
+    def sites(self) -> Whole:
+        return np.array([point.L for point in self.points])
+
+    @cached_property
+    def steps(self) -> Whole:
+        return self._trials("steps")
+
+    @cached_property
+    def samples(self) -> Whole:
+        return self._trials("samples")
+
+    def _trials(self, name: str) -> Whole:
+        totals: Whole = self.by_name[name][:, :, 0].sum(axis=1)
+        return totals
+
+    def stacked(self, names: Sequence[str]) -> NDArray[Any]:
+        """[point, time bin, one of these counts, replica]"""
+        return np.stack([self.by_name[name] for name in names], axis=2)
+
+    def total(self, name: str) -> NDArray[Any]:
+        """[point, replica]; NaN if it was not counted."""
+        if name not in self.by_name:
+            return np.full((len(self.points), self.count), np.nan)
+        total: NDArray[Any] = self.by_name[name].sum(axis=1)
+        if name == "heads":  # A full ring is one cluster, though it has no head.
+            total += self.total("all_occupied") * [[point.is_ring] for point in self.points]
+        return total
+
+    @cached_property
+    def plain_counts(self) -> Floats:
+        """[point, scalar, replica]"""
+        return np.stack([self.total(one.count) for one in self.scalars.values()], 1, dtype=float)
+
+    @cached_property
+    def trials(self) -> Floats:
+        """[point, scalar]: what a replica's count is divided by."""
+        sites = self.sites.astype(float)
+        lengths = {name: self._trials(name) for name in {s.trials for s in self.scalars.values()}}
+        return np.stack([lengths[s.trials] * sites**s.per_site for s in self.scalars.values()], 1)
+
+    def in_time(self, scalar: Scalar) -> tuple[NDArray[Any], Whole] | None:
+        """The estimator's counts and their trials by time bin, if the scalar has time bins."""
+        trials = self.by_name[scalar.trials]
         if scalar.is_controlled and self.is_controlled:
             return self._controlled[:, :, _CONTROLLED.index(scalar)], trials
-        return counts, trials
+        counts = self.by_name.get(scalar.count)
+        return (counts, trials) if counts is not None and counts.shape == trials.shape else None
 
     @cached_property
     def _controlled(self) -> Floats:
         """[point, time bin, controlled scalar, replica]"""
-        rows = ((BINNED.index(s.count), BINNED.index(s.trials)) for s in _CONTROLLED)
-        counts, trials = (self.series.take(at, 2).astype(float) for at in zip(*rows, strict=True))
-        controls = zero_mean_counts(self.points, self.series[:, :, EXITS], self.ends)
-        return corrected(counts, trials, controls)
+        counts = self.stacked([scalar.count for scalar in _CONTROLLED]).astype(float)
+        trials = self.stacked([scalar.trials for scalar in _CONTROLLED]).astype(float)
+        return corrected(counts, trials, zero_mean_counts(self.points, self.by_name))
 
     @cached_property
     def counts(self) -> Floats:
@@ -146,20 +173,34 @@ class Replicas:
         # What the controls leave can be a few rare events, which a run may miss altogether.
         least = np.minimum(self.plain_estimates[1], _RARE_COUNTS / (self.count * self.trials))
         means, errors = self._mean_and_error(self.counts)
-        return means, np.fmax(errors, least)
+        errors[:, CONTROLLED_ROWS] = np.fmax(errors, least)[:, CONTROLLED_ROWS]
+        return means, errors
 
     def _mean_and_error(self, counts: Floats) -> tuple[Floats, Floats]:
-        variances = counts.var(axis=-1, ddof=1)
-        return mean_and_error(counts.sum(axis=-1), variances, self.count, self.trials)
+        sums, variances = counts.sum(axis=-1), counts.var(axis=-1, ddof=1)
+        return mean_and_error(sums, variances, self.count, self.trials, grain_of(self.plain_counts))
+
+
+def grain_of(counts: NDArray[Any], axis: int = -1) -> Floats | float:
+    """The least difference between replicas that means anything: one count, if they are counts."""
+    if counts.dtype.kind != "f":
+        return 1.0
+    are_whole = (counts == np.rint(counts)).all(axis)
+    return np.where(are_whole, 1.0, _ROUNDING * np.abs(counts).max(axis))
 
 
 def mean_and_error(
-    sums: Floats, variances: Floats, replicas: int, trials: Floats | int
+    sums: Floats,
+    variances: Floats,
+    replicas: int,
+    trials: Floats | int,
+    grain: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
     """From the sum and the variance of the replicas' counts.
 
-    No error is below one count, which is all that agreeing replicas can vouch for, and the error
+    No error is below one `grain`, which is all that agreeing replicas can vouch for, and the error
     is NaN where nothing at all was counted.
     """
-    errors = np.maximum(np.sqrt(variances * replicas), 1.0)
-    return sums / (replicas * trials), np.where(sums > 0, errors, np.nan) / (replicas * trials)
+    errors = np.maximum(np.sqrt(variances * replicas), grain)
+    is_seen = (sums != 0) | (variances > 0)
+    return sums / (replicas * trials), np.where(is_seen, errors, np.nan) / (replicas * trials)

@@ -9,7 +9,7 @@ import numpy as np
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results import Details, Results
-from gtasep_mpi.statistics.columns import POINT_ROW, Table
+from gtasep_mpi.statistics.columns import Table, point_row
 from gtasep_mpi.statistics.curves import CurveSums
 from gtasep_mpi.storage.saving import save
 from gtasep_mpi.storage.shares import tables_of
@@ -18,9 +18,10 @@ from gtasep_mpi.storage.source import Source, in_portions
 
 def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: bool) -> Results:
     """Of these finished points."""
-    parts, values = [np.zeros(0, POINT_ROW)], []
+    catalogue = sweep.method.catalogue
+    parts, values = [np.zeros(0, point_row(catalogue))], []
     for some in in_portions(cases):
-        found, replicas = tables_of(some, source.binned(some), sweep.procedure)
+        found, replicas = tables_of(some, source.counts(some), sweep.procedure)
         parts.append(found)
         values += replicas
 
@@ -33,5 +34,7 @@ def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: 
     def records(number: int) -> bytes:
         return b"".join(source.records(cases[number].records))
 
-    details = Details(values.__getitem__, curves, records, write=save, bonds=sweep.bonds)
+    details = Details(
+        values.__getitem__, curves, records, write=save, bonds=sweep.bonds, catalogue=catalogue
+    )
     return Results(np.concatenate(parts), np.arange(len(cases)), details, sweep.text, complete)

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.kernel.counts import Counts
+from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.statistics.columns import Table, point_of
 from gtasep_mpi.statistics.replicas import ROW_OF, side_by_side
 from gtasep_mpi.statistics.tables import replica_rows
 from gtasep_mpi.storage import records
-from gtasep_mpi.storage.source import stacked
 
 _POINTS_AT_ONCE, _BYTES_AT_ONCE = 128, 1 << 17
 
 
-def fill_in_scalars(rows: Table, stored: Any) -> dict[int, Table]:
+def fill_in_scalars(rows: Table, stored: Any, catalogue: Catalogue) -> dict[int, Table]:
     """Fills in those that are NaN, and returns their values in each replica, by row.
 
     `stored` is the file's dataset of records, which follow the order of the rows.
@@ -31,17 +31,17 @@ def fill_in_scalars(rows: Table, stored: Any) -> dict[int, Table]:
     blocks, values = _binned_counts(stored), {}
     for start in range(0, len(rows), _POINTS_AT_ONCE):
         some = rows[start : start + _POINTS_AT_ONCE]
-        counts = [stacked(list(itertools.islice(blocks, n // LANES))) for n in some["replicas"]]
-        for places, replicas in side_by_side(list(map(point_of, some)), counts):
+        counts = [list(itertools.islice(blocks, n // LANES)) for n in some["replicas"]]
+        for places, replicas in side_by_side([point_of(row, catalogue) for row in some], counts):
             for name in missing:
                 means, errors = (array[:, ROW_OF[name]] for array in replicas.estimates)
                 some[name][places], some[f"{name}_err"][places] = means, errors
-            found = replica_rows(replicas)[missing]
+            found = replica_rows(replicas, BUILT_IN)[missing]
             values.update({start + at: own for at, own in zip(places, found, strict=True)})
     return values
 
 
-def _binned_counts(stored: Any) -> Iterator[BinnedCounts]:
+def _binned_counts(stored: Any) -> Iterator[Counts]:
     held, first, start = b"", 0, 0
 
     def read(size: int) -> bytes:
@@ -52,5 +52,5 @@ def _binned_counts(stored: Any) -> Iterator[BinnedCounts]:
 
     while True:
         header = records.whole_header(read(records.MOST_HEADER_SIZE))
-        yield records.decode_binned(read(header.binned_end), header)
+        yield records.decode_scalars(read(header.binned_end), header)
         start += header.size

@@ -15,8 +15,10 @@ import numpy as np
 
 from gtasep_mpi import __version__
 from gtasep_mpi.kernel import STREAM_VERSION
+from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.model.parameters import PARAMETERS
-from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, Table, curve_row
+from gtasep_mpi.statistics.columns import Table, curve_row, point_row, replica_row
 from gtasep_mpi.storage import FORMAT_VERSION
 
 FORMAT_NAME = b"gtasep-mpi"
@@ -47,18 +49,24 @@ def point_bytes(
     return {name: table.tobytes() for name, table in found.items()}
 
 
-def datasets(curves: tuple[str, ...]) -> dict[str, np.dtype[Any]]:
+def datasets(catalogue: Catalogue, curves: Sequence[Curve]) -> dict[str, np.dtype[Any]]:
     """Every list that has an item a dataset follows this order."""
     return {
-        "points": POINT_ROW,
+        "points": point_row(catalogue),
         "index": INDEX_ROW,
-        "replicas": REPLICA_ROW,
+        "replicas": replica_row(catalogue),
         "curves": curve_row(curves),
         "records": np.dtype(np.uint8),
     }
 
 
-def attributes(config: bytes, parallel: bool) -> dict[str, Any]:
+def texts(config: str, catalogue: Catalogue) -> dict[str, bytes]:
+    """The datasets that hold one text each."""
+    found = {"config": config.encode(), "user_code": catalogue.to_json().encode()}
+    return {name: text for name, text in found.items() if text or name == "config"}
+
+
+def attributes(texts: dict[str, bytes], parallel: bool) -> dict[str, Any]:
     versions = {"gtasep-mpi": __version__, "python": platform.python_version()}
     versions["hdf5"] = h5py.version.hdf5_version
     for library in ("numpy", "numba", "h5py", "mpi4py", "scipy"):
@@ -70,7 +78,7 @@ def attributes(config: bytes, parallel: bool) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
         "parameters": np.bytes_(" ".join(PARAMETERS)),
-        "config_crc": zlib.crc32(config),
+        **{f"{name}_crc": zlib.crc32(text) for name, text in texts.items()},
         "versions": np.bytes_(json.dumps(versions)),
         "driver": np.bytes_("mpio" if parallel else "serial"),
     }

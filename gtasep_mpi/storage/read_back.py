@@ -83,7 +83,7 @@ def _describes(file: Any, layout: Layout, added: Mapping[str, np.ndarray]) -> bo
     return (
         all(np.array_equal(file.attrs[name], value) for name, value in layout.attributes.items())
         and all((file[name].dtype, len(file[name])) == (row, n) for (name, row), n in shapes)
-        and bytes(file["config"][()]) == layout.config
+        and all(bytes(file[name][()]) == text for name, text in layout.texts.items())
         and (file["bonds"][()].tobytes() if layout.bonds else b"") == layout.bonds
         and all(file[name][()].tobytes() == rows.tobytes() for name, rows in added.items())
     )

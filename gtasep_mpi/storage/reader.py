@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from glob import glob
 from typing import TypeVar
 
@@ -90,7 +90,7 @@ def load(path: FilePath | Results | Iterable[FilePath | Results]) -> Results:
         The finished points. `complete` is false if a sweep is still running, or was stopped.
 
     Raises:
-        InputError: A file is missing, or the files hold different models.
+        InputError: A file is missing, or the files hold different models or different code.
         StorageError: A file is damaged.
 
     Example:
@@ -103,7 +103,9 @@ def load(path: FilePath | Results | Iterable[FilePath | Results]) -> Results:
         raise InputError("there is no file to load")
     parts = [each for each in given if isinstance(each, Results)]
     names = [name for each in given if not isinstance(each, Results) for name in files_at(each)]
-    return combined([*parts, *map(_load_one, with_progress(_begun(names, parts), "files loaded"))])
+    begun = _begun(names, parts)
+    results = combined([*parts, *map(_load_one, with_progress(begun, "files loaded"))])
+    return results if begun == names else replace(results, complete=False)
 
 
 def _begun(names: list[str], others: list[Results]) -> list[str]:

@@ -8,7 +8,8 @@ from __future__ import annotations
 import importlib
 import itertools
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -17,18 +18,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import (
-    AT_THE_ENDS,
-    BINNED,
-    BINS,
-    CURVE_COUNTS,
-    IN_THE_PARTS,
-    NOT_COUNTED,
-    SITE_COUNTS,
-    BinnedCounts,
-    Counts,
-    counts_parts,
-)
+from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Goal
 from gtasep_mpi.storage.older import records as older_records
@@ -36,7 +26,6 @@ from gtasep_mpi.storage.older import records as older_records
 # It makes the same format, three times as fast. Not every kind of processor has a build of it.
 zlib: Any = importlib.import_module("isal.isal_zlib" if find_spec("isal") else "zlib")
 
-Arrays = Mapping[str, NDArray[Any]]
 Storable = tuple[Block, int, Goal]  # with the block's number
 
 SUFFIX = ".records"  # of a journal's files
@@ -49,10 +38,16 @@ MOST_HEADER_SIZE = 1024
 _FIELDS = struct.Struct("<8sHIiqq?qQQI")
 _CHECKSUM = struct.Struct("<I")
 _ARRAY = struct.Struct("<BBQ")
-_UNSIGNED = {width: np.dtype(f"<u{width}") for width in (1, 2, 4, 8)}
+# By their code in a record. For a whole number that is its width, and the widest has a sign.
+_FLOAT = 128 + 8
+_KINDS: dict[int, np.dtype[Any]] = {
+    code: np.dtype(kind)
+    for code, kind in {1: "u1", 2: "<u2", 4: "<u4", 8: "<i8", _FLOAT: "<f8"}.items()
+}
 _TOO_LARGE = np.array([1 << 8, 1 << 16, 1 << 32], np.uint64)  # for each width but the last
+_LARGE = 1 << 16  # elements
 _STATE = ("streams", "lattice", "handover")
-_EMPTY = np.zeros(0, np.int64)
+_NO_HANDOVER = np.zeros((0, LANES), np.int64)
 
 
 class Header(NamedTuple):
@@ -72,34 +67,26 @@ def encode(blocks: Iterable[Storable]) -> Iterator[bytes]:
         yield from _encode_alike(list(some), is_a_trial)
 
 
-def _kind(storable: Storable) -> tuple[bool, int, int]:
+def _kind(storable: Storable) -> tuple[bool, int, tuple[str, ...]]:
     block, _, goal = storable
-    return goal.trial, len(block.handover), len(block.counts.parts)
+    return goal.trial, len(block.handover), tuple(block.counts)
 
 
 def _encode_alike(storables: Sequence[Storable], is_a_trial: bool) -> Iterator[bytes]:
     blocks = [block for block, _, _ in storables]
     counts = [block.counts for block in blocks]
-    scalars = zip(
-        _rows(BINNED, [own.series.swapaxes(0, 1) for own in counts]),
-        _rows(AT_THE_ENDS, [own.controls.swapaxes(0, 1) for own in counts]),
-        _rows(SITE_COUNTS, [own.sites for own in counts]),
-        _rows(IN_THE_PARTS, [own.parts.swapaxes(0, 1) for own in counts]),
-        _rows(["squares"], [own.squares.view(np.int64) for own in counts]),
-        strict=True,
-    )
-    states = zip(
-        *(_rows([n], [getattr(block, n) for block in blocks]) for n in _STATE), strict=True
-    )
+    scalars = [name for name in counts[0] if not is_for_a_curve(name)]
     # A trial's counts are dropped, and only its first part is ever looked at.
-    none = [_EMPTY] * len(blocks)
-    curves = (
-        _rows([n], none if is_a_trial else [getattr(c, n) for c in counts]) for n in CURVE_COUNTS
+    curves = [name for name in counts[0] if is_for_a_curve(name) and not is_a_trial]
+    states = [{name: getattr(block, name) for name in _STATE} for block in blocks]
+    sections = (
+        _section(scalars, counts),
+        _section(_STATE, states),
+        _section([name for name in curves if name == "profile"], counts),
+        _section([name for name in curves if name != "profile"], counts),
     )
-    for (block, number, goal), own, state, profile, *histograms in zip(
-        storables, scalars, states, *curves, strict=True
-    ):
-        first, second = _deflated(own), _deflated(state, [profile], histograms)
+    for (block, number, goal), own, *others in zip(storables, *sections, strict=True):
+        first, second = _deflated(own), _deflated(*others)
         key, sizes = (
             block.point.key(),
             (len(first), len(second), zlib.crc32(second, zlib.crc32(first))),
@@ -141,66 +128,66 @@ def is_whole(record: bytes) -> bool:
     return bool(zlib.crc32(memoryview(record)[header.header_end :]) == header.checksum)
 
 
-def decode_binned(record: bytes, header: Header) -> BinnedCounts:
-    """`record` may end after its first part."""
+def decode_scalars(record: bytes, header: Header) -> Counts:
+    """The counts of the first part, after which `record` may end.
+
+    They are read-only, and whole numbers come in the narrow type that they were stored in.
+    """
     unpack = older_records.first_part if older_records.is_older(record) else _unpack
-    arrays = unpack(_inflated(record[header.header_end : header.binned_end]))
-    return BinnedCounts(
-        _side_by_side(arrays, BINNED, BINS),
-        arrays["squares"].astype(np.int64).view(np.float64),
-        _side_by_side(arrays, AT_THE_ENDS, BINS * (AT_THE_ENDS[0] in arrays)),
-        _side_by_side(arrays, SITE_COUNTS, 1)[0],
-        _side_by_side(arrays, IN_THE_PARTS, BINS * counts_parts(header.point)),
-    )
+    counts = unpack(_inflated(record[header.header_end : header.binned_end]))
+    if counts["squares"].dtype.kind != "f":  # Up to format 3, its bits stood as a whole number.
+        counts["squares"] = counts["squares"].astype(np.int64).view(np.float64)
+    return counts
 
 
 def decode_block(record: bytes) -> Block:
     header = whole_header(record)
     unpack = older_records.second_part if older_records.is_older(record) else _unpack
-    arrays = unpack(_inflated(record[header.binned_end :]))
-    streams, lattice, handover, *curves = (
-        arrays.get(name, _EMPTY).astype(np.int64).reshape(-1, 1 if name == "streams" else LANES)
-        for name in (*_STATE, *CURVE_COUNTS)
+    curves = unpack(_inflated(record[header.binned_end :]))
+    streams, lattice, handover = (curves.pop(n, _NO_HANDOVER).astype(np.int64) for n in _STATE)
+    counts, warmup = decode_scalars(record, header) | curves, header.goal.warmup
+    return Block(header.point, lattice, streams, header.clock, warmup, counts, handover)
+
+
+def _section(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
+    """For each block, these arrays. Those of one shape and type are narrowed together."""
+    alike: defaultdict[Hashable, list[str]] = defaultdict(list)
+    for name in names:
+        if (array := blocks[0][name]).size:
+            # A long chain's arrays are too large to copy side by side.
+            alike[array.shape, array.dtype.kind == "f", array.size > _LARGE and name].append(name)
+    if not alike:
+        return itertools.repeat(b"", len(blocks))
+    return map(b"".join, zip(*(_rows(some, blocks) for some in alike.values()), strict=True))
+
+
+def _rows(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
+    """For each block, these arrays, each in the fewest bytes an element that hold it."""
+    arrays = [block[name] for block in blocks for name in names]
+    kind = _KINDS[_FLOAT if arrays[0].dtype.kind == "f" else 8]
+    rows = np.asarray(arrays if arrays[1:] else arrays[0], kind).reshape(
+        len(blocks), len(names), -1
     )
-    counts, warmup = Counts(*decode_binned(record, header), *curves), header.goal.warmup
-    return Block(header.point, lattice, streams.ravel(), header.clock, warmup, counts, handover)
-
-
-def _side_by_side(arrays: Arrays, names: tuple[str, ...], bins: int) -> NDArray[np.int64]:
-    """[time bin, count, replica]"""
-    stacked = np.zeros((len(names), bins * LANES), np.int64)
-    for row, name in enumerate(names if bins else ()):
-        if name in arrays:
-            stacked[row] = arrays[name]
-        else:
-            stacked[row, :LANES] = NOT_COUNTED
-    return np.ascontiguousarray(stacked.reshape(len(names), bins, LANES).swapaxes(0, 1))
-
-
-def _rows(names: Sequence[str], arrays: Sequence[NDArray[np.int64]]) -> Iterator[bytes]:
-    """For each array, its rows under these names, in the fewest bytes an element that hold them."""
-    if not arrays[0].size:
-        yield from [b""] * len(arrays)
-        return
-    # A long chain's array comes alone, and is too large to copy.
-    rows = (np.array(arrays) if arrays[1:] else arrays[0]).reshape(len(arrays), len(names), -1)
-    highest = np.bitwise_or.reduce(rows.view(np.uint64), axis=2)
-    widths: NDArray[Any] = np.left_shift(1, np.searchsorted(_TOO_LARGE, highest, "right"))
-    narrowed = {width: rows.astype(_UNSIGNED[width]) for width in np.unique(widths).tolist()}
-    del rows
+    codes: NDArray[Any] = np.full(rows.shape[:2], _FLOAT)
+    if kind.kind != "f":
+        highest = np.bitwise_or.reduce(rows.view(np.uint64), axis=2)
+        codes = np.left_shift(1, np.searchsorted(_TOO_LARGE, highest, "right"))
+    narrowed = {code: rows.astype(_KINDS[code], copy=False) for code in np.unique(codes).tolist()}
     labels = {
-        width: [_ARRAY.pack(len(name), width, array.shape[2]) + name.encode() for name in names]
-        for width, array in narrowed.items()
+        code: [
+            _ARRAY.pack(len(name), code, rows.shape[2]) + name for name in map(str.encode, names)
+        ]
+        for code in narrowed
     }
-    for index, own in enumerate(widths.tolist()):
-        parts = [labels[w][row] + narrowed[w][index, row].tobytes() for row, w in enumerate(own)]
+    for index, own in enumerate(codes.tolist()):
+        parts = [labels[c][row] + narrowed[c][index, row].tobytes() for row, c in enumerate(own)]
         yield b"".join(parts)
 
 
-def _deflated(*sections: Iterable[bytes]) -> bytes:
+def _deflated(*sections: bytes) -> bytes:
     """Each section gets a code of its own, as random words would spoil that of small counts."""
     deflater, parts = zlib.compressobj(1), list[bytes]()
-    for content in filter(None, map(b"".join, sections)):
+    for content in filter(None, sections):
         parts += [deflater.flush(zlib.Z_SYNC_FLUSH) if parts else b"", deflater.compress(content)]
     return b"".join([*parts, deflater.flush()])
 
@@ -212,12 +199,14 @@ def _inflated(content: bytes) -> bytes:
         raise ValueError(f"a record is damaged: {error}") from None
 
 
-def _unpack(raw: bytes) -> Arrays:
-    arrays, offset = {}, 0
+def _unpack(raw: bytes) -> Counts:
+    arrays: Counts = {}
+    offset = 0
     while offset < len(raw):
-        letters, width, size = _ARRAY.unpack_from(raw, offset)
+        letters, code, size = _ARRAY.unpack_from(raw, offset)
         offset += _ARRAY.size + letters
         name = raw[offset - letters : offset].decode()
-        arrays[name] = np.frombuffer(raw, _UNSIGNED[width], size, offset)
-        offset += width * size
+        shape = (size,) if name == "streams" else (size // LANES, LANES)
+        arrays[name] = array = np.ndarray(shape, _KINDS[code], raw, offset)
+        offset += array.nbytes
     return arrays

@@ -18,11 +18,12 @@ import numpy as np
 
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
 from gtasep_mpi.model.bonds import Bonds
+from gtasep_mpi.model.catalogue import Catalogue, catalogue_from
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, PointResult, Results
 from gtasep_mpi.results.parts import with_runs
-from gtasep_mpi.statistics.columns import POINT_ROW, REPLICA_ROW, Table, point_of, widened
+from gtasep_mpi.statistics.columns import Table, point_of, point_row, replica_row, widened
 from gtasep_mpi.storage import FORMAT_VERSION, files, scan
 from gtasep_mpi.storage.fetching import FromFile
 from gtasep_mpi.storage.later_scalars import fill_in_scalars
@@ -75,16 +76,20 @@ def _comes_from_h5py(error: Exception) -> bool:
     return str(frame.f_globals.get("__name__")).startswith("h5py")
 
 
-def _config(file: Any) -> str:
-    text = bytes(file["config"][()])
-    if zlib.crc32(text) != file.attrs["config_crc"]:
-        raise ValueError("wrong checksum of the config")
+def _text(file: Any, name: str) -> str:
+    text = bytes(file[name][()])
+    if zlib.crc32(text) != file.attrs[f"{name}_crc"]:
+        raise ValueError(f"wrong checksum of the {name}")
     return text.decode()
+
+
+def _catalogue(file: Any) -> Catalogue:
+    return catalogue_from(_text(file, "user_code") if "user_code_crc" in file.attrs else "")
 
 
 def read_config(path: Path) -> str:
     with _opened(path) as file:
-        return _config(file)
+        return _text(file, "config")
 
 
 def read_bonds(path: Path) -> Bonds | None:
@@ -103,6 +108,7 @@ def _bonds(file: Any) -> Bonds | None:
 
 class Continuation(NamedTuple):
     config: str
+    catalogue: Catalogue
     stream_version: int
     is_complete: bool
     records: tuple[int, int]  # the bytes of the file at which they start and end
@@ -121,9 +127,8 @@ def read_continuation(path: Path) -> Continuation:
                 "undo that with h5repack -f NONE -l CONTI"
             )
         records = start, start + file["records"].size
-        return Continuation(
-            _config(file), int(file.attrs["stream_version"]), _is_complete(file), records
-        )
+        config, streams = _text(file, "config"), int(file.attrs["stream_version"])
+        return Continuation(config, _catalogue(file), streams, _is_complete(file), records)
 
 
 def _is_complete(file: Any) -> bool:
@@ -145,14 +150,15 @@ def read_results(path: Path) -> Results:
 def _results_in(file: Any, path: Path, folder: str) -> Results:
     """From the tables in one group of the file."""
     group = file[folder]
-    rows, index, config = group["points"][()], group["index"][()], _config(file)
+    rows, index, config = group["points"][()], group["index"][()], _text(file, "config")
     if row_checksums(rows) != index["points_crc"].tolist():
         raise ValueError(f"wrong checksum in {folder}points")
-    rows = widened(rows, POINT_ROW)
+    catalogue = _catalogue(file)
+    rows = widened(rows, point_row(catalogue))
     if file.attrs["format_version"] == 1:
         fill_in_format_1(rows, config)
     try:
-        later = fill_in_scalars(rows, file["records"])
+        later = fill_in_scalars(rows, file["records"], catalogue)
     except ValueError:
         later = {}
         warnings.warn(f"{path} has a damaged record, so it may lack newer scalars", stacklevel=2)
@@ -163,7 +169,7 @@ def _results_in(file: Any, path: Path, folder: str) -> Results:
     places = {
         name: (group[name].id.get_offset(), group[name].dtype) for name in ("replicas", "curves")
     }
-    has_curves = len(group["curves"]) > 0
+    curve_lengths = np.diff(index["curves_start"], append=len(group["curves"]))
     continues = file["records"].size and file["records"].id.get_offset() is not None
 
     @functools.cache
@@ -174,7 +180,7 @@ def _results_in(file: Any, path: Path, folder: str) -> Results:
 
     def records(number: int) -> bytes:
         part("replicas", number, rows["replicas"][number])  # Fails if the file is another by now.
-        blocks = stored_work()[point_of(rows[number])]
+        blocks = stored_work()[point_of(rows[number], catalogue)]
         return b"".join(Source().records([blocks[block] for block in sorted(blocks)]))
 
     def part(name: str, number: int, count: int) -> Table:
@@ -196,17 +202,18 @@ def _results_in(file: Any, path: Path, folder: str) -> Results:
 
     @functools.cache
     def replicas(number: int) -> Table:
-        found = widened(part("replicas", number, rows["replicas"][number]), REPLICA_ROW)
+        found = widened(part("replicas", number, rows["replicas"][number]), replica_row(catalogue))
         if number in later:
             found[list(later[number].dtype.names or ())] = later[number]
         return found
 
     details = Details(
         FromFile(path, len(rows), replicas),
-        FromFile(path, len(rows), lambda n: part("curves", n, (rows["L"][n] + 1) * has_curves)),
+        FromFile(path, len(rows), lambda n: part("curves", n, curve_lengths[n])),
         FromFile(path, len(rows), records) if continues else None,
         pooled,
         save,
         bonds.values if bonds else b"",
+        catalogue=catalogue,
     )
     return Results(rows, np.arange(len(rows)), details, config, _is_complete(file))

@@ -14,13 +14,28 @@ import numpy as np
 
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import CURVES
+from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import given_bonds, holds_curve, pooled_streams, records_of, tables_of
-from gtasep_mpi.statistics.columns import curve_row, curves_in, widened
+from gtasep_mpi.results.parts import (
+    catalogue_of,
+    given_bonds,
+    holds_curve,
+    pooled_streams,
+    records_of,
+    row_of,
+    tables_of,
+    with_catalogue,
+)
+from gtasep_mpi.statistics.columns import (
+    curve_row,
+    curves_in,
+    resized,
+    rows_for_curves,
+)
 from gtasep_mpi.storage import files, read_back
 from gtasep_mpi.storage.fetching import hold_what_was_loaded_from
-from gtasep_mpi.storage.layout import attributes, datasets, point_bytes
+from gtasep_mpi.storage.layout import attributes, datasets, point_bytes, texts
 from gtasep_mpi.storage.shares import in_chunks
 from gtasep_mpi.storage.writer import Draft, Layout
 
@@ -46,61 +61,61 @@ def save(results: Results, name: str, overwrite: bool) -> None:
 
 
 def _write(results: Results, draft: Path) -> None:
-    points, config = list(results), results.config.encode()
-    records = list(map(records_of, points))
-    kinds = datasets(names := curves_in(results))
-    starts = _starts(points, names, map(len, records))
-    facts = attributes(config, False) | ({} if results.complete else {"complete": False})
-    layout = Layout(str(draft), False, facts, config, given_bonds(results), kinds, starts[-1])
+    points, catalogue = list(results), catalogue_of(results)
+    records, curves = list(map(records_of, points)), curves_in(results, catalogue)
+    kinds, own = datasets(catalogue, curves), texts(results.config, catalogue)
+    starts = _starts(points, curves, map(len, records))
+    facts = attributes(own, False) | ({} if results.complete else {"complete": False})
+    layout = Layout(str(draft), False, facts, own, given_bonds(results), kinds, starts[-1])
     pieces: list[read_back.Piece] = []
     with contextlib.closing(Draft(layout)) as file:
         file.create()
-        pairs = zip(_tables(points, names, starts), records, strict=True)
+        pairs = zip(_tables(points, curves, starts), records, strict=True)
         contents = (item for tables, raw in pairs for item in (*tables.items(), ("records", raw)))
         for chunk in in_chunks(contents, starts[0], kinds):
             file.put(chunk)
             pieces += read_back.pieces_of(chunk, layout)
         _add_streams(file, "pooled", points)
-        _add_runs(file, points)
+        _add_runs(file, points, catalogue)
     spans = read_back.spans_of(pieces, layout, file.added)
     if spans is None or not all(read_back.are_sound(spans, layout.path)):
         raise OSError(files.UNSOUND)
 
 
-def _add_runs(file: Draft, points: Sequence[PointResult]) -> None:
+def _add_runs(file: Draft, points: Sequence[PointResult], catalogue: Catalogue) -> None:
     """Those of the points that combine several."""
     owned = [(row, run) for row, x in enumerate(points) if x.runs[1:] for run in x.runs]
     if not (runs := [run for _, run in owned]):
         return
-    names = tuple(name for name in CURVES if any(holds_curve(run, name) for run in runs))
-    tables = list(_tables(runs, names, _starts(runs, names, itertools.repeat(0))))
+    runs = [with_catalogue(run, catalogue) for run in runs]
+    curves = [x for x in catalogue.curves.values() if any(holds_curve(run, x.name) for run in runs)]
+    tables = list(_tables(runs, curves, _starts(runs, curves, itertools.repeat(0))))
     for name in tables[0]:
         content = b"".join(own[name] for own in tables)
-        file.add(f"runs/{name}", np.frombuffer(content, datasets(names)[name]))
+        file.add(f"runs/{name}", np.frombuffer(content, datasets(catalogue, curves)[name]))
     file.add("runs/owners", np.array([row for row, _ in owned], "<i8"))
     _add_streams(file, "runs/pooled", runs)
 
 
 def _starts(
-    points: Sequence[PointResult], names: tuple[str, ...], record_sizes: Iterable[int]
+    points: Sequence[PointResult], curves: Sequence[Curve], record_sizes: Iterable[int]
 ) -> list[list[int]]:
     """The row of each dataset at which each point starts, and at last the datasets' lengths."""
     sizes = [
-        [1, 1, x.replicas, (x.L + 1) * bool(names), size]
+        [1, 1, x.replicas, rows_for_curves(row_of(x), curves), size]
         for x, size in zip(points, record_sizes, strict=False)
     ]
     return list(np.cumsum([[0] * len(sizes[0]), *sizes], axis=0).tolist())
 
 
 def _tables(
-    points: Sequence[PointResult], names: tuple[str, ...], starts: list[list[int]]
+    points: Sequence[PointResult], curves: Sequence[Curve], starts: list[list[int]]
 ) -> Iterator[dict[str, bytes]]:
-    """With the curves of these names."""
+    """With these curves, which are NaN where a point lacks them."""
     for point, start in zip(points, starts, strict=False):
-        row, replicas, curves = tables_of(point)
-        if not curves_in(row):  # Beside points that have curves, it gets rows of NaN.
-            curves = np.zeros((point.L + 1) * bool(names), [])
-        yield point_bytes(start, row, replicas, widened(curves, curve_row(names)))
+        row, replicas, own = tables_of(point)
+        own = resized(own, curve_row(curves), rows_for_curves(row, curves))
+        yield point_bytes(start, row, replicas, own)
 
 
 def _add_streams(file: Draft, name: str, points: Sequence[PointResult]) -> None:

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtasep_mpi.config.sweep import Method, Procedure
-from gtasep_mpi.kernel.counts import BinnedCounts, binned
+from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.statistics.columns import Table
 from gtasep_mpi.statistics.curves import CurveSums, curve_length
 from gtasep_mpi.statistics.tables import tabulate
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.layout import INDEX_ROW, checksum, datasets, row_checksums
-from gtasep_mpi.storage.source import Source, in_portions, stacked
+from gtasep_mpi.storage.source import Source, in_portions
 
 _CHUNK_BYTES = 4 << 20
 
@@ -42,14 +42,15 @@ def rows_of(case: Case, method: Method) -> tuple[int, ...]:
 
 
 def tables_of(
-    cases: Sequence[Case], counts: Sequence[BinnedCounts], procedure: Procedure
+    cases: Sequence[Case], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> tuple[Table, list[Table]]:
     points, efforts, goals, _ = zip(*cases, strict=True)
     return tabulate(points, efforts, [goal.warmup for goal in goals], counts, procedure)
 
 
 def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
-    kinds = datasets(share.procedure.method.measured_curves)
+    method = share.procedure.method
+    kinds = datasets(method.catalogue, method.measured_curves)
     return in_chunks(_contents(share, source), share.starts, kinds)
 
 
@@ -77,11 +78,11 @@ def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
         for number, case in enumerate(cases):
             blocks, sums = [], CurveSums(case.point, method)
             for record in itertools.islice(found, len(case.records)):
-                block = records.decode_block(record)
-                blocks.append(binned(block.counts))
-                sums.add(block.counts)
+                own = records.decode_block(record).counts
+                sums.add(own)
+                blocks.append({name: own[name] for name in own if not is_for_a_curve(name)})
                 yield "records", record
-            counts.append(stacked(blocks))
+            counts.append(blocks)
             yield "curves", (curves := sums.rows().tobytes())
             index[number] = replicas_start, curves_start, 0, 0, zlib.crc32(curves)
             replicas_start += case.effort.replicas

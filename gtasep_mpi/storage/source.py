@@ -9,12 +9,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.errors import StorageError
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import BinnedCounts
+from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.plan.goals import verdicts_on
 from gtasep_mpi.plan.tasks import Case, Stored, Verdict
 from gtasep_mpi.storage import records
@@ -47,16 +45,16 @@ class Source:
     def blocks(self, places: Sequence[Stored]) -> Iterator[Block]:
         return map(records.decode_block, self.records(places))
 
-    def binned(self, cases: Sequence[Case]) -> list[BinnedCounts]:
-        """Of each point, with a first axis more for its blocks. It reads only first parts."""
+    def counts(self, cases: Sequence[Case]) -> list[list[Counts]]:
+        """Those that give the scalars, for each block of each point. It reads only first parts."""
         places = [stored for case in cases for stored in case.records]
         blocks = map(self._first_part, places, self.read(places, _USUAL_FIRST_PART))
-        return [stacked(list(itertools.islice(blocks, len(case.records)))) for case in cases]
+        return [list(itertools.islice(blocks, len(case.records))) for case in cases]
 
     def judge(self, cases: Sequence[Case], procedure: Procedure) -> list[Verdict]:
         verdicts = []
         for some in in_portions(cases):
-            verdicts += verdicts_on(some, self.binned(some), procedure)
+            verdicts += verdicts_on(some, self.counts(some), procedure)
         return verdicts
 
     def read(self, places: Sequence[Stored], most: int | None = None) -> Iterator[bytes]:
@@ -67,20 +65,16 @@ class Source:
                 if self.on_progress:
                     self.on_progress()
 
-    def _first_part(self, stored: Stored, start: bytes) -> BinnedCounts:
+    def _first_part(self, stored: Stored, start: bytes) -> Counts:
         header = records.decode_header(start)
         if header is None or (header.clock, header.size) != (stored.clock, stored.size):
             raise damaged_at(stored.path, stored.offset)
         if len(start) < header.binned_end:
             (start,) = self.read([stored], header.binned_end)
         try:
-            return records.decode_binned(start, header)
+            return records.decode_scalars(start, header)
         except ValueError:
             raise damaged_at(stored.path, stored.offset) from None
-
-
-def stacked(blocks: Sequence[BinnedCounts]) -> BinnedCounts:
-    return BinnedCounts(*map(np.array, zip(*blocks, strict=True)))
 
 
 def in_portions(cases: Sequence[Case]) -> Iterator[list[Case]]:

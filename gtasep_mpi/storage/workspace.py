@@ -20,6 +20,7 @@ from gtasep_mpi.config.to_yaml import with_what_was_added
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.model.bonds import Bonds
+from gtasep_mpi.model.catalogue import Catalogue, catalogue_from
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import StoredWork
@@ -40,6 +41,7 @@ class Manifest:
     stream_version: int
     jobs: list[str] | None  # whose journals count; in format 1, all do
     bonds: bytes
+    catalogue: Catalogue
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,7 @@ class Workspace:
             "jobs": sorted({claim.name, *map(journal.job_of, own)}),
             "config": sweep.text,
             "bonds": base64.b64encode(sweep.bonds).decode(),
+            "user_code": sweep.method.catalogue.to_json(),
         }
         draft = self.draft(claim, "manifest")
         files.write_checked(draft, 0, [json.dumps(manifest).encode()], sync=False)
@@ -199,19 +202,18 @@ class Workspace:
         return [each and each.st_mtime_ns for each in found]
 
     def _written(self) -> Holding:
-        text, stream_version, is_complete, records = result_file.read_continuation(self.file)
+        found = result_file.read_continuation(self.file)
         work: StoredWork = {}
-        scan.scan_range(self.file, work, *records)
-        bonds = result_file.read_bonds(self.file)
-        sweep = parse_config(text, f"the config in {self.output}", bonds)
-        return Holding(sweep, work, stream_version, is_complete)
+        scan.scan_range(self.file, work, *found.records)
+        source, bonds = f"the config in {self.output}", result_file.read_bonds(self.file)
+        sweep = parse_config(found.config, source, bonds, recorded=found.catalogue)
+        return Holding(sweep, work, found.stream_version, found.is_complete)
 
     def _journalled(self, share_out: ShareOut) -> Holding | None:
         if (manifest := self._manifest()) is None:
             return None
-        sweep = parse_config(
-            manifest.config, f"the config in {self.manifest}", _bonds_from(manifest.bonds)
-        )
+        source, bonds = f"the config in {self.manifest}", _bonds_from(manifest.bonds)
+        sweep = parse_config(manifest.config, source, bonds, recorded=manifest.catalogue)
         work: StoredWork = {}
         for scanned in self._scanned(manifest, share_out):
             for found in scanned.records:
@@ -241,7 +243,8 @@ class Workspace:
             found = json.loads(self.manifest.read_bytes())
             result_file.check_version(self.folder, found["format_version"])
             version, bonds = int(found["stream_version"]), base64.b64decode(found.get("bonds", ""))
-            return Manifest(str(found["config"]), version, found.get("jobs"), bonds)
+            catalogue = catalogue_from(found.get("user_code", ""))
+            return Manifest(str(found["config"]), version, found.get("jobs"), bonds, catalogue)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:

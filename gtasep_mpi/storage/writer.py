@@ -12,7 +12,7 @@ import numpy as np
 
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
-from gtasep_mpi.storage.layout import attributes, datasets
+from gtasep_mpi.storage.layout import attributes, datasets, texts
 from gtasep_mpi.storage.shares import Chunk, Share, rows_of
 
 HAS_MPIO = bool(h5py.get_config().mpi)
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     path: str
     parallel: bool
     attributes: dict[str, Any]
-    config: bytes
+    texts: dict[str, bytes]
     bonds: bytes
     kinds: dict[str, np.dtype[Any]]
     lengths: list[int]
@@ -45,20 +45,13 @@ def lay_out(
 ) -> tuple[Layout, list[Share]]:
     """The file, if there is room for it, and an even share of its bytes for each rank."""
     cases, method = planner.finished_cases(), planner.sweep.method
-    kinds = datasets(method.measured_curves)
+    kinds = datasets(method.catalogue, method.measured_curves)
     starts = np.cumsum([(0,) * len(kinds), *(rows_of(case, method) for case in cases)], axis=0)
     offsets = starts @ [row.itemsize for row in kinds.values()]
-    config, bonds = planner.sweep.text.encode(), planner.sweep.bonds
-    require_room(draft, int(offsets[-1]) + len(config) + len(bonds) + _METADATA_BYTES)
-    layout = Layout(
-        str(draft),
-        parallel,
-        attributes(config, parallel),
-        config,
-        bonds,
-        kinds,
-        starts[-1].tolist(),
-    )
+    own, bonds = texts(planner.sweep.text, method.catalogue), planner.sweep.bonds
+    require_room(draft, int(offsets[-1]) + sum(map(len, (*own.values(), bonds))) + _METADATA_BYTES)
+    facts = attributes(own, parallel)
+    layout = Layout(str(draft), parallel, facts, own, bonds, kinds, starts[-1].tolist())
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
     return layout, [
         Share(cases[first:last], starts[first].tolist(), planner.procedure)
@@ -100,7 +93,10 @@ class Draft:
 def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
     """Collective: every rank makes the same objects in the same order."""
     file.attrs.update(layout.attributes)
-    text = file.create_dataset("config", (), h5py.string_dtype("utf-8", len(layout.config)))
+    for name, text in layout.texts.items():
+        dataset = file.create_dataset(name, (), h5py.string_dtype("utf-8", len(text)))
+        if first:
+            dataset[()] = np.array(text, dataset.dtype)
     created = [
         file.create_dataset(name, (length,), row, fill_time="never")
         for (name, row), length in zip(layout.kinds.items(), layout.lengths, strict=True)
@@ -109,6 +105,4 @@ def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
         bonds = file.create_dataset("bonds", (len(layout.bonds) // 8,), "<f8", fill_time="never")
         if first:
             bonds[:] = np.frombuffer(layout.bonds)
-    if first:
-        text[()] = np.array(layout.config, text.dtype)
     return created

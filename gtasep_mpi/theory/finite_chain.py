@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,12 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.known import known_of, unchecked
 from gtasep_mpi.model.parameters import ChainKeywords, Point, checked_point
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
+from gtasep_mpi.theory.own_observables import exact_means, objection_to_observables
 from gtasep_mpi.theory.ring import solve_ring
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain
 from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, solve_uneven_ring
+from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.user_code.marks import Function
 
 Floats = NDArray[np.float64]
 
@@ -38,16 +42,22 @@ class ExactState:
     def cluster_count(self) -> float:
         return float(self.clusters.sum())
 
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The user's observables."""
+
 
 def exact(
     *,
-    p: float,
-    p_m: float,
+    p: float | None = None,
+    p_m: float | None = None,
     L: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
     refill: str | float = "paper",
+    observables: Sequence[Function] = (),
     **more: Unpack[ChainKeywords],
 ) -> ExactState:
     """Solve for the stationary state of a finite system.
@@ -58,6 +68,8 @@ def exact(
     Args:
         p, p_m, L, alpha, beta, refill: As in a config.
         density: In place of alpha and beta, for a ring.
+        observables: Your own, which become attributes too. Open chains may then have up to 22
+            sites, and rings up to 14.
         **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, as in a
             config.
 
@@ -69,16 +81,18 @@ def exact(
         0.28873515
     """
     point = checked_point(p, p_m, L, alpha, beta, refill, density, **more)
-    if objection := objection_to(point):
+    if objection := objection_to(point, bool(observables)):
         raise InputError(objection)
-    return solve(point)
+    return solve(point, observables)
 
 
-def objection_to(point: Point) -> str | None:
+def objection_to(point: Point, with_observables: bool = False) -> str | None:
     if not known_of(point).can_be_solved:
         return f"the exact solver is not known to hold with {unchecked(point)}"
     if point.is_sealed:
         return f"the stationary state at {point} is not unique: it depends on the start"
+    if with_observables and (objection := objection_to_observables(point)):
+        return objection
     most = MAX_RING_SITES if point.is_ring else MAX_EXACT_SITES
     if not point.is_uniform and most < point.L:
         return f"L = {point.L} is too long; where bonds differ, the exact solver reaches L = {most}"
@@ -91,7 +105,7 @@ def objection_to(point: Point) -> str | None:
     return None
 
 
-def solve(point: Point) -> ExactState:
+def solve(point: Point, observables: Sequence[Function] = ()) -> ExactState:
     distributions = np.full((3, point.L + 1), np.nan)
     full = float(point.particles == point.L)
     if point.is_ring and not point.is_uniform:
@@ -106,4 +120,9 @@ def solve(point: Point) -> ExactState:
         current = point.beta * float(profile[-1])
     first, middle, last = profile[[0, point.middle_site - 1, -1]].tolist()
     density = float(profile.mean())
-    return ExactState(current, density, first, middle, last, full, profile, *distributions)
+    state = ExactState(current, density, first, middle, last, full, profile, *distributions)
+    for function in observables:
+        if hasattr(state, function.__name__):
+            raise refusal(function, "needs another name, as a built-in observable has that one")
+    vars(state).update(exact_means(observables, point))
+    return state

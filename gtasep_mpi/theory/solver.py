@@ -6,6 +6,7 @@ matrix is ever built.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numba
@@ -28,14 +29,19 @@ _MOST_REFINEMENTS = 12
 
 def solve_short_chain(point: Point) -> tuple[float, Floats, Floats]:
     """p_full, the profile, and the distributions of clusters, gaps and the largest cluster."""
-    with progress_bar(None, "steps of the exact solver") as bar:
-        weights = _stationary_weights(point, bar.update)
+    weights = stationary_weights(point)
     curves = np.zeros((4, point.L + 1))
     _count(weights, point.L, curves)
     return float(weights[-1]), curves[0, : point.L], curves[1:]
 
 
-def _stationary_weights(point: Point, on_step: Callable[[], object]) -> Floats:
+@functools.lru_cache(maxsize=1)  # A user's observables ask again.
+def stationary_weights(point: Point) -> Floats:
+    with progress_bar(None, "steps of the exact solver") as bar:
+        return _solved_weights(point, bar.update)
+
+
+def _solved_weights(point: Point, on_step: Callable[[], object]) -> Floats:
     """Solve (T - 1) w = 0 with sum(w) = 1, refining until the corrections themselves vanish.
 
     A small residual would not do: where the chain relaxes slowly it hides a large error.

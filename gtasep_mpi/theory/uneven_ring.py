@@ -22,8 +22,8 @@ Occupied = frozenset[int]  # the indices of the sites, from 0
 Move = tuple[float, list[int]]  # a probability, and the sites whose particles hop
 
 
-def solve_uneven_ring(point: Point) -> tuple[float, Floats, Floats]:
-    """The current, the profile, and the distributions of clusters, gaps and the largest cluster."""
+def ring_weights(point: Point) -> tuple[list[Occupied], Floats, Floats]:
+    """All states, their probabilities, and the chance in each that a particle leaves site L."""
     states = list(map(frozenset, itertools.combinations(range(point.L), point.particles)))
     number = {state: index for index, state in enumerate(states)}
     heads = head_rates(point)
@@ -37,6 +37,12 @@ def solve_uneven_ring(point: Point) -> tuple[float, Floats, Floats]:
             crossing[number[state]] += chance * (point.L - 1 in hopping)
     chances, *ends = zip(*entries, strict=True)
     weights = _stationary(sparse.csr_array((chances, ends), (len(states),) * 2), point)
+    return states, weights, crossing
+
+
+def solve_uneven_ring(point: Point) -> tuple[float, Floats, Floats]:
+    """The current, the profile, and the distributions of clusters, gaps and the largest cluster."""
+    states, weights, crossing = ring_weights(point)
     profile, distributions = np.zeros(point.L), np.zeros((3, point.L + 1))
     for state, weight in zip(states, weights, strict=True):
         chain = [site in state for site in range(point.L)]

@@ -94,6 +94,8 @@ def least_size_of_a_series(longest: PointResult, observable: str) -> float:
     Elsewhere, clusters merge as they leave the entrance until breaks balance that, and a pair of
     particles goes about 1 / (1 - p_m) sites before it breaks. Only the current is blind to this.
     """
+    if not known_of(model_point(longest)).follows_the_papers_rules:
+        return 0.0
     if longest.p_m == 1 or (exit_limits(longest) and not is_long(longest)):
         return 0.0
     coarsens = observable not in ("current", "p_full") and longest.particles == OPEN

@@ -11,11 +11,11 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask, data_of
 from gtasep_mpi.analysis.slices import RATES, constants, known_of_all, other_rate, split
-from gtasep_mpi.config.sweep import with_value
 from gtasep_mpi.model.checks import NOISE
 from gtasep_mpi.model.known import Known
-from gtasep_mpi.model.parameters import CONTINUOUS, Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.results.parts import catalogue_of
 
 LEAST_VALUES = 3  # Fewer cannot show a bend.
 
@@ -93,8 +93,8 @@ class Cut:
     def moved(self, point: Point, size: float, value: float) -> Point:
         """The point of this cut at another size and value."""
         for name in (self.along, *self.tied):
-            point = with_value(point, name, float(value))
-        return with_value(point, "L", int(size))
+            point = point.with_value(name, float(value))
+        return point.with_value("L", int(size))
 
 
 def usable(results: Results) -> Results:
@@ -121,7 +121,8 @@ def tied_to(points: Results, along: str) -> tuple[str, ...]:
     """The other parameters that vary with this one and equal it at every point."""
     if len(np.unique(points[along])) < 2:
         return ()
-    return tuple(n for n in CONTINUOUS if n != along and _equal(points, along, n).all())
+    others = (name for name in catalogue_of(points).continuous if name != along)
+    return tuple(name for name in others if _equal(points, along, name).all())
 
 
 def _equal(points: Results, one: str, other: str) -> Mask:

@@ -15,6 +15,7 @@ from gtasep_mpi.analysis.fitting.fit import Fit, with_estimate
 from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.slices import first_point
+from gtasep_mpi.model.catalogue import BUILT_IN
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
@@ -91,9 +92,16 @@ def _power_fit(series: Results, observable: str, exponent: float | None) -> Fit:
         if second / fit.sizes[0] > abs(fit["amplitude"].value) / 2:
             raise NotEnoughData(f"{observable} does not yet follow a power of L; add larger sizes")
     low, high = fit.intervals["limit"]
-    if high < 0 or low > 1:
+    if observable in _shares_of(series) and (high < 0 or low > 1):
         raise NotEnoughData(f"the extrapolation gives an impossible {observable}")
     return fit
+
+
+def _shares_of(series: Results) -> tuple[str, ...]:
+    """The scalars whose limit is known to lie between 0 and 1."""
+    if known_of(first_point(series)).follows_the_papers_rules:
+        return BUILT_IN.fitted
+    return ("density", "rho_first", "rho_mid", "rho_last", "p_full")
 
 
 def _approaches_as_one_over_length(series: Results, observable: str) -> bool:

@@ -10,7 +10,7 @@ from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described
 from gtasep_mpi.analysis.fitting.windows import WindowFit
-from gtasep_mpi.analysis.slices import cut_axis
+from gtasep_mpi.analysis.slices import cut_axis, require_the_papers_rules
 from gtasep_mpi.results import Results
 
 # One value more than each curve has parameters.
@@ -33,6 +33,7 @@ def parabola_and_line(results: Results) -> Fit:
         >>> round(analysis.parabola_and_line(cut.select(L=400))["critical"].value, 1)
         0.5
     """
+    require_the_papers_rules(results, "this estimate of a transition")
     along = cut_axis(results)
     if len(results) < _LEAST_BELOW + _LEAST_ABOVE:
         raise NotEnoughData(f"a parabola and a line need at least 7 values of {along}")

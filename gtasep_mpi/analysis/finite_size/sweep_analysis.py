@@ -32,9 +32,10 @@ from gtasep_mpi.analysis.slices import (
     refill_of,
     split,
 )
+from gtasep_mpi.model.known import unchecked
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import measured_curves, model_point
+from gtasep_mpi.results.parts import measured_curves, model_point, require_scalar
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
@@ -95,8 +96,11 @@ class SweepAnalysis:
     def __init__(self, results: Results) -> None:
         self.runs = results  # with each realization of disorder by itself
         self.results = results = results.averaged()
-        scales = np.array([known.has_scaling_form for known in known_of_each(results)], bool)
-        self._uniform, uneven = results.subset(scales), results.subset(~scales)
+        known = known_of_each(results)
+        scales = np.array([one.has_scaling_form for one in known], bool)
+        is_the_papers = np.array([one.follows_the_papers_rules for one in known], bool)
+        self._uniform, uneven = results.subset(scales), results.subset(is_the_papers & ~scales)
+        self.others = results.subset(~is_the_papers)  # of whose physics nothing is known
         ring, parts = is_ring(results), split(self._uniform, "L", "density", *RATES)
         self.rings = [Ring(part) for part in parts] if ring else []
         self.planes = [] if ring else [Plane(part) for part in parts]
@@ -113,6 +117,11 @@ class SweepAnalysis:
         lacks_profiles = self.planes and "profile" not in measured_curves(self._uniform)
         if lacks_profiles and not any(NEEDS_THE_PROFILE in message for message in messages):
             messages.append(NEEDS_THE_PROFILE)
+        if len(self.others):
+            messages.append(
+                f"with {unchecked(first_point(self.others))}, no phases, transitions or closed "
+                "forms are known; only limits in L are fitted"
+            )
         if unconverged := int((~self.results["converged"]).sum()):
             messages.append(
                 f"{unconverged} of {plural(len(self.results), 'point')} did not converge; "
@@ -134,6 +143,7 @@ class SweepAnalysis:
         self, observable: str = "current", exponent: float | None = 1.0, pooled: bool = False
     ) -> tuple[list[Fit], list[str]]:
         """With `pooled`, cuts that the summary fits together stay together."""
+        require_scalar(self.results, observable)
         fits: list[Fit] = []
         messages: list[str] = []
 

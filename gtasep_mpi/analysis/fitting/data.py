@@ -13,9 +13,8 @@ from scipy import special
 from scipy.cluster.hierarchy import DisjointSet
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import OBSERVABLES, SCALARS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import is_combined, noise_sources
+from gtasep_mpi.results.parts import catalogue_of, is_combined, noise_sources, require_scalar
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -72,8 +71,7 @@ def data_of(
     results: Results, observable: str, along: str, group_by: NDArray[Any] | None = None
 ) -> Data:
     """Points with equal entries in `group_by` form a group."""
-    if observable not in OBSERVABLES:
-        raise InputError(f"unknown observable {observable!r}; use one of {', '.join(OBSERVABLES)}")
+    require_scalar(results, observable)
     L, x, y, error, replicas = (
         results[column].astype(float)
         for column in ("L", along, observable, f"{observable}_err", "replicas")
@@ -84,7 +82,7 @@ def data_of(
     stream, scatter = results["stream"], np.ones((len(L), 1))
     if is_combined(results):
         stream = noise_labels(results)
-    if len(np.unique(stream)) < len(stream) and observable in SCALARS:
+    if len(np.unique(stream)) < len(stream) and observable in catalogue_of(results).scalars:
         scatter = _scatter(results, observable, stream)
     return Data(L, x, y, error, replicas, group, stream, scatter)
 
@@ -116,6 +114,8 @@ def _scatter(results: Results, observable: str, labels: NDArray[Any]) -> Floats:
         values, weights = point.replica_values[observable], np.ones(point.replicas)
         if own[1:]:
             weights = np.nan_to_num(point.replica_weights, nan=1)
+        weights *= ~np.isnan(values)  # A pooled run may lack a user's scalar.
+        values = np.nan_to_num(values)
         deviations = weights * (values - np.average(values, weights=weights))
         length = np.linalg.norm(deviations)
         columns = np.concatenate([starts[stream] + np.arange(count) for stream, count in own])

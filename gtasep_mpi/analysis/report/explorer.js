@@ -141,11 +141,11 @@
       x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 },
       hoverinfo: "skip", fill: sign > 0 ? "tonexty" : "none", fillcolor: shade,
     });
-    const traces = axis === "site"
+    const traces = axis === "site" || axis.endsWith("_index")
       ? [{ x, y, mode: x.length > 30 ? "lines" : "lines+markers", line: { width: 1 } }, edge(-1), edge(1)]
       : [{ x, y: shown, mode: "markers", marker: { size: 4 }, error_y: { array: errors, width: 0, color: shade } }];
     const title = thinned ? `${axis} (not all are shown)` : axis;
-    return Plotly.react(name, traces, layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
+    return Plotly.react(`curve-${name}`, traces, layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
   }
 
   async function pick(row) {

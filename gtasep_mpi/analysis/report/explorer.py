@@ -7,17 +7,16 @@ import json
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict
 from importlib import resources
 
 import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import Floats
-from gtasep_mpi.model.observables import CURVES, OBSERVABLES, with_errors
+from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import holds_curve
-from gtasep_mpi.statistics.columns import curves_in
+from gtasep_mpi.results.parts import catalogue_of, holds_curve
+from gtasep_mpi.statistics.columns import curves_in, last_on_the_axis
 from gtasep_mpi.waiting import with_progress
 
 MOST_POINTS = 50_000
@@ -33,11 +32,18 @@ def explorer(results: Results) -> Iterator[str]:
     if len(results) > MOST_POINTS:
         yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
         return
-    parameters = results.parameters
-    measured = [n for n in OBSERVABLES if n not in parameters and np.isfinite(results[n]).any()]
-    budgets = {n: _PROFILE_VALUES if n == "profile" else _OTHER_VALUES for n in curves_in(results)}
-    curves = [name for name, budget in budgets.items() if budget >= _FEWEST_VALUES * len(results)]
-    caps = {name: _cap(results["L"], budgets[name]) for name in curves}
+    # The map needs two axes, and a user's rule may have no parameter beside L.
+    parameters = results.parameters if results.parameters[1:] else (*results.parameters, "replicas")
+    catalogue = catalogue_of(results)
+    measured = [
+        n for n in catalogue.fitted if n not in parameters and np.isfinite(results[n]).any()
+    ]
+    budgets = {
+        curve: _PROFILE_VALUES if curve.name == "profile" else _OTHER_VALUES
+        for curve in curves_in(results, catalogue)
+    }
+    curves = [one for one, budget in budgets.items() if budget >= _FEWEST_VALUES * len(results)]
+    caps = {curve: _cap(last_on_the_axis(results, curve), budgets[curve]) for curve in curves}
     if len(curves) < len(budgets):
         yield "<p>To see every curve of a point, <code>--select</code> fewer points.</p>"
     columns = (*parameters, *with_errors(measured), *_RUN)
@@ -45,7 +51,7 @@ def explorer(results: Results) -> Iterator[str]:
         "parameters": parameters,
         "symbols": SYMBOLS,
         "observables": measured,
-        "curves": [asdict(CURVES[name]) for name in curves],
+        "curves": [{"name": one.name, "axis": one.axis, "first": one.first} for one in curves],
         "columns": {
             name: [x if x == x else None for x in results[name].tolist()] for name in columns
         },
@@ -54,9 +60,9 @@ def explorer(results: Results) -> Iterator[str]:
     script = resources.files(__package__).joinpath("explorer.js").read_text("utf-8")
     yield '<div id="explorer"><form id="choices"></form><div class="plots">'
     yield '<div id="map" class="chart"></div><div><table id="numbers"></table></div>'
-    yield from (f'<div id="{name}" class="chart"></div>' for name in curves)
+    yield from (f'<div id="curve-{one.name}" class="chart"></div>' for one in curves)
     yield "</div></div>"
-    # Numbers and our own names only; the user's text never enters a script.
+    # Numbers and Python names only; the user's text never enters a script.
     yield '<script id="data" type="application/json">'
     yield json.dumps(data, separators=(",", ":")) + "</script>"
     yield f"<script>{get_plotlyjs()}</script>\n<script>{script}</script>"
@@ -70,17 +76,18 @@ def _cap(lengths: Floats, budget: int) -> int:
     return cap
 
 
-def _packed(point: PointResult, caps: dict[str, int]) -> str:
+def _packed(point: PointResult, caps: dict[Curve, int]) -> str:
     """Floats of 32 bits, byte plane by byte plane. A curve is its full length, its length, the
     steps between its indices, its values and its errors."""
     parts = [np.zeros(0, "<u4")]
-    for name, cap in caps.items():
+    for curve, cap in caps.items():
+        name = curve.name
         if not holds_curve(point, name):  # Only another of the combined files measured it.
             parts.append(np.zeros(2, "<u4"))
             continue
         values, errors = getattr(point, name), getattr(point, f"{name}_err")
         length = int(np.flatnonzero(np.nan_to_num(values)).max(initial=0)) + 1
-        length = len(values) if name == "profile" else length
+        length = len(values) if name == "profile" or curve.code else length
         kept = _thinned(length, cap)
         heading = np.array([length, len(kept), *np.diff(kept, prepend=0)], "<f4").view("<u4")
         parts += [heading, _rounded(values[kept], 8), _rounded(errors[kept], 19)]

@@ -17,10 +17,11 @@ from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import answers, plots
 from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split, varying
+from gtasep_mpi.model.columns import FIRST_AXES
 from gtasep_mpi.model.observables import DISTRIBUTIONS
-from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import joined, measured_curves
+from gtasep_mpi.results.parts import catalogue_of, joined, measured_curves
+from gtasep_mpi.storage.pictures import picture_of
 
 Item = TypeVar("Item")
 
@@ -29,6 +30,8 @@ _CURVES = "Profiles and distributions"
 
 _MOST_PLANES = 4
 _MOST_CURVES = 6
+_MOST_OWN = 6  # of the user's scalars, and of their curves
+_MOST_PICTURES = 3
 _MOST_FITS = 8
 _MOST_CUTS = 6
 _MOST_LINES = 2  # cuts across the first-order line, which all look alike
@@ -54,7 +57,7 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
     yield from _used_cuts(analysis)
     is_answered = analysis.used or any(ring.has_a_cut for ring in analysis.rings)
     for along in varying(results):
-        if along != "L" and (PARAMETERS[along].added or not is_answered):
+        if along != "L" and (along not in (*FIRST_AXES, "density") or not is_answered):
             yield from _lines(results, along, "Cuts")
     yield from _lines(results, "L", "Finite-size scaling")
     for fit in shown_fits(analysis, fits):
@@ -62,6 +65,8 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
             "Finite-size scaling", f"{fit.kind} at {label(fit.at)}", partial(plots.plot_fit, fit)
         )
     yield from _curves(results)
+    if catalogue_of(results).rule:
+        yield from _pictures(results)
     if len(runs := analysis.runs) > len(results) and "profile" in measured_curves(runs):
         runs = runs.select(L=runs["L"].max())
         road = _a_few(runs.select(realization=runs["realization"].max()))
@@ -105,7 +110,7 @@ def _answers(analysis: SweepAnalysis) -> Iterator[Plot]:
 
 def _used_cuts(analysis: SweepAnalysis) -> Iterator[Plot]:
     for found in _drawn(analysis):
-        for observable in ("current", "rho_mid"):
+        for observable in ("current", "rho_mid", *_own_scalars(found.cut.points)):
             title = f"{observable} against {found.cut.along} at {label(found.cut.at)}"
             yield Plot("Cuts", title, partial(answers.plot_transition, found, observable))
 
@@ -114,18 +119,24 @@ def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
     wholes: list[tuple[Plane | None, Results]] = [(one, one.points) for one in analysis.planes]
     for chains in [] if is_ring(analysis.results) else analysis.uneven:
         wholes += [(None, part) for part in split(chains.points, "L", *RATES)]
+    if set(RATES) <= set(analysis.others.parameters):
+        wholes += [(None, part) for part in split(analysis.others, "L", *RATES)]
+    section = "Maps" if len(analysis.others) else "Phase diagram"
     grids = [(whole, cells) for whole, points in wholes if (cells := largest_grid(points))]
     for whole, plane in _spread(grids, _MOST_PLANES):
         where = label(constants(plane))
         if whole:
             draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
-            yield Plot("Phase diagram", f"phases at {where}", draw)
-        for observable in ("current", "density"):
-            yield Plot(
-                "Phase diagram",
-                f"{observable} at {where}",
-                partial(plots.plot_heat_map, plane, observable),
-            )
+            yield Plot(section, f"phases at {where}", draw)
+        for observable in ("current", "density", *_own_scalars(plane)):
+            draw = partial(plots.plot_heat_map, plane, observable)
+            yield Plot(section, f"{observable} at {where}", draw)
+
+
+def _own_scalars(results: Results) -> list[str]:
+    """The explorer has them all."""
+    own = catalogue_of(results).own_scalars
+    return [name for name in own if np.isfinite(results[name]).all()][:_MOST_OWN]
 
 
 def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
@@ -135,7 +146,11 @@ def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
         return
     chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
     together = joined(results, chosen)
-    observables = ["current", *["rho_mid"] * (not is_ring(results))]
+    observables = ["current", *_own_scalars(together)]
+    if catalogue_of(results).rule:
+        observables.insert(1, "density")
+    elif not is_ring(results):
+        observables.insert(1, "rho_mid")
     if along == "L" and together["variance_converged"].any():
         observables.append("current_variance")
     for observable in observables:
@@ -155,6 +170,17 @@ def _curves(results: Results) -> Iterator[Plot]:
         yield Plot(section, curve, partial(plots.plot_distribution, few, curve))
     if "correlation" in measured:
         yield Plot(section, "correlation", partial(plots.plot_correlation, few))
+    for name in [name for name in measured if catalogue_of(few).curves[name].code][:_MOST_OWN]:
+        yield Plot(section, name, partial(plots.plot_curve, few, name))
+
+
+def _pictures(results: Results) -> Iterator[Plot]:
+    longest = results.select(L=results["L"].max())
+    chosen = _spread(np.argsort(longest["density"]).tolist(), _MOST_PICTURES)
+    for point in longest.subset(np.array(chosen)):
+        if (picture := picture_of(point)) is not None:
+            draw = partial(plots.draw_picture, picture, point)
+            yield Plot("In space and time", f"space and time at {point}", draw)
 
 
 def _spread(items: list[Item], most: int) -> list[Item]:

@@ -92,7 +92,10 @@ def _page(results: Results, name: str) -> Iterator[str]:
     yield from _sections([plot for plot in plots if plot.section != ANSWERS])
     yield from _fits(shown_fits(analysis, fits), len(fits), messages)
     yield from _table(results)
-    yield f"<h2>Config</h2>\n<pre>{escape(results.config)}</pre>\n</html>\n"
+    yield f"<h2>Config</h2>\n<pre>{escape(results.config)}</pre>"
+    if results.source:
+        yield f"<h2>Your code</h2>\n<pre>{escape(results.source)}</pre>"
+    yield "</html>\n"
 
 
 def _sections(plots: Sequence[Plot]) -> Iterator[str]:

@@ -33,7 +33,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import model_point, require_curve
+from gtasep_mpi.results.parts import catalogue_of, model_point, require_curve
 
 _REGION_COLOURS = {
     **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
@@ -70,7 +70,7 @@ def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None
     ax = _axes(ax)
     alpha, beta, at = grid(results)
     values = results[observable]
-    colours = Normalize(values.min(), values.max())
+    colours = Normalize(np.nanmin(values), np.nanmax(values))
     mesh = ax.pcolormesh(
         alpha, beta, values[at].T, shading="nearest", norm=colours, rasterized=True
     )
@@ -231,6 +231,28 @@ def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
     return finish(ax, "distance", "correlation", label(constants(results)))
 
 
+def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
+    """Draw any curve, such as your own, with a band of one standard error.
+
+    Args:
+        results: A few points.
+        curve: Its name.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = analysis.plot_curve(series, "profile")
+    """
+    require_curve(results, curve)
+    ax, described = _axes(ax), catalogue_of(results).curves[curve]
+    for point in results:
+        values, errors = getattr(point, curve), getattr(point, f"{curve}_err")
+        _band(ax, described.first + np.arange(len(values)), values, errors, point, results, ".")
+    return finish(ax, described.axis, curve, label(constants(results)))
+
+
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     """Draw a fit with its data. A collapse is drawn in its scaled variables.
 
@@ -292,6 +314,13 @@ def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Ax
     return ax
 
 
+def draw_picture(occupation: NDArray[np.bool_], point: PointResult, ax: Axes) -> Axes:
+    plot_space_time(occupation, ax)
+    part = "" if occupation.shape[1] == point.L else f"; the first {occupation.shape[1]} sites"
+    ax.set(ylabel="step after the warm-up", title=_wrapped(f"{point}{part}"))
+    return ax
+
+
 def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
     critical, exponent = fit["critical"].value, fit._exponent
     limit = fit["limit"].value if "limit" in fit.estimates else None
@@ -329,7 +358,9 @@ def _draw_rates(ax: Axes, results: Results) -> None:
     bottom, top = ax.get_ylim()
     ax.set_yticks([tick for tick in ax.get_yticks() if max(bottom, 0) <= tick <= top])
     ax.set_ylim(top - (top - bottom) / (1 - _RATES_HEIGHT), top)
-    strip = ax.inset_axes((0, 0, 1, _RATES_HEIGHT), sharex=ax, ylim=(0, 1.1), ylabel="p of a bond")
+    highest = 1.1 * max(1, *(point.bonds.max(initial=0) for point in results))
+    name = "bonds" if catalogue_of(results).rule else "p of a bond"
+    strip = ax.inset_axes((0, 0, 1, _RATES_HEIGHT), sharex=ax, ylim=(0, highest), ylabel=name)
     for point, line in zip(results, ax.lines[-len(results) :], strict=True):
         rates = point.bonds
         places = np.arange(1, len(rates) + 1) / point.L

@@ -9,9 +9,9 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from gtasep_mpi.errors import RESUMABLE, InputError, Lost
+from gtasep_mpi.errors import RESUMABLE, Lost
 from gtasep_mpi.run.stopping import StopRequest
 
 # Times as shares of the patience. With the default of a minute, all ends within two.
@@ -23,14 +23,6 @@ _STUCK_IN_A_LIBRARY = 1.5
 _LEAST_PATIENCE_TO_SAVE = 20.0  # The news must travel, and a slice must end.
 _TICKS = 120
 _SECONDS_TO_END = 25.0  # Slurm kills 30 s after its SIGTERM.
-
-
-def patience_from(environment: Mapping[str, str]) -> float:
-    text = environment.get("GTASEP_PATIENCE", "60")
-    with contextlib.suppress(ValueError):
-        if 1 <= float(text) <= 1e6:
-            return float(text)
-    raise InputError(f"GTASEP_PATIENCE = {text!r} is not a number of seconds from 1 to a million")
 
 
 class Watchdog:

@@ -37,14 +37,19 @@ def header(record: bytes) -> tuple[bytes, list[Any], int]:
 
 def first_part(raw: bytes) -> Arrays:
     return {
-        name: array.reshape(-1, len(names), _REPLICAS)[:, row].ravel()
+        name: array.reshape(-1, len(names), _REPLICAS)[:, row]
         for names, array in zip(_FIRST, _arrays(raw), strict=False)
         for row, name in enumerate(names)
+        if array.size
     }
 
 
 def second_part(raw: bytes) -> Arrays:
-    return dict(zip(("streams", "lattice", "handover", *_CURVES), _arrays(raw), strict=False))
+    streams, *arrays = _arrays(raw)
+    named = zip(("lattice", "handover", *_CURVES), arrays, strict=False)
+    return {"streams": streams} | {
+        n: array.reshape(-1, _REPLICAS) for n, array in named if array.size
+    }
 
 
 def _arrays(raw: bytes) -> Iterator[NDArray[np.int64]]:

@@ -1,0 +1,56 @@
+"""The catalogue of a user's functions. Each is tried here, before any work."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.names import objection_to_a_parameter, objection_to_an_observable
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.rules.trying import rule_of, tried_rule, with_whole_numbers
+from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.user_code.functions import UserCode
+from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
+from gtasep_mpi.user_code.observing import tried
+
+
+def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
+    """With the rule and its parameters, which is what a config needs. `keys` are the config's."""
+    catalogue = BUILT_IN
+    if code.rule:
+        rule, sources = rule_of(code.rule.function)
+        for name in (*rule.layers, *(one.name for one in rule.arguments)):
+            if objection := objection_to_a_parameter(name, keys):
+                raise refusal(code.rule.function, f"takes {name}, but that name {objection}")
+        catalogue = Catalogue(rule=rule, sources=sources)
+    taken = {*keys, *catalogue.columns}
+    for function in (handle.function for handle in code.observables):
+        if (mark := mark_of(function)) and mark.kind != OBSERVABLE:
+            raise refusal(function, "is a rule, and no observable")
+        if objection := objection_to_an_observable(function.__name__, taken):
+            raise refusal(function, f"needs another name, as that one {objection}")
+        taken |= {function.__name__ + ending for ending in ("", "_length", "_index")}
+    return catalogue
+
+
+def with_code(sweep: Sweep, code: UserCode) -> Sweep:
+    """The sweep with these functions, tried at its points."""
+    if not code:
+        return replace(sweep, code=code, method=replace(sweep.method, catalogue=BUILT_IN))
+    points, catalogue = list(sweep.efforts), declared(code, ())
+    if catalogue.rule:
+        refined = sweep.refine.along if sweep.refine else ()
+        code = with_whole_numbers(catalogue.rule, code, points, refined)
+    method = replace(sweep.method, catalogue=catalogue_of(code, points))
+    return replace(sweep, code=code, method=method)
+
+
+def catalogue_of(code: UserCode, points: Sequence[Point]) -> Catalogue:
+    catalogue = declared(code, ())
+    if catalogue.rule:
+        catalogue = replace(catalogue, rule=tried_rule(catalogue.rule, code, points))
+    found = [tried(one.function, points, catalogue.layers, code.whole) for one in code.observables]
+    sources = (text for _, texts in found for text in texts)
+    return catalogue.with_more((row for row, _ in found), sources)

@@ -1,0 +1,133 @@
+"""The keys `observables` and `rule`: finding the user's functions. This runs the user's files."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.util import decode_source
+from typing import Any
+
+from gtasep_mpi.config.document import MAX_BYTES, Value
+from gtasep_mpi.config.paths import expanded
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.parameters import BOOLEAN, LOOP
+from gtasep_mpi.user_code.blame import plain_function
+from gtasep_mpi.user_code.files import Handle, Script
+from gtasep_mpi.user_code.functions import UserCode
+from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
+
+KEYS = {"observables": (OBSERVABLE,), "rule": (LOOP, BOOLEAN)}  # and the marks that each takes
+_DECORATORS = {"observables": "@observable", "rule": "@loop_rule or @boolean_rule"}
+_ONE_FUNCTION = re.compile(r"(.+):\s*(\w+)")
+
+# What `simulate` was given for each key: functions, or else text as in a config.
+Given = Mapping[str, Sequence[Any]]
+
+
+def code_of(document: Value, given: Given | None) -> UserCode:
+    finder = _Finder(os.path.dirname(document.source or ""))
+    found: dict[str, list[Handle]] = {key: [] for key in KEYS}
+    for key in KEYS:
+        for item in _items(document, key) if given is None else given.get(key, ()):
+            found[key] += finder.functions(key, item)
+    distinct = {id(handle.function): handle for handle in found["observables"]}
+    if len(found["rule"]) > 1:
+        names = [handle.function.__name__ for handle in found["rule"]]
+        cause = f"a sweep has one rule, not {' and '.join(names)}; name it, as in FILE:{names[0]}"
+        raise (document.field("rule") or document).error(cause)
+    return UserCode(tuple(distinct.values()), next(iter(found["rule"]), None))
+
+
+def files_in(document: Value) -> list[str]:
+    """As the config spells them."""
+    return [_file_and_name(item.text())[0] for key in KEYS for item in _items(document, key)]
+
+
+def _items(document: Value, key: str) -> list[Value]:
+    value = document.field(key)
+    return [] if not value or (value.is_list and not value.node.value) else value.items()
+
+
+def _file_and_name(text: str) -> tuple[str, str]:
+    match = _ONE_FUNCTION.fullmatch(text)
+    return (match[1].strip(), match[2]) if match else (text, "")
+
+
+class _Finder:
+    """Runs each file once."""
+
+    def __init__(self, folder_of_the_config: str) -> None:
+        self._folder = os.path.expanduser(folder_of_the_config)
+        self._run: dict[str, tuple[Script, dict[str, Any]]] = {}
+
+    def functions(self, key: str, item: Any) -> Iterable[Handle]:
+        if isinstance(item, Value | str | os.PathLike):
+            if isinstance(item, Value) and item.is_mapping:
+                raise item.error(f"write {key} as FILE or FILE:NAME, with no space after the colon")
+            text = item.text() if isinstance(item, Value) else os.fspath(item)
+            try:
+                return self._in_a_file(key, *_file_and_name(text))
+            except _NotFound as missing:
+                fail = item.error if isinstance(item, Value) else InputError
+                raise fail(f"{key}: {missing}") from None
+        if not _is_a_function(item):
+            raise InputError(f"{key} takes functions or the name of a file, and not {item!r}")
+        return [Handle(item)]
+
+    def _in_a_file(self, key: str, file: str, name: str) -> list[Handle]:
+        script, names = self._names_in(file)
+        if name:
+            if not _is_a_function(names.get(name)):
+                raise _NotFound(f"{script.path} has no function {name}")
+            return [Handle(names[name], script, name)]
+        marked = {
+            id(thing): Handle(thing, script, name)
+            for name, thing in names.items()
+            if (mark := mark_of(thing)) and mark.kind in KEYS[key]
+        }
+        if not marked:
+            raise _NotFound(f"{script.path} has no function with {_DECORATORS[key]} before it")
+        # One that the file imports beside its own is a helper.
+        own = [one for one in marked.values() if _file_of(one.function) == script.path]
+        return own or list(marked.values())
+
+    def _names_in(self, file: str) -> tuple[Script, dict[str, Any]]:
+        """A relative path starts at the working folder, or else at the config's."""
+        path = expanded(file)
+        places = [os.path.abspath(path), os.path.abspath(os.path.join(self._folder, path))]
+        for place in places:
+            if place not in self._run and (text := _text_at(place)) is not None:
+                script = Script(place, text)
+                self._run[place] = script, script.run()
+            if place in self._run:
+                return self._run[place]
+        raise _NotFound(f"there is no file {' or '.join(dict.fromkeys(places))}")
+
+
+class _NotFound(Exception):
+    pass
+
+
+def _is_a_function(thing: Any) -> bool:
+    return callable(thing) and inspect.isfunction(plain_function(thing))
+
+
+def _file_of(function: Any) -> str:
+    return str(plain_function(function).__code__.co_filename)
+
+
+def _text_at(path: str) -> str | None:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise _NotFound(f"{path} is larger than {MAX_BYTES >> 20} MiB")
+        return decode_source(raw)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise _NotFound(f"cannot read {path}: {error.strerror}") from None
+    except (SyntaxError, UnicodeError):
+        raise _NotFound(f"{path} is no Python text; save it as UTF-8") from None

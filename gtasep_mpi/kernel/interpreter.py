@@ -1,0 +1,201 @@
+"""The compiled loop that carries out any Boolean rule's program on packed words.
+
+Every value is a lattice as in `update.py`, at some place in one flat `memory`. The bits beyond
+site 1 may hold anything, so whatever moves bits the other way clears them first.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.bond_bits import fill_by_bond
+from gtasep_mpi.kernel.compiler import inlined, subroutine
+from gtasep_mpi.kernel.random_bits import fill_bernoulli, fill_rare, fill_uniform
+from gtasep_mpi.kernel.recipe import CHANCE_BITS
+from gtasep_mpi.kernel.time_bins import Floats
+from gtasep_mpi.kernel.vector import (
+    Vector,
+    Words,
+    funnel,
+    load,
+    nonzero_lanes,
+    splat,
+    store,
+    store_as_floats,
+    where_less,
+)
+
+# An operation is a row of integers. Each of its three values has a place in the memory, a stride by
+# which that moves on with each step of a batch (for coins), and a mask of all ones to invert it.
+# It makes the words from FIRST up to END.
+KIND, FIRST, END, NUMBER = range(4)
+OUT, A, B = 4, 7, 10
+PLACE, STRIDE, MASK = range(3)
+OPERATION_LENGTH = 13
+# With its masks, AND also does "or", "not" and copying. SHIFT moves A by NUMBER bits towards site
+# 1. AT sets the bit that B's mask has if the uniform number A is below NUMBER.
+AND, XOR, SHIFT, FOLLOW, AT, COUNT = range(6)
+
+# A coin is a row too: how it is drawn, its place and size in the memory, and its recipe or planes.
+HOW, START, SIZE, TABLE = range(4)
+DENSE, RARE, UNIFORM, BY_SITE = range(4)
+
+
+class Program(NamedTuple):
+    sites: int
+    ring: bool
+    layers: int  # They lie at the start of the memory.
+    batch: int  # the steps for which coins are drawn at a time
+    operations: Words
+    coins: Words
+    recipes: Words
+    planes: Words
+
+
+class Scratch(NamedTuple):
+    memory: Words
+    leftovers: Words
+    streams_before: Words
+
+
+def run_program(
+    program: Program,
+    scratch: Scratch,
+    streams: Words,
+    clock: int,
+    kept: Words,
+    frames: Words,
+    exits: Floats,
+) -> None:
+    """A step for each row of `exits`. The layers after the `kept` ones go to `frames`.
+
+    As in `evolve.py`, a call that ends inside a batch leaves the streams at that batch's start.
+    """
+    memory, words = scratch.memory, (program.sites + 63) >> 6
+    made = taken = 0
+    while made < len(exits):
+        first = (clock + made) % program.batch
+        end = min(program.batch, first + len(exits) - made)
+        if end < program.batch:
+            _copy(streams, scratch.streams_before)
+        _draw_coins(program, scratch, streams, words)
+        if end < program.batch:
+            _copy(scratch.streams_before, streams)
+        for at in range(first, end):
+            store_as_floats(exits, made * LANES, _step(program, memory, at, words))
+            if taken < len(kept) and kept[taken] == made:
+                _clear_beyond_the_layers(program, memory, words)
+                for word in range(program.layers * words):
+                    store(frames[taken], word * LANES, load(memory, word * LANES))
+                taken += 1
+            made += 1
+    _clear_beyond_the_layers(program, memory, words)
+
+
+@inlined
+def _copy(source: Words, target: Words) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@subroutine
+def _draw_coins(program: Program, scratch: Scratch, streams: Words, words: int) -> None:
+    for coin in program.coins:
+        out = scratch.memory[coin[START] : coin[START] + coin[SIZE]]
+        if coin[HOW] == DENSE:
+            fill_bernoulli(out, streams, program.recipes[coin[TABLE]], scratch.leftovers)
+        elif coin[HOW] == RARE:
+            fill_rare(out, streams, program.recipes[coin[TABLE]])
+        elif coin[HOW] == UNIFORM:
+            fill_uniform(out, streams)
+        else:
+            for at in range(program.batch):
+                of_a_step = out[at * words * LANES :]
+                fill_by_bond(of_a_step, of_a_step, streams, program.planes[coin[TABLE]], 1)
+
+
+@inlined
+def _step(program: Program, memory: Words, at: int, words: int) -> Vector:
+    """Returns 1 in the lanes where a particle hopped from site L."""
+    hops = splat(0)
+    for row in program.operations:
+        kind, first, end = row[KIND], row[FIRST], row[END]
+        out, a, b = _place(row, OUT, at), _place(row, A, at), _place(row, B, at)
+        not_out, not_a, not_b = row[OUT + MASK], row[A + MASK], row[B + MASK]
+        if kind == AND:
+            for word in range(first * LANES, end * LANES, LANES):
+                both = (load(memory, a + word) ^ not_a) & (load(memory, b + word) ^ not_b)
+                store(memory, out + word, both ^ not_out)
+        elif kind == SHIFT:
+            _clear_beyond(memory, a, program.sites, words)
+            _shift(memory, out, a, row[NUMBER], first, end, words)
+        elif kind == AT:
+            uniform = load(memory, a) >> (64 - CHANCE_BITS)
+            store(memory, out + first * LANES, where_less(uniform, row[NUMBER], not_b, 0))
+        elif kind == FOLLOW:
+            _follow(memory, out, a, b, not_a, not_b, words)
+            if program.ring:
+                _follow_round(memory, out, b, not_b, program.sites, words)
+        elif kind == XOR:
+            for word in range(first * LANES, end * LANES, LANES):
+                store(memory, out + word, load(memory, a + word) ^ load(memory, b + word))
+        else:
+            hops = (load(memory, a) ^ not_a) & 1
+    return hops
+
+
+@inlined
+def _place(row: Words, value: int, at: int) -> int:
+    return row[value + PLACE] + at * row[value + STRIDE]  # type: ignore[no-any-return]
+
+
+@inlined
+def _clear_beyond(memory: Words, place: int, sites: int, words: int) -> None:
+    last = place + (words - 1) * LANES
+    store(memory, last, load(memory, last) & (splat(-1) >> (-sites & 63)))
+
+
+@inlined
+def _clear_beyond_the_layers(program: Program, memory: Words, words: int) -> None:
+    for layer in range(program.layers):
+        _clear_beyond(memory, layer * words * LANES, program.sites, words)
+
+
+@inlined
+def _shift(memory: Words, out: int, a: int, bits: int, first: int, end: int, words: int) -> None:
+    """Each word is made of two neighbours, of which one may lie beyond an end."""
+    apart = bits >> 6
+    lower = load(memory, a + (first - apart - 1) * LANES) if first > apart else splat(0)
+    inside = min(end, words + apart)
+    for word in range(first, inside):
+        upper = load(memory, a + (word - apart) * LANES)
+        store(memory, out + word * LANES, funnel(upper, lower, bits))
+        lower = upper
+    if inside < end:
+        store(memory, out + inside * LANES, funnel(splat(0), lower, bits))
+
+
+@inlined
+def _follow(memory: Words, out: int, a: int, b: int, not_a: int, not_b: int, words: int) -> None:
+    """A leader makes a carry and a follower passes one on, so one addition settles a word."""
+    carry = splat(0)
+    for word in range(0, words * LANES, LANES):
+        leaders = load(memory, a + word) ^ not_a
+        either = leaders | (load(memory, b + word) ^ not_b)
+        moves = leaders | (either & ~(leaders + either + carry))
+        store(memory, out + word, moves)
+        carry = moves >> 63
+
+
+@inlined
+def _follow_round(memory: Words, out: int, b: int, not_b: int, sites: int, words: int) -> None:
+    """On a ring, the followers from site L back also follow site 1."""
+    carry = (load(memory, out + (words - 1) * LANES) >> ((sites - 1) & 63)) & 1
+    for word in range(0, words * LANES, LANES):
+        followers = load(memory, b + word) ^ not_b
+        moves = followers & ~(followers + carry)
+        store(memory, out + word, load(memory, out + word) | moves)
+        carry = moves >> 63
+        if not nonzero_lanes(carry):
+            break

@@ -1,0 +1,129 @@
+"""Functions of means, with their errors from a jackknife over the replicas."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gtasep_mpi.config.keys import TOP_KEYS
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.code import Code
+from gtasep_mpi.model.names import objection_to_an_observable
+from gtasep_mpi.model.observables import Scalar
+from gtasep_mpi.model.parameters import AVERAGED
+from gtasep_mpi.results.evidence import counted
+from gtasep_mpi.results.point_result import Details, PointResult
+from gtasep_mpi.statistics.columns import Table, point_row, replica_row, widened
+from gtasep_mpi.statistics.replicas import Floats
+from gtasep_mpi.user_code.blame import blamed, plain_function, refusal
+from gtasep_mpi.user_code.functions import arguments_of, meaning_of
+from gtasep_mpi.user_code.identity import identity_of
+from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.waiting import with_progress
+
+
+def with_derived(
+    rows: Table, points: Sequence[PointResult], details: Details, name: str, function: Function
+) -> tuple[Table, Details]:
+    """The rows of these points and their details, with one scalar more."""
+    catalogue = _with_scalar(details.catalogue, name, function)
+    rows, tables = widened(rows, point_row(catalogue)), {}
+    for row, point in zip(rows, with_progress(points, "points"), strict=True):
+        table = tables[point._number] = widened(point.replica_values, replica_row(catalogue))
+        row[name], row[f"{name}_err"], table[name] = _jackknife(function, point)
+    return rows, replace(details, replicas=tables.__getitem__, catalogue=catalogue)
+
+
+def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalogue:
+    if objection := objection_to_an_observable(name, {*TOP_KEYS, *_names_in(catalogue)}):
+        raise InputError(f"derive: {name} {objection}")
+    if not (callable(function) and inspect.isfunction(plain_function(function))):
+        raise InputError(f"derive takes functions, as in {name}=lambda current, density: ...")
+    known = [*catalogue.scalars, *(x for x in catalogue.parameters if x in catalogue.columns)]
+    arguments = arguments_of(function)
+    for one in arguments.values():
+        if one.name not in known and one.default is one.empty:
+            raise refusal(function, f"takes {one.name}, but can take only {', '.join(known)}")
+    if not arguments.keys() & catalogue.scalars.keys():
+        raise refusal(function, f"takes no scalar; there are {', '.join(catalogue.scalars)}")
+    identity = identity_of(function)
+    meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
+    scalar = Scalar(name, meaning, count="", code=Code(identity.digest))
+    return catalogue.with_more([scalar], identity.sources)
+
+
+def _names_in(catalogue: Catalogue) -> Iterator[str]:
+    yield from catalogue.columns
+    for curve in catalogue.curves.values():
+        yield from (curve.name, curve.axis)
+
+
+def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Floats]:
+    """The value, its error, and a pseudo-value for each replica.
+
+    The pseudo-values scatter as the replicas' own values do for a mean, so that fits see the noise
+    that points share. Each pooled run is a sample of its own.
+    """
+    catalogue = point._details.catalogue
+    taken = arguments_of(function).keys() & {*catalogue.scalars, *catalogue.parameters}
+    means = {name: getattr(point, name) for name in taken & catalogue.columns.keys()}
+    scalars = sorted(taken & catalogue.scalars.keys())
+    value = _called(function, means, point)
+    weights, runs = np.nan_to_num(point.replica_weights, nan=1 / point.replicas), _runs_of(point)
+    shifts = {name: _shifts(point, name, weights, runs) for name in scalars}
+    parts = np.zeros(point.replicas)
+    variance = 0.0
+    for run in runs:
+        count = run.stop - run.start
+        without = np.array(
+            [
+                _called(function, means | {n: means[n] - shifts[n][left] for n in scalars}, point)
+                for left in range(run.start, run.stop)
+            ]
+        )
+        parts[run] = (without.mean() - without) * (count - 1) / count
+        variance += (parts[run] ** 2).sum() * count / (count - 1)
+    # An error of zero says only that the replicas cannot show it.
+    return value, math.sqrt(variance) if variance > 0 else math.nan, value + parts / weights
+
+
+def _runs_of(point: PointResult) -> list[slice]:
+    """Among its replicas. The realizations of disorder are all one sample."""
+    counts = [run.replicas for run in counted(point.runs)]
+    ends = np.cumsum([0, point.replicas] if point.realization == AVERAGED else [0, *counts])
+    return [
+        slice(start, stop) for start, stop in zip(ends.tolist(), ends[1:].tolist(), strict=False)
+    ]
+
+
+def _shifts(point: PointResult, name: str, weights: Floats, runs: Sequence[slice]) -> Floats:
+    """How far a scalar's mean falls without each replica.
+
+    They are scaled to the error that the scalar has. That changes nothing unless some pooled
+    replicas lack the scalar, or its error is at its floor.
+    """
+    values, shifts, variance = point.replica_values[name], np.zeros(len(weights)), 0.0
+    for run in runs:
+        own, count = values[run], run.stop - run.start
+        if np.nanmax(own, initial=-math.inf) > np.nanmin(own, initial=math.inf):
+            shifts[run] = np.nan_to_num(own - np.nanmean(own)) * weights[run] * count / (count - 1)
+            variance += (shifts[run] ** 2).sum() * (count - 1) / count
+    error = getattr(point, f"{name}_err")
+    scaled: Floats = shifts * (error / math.sqrt(variance) if variance else 0 * error)
+    return scaled
+
+
+def _called(function: Function, arguments: Mapping[str, Any], point: PointResult) -> float:
+    """NaN where the function has no value, so that one such point does not spoil a sweep."""
+    with blamed(function, point), np.errstate(all="ignore"):
+        try:
+            value = function(**arguments)
+        except (ArithmeticError, ValueError):
+            return math.nan
+        return math.nan if isinstance(value, complex) or math.isinf(value) else float(value)

@@ -1,0 +1,1 @@
+"""A rule as Boolean algebra: it is recorded, turned into a program, and interpreted."""

@@ -1,0 +1,47 @@
+"""Making the steps of a Boolean rule."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.compiler import run_compiled
+from gtasep_mpi.kernel.interpreter import SIZE, Program, Scratch, run_program
+from gtasep_mpi.kernel.random_bits import ROW, STREAM_LENGTH
+from gtasep_mpi.kernel.time_bins import Floats
+from gtasep_mpi.kernel.vector import Words, aligned_zeros
+from gtasep_mpi.model.catalogue import Rule
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.rules.boolean.program import Layout, laid_out
+from gtasep_mpi.rules.boolean.recording import recorded
+from gtasep_mpi.user_code.marks import Function
+
+
+class BooleanSteps:
+    bits_a_site = 1
+
+    def __init__(self, rule: Rule, function: Function, whole: frozenset[str]) -> None:
+        self._rule, self._function, self._whole = rule, function, whole
+        # The blocks of a point come one after another.
+        self._latest: tuple[Point, Program, Scratch] | None = None
+
+    def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats]:
+        point = block.point
+        if not self._latest or self._latest[0] != point:
+            record = recorded(self._rule, self._function, point, self._whole)
+            layout = laid_out(record, point.L, point.is_ring)
+            self._latest = point, layout.program, scratch_for(layout)
+        _, program, scratch = self._latest
+        layers = scratch.memory[: block.lattice.size].reshape(-1, LANES)
+        layers[:], streams = block.lattice, block.streams.copy()
+        frames, exits = np.empty((len(kept), *layers.shape), np.int64), np.empty((steps, LANES))
+        run_compiled(run_program, program, scratch, streams, block.clock, kept, frames, exits)
+        block.lattice, block.streams, block.clock = layers.copy(), streams, block.clock + steps
+        return frames, exits
+
+
+def scratch_for(layout: Layout) -> Scratch:
+    rows = int(layout.program.coins[:, SIZE].max(initial=0)) // ROW
+    streams = np.zeros(STREAM_LENGTH, np.int64)
+    return Scratch(aligned_zeros(layout.size), aligned_zeros(rows + LANES), streams)

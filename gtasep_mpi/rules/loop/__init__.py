@@ -1,0 +1,1 @@
+"""A rule as a loop over one chain, which numba compiles."""

@@ -1,0 +1,98 @@
+"""Blocks whose steps a user's rule makes. They are counted as the built-in model's are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.base_stack import FRAME_BYTES, BaseStack
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.compiler import run_compiled
+from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.frames import count_frames
+from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.time_bins import Floats, add_in_bins, bin_width, sampled_among
+from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.catalogue import Rule
+from gtasep_mpi.model.parameters import LOOP
+from gtasep_mpi.rules.boolean.steps import BooleanSteps
+from gtasep_mpi.rules.loop.steps import LoopSteps
+from gtasep_mpi.rules.pictures import rows_of_a_picture
+from gtasep_mpi.user_code.functions import UserCode
+
+_MOST_STEPS = 1 << 14  # in a call, as each leaves its exits
+_NO_STEPS = np.zeros(0, np.int64)
+
+
+class Steps(Protocol):
+    bits_a_site: int  # of memory, in a frame
+
+    def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats] | None:
+        """Advance a block, unless the run is stopped meanwhile.
+
+        Returns `frames[one of kept, word, replica]`, where step 0 is the first of these, and
+        `exits[step, replica]`.
+        """
+
+
+def steps_of(rule: Rule, code: UserCode, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+    assert code.rule
+    if rule.kind == LOOP:
+        return LoopSteps(rule, code.rule.function, code.whole, must_stop)
+    return BooleanSteps(rule, code.rule.function, code.whole)
+
+
+class RuleStack(BaseStack):
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        every: Sequence[int],
+        steps: Steps,
+        nothing: Counts | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        super().__init__(blocks, every, nothing, observer)
+        self._steps = steps
+        self.keeps_a_picture = [False] * len(blocks)
+
+    def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
+        (slot,) = slots
+        block, every = self.blocks[slot], self._every[slot]
+        done, steps = block.clock - block.warmup, min(until - block.clock, _MOST_STEPS)
+        if done < 0:
+            self._steps.make(block, min(steps, -done), _NO_STEPS)
+            return
+        observer = self._observer if self.samples_curves[slot] else None
+        room = max(1, FRAME_BYTES // (block.lattice.size * 8 * self._steps.bits_a_site))
+        samples = min(room, observer.quick_samples) if observer else room
+        steps = min(steps, samples * every)
+        is_pictured = self.keeps_a_picture[slot] and self.samples_curves[slot]
+        is_pictured &= done < PICTURE_STEPS and PICTURE in block.counts
+        if is_pictured:
+            steps = min(steps, room, PICTURE_STEPS - done)
+        measured = range(done, done + steps)
+        sampled = sampled_among(measured, every)
+        made = self._steps.make(block, steps, np.arange(steps) if is_pictured else sampled - done)
+        if made is None:
+            return
+        frames, exits = made
+        if is_pictured:
+            block.counts[PICTURE][done : done + steps] = rows_of_a_picture(frames, block.point.L)
+            frames = frames[sampled - done]
+        self._count(slot, measured, sampled, frames, exits)
+        if observer:
+            observer.observe(block, measured, sampled, frames)
+
+    def _count(
+        self, slot: int, measured: range, sampled: Words, frames: Words, exits: Floats
+    ) -> None:
+        point, counts = self.blocks[slot].point, self.blocks[slot].counts
+        widths = bin_width(measured.start), bin_width(measured.stop)
+        where = (slot, self._scalars, self._curves, self.samples_curves[slot], self._room)
+        run_compiled(count_frames, frames, sampled, (point.L, point.is_ring), widths, *where)
+        add_in_bins(counts["exits"], measured, np.arange(measured.start, measured.stop), exits)
+        in_each_bin = np.clip(measured.stop - widths[1] * np.arange(BINS), 0, widths[1])
+        counts["steps"][:] = in_each_bin[:, None].repeat(LANES, axis=1)

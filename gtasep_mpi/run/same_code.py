@@ -1,0 +1,37 @@
+"""Before any work: do the user's functions do the same on every rank?
+
+The other ranks run the very text that rank 0 read, but what that imports or reads may differ.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import partial
+
+from gtasep_mpi.config.cataloguing import catalogue_of
+from gtasep_mpi.config.sweep import Procedure, Sweep
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.run.errands import shared_out
+from gtasep_mpi.run.mpi.world import World
+
+
+def check_code(world: World, sweep: Sweep) -> None:
+    if sweep.code and world.size > 1:
+        check = partial(_check_here, procedure=sweep.procedure, point=next(iter(sweep.efforts)))
+        shared_out(world, check, range(world.size))
+
+
+def _check_here(ranks: Sequence[int], procedure: Procedure, point: Point) -> list[None]:
+    where = f"rank {ranks[0]} on {os.uname().nodename}"
+    try:
+        here = catalogue_of(procedure.code, [point])
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if changed := procedure.method.catalogue.changed_in(here):
+        raise InputError(
+            f"{where} has other code for {changed} than rank 0; a helper, a constant or a file "
+            "that it reads differs there, or is random"
+        )
+    return []

@@ -1,0 +1,1 @@
+"""Users' own functions: marking, loading, identifying and calling them."""

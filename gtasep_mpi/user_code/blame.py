@@ -1,0 +1,79 @@
+"""Errors that name the user's file and line."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import inspect
+import os
+import site
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from typing import Any
+
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.user_code.marks import Function
+
+
+class Misuse(Exception):
+    """Raised inside a user's function by what we gave it. The message says what to write."""
+
+
+def plain_function(thing: Any) -> Any:
+    """Without the wrappers of numba, `functools.cache` and the like."""
+    return inspect.unwrap(getattr(thing, "py_func", thing))
+
+
+def is_the_users(path: str) -> bool:
+    """Whether a file belongs neither to Python, nor to an installed library, nor to this one."""
+    return not (path.startswith("<frozen") or os.path.realpath(path).startswith(_libraries()))
+
+
+@functools.cache
+def _libraries() -> tuple[str, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    folders.append(os.path.dirname(os.path.dirname(__file__)))
+    return tuple(os.path.realpath(folder) + os.sep for folder in folders)
+
+
+def refusal(function: Function, cause: str) -> InputError:
+    """At the line where the function begins."""
+    code = plain_function(function).__code__
+    return InputError(f"{code.co_filename}:{code.co_firstlineno}: {function.__name__} {cause}")
+
+
+def place_of(error: BaseException, path: str, line: int = 1) -> str:
+    """The innermost line of the user's on an error's way, or else this one."""
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        return f"{error.filename}:{error.lineno}"
+    calls = [(f.f_code.co_filename, at) for f, at in traceback.walk_tb(error.__traceback__)]
+    # A library's compiled parts give names of files that do not exist.
+    own = [(name, at) for name, at in calls if name == path or _is_a_file_of_the_user(name)]
+    return "{}:{}".format(*(own[-1] if own else (path, line)))
+
+
+def _is_a_file_of_the_user(path: str) -> bool:
+    return is_the_users(path) and not path.endswith((".pyx", ".pxd", ".pxi", "<string>"))
+
+
+def described(error: BaseException) -> str:
+    if isinstance(error, Misuse):
+        return str(error)
+    text = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
+    if "read-only" in text:
+        return f"{text}; work on a copy, as in `occupation.copy()`"
+    return text
+
+
+@contextlib.contextmanager
+def blamed(function: Function, where: object = None) -> Iterator[None]:
+    """Around a call of it. `where` is the point, if there is one."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        code = plain_function(function).__code__
+        place = place_of(error, code.co_filename, code.co_firstlineno)
+        at = f" at {where}" if where else ""
+        raise InputError(f"{place}: {function.__name__} failed{at}: {described(error)}") from error

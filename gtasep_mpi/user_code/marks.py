@@ -1,0 +1,114 @@
+"""The decorators. Each returns the very function, so that it can still be called as a helper."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from gtasep_mpi.model.parameters import BOOLEAN, LOOP
+
+Function = Callable[..., Any]
+Marked = TypeVar("Marked", bound=Function)
+
+OBSERVABLE = "observable"
+
+
+class Mark(NamedTuple):
+    kind: str  # OBSERVABLE, LOOP or BOOLEAN
+    layers: Sequence[str] = ("occupation",)
+    start: Function | None = None
+
+
+def mark_of(thing: object) -> Mark | None:
+    mark = getattr(thing, "gtasep_mark", None) if callable(thing) else None
+    return mark if isinstance(mark, Mark) else None
+
+
+def observable(function: Marked) -> Marked:
+    """Mark a function as something to measure, for the key `observables`.
+
+    Args:
+        function: It takes `occupation[k, i - 1]`, a read-only bool array of many sampled
+            configurations, and returns a number for each (a scalar) or a row for each (a curve).
+            Its other arguments are filled by name from the point's parameters and a rule's
+            layers. Its name and the first line of its docstring become the observable's.
+
+    Returns:
+        The same function.
+
+    Example:
+        >>> @gtasep_mpi.observable
+        ... def m2(occupation):
+        ...     return (2 * occupation.mean(axis=1) - 1) ** 2
+        >>> gtasep_mpi.simulate(**chain, observables=[m2]).point().m2_err < 0.01
+        True
+    """
+    return _marked(function, Mark(OBSERVABLE))
+
+
+def loop_rule(
+    function: Function | None = None,
+    *,
+    layers: Sequence[str] = ("occupation",),
+    start: Function | None = None,
+) -> Any:
+    """Mark a function as one step of one chain, for the key `rule`. numba compiles it.
+
+    Args:
+        function: It changes its layers in place, and returns what `current` is to count. Its
+            arguments are filled by name: the layers, `rng`, `L`, `bonds`, and a ring's `density`.
+            Any other is a parameter, and so a key of the config.
+        layers: The names of the bool arrays, of L values each, that make up a configuration.
+        start: A function that returns the two opposite starts. Each is an array of L values, or
+            one such array for each layer. Its arguments are filled by name too.
+
+    Returns:
+        The same function.
+
+    Example:
+        >>> @gtasep_mpi.loop_rule
+        ... def flips(occupation, rng, L):
+        ...     occupation[rng.integers(0, L)] ^= True
+        ...     return 0
+        >>> round(gtasep_mpi.simulate(rule=flips, L=10).point().density, 1)
+        0.5
+    """
+    return _rule(function, Mark(LOOP, layers, start))
+
+
+def boolean_rule(
+    function: Function | None = None,
+    *,
+    layers: Sequence[str] = ("occupation",),
+    start: Function | None = None,
+) -> Any:
+    """Mark a function as one step in which all sites decide at once, for the key `rule`.
+
+    Args:
+        function: It combines its layers with `&`, `|`, `^`, `~`, their methods `ahead` and
+            `behind`, and the methods `site`, `coin` and `follow` of its argument `chain`. It
+            returns the new layers, and then the hops. Its other arguments are as for `loop_rule`.
+        layers, start: As for `loop_rule`.
+
+    Returns:
+        The same function.
+
+    Example:
+        >>> @gtasep_mpi.boolean_rule
+        ... def parallel(occupation, chain, p):
+        ...     hops = occupation & ~occupation.ahead() & chain.coin(p)
+        ...     return (occupation & ~hops) | hops.behind(), hops
+        >>> round(gtasep_mpi.simulate(rule=parallel, L=200, density=0.5, p=0.75).point().current, 2)
+        0.25
+    """
+    return _rule(function, Mark(BOOLEAN, layers, start))
+
+
+def _rule(function: Function | None, mark: Mark) -> Any:
+    """With or without brackets after the decorator."""
+    return _marked(function, mark) if function else lambda later: _marked(later, mark)
+
+
+def _marked(function: Marked, mark: Mark) -> Marked:
+    function.gtasep_mark = mark  # type: ignore[attr-defined]
+    return function

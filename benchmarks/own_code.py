@@ -31,7 +31,7 @@ from gtasep_mpi.storage.source import Source
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MOMENTS = [f"{EXAMPLES}/moments.py:{name}" for name in ("m2", "m4")]
 ENDS = {"alpha": 1.0, "beta": 0.8}
-LAP_SECONDS = 0.05
+LAP_SECONDS, WARMUP = 0.05, 10_000
 
 Lap = Callable[[], float]
 
@@ -71,13 +71,13 @@ def random_sequential(occupation: Any, rng: Any, L: int, alpha: float, beta: flo
     return exits
 
 
-def ours(warmup: int = 10_000, **config: Any) -> Lap:
+def ours(**config: Any) -> Lap:
     """One block of each point, measured as in a run."""
     sweep = sweep_from(config)
-    goal = Goal(0, warmup, 10**12, False)
+    goal = Goal(0, WARMUP, 10**12, False)
     tasks = [Task(point, effort, goal, (0,)) for point, effort in sweep.efforts.items()]
     bundle = Bundle(tasks, sweep.procedure, Source().blocks)
-    while not (moved := bundle.under_way()) or moved[0][0].clock < warmup + 300:
+    while not (moved := bundle.under_way()) or moved[0][0].clock < WARMUP + 300:
         bundle.advance(LAP_SECONDS)
 
     def lap() -> float:
@@ -96,7 +96,7 @@ def observables(program: Path) -> None:
     print("The share of the rate that the two moments of the density leave, at L = 1600:")
     cut = {"alpha": [alpha / 20 for alpha in range(1, 21)], "noise": "shared"}
     for p_m in (0.6, 0.9, 0.99):
-        point = {"p": 0.6, "p_m": p_m, "L": 1600} | ENDS
+        point: dict[str, Any] = {"p": 0.6, "p_m": p_m, "L": 1600} | ENDS
         configs = (point, point | cut)
         rates = best_rates([ours(**c, observables=own) for c in configs for own in (None, MOMENTS)])
         print(
@@ -126,7 +126,7 @@ def loops(program: Path) -> None:
             in_c(program, "random_sequential", 1000, 1, 1),
         ),
         "ribosomes": (
-            ours(rule=f"{EXAMPLES}/ribosomes.py", bonds=f"{EXAMPLES}/gene.txt", **dilute),  # type: ignore[arg-type]
+            ours(rule=f"{EXAMPLES}/ribosomes.py", bonds=f"{EXAMPLES}/gene.txt", **dilute),
             in_c(program, "ribosomes", 300, *dilute.values(), bonds=gene),
         ),
     }
@@ -156,16 +156,16 @@ def boolean(program: Path) -> None:
                 flush=True,
             )
     axis = {"start": 0.01, "stop": 1, "step": 0.01}
-    grid = {"p": 0.6, "p_m": 0.99, "L": 200, "alpha": axis, "beta": axis}
+    grid: dict[str, Any] = {"p": 0.6, "p_m": 0.99, "L": 200, "alpha": axis, "beta": axis}
     sweep = sweep_from(grid | {"rule": f"{EXAMPLES}/boolean.py:gtasep"})
     rule, handle = sweep.method.catalogue.rule, sweep.code.rule
     assert rule and handle
     began = time.perf_counter()
-    for point in sweep.efforts:
-        laid_out(recorded(rule, handle.function, point, frozenset()), point.L, ring=False)
+    for one in sweep.efforts:
+        laid_out(recorded(rule, handle.function, one, frozenset()), one.L, ring=False)
     each = (time.perf_counter() - began) / len(sweep.efforts)
     axis["step"] = 0.11
-    run = partial(simulate, **grid, rule=handle.function, threads=1, progress=False)  # type: ignore[arg-type]
+    run = partial(simulate, **grid, rule=handle.function, threads=1, progress=False)
     print(
         f"Recording takes {1e3 * each:.2f} ms, and a point of a grid {10 * _seconds(run):.0f} ms."
     )
@@ -188,7 +188,7 @@ def jobs(program: Path) -> None:
     idle, *long = (_job(loop | {"L": sites, "steps": 1500, "replicas": 8}) for sites in sizes)
     seconds, memory = ((long[1][n] - idle[n]) / (long[0][n] - idle[n]) for n in range(2))
     print(
-        f"From L = 1e4 to 1e5, beyond the start: {seconds:.1f} times the time, {memory:.1f} the memory"
+        f"L = 1e5 over 1e4, beyond the start: {seconds:.1f} times the time, {memory:.1f} the memory"
     )
 
 

@@ -131,7 +131,8 @@ def test_one_step_runs_in_plain_python():
     [
         ("def f(occupation, L):\n x = 1\n occupation[L] = True\n return 0", 6, "IndexError"),
         (
-            "def f(occupation):\n return g(occupation)\n@numba.njit\ndef g(x):\n x[999] = 1\n return 0",
+            "def f(occupation):\n return g(occupation)\n"
+            "@numba.njit\ndef g(x):\n x[999] = 1\n return 0",
             8,
             "IndexError",
         ),

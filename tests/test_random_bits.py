@@ -39,7 +39,7 @@ def numpy_sfc64(a, b, c, count):
 
 def draw(recipe, rows, seed=1):
     out = np.zeros(rows * ROW, np.int64)
-    bernoulli(out, seed_streams(seed, KEY, 0), recipe, np.zeros(rows + LANES, np.int64))
+    bernoulli(out, seed_streams(seed, KEY, 0), recipe, random_bits.room_for_bernoulli())
     return out.view(np.uint64)
 
 
@@ -67,7 +67,7 @@ def test_a_replicas_bits_do_not_depend_on_the_others():
     recipe, outs = fields.recipe_for(0.6), []
     for first in (0, 1):
         outs.append(np.zeros(4000 * ROW, np.int64))
-        bernoulli(outs[-1], seed_streams(1, KEY, first), recipe, np.zeros(4008, np.int64))
+        bernoulli(outs[-1], seed_streams(1, KEY, first), recipe, random_bits.room_for_bernoulli())
     assert np.array_equal(outs[0].reshape(-1, LANES)[:, 1:], outs[1].reshape(-1, LANES)[:, :-1])
 
 

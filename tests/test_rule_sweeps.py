@@ -44,7 +44,9 @@ def test_every_command_is_right_or_refuses(grid, tmp_path, monkeypatch, capsys):
         assert main(command) == 2 and "the rule attachment" in capsys.readouterr().err
     assert not any(map(main, [*working, ["scaling", "grid.h5", "--select", "beta=0.7"]]))
     printed, page = capsys.readouterr().out, (tmp_path / "grid.html").read_text()
-    assert "p_full_err,attach,detach\n" in printed and "with the rule attachment, no phases" in printed
+    assert (
+        "p_full_err,attach,detach\n" in printed and "with the rule attachment, no phases" in printed
+    )
     assert 'alt="space and time at L=64' in page and 'alt="density at' in page
     for claim in ("alpha_c", "conjectured", "closed form:", "transition_", "phases at"):
         assert claim not in printed and claim not in page.partition("<script")[0]
@@ -56,7 +58,8 @@ def test_run_forecasts_and_locate_refuses(sweeper):
     assert "cheaper" not in sweeper.run(SWEEP | {"alpha": RATES}, "--dry-run")
     locate = sweeper.folder / "locate.py"
     locate.write_text(
-        "import sys\nfrom gtasep_mpi.cli.main import main\nsys.exit(main(['locate', *sys.argv[1:]]))"
+        "import sys\nfrom gtasep_mpi.cli.main import main\n"
+        "sys.exit(main(['locate', *sys.argv[1:]]))"
     )
     assert "the rule attachment" in sweeper.run(SWEEP | {"alpha": RATES}, program=locate, expect=2)
 

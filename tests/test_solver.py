@@ -8,8 +8,8 @@ from programs import ROOT
 
 from gtasep_mpi import InputError
 from gtasep_mpi.model import rules
-from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.columns import FIRST_AXES, FIRST_SCALARS
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import exact, finite_chain
 
 

@@ -175,7 +175,7 @@ def test_a_late_failure_names_its_line_keeps_the_work_and_submits_no_other_job(f
 
 @pytest.mark.mpi
 def test_ranks_whose_code_differs_are_refused_before_any_work(folder, sweeper):
-    rank = "import os\nPOWER = 2 + int(os.environ.get('OMPI_COMM_WORLD_RANK') or os.environ['PMI_RANK'])"
+    rank = "import os\nPOWER = 2 + int(os.getenv('OMPI_COMM_WORLD_RANK') or os.getenv('PMI_RANK'))"
     (folder / "mine.py").write_text(MINE.replace("POWER = 2", rank))
     text = sweeper.run(CHAIN | {"observables": "mine.py"}, ranks=2, expect=2)
     assert "has other code for the observable moment than rank 0" in text

@@ -11,7 +11,13 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import words_for
 from gtasep_mpi.kernel.bond_bits import fill_by_bond, planes_of
 from gtasep_mpi.kernel.compiler import inlined
-from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, WORDS_A_ROW, fill_bernoulli, fill_uniform
+from gtasep_mpi.kernel.random_bits import (
+    STREAM_LENGTH,
+    WORDS_A_ROW,
+    fill_bernoulli,
+    fill_uniform,
+    room_for_bernoulli,
+)
 from gtasep_mpi.kernel.recipe import CHANCE_BITS, chance, recipe_for
 from gtasep_mpi.kernel.vector import Vector, Words, aligned_zeros, load, where_less
 from gtasep_mpi.model.parameters import Point
@@ -58,7 +64,7 @@ class Draws(NamedTuple):
     heads: Words  # of probability p
     ends: Words  # two uniform words a step
     defect: Words  # one more, if there is a lone defect
-    leftovers: Words
+    room: Words
     streams_before: Words
 
 
@@ -102,7 +108,7 @@ def room_for_draws(point: Point) -> Draws:
         _rows_for(needed if point.has_many_rates else -(-needed // 2)),
         _rows_for(0 if point.is_ring else 2 * steps),
         _rows_for(steps * _has_a_lone_defect(point)),
-        aligned_zeros(needed // WORDS_A_ROW + 1 + LANES),
+        room_for_bernoulli(),
         np.zeros(STREAM_LENGTH, np.int64),
     )
 
@@ -125,9 +131,9 @@ def draw_batch(draws: Draws, streams: Words, rules: Rules, rewind: bool) -> None
     if rules.heads == BY_BOND:
         fill_by_bond(draws.followers, draws.heads, streams, rules.planes, draws.steps)
     else:
-        fill_bernoulli(draws.followers, streams, rules.follower_recipe, draws.leftovers)
+        fill_bernoulli(draws.followers, streams, rules.follower_recipe, draws.room)
     if rules.heads == IN_PAIRS:
-        fill_bernoulli(draws.heads, streams, rules.head_recipe, draws.leftovers)
+        fill_bernoulli(draws.heads, streams, rules.head_recipe, draws.room)
     if len(draws.defect):
         fill_uniform(draws.defect, streams)
     if rewind:

@@ -55,7 +55,7 @@ class Program(NamedTuple):
 
 class Scratch(NamedTuple):
     memory: Words
-    leftovers: Words
+    room_to_draw: Words
     streams_before: Words
 
 
@@ -104,7 +104,7 @@ def _draw_coins(program: Program, scratch: Scratch, streams: Words, words: int) 
     for coin in program.coins:
         out = scratch.memory[coin[START] : coin[START] + coin[SIZE]]
         if coin[HOW] == DENSE:
-            fill_bernoulli(out, streams, program.recipes[coin[TABLE]], scratch.leftovers)
+            fill_bernoulli(out, streams, program.recipes[coin[TABLE]], scratch.room_to_draw)
         elif coin[HOW] == RARE:
             fill_rare(out, streams, program.recipes[coin[TABLE]])
         elif coin[HOW] == UNIFORM:
@@ -124,9 +124,15 @@ def _step(program: Program, memory: Words, at: int, words: int) -> Vector:
         out, a, b = _place(row, OUT, at), _place(row, A, at), _place(row, B, at)
         not_out, not_a, not_b = row[OUT + MASK], row[A + MASK], row[B + MASK]
         if kind == AND:
-            for word in range(first * LANES, end * LANES, LANES):
-                both = (load(memory, a + word) ^ not_a) & (load(memory, b + word) ^ not_b)
-                store(memory, out + word, both ^ not_out)
+            # Loops of their own for `a & b`, `a & ~b` and `a | b`, which need no masks.
+            if not not_out and not not_a and not not_b:
+                _and(memory, out, a, b, 0, 0, 0, first, end)
+            elif not not_out and not not_a:
+                _and(memory, out, a, b, 0, 0, -1, first, end)
+            elif not_out and not_a and not_b:
+                _and(memory, out, a, b, -1, -1, -1, first, end)
+            else:
+                _and(memory, out, a, b, not_out, not_a, not_b, first, end)
         elif kind == SHIFT:
             _clear_beyond(memory, a, program.sites, words)
             _shift(memory, out, a, row[NUMBER], first, end, words)
@@ -148,6 +154,24 @@ def _step(program: Program, memory: Words, at: int, words: int) -> Vector:
 @inlined
 def _place(row: Words, value: int, at: int) -> int:
     return row[value + PLACE] + at * row[value + STRIDE]  # type: ignore[no-any-return]
+
+
+@inlined
+def _and(
+    memory: Words,
+    out: int,
+    a: int,
+    b: int,
+    not_out: int,
+    not_a: int,
+    not_b: int,
+    first: int,
+    end: int,
+) -> None:
+    for word in range(first, end):
+        at = word * LANES
+        both = (load(memory, a + at) ^ not_a) & (load(memory, b + at) ^ not_b)
+        store(memory, out + at, both ^ not_out)
 
 
 @inlined

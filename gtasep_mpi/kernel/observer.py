@@ -18,7 +18,7 @@ from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.observing import Layers, other_shape, values_of
 
 # Sites or values in one call of a function: enough to hide Python, and few enough for the cache.
-_VALUES_A_CALL = 1 << 19
+_VALUES_A_CALL = 1 << 20
 _SECONDS_BETWEEN_LOOKS = 0.05  # at the clock, however slow a function is
 
 

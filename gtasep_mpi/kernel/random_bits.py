@@ -17,13 +17,13 @@ from gtasep_mpi.kernel.vector import (
     GROUP,
     Vector,
     Words,
+    aligned_zeros,
+    any_half_greater,
     funnel,
     half_bit_if_less,
     halves_greater,
-    load,
     load_group,
     lowest_bit,
-    nonzero_lanes,
     splat,
     splat_group,
     store,
@@ -38,6 +38,9 @@ ROW = WORDS_A_ROW * LANES
 SPARE = 3 * ROW
 COUNTER = SPARE + 4 * LANES
 STREAM_LENGTH = COUNTER + 1
+
+# The room of `fill_bernoulli` has an integer for each of so many rows, and then their counters.
+_ROWS_AT_ONCE = _COUNTERS = 64
 
 
 def seed_streams(seed: int, key: bytes, first_replica: int) -> Words:
@@ -94,22 +97,29 @@ def fill_uniform(out: Words, streams: Words) -> None:
     streams[COUNTER] = first + rows
 
 
-@subroutine
-def fill_bernoulli(out: Words, streams: Words, recipe: Words, leftovers: Words) -> None:
-    """Fill whole rows with independent bits of the recipe's probability; see recipe.py.
+def room_for_bernoulli() -> Words:
+    return aligned_zeros(_COUNTERS + _ROWS_AT_ONCE * (fields.MAX_PLANES + 1))
 
-    `leftovers` is working room, an integer a row and LANES more.
-    """
-    # A loop for each case, so that the places are merged three at a time and without a branch.
+
+@subroutine
+def fill_bernoulli(out: Words, streams: Words, recipe: Words, room: Words) -> None:
+    """Fill whole rows with independent bits of the recipe's probability; see recipe.py."""
     slots = recipe[fields.SLOTS]
-    if slots == 4:
-        _fill_rows(out, streams, recipe, leftovers, 4)
-    elif slots == 3:
-        _fill_rows(out, streams, recipe, leftovers, 3)
-    else:
-        _fill_rows(out, streams, recipe, leftovers, slots)
-    if slots:
-        _settle_leftovers(out, streams, recipe, leftovers)
+    for start in range(0, out.size, _ROWS_AT_ONCE * ROW):
+        some = out[start : start + _ROWS_AT_ONCE * ROW]
+        # From a table, a counter reaches all lanes by a load, and not by two vector instructions.
+        first, words = streams[COUNTER], some.size // ROW * (recipe[fields.PLANES] + (slots > 0))
+        for index in range(words):
+            room[np.uint64(_COUNTERS + index)] = first + index
+        streams[COUNTER] = first + words
+        # A loop for each case, so that the places are merged three at a time and without a branch.
+        if slots == 4:
+            marked = _fill_rows(some, streams, recipe, room, 4)
+        elif slots == 3:
+            marked = _fill_rows(some, streams, recipe, room, 3)
+        else:
+            marked = _fill_rows(some, streams, recipe, room, slots)
+        _settle_leftovers(some, streams, recipe, room, marked)
 
 
 @subroutine
@@ -127,52 +137,45 @@ def fill_rare(out: Words, streams: Words, recipe: Words) -> None:
 
 
 @inlined
-def _fill_rows(out: Words, streams: Words, recipe: Words, leftovers: Words, slots: int) -> None:
-    planes, invert = recipe[fields.PLANES], recipe[fields.INVERT]
-    counter = first = streams[COUNTER]
+def _fill_rows(out: Words, streams: Words, recipe: Words, room: Words, slots: int) -> int:
+    """Returns a bit for each row with half words that are left over. `room[row]` says which."""
+    planes, invert, marked = recipe[fields.PLANES], recipe[fields.INVERT], 0
     for column in range(0, ROW, GROUP):
         a, b, c = _load_generators(streams, column)
-        counter = first
+        counter = _COUNTERS
         for row in range(out.size // ROW):
             bits = splat_group(recipe[fields.DIGITS])
             for plane in range(planes):
-                word, a, b, c = sfc64(a, b, c, counter)
+                word, a, b, c = sfc64(a, b, c, room[np.uint64(counter)])
                 counter += 1
                 bits = (bits & word) ^ recipe[np.uint64(fields.DIGITS + 1 + plane)]
             if slots:
-                word, a, b, c = sfc64(a, b, c, counter)
+                word, a, b, c = sfc64(a, b, c, room[np.uint64(counter)])
                 counter += 1
                 for slot in range(fields.MAX_SLOTS):
                     if slot < slots:
                         place = word >> (fields.PLACE_BITS * slot)
                         bits |= half_bit_if_less(place, word, recipe[fields.AT_LEAST + slot])
-                # Only noted here, where a mispredicted branch would cost most.
-                halves = halves_greater(word, recipe[fields.LAST_USED]) << (2 * column)
-                leftovers[row] = leftovers[row] | halves if column else halves
+                if any_half_greater(word, recipe[fields.LAST_USED]):
+                    room[row] |= halves_greater(word, recipe[fields.LAST_USED]) << (2 * column)
+                    marked |= 1 << row
             store(out, row * ROW + column, bits ^ invert)
         _store_generators(streams, column, a, b, c)
-    streams[COUNTER] = counter
+    return marked
 
 
 @inlined
-def _settle_leftovers(out: Words, streams: Words, recipe: Words, leftovers: Words) -> None:
-    rows = out.size // ROW
-    for first in range(0, rows, 64):
-        marked = 0
-        for row in range(first, min(first + 64, rows), LANES):
-            marked |= nonzero_lanes(load(leftovers, row)) << (row - first)
-        if rows - first < 64:
-            marked &= (1 << (rows - first)) - 1
-        while marked:
-            row = first + lowest_bit(marked)
-            marked &= marked - 1
-            halves = leftovers[row]
-            while halves:
-                half = lowest_bit(halves)
-                halves &= halves - 1
-                places = _leftover_places(streams, recipe, (half >> 1) % LANES) << (32 * (half & 1))
-                at = row * ROW + (half >> 1)
-                out[at] = out[at] & ~places if recipe[fields.INVERT] else out[at] | places
+def _settle_leftovers(out: Words, streams: Words, recipe: Words, room: Words, marked: int) -> None:
+    while marked:
+        row = lowest_bit(marked)
+        marked &= marked - 1
+        halves, room[row] = room[row], 0
+        while halves:
+            half = lowest_bit(halves)
+            halves &= halves - 1
+            places = _leftover_places(streams, recipe, (half >> 1) % LANES) << (32 * (half & 1))
+            at = row * ROW + (half >> 1)
+            out[at] = out[at] & ~places if recipe[fields.INVERT] else out[at] | places
 
 
 @inlined

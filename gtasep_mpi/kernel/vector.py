@@ -250,6 +250,17 @@ def halves_greater(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def any_half_greater(typing: Any, left: Any, right: Any) -> Any:
+    """Whether `halves_greater` has any bit. AVX2 tells that in four instructions, not seven."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.icmp_signed(">", *_halves(context, builder, signature, values))
+        return _call(builder, f"llvm.vector.reduce.or.v{flags.type.count}i1", ir.IntType(1), flags)
+
+    return types.boolean(left, right), build
+
+
+@intrinsic
 def half_bit_if_less(typing: Any, place: Any, left: Any, right: Any) -> Any:
     """In each signed 32-bit half lane: bit `place` modulo 32 if left < right, else nothing."""
 

@@ -72,7 +72,9 @@ def tried(
     for key, point in _trials(function, points).items():
         probes = _probes(point, layers)
         values = values_of(function, point, probes, whole)
-        apart = values_of(function, point, {n: some[_TRIED_APART] for n, some in probes.items()}, whole)
+        apart = values_of(
+            function, point, {n: some[_TRIED_APART] for n, some in probes.items()}, whole
+        )
         if shapes.setdefault(point.L, values.shape[1:]) != apart.shape[1:]:
             raise other_shape(function, point)
         _require_no_mixing(function, values[_TRIED_APART], apart)

@@ -87,33 +87,35 @@ class _Builder:
             return self._coin_places[number]
         if node.word == "at":
             return self._at_one_site(number, node, span)
-        out, span = self._in_place(number, node) or (self._register(span), span)
+        out, span = self._in_place(number, node, span) or (self._register(span), span)
         a, b = self._operand(node.inputs[0]), self._operand(node.inputs[-1])
         if node.word == "or":  # De Morgan's law
             self._emit(AND, span, (out, True), (a[0], not a[1]), (b[0], not b[1]))
         else:
             kind = {"and": AND, "xor": XOR, "shift": SHIFT, "follow": FOLLOW}[node.word]
             self._emit(kind, span, (out, False), a, b, node.detail or 0)
-        for used in {use.node for use in node.inputs}:
-            place = self._places[used]
-            if self._is_spent(used, number) and place != out and not place.stride:
+        for place in sorted(self._spent_by(number)):
+            if place != out and not place.stride and place not in self._layers:
                 self._free[place.span].append(place)
         return out
 
-    def _in_place(self, number: int, node: Node) -> tuple[Place, Span] | None:
-        """An input that can become the result, and the few words in which the two differ."""
-        if node.word not in ("and", "or", "xor"):
+    def _in_place(self, number: int, node: Node, span: Span) -> tuple[Place, Span] | None:
+        """An input that can become the result, and the words in which the two may differ."""
+        if node.word not in ("and", "or", "xor") or span != self._whole:
             return None
+        spent = [place for place in self._spent_by(number) if place.span == self._whole]
         for kept, small in (node.inputs, node.inputs[::-1]):
-            place, span = self._places[kept.node], self._places[small.node].span
-            changes_little = span != self._whole and small.is_inverted == (node.word == "and")
-            is_whole = place.span == self._whole and not kept.is_inverted
-            if changes_little and is_whole and self._is_spent(kept.node, number):
-                return place, span
-        return None
+            few = self._places[small.node].span
+            changes_little = few != self._whole and small.is_inverted == (node.word == "and")
+            if changes_little and not kept.is_inverted and self._places[kept.node] in spent:
+                return self._places[kept.node], few
+        # The layers lie first. A result that stays in one needs no copying at the end of the step.
+        return (min(spent), span) if spent else None
 
-    def _is_spent(self, node: int, now: int) -> bool:
-        return self._last_use[node] == now and self._places[node] not in self._layers
+    def _spent_by(self, number: int) -> set[Place]:
+        """The places of the inputs that no later node reads."""
+        inputs = (use.node for use in self._record.nodes[number].inputs)
+        return {self._places[node] for node in inputs if self._last_use[node] == number}
 
     def _end_the_step(self) -> None:
         hops = self._operand(self._record.hops)

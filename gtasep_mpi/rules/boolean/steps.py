@@ -7,8 +7,8 @@ import numpy as np
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import run_compiled
-from gtasep_mpi.kernel.interpreter import SIZE, Program, Scratch, run_program
-from gtasep_mpi.kernel.random_bits import ROW, STREAM_LENGTH
+from gtasep_mpi.kernel.interpreter import Program, Scratch, run_program
+from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, room_for_bernoulli
 from gtasep_mpi.kernel.time_bins import Floats
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.catalogue import Rule
@@ -42,6 +42,5 @@ class BooleanSteps:
 
 
 def scratch_for(layout: Layout) -> Scratch:
-    rows = int(layout.program.coins[:, SIZE].max(initial=0)) // ROW
     streams = np.zeros(STREAM_LENGTH, np.int64)
-    return Scratch(aligned_zeros(layout.size), aligned_zeros(rows + LANES), streams)
+    return Scratch(aligned_zeros(layout.size), room_for_bernoulli(), streams)

@@ -7,7 +7,7 @@ The contenders take turns and each keeps its best time, as in `kernel.py`.
 
 from __future__ import annotations
 
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -32,6 +32,13 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 MOMENTS = [f"{EXAMPLES}/moments.py:{name}" for name in ("m2", "m4")]
 ENDS = {"alpha": 1.0, "beta": 0.8}
 LAP_SECONDS, WARMUP = 0.05, 10_000
+# The system's own count of a child's memory starts at that of its parent.
+MEASURED_RUN = """
+import sys
+from gtasep_mpi.cli.main import main
+assert not main(sys.argv[1:])
+print(open("/proc/self/status").read())
+"""
 
 Lap = Callable[[], float]
 
@@ -208,20 +215,16 @@ def _job(config: dict[str, Any], ranks: int = 0) -> tuple[float, int]:
         command = [
             *launcher,
             sys.executable,
-            "-m",
-            "gtasep_mpi",
+            "-c",
+            MEASURED_RUN,
             "run",
             str(path),
             "--threads",
             "1",
         ]
         began = time.perf_counter()
-        quiet: dict[str, Any] = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-        process = subprocess.Popen(command, cwd=folder, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"this config failed: {config}")
-        return time.perf_counter() - began, usage.ru_maxrss
+        ended = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
+        return time.perf_counter() - began, int(re.findall(r"VmHWM:\s*(\d+)", ended.stdout)[0])
 
 
 if __name__ == "__main__":

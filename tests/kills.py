@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from programs import SMALL, Sweeper, wait_for
+from programs import ROOT, SMALL, Sweeper, wait_for
 
 from gtasep_mpi.kernel.stack import load_kernel
 from gtasep_mpi.storage.workspace import Workspace
@@ -22,6 +22,8 @@ BASE = SMALL | {
     "measure_every": 50,
 }
 LONG = {"warmup": 300_000, "steps": 600_000}
+EXAMPLES = ROOT / "examples"
+OWN = {"observables": f"{EXAMPLES}/moments.py"}
 MODES = {
     "fixed": BASE | LONG,
     "adaptive": BASE | {"warmup": "auto", "target_error": {"current": 1.2e-4}},
@@ -38,7 +40,14 @@ MODES = {
     "shared ladder": BASE
     | {"noise": "shared", "ladder": "alpha", "correlations": 5, "refill": "stationary"}
     | {"warmup": 300_000, "steps": 1_200_000},
-    "refine": BASE | {"warmup": 200_000, "steps": 300_000, "refine": 2},
+    "refine": BASE | {"warmup": 200_000, "steps": 300_000, "refine": 2} | OWN,
+    "a loop with two layers": dict.fromkeys(("rule", "observables"), f"{EXAMPLES}/pausing.py")
+    | {"L": [10, 70], "alpha": [0.2, 0.5], "beta": 1, "pause": 0.003, "wake": 0.1}
+    | {"replicas": 16, "steps": 25_000, "measure_every": 7},
+    "a Boolean ladder": BASE
+    | {"rule": f"{EXAMPLES}/boolean.py:attachment", "detach": 1e-4, "ladder": "alpha"}
+    | {"warmup": 100_000, "steps": 150_000}
+    | OWN,
 }
 
 

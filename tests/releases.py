@@ -1,6 +1,6 @@
 """What a released commit stored, opened and continued by this checkout, in each of its modes.
 
-    python tests/releases.py bc220d7 3abe950
+    python tests/releases.py [COMMIT...]
 
 The release finishes each sweep, and is killed at three places in it. All that it leaves must give
 the numbers of a straight run here, and so must its finished file once that is extended.
@@ -14,6 +14,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,13 @@ SECOND_MODES = {
     "stationary": OPEN | {"refill": "stationary", "correlations": 200},
     "fixed refill": OPEN | {"refill": 0.15, "noise": "shared"},
 }
+THIRD_MODES = {
+    "defect": OPEN | {"p_defect": 0.3, "warmup": 20_000, "curves": ["gaps"]} | SHARED,
+    "disorder": RING
+    | {"p_defect": 0.3, "defect_density": 0.1, "realization": [0, 1], "warmup": 20_000},
+    "no curves": OPEN | {"curves": [], "beta": "alpha"},
+}
+RELEASES = ("bc220d7", "3abe950", "196028f")  # one for each format
 KILLED_AT = (3, 15, 45)  # records, which include checkpoints
 
 
@@ -60,6 +68,7 @@ def be_the_release(folder):
 
     assert Path(gtasep_mpi.__file__).is_relative_to(folder)
     modes = FIRST_MODES | (SECOND_MODES if FORMAT_VERSION > 1 else {})
+    modes |= THIRD_MODES if FORMAT_VERSION > 2 else {}
     (folder / "modes.yaml").write_text(yaml.safe_dump(modes, sort_keys=False))
     for name, config in modes.items():
         results = gtasep_mpi.simulate(**config)
@@ -79,13 +88,15 @@ def die_at_record(count, records):
     records.encode = lambda *block: os._exit(9) if next(calls) == count else encode(*block)
 
 
-def numbers(points, but=()):
+def numbers_of(points, but=(), unlike=()):
     from gtasep_mpi.model.observables import SCALARS
 
     found = []
     for point in points:
         names = [
-            name for name in dir(point) if not name.startswith((*but, "replica_values", "runs"))
+            name
+            for name in dir(point)
+            if not name.startswith((*but, *unlike, "replica_values", "runs"))
         ]
         found += [np.array(getattr(point, name)).tobytes() for name in names]
         found += [point.replica_values[name].tobytes() for name in SCALARS if name not in but]
@@ -100,6 +111,8 @@ def check(folder):
     modes = yaml.safe_load((folder / "modes.yaml").read_text())
     lacking = () if SECOND_MODES.keys() <= modes.keys() else ("current_variance", "variance_")
     for name, config in modes.items():
+        # Where bonds differ, chains that a release began keep its weaker test of convergence.
+        numbers = partial(numbers_of, unlike=("converged",) if "p_defect" in config else ())
         straight, finished = simulate(**config), folder / f"{name}-0.h5"
         assert numbers(load(finished), lacking) == numbers(straight, lacking), name
         for stopped in (folder / f"{name}-{count}.h5" for count in KILLED_AT):
@@ -124,13 +137,17 @@ def check(folder):
             else:
                 assert numbers(extended) == numbers(simulate(**config | more)), file
         print(f"  {name}: the same", flush=True)
+    # It would misread what is written now, and so must refuse it.
+    command = [sys.executable, "-m", "gtasep_mpi", "export", finished]
+    refusal = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert refusal.returncode == 2 and "newer" in refusal.stderr, refusal.stderr
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "--as-release":
+    if sys.argv[1:] == ["--as-release"]:
         be_the_release(Path.cwd())
         sys.exit()
-    for commit in sys.argv[1:]:
+    for commit in sys.argv[1:] or RELEASES:
         with tempfile.TemporaryDirectory() as place:
             print(commit, flush=True)
             archive = subprocess.check_output(

@@ -7,7 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
-from programs import SMALL
+from programs import ROOT, SMALL
 
 from gtasep_mpi import load, simulate
 from gtasep_mpi.cli.main import main
@@ -96,7 +96,13 @@ def test_the_explorer_shows_every_point_and_offers_no_upload(tmp_path, points):
 def test_picking_a_cell_shows_the_values_that_load_gives(sweeper):
     grid = {"p_m": 0.9, "L": [30, 60], "alpha": [0.2, 0.5, 0.8], "beta": [0.3, 0.6, 0.9]}
     sweeper.run(
-        SMALL | grid | {"correlations": 4, "output": "</script><img src=x onerror=alert(1)>"}
+        SMALL
+        | grid
+        | {
+            "observables": str(ROOT / "examples/moments.py"),
+            "correlations": 4,
+            "output": "</script><img src=x onerror=alert(1)>",
+        }
     )
     results = load(sweeper.output)
     with opened(sweeper.output) as page:
@@ -104,11 +110,11 @@ def test_picking_a_cell_shows_the_values_that_load_gives(sweeper):
         def assert_shows(**where):
             point = results.point(**where)
             page.wait_for_selector(f'#explorer[data-row="{point._number}"]')
-            for name in ("current", "density"):
+            for name in ("current", "density", "m2"):
                 row = page.locator(f'#numbers tr[data-name="{name}"]')
                 shown = [float(row.get_attribute(f"data-{part}")) for part in ("value", "error")]
                 assert shown == [getattr(point, name), getattr(point, f"{name}_err")]
-            for name in ("profile", "clusters", "gaps", "correlation"):
+            for name in ("profile", "clusters", "gaps", "correlation", "number"):
                 y = np.array(
                     page.evaluate(f"document.getElementById('curve-{name}').data[0].y"), float
                 )

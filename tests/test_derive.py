@@ -67,7 +67,9 @@ def test_it_is_selected_plotted_extrapolated_and_saved_like_any_scalar(tmp_path)
 
 def test_a_point_where_it_has_no_value_gets_nan_and_bad_requests_are_refused():
     results = simulate(**CHAIN | {"alpha": [0, 0.2]})
-    found = results.derive(speed=speed)
+    first = results.derive(speed=lambda current: current)
+    found = first.derive(speed=speed)
+    assert first["speed"].tolist() == first["current"].tolist()
     assert (
         np.isnan(found["speed"]).tolist() == np.isnan(found["speed_err"]).tolist() == [True, False]
     )

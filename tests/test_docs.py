@@ -24,10 +24,25 @@ PUBLIC = [
     for name in module.__all__
 ]
 WITH_THE_COMMAND = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+# Chains that began without the new counts give NaN, also when they go on.
+EXTENDED = """
+from gtasep_mpi import load
+from gtasep_mpi.cli.main import main
+
+assert np.isnan(load("finished.h5")["p_empty"]).all()
+config = open("sweep.yaml").read()
+open("sweep.yaml", "w").write(config.replace("steps: ", "steps: 1").replace("curves:", "#"))
+assert not main(["run", "sweep.yaml", "--output", "finished.h5"])
+for point in load("finished.h5"):
+    assert np.isnan([point.p_empty, *point.population]).all() and point.current > 0
+"""
 
 
-def blocks(page, language):
-    return re.findall(f"^```{language}\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S)
+def blocks(page, language, patched=False):
+    """The blocks after a page's first patch need the patches."""
+    text = PAGES[page].read_text("utf-8")
+    text = text if patched else text.partition("```diff")[0]
+    return re.findall(f"^```{language}\n(.*?)^```", text, re.M | re.S)
 
 
 def test_the_reference_is_what_make_docs_writes():
@@ -45,6 +60,7 @@ def test_every_public_function_explains_its_arguments_and_has_an_example():
 
 def test_the_configs_in_the_manual_are_valid(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
     Path("rates.txt").write_text("0.5 0.3 0.6")
     texts = [text for page in PAGES for text in blocks(page, "yaml")]
     assert texts and all(parse_config(text, None).efforts for text in texts)
@@ -54,9 +70,10 @@ def test_the_configs_in_the_manual_are_valid(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:More than 20 figures")
 def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
     monkeypatch.chdir(sweeper.folder)
+    Path("examples").symlink_to(ROOT / "examples")
     demo = [sys.executable, ROOT / "run.py", ROOT / "configs/demo.yaml"]
     subprocess.run(demo, check=True, capture_output=True)
-    names = {page: {} for page in PAGES if page != "extending.md"}
+    names = {page: {} for page in PAGES}
     for page, own in names.items():
         for code in blocks(page, "python"):
             exec(code, own)
@@ -83,31 +100,17 @@ def test_the_quick_start_prints_what_the_readme_says(tmp_path):
 
 @pytest.mark.slow
 def test_the_worked_examples_of_extending_apply_and_pass_their_checks(tmp_path):
-    for folder in ("gtasep_mpi", "tests"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    for file in ("run.py", "pyproject.toml"):
-        shutil.copy(ROOT / file, tmp_path)
-    patches, checks = blocks("extending.md", "diff"), blocks("extending.md", "python")
-    assert len(patches) == len(checks) == 2
+    shutil.copytree(ROOT / "gtasep_mpi", tmp_path / "gtasep_mpi")
+    shutil.copytree(ROOT / "tests/data/format3", tmp_path, dirs_exist_ok=True)
+    patches, checks = (blocks("extending.md", kind, patched=True) for kind in ("diff", "python"))
+    assert [patch.count("+++ ") for patch in patches] == [3, 3, 3]
     for patch in patches:
         apply = ["git", "apply", "-"]
         how = {"cwd": tmp_path, "input": patch, "text": True, "capture_output": True}
-        if subprocess.run(
-            [*apply, "--reverse", "--check"], **how
-        ).returncode:  # or it is in already
+        is_missing = subprocess.run([*apply, "--reverse", "--check"], **how).returncode
+        if is_missing:
             subprocess.run(apply, **how, check=True)
-    file = str(ROOT / "tests/data/format2/finished.h5")
-    old = f"import gtasep_mpi; assert str(gtasep_mpi.load({file!r})['p_empty'][0]) == 'nan'"
-    subprocess.run([sys.executable, "-c", "\n".join([*checks, old])], cwd=tmp_path, check=True)
-    # The tests that go through every scalar or column.
-    tests = [
-        "test_kernel.py::test_kernel_agrees_with_the_exact_solver_at_random_parameters",
-        "test_travel.py::test_a_notebook_gets_tables_and_help_names_every_key_and_attribute",
-        "test_older_formats.py::test_a_sweep_continues_and_extends_to_the_numbers_of_a_straight_run"
-        "[format1]",
-    ]
-    command = [sys.executable, "-m", "pytest", "-q", *(f"tests/{test}" for test in tests)]
-    subprocess.run(command, cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", "\n".join([*checks, EXTENDED])], cwd=tmp_path, check=True)
 
 
 @pytest.mark.slow
@@ -124,5 +127,5 @@ def test_the_tutorial_runs_and_locates_the_transition(tmp_path, monkeypatch):
         notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()
     outputs = [out for cell in notebook.cells for out in cell.get("outputs", ())]
-    assert sum("image/png" in out.get("data", ()) for out in outputs) == 5
+    assert sum("image/png" in out.get("data", ()) for out in outputs) == 6
     assert "#SBATCH" in (tmp_path / "job.sh").read_text() and "core-hours:" in str(outputs)

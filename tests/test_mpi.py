@@ -37,7 +37,9 @@ def test_all_ranks_write_where_h5py_can_and_the_file_is_the_same(sweeper, config
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mode", ["fixed", "adaptive ladder", "shared and controlled"])
+@pytest.mark.parametrize(
+    "mode", ["fixed", "adaptive ladder", "shared and controlled", "a loop with two layers"]
+)
 def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
     expected = sweeper.result(MODES[mode])
     result, hits = result_after_kills(sweeper, MODES[mode], seed=len(mode))

@@ -14,7 +14,7 @@ from programs import ROOT
 from gtasep_mpi import analysis, load, theory
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.kernel.counts import AT_THE_ENDS, BINNED, SITE_COUNTS, CurveCounts
-from gtasep_mpi.model.observables import SCALARS
+from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
 from gtasep_mpi.storage.source import Source
 from gtasep_mpi.storage.workspace import Workspace
 
@@ -23,6 +23,7 @@ SWEEPS = ["format1", "format2", "format2/ladder", "format3"]
 # The stored files have at most these counts, and so may lack any later scalar.
 COUNTS = (*BINNED[:5], *SITE_COUNTS[:4], "squares", *AT_THE_ENDS, *CurveCounts._fields[:5])
 LATER = tuple(name for name, scalar in SCALARS.items() if scalar.added > 1)
+LATER += (*DEFAULT_CURVES[4:], "curve_flags") if DEFAULT_CURVES[4:] else ()
 
 
 def columns(table):
@@ -54,6 +55,8 @@ def chains_and_counts(path):
         ("format2/ladder/finished", "", []),
         ("format2/pooled", "", ["--all"]),
         ("format3/finished", "", ["--all"]),
+        ("format4/finished", "", ["--all"]),
+        ("format4/loop/finished", "", ["--all"]),
     ],
 )
 def test_export_prints_what_it_did_and_later_columns_at_the_end(file, table, options, capsys):
@@ -72,7 +75,7 @@ def test_a_sweep_continues_and_extends_to_the_numbers_of_a_straight_run(tmp_path
     assert chains_and_counts(finished) == chains_and_counts(new)
     with h5py.File(finished) as before, h5py.File(new) as now:
         for name in ("points", "replicas", "curves"):
-            for column in before[name].dtype.names:
+            for column in columns(before[name][()]):
                 assert before[name][column].tobytes() == now[name][column].tobytes(), column
     for old, fresh in zip(load(finished), load(new), strict=True):
         assert columns(old.replica_values) == columns(fresh.replica_values)
@@ -81,6 +84,15 @@ def test_a_sweep_continues_and_extends_to_the_numbers_of_a_straight_run(tmp_path
                 assert repr(getattr(old, name)) == repr(getattr(fresh, name)), name
     config.write_text(config.read_text().replace("steps: ", "steps: 1"))
     assert run(config, finished) == run(config, folder / "straight.h5")
+
+
+@pytest.mark.parametrize("sweep", ["format4", "format4/loop"])
+def test_a_users_code_continues_to_the_numbers_that_it_gave(tmp_path, sweep):
+    folder = shutil.copytree(DATA / sweep, tmp_path / "copy")
+    assert not load(folder / "stopped.h5").complete
+    with h5py.File(folder / "finished.h5") as file:
+        stored = [columns(file[name][()]) for name in ("points", "replicas", "curves")]
+    assert run(folder / "sweep.yaml", folder / "stopped.h5") == stored
 
 
 def test_pickled_results_open_and_once_saved_are_the_file_of_their_sweep(tmp_path):

@@ -1,11 +1,14 @@
 """A user's observables are full ones: true, calibrated, and at home in every mode and table."""
 
+import os
 import pickle
 import runpy
+import warnings
 
 import brute_force
 import numpy as np
 import pytest
+from any_sweep import any_sweep
 from programs import ROOT, SMALL
 
 from gtasep_mpi import InputError, analysis, boolean_rule, load, simulate, theory
@@ -204,3 +207,20 @@ def test_the_bits_are_the_same_on_five_ranks_and_after_extending(sweeper):
     straight = sweeper.result(config, ranks=5)
     sweeper.run(config | {"steps": 777}, "--threads", "1")
     assert sweeper.result(config) == straight
+
+
+@pytest.mark.parametrize("number", range(int(os.environ.get("DRAWS", 6))))
+def test_a_repeat_equals_the_built_in_one_in_sweeps_drawn_from_every_key(number):
+    config = any_sweep(3, number) | {
+        "steps": 2000,
+        "max_steps": 6000,
+        "points": None,
+        "curves": None,
+    }
+    count = ring_count if "density" in config else own_count
+    with warnings.catch_warnings(action="ignore"):  # of replicas that are rounded up
+        results = simulate(**config, observables=[own_profile, count])
+    for end in ("", "_err"):
+        expected = results[f"cluster_count{end}"]
+        assert results[count.__name__ + end] == pytest.approx(expected, rel=1e-12, nan_ok=True)
+    assert all(point.own_profile.tolist() == point.profile.tolist() for point in results)

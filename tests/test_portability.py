@@ -26,9 +26,11 @@ def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
-def test_narrower_tiles_give_the_same_bits(sweeper):
-    config = yaml.safe_load((ROOT / "tests/data/portable/shared.yaml").read_text())
+@pytest.mark.skipif(not compiler.HAS_AVX512, reason="has no wider vectors to compare with")
+@pytest.mark.parametrize("sweep", ["shared", "boolean"])
+def test_narrower_vectors_give_the_same_bits(sweeper, sweep, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests/data/portable")
+    config = yaml.safe_load(Path(f"{sweep}.yaml").read_text())
     assert sweeper.result(config, env=AVX2) == sweeper.result(config)
 
 

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from gtasep_mpi import InputError, analysis, load, simulate, theory
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.main import main
+from gtasep_mpi.kernel.compiler import HAS_AVX512
 
 CHAIN = {"p": 0.6, "p_m": 0.9, "beta": 0.9}
 DISORDER = CHAIN | {"p_defect": 0.3, "defect_density": 0.2, "replicas": 8}
@@ -89,6 +90,7 @@ def test_ranks_do_not_matter(sweeper, mode):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not HAS_AVX512, reason="has no wider vectors to compare with")
 def test_avx2_gives_the_same_bits(sweeper):
     for config in (SMALL | mode for mode in MODES.values()):
         assert sweeper.result(config, env=AVX2) == sweeper.result(config)

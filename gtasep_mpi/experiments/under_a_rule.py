@@ -59,7 +59,7 @@ def step(
     if described.kind != LOOP:
         arrays = list(map(chain.sites, arrays))
     given = dict(zip(described.layers, arrays, strict=True))
-    given |= {"rng": generator, "chain": chain, "L": chain.L}  # type: ignore[dict-item]
+    given |= {"rng": generator, "chain": chain, "L": chain.L, "ring": ring}  # type: ignore[dict-item]
     taken = {name: value for name, value in given.items() if name in arguments_of(rule)}
     returned = Copier().of(rule)(**taken, **parameters)
     if described.kind == LOOP:

@@ -60,7 +60,7 @@ class BaseStack(abc.ABC):
                 break
 
     def drop_counts(self, slots: range) -> None:
-        """These blocks then have every count, even one that they were stored without."""
+        """After a trial. The blocks then have every count, even one that their records lacked."""
         for array in self._counts.values():
             array[slots.start : slots.stop] = 0
         for slot in slots:

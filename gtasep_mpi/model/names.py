@@ -11,6 +11,7 @@ _LONGEST = 40  # bytes
 # Each is a column already, whose meaning under a rule is the rule's.
 _FREE_FOR_A_RULE = ("p", "p_m", "alpha", "beta", "refill", "p_defect", "defect_at")
 _AXES = {"k", "bond", *(curve.axis for curve in CURVES.values())}  # in xarray
+_OF_SIMULATE = ("threads", "progress")
 _BUILT_IN = {*COLUMNS, *CURVES, *ATTRIBUTES, INITIAL_DENSITY}
 
 
@@ -27,7 +28,9 @@ def objection_to_an_observable(name: str, taken: Collection[str]) -> str:
 def objection_to_a_parameter(name: str, keys: Collection[str]) -> str:
     if name in _FREE_FOR_A_RULE:
         return ""
-    if name in {*_BUILT_IN, *keys, *_AXES} - {"k"}:  # The alias k yields to a parameter.
+    if name in {*_BUILT_IN, *keys, *_AXES, *_OF_SIMULATE} - {
+        "k"
+    }:  # The alias k yields to a parameter.
         return "is taken by a column, a key or an attribute"
     return _objection(name)
 

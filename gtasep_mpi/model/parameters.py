@@ -11,7 +11,7 @@ import math
 import struct
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import lru_cache, partial
 from operator import attrgetter
 from typing import Any, NamedTuple, TypedDict
 
@@ -326,8 +326,9 @@ class Point:
         later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
         return first + json.dumps(later, sort_keys=True).encode()
 
-    @classmethod
-    def from_key(cls, key: bytes) -> Point:
+    @staticmethod
+    @lru_cache(maxsize=64)  # The records of a point lie together.
+    def from_key(key: bytes) -> Point:
         p, p_m, sites, alpha, beta, last = _FIRST_KEY.unpack_from(key)
         later = json.loads(key[_FIRST_KEY.size :]) if len(key) > _FIRST_KEY.size else {}
         if "rule" in later:
@@ -336,7 +337,7 @@ class Point:
         rule = PAPER if last >= OPEN else STATIONARY
         if last < -2:
             (rule,) = _PROBABILITY.unpack((-3 - last).to_bytes(8, "little"))
-        return cls(p, p_m, sites, alpha, beta, max(last, OPEN), rule, **later)
+        return Point(p, p_m, sites, alpha, beta, max(last, OPEN), rule, **later)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Point, _VALUES(self)  # Several times as fast as a dataclass's own.

@@ -33,14 +33,17 @@ def with_derived(
 ) -> tuple[Table, Details]:
     """The rows of these points and their details, with one scalar more."""
     catalogue = _with_scalar(details.catalogue, name, function)
-    rows, tables = widened(rows, point_row(catalogue)), {}
+    rows, tables = widened(rows, point_row(catalogue)).copy(), {}
     for row, point in zip(rows, with_progress(points, "points"), strict=True):
-        table = tables[point._number] = widened(point.replica_values, replica_row(catalogue))
+        table = tables[point._number] = widened(point.replica_values, replica_row(catalogue)).copy()
         row[name], row[f"{name}_err"], table[name] = _jackknife(function, point)
     return rows, replace(details, replicas=tables.__getitem__, catalogue=catalogue)
 
 
 def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalogue:
+    # One that was derived before gives way, so that a notebook's cell can be run again.
+    kept = (one for one in catalogue.own if one.name != name or one.count)
+    catalogue = replace(catalogue, own=tuple(kept))
     if objection := objection_to_an_observable(name, {*TOP_KEYS, *_names_in(catalogue)}):
         raise InputError(f"derive: {name} {objection}")
     if not (callable(function) and inspect.isfunction(plain_function(function))):

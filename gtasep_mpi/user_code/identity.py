@@ -13,6 +13,7 @@ import functools
 import hashlib
 import inspect
 import linecache
+import numbers
 import os
 import sys
 from collections.abc import Iterator, Mapping, Set
@@ -97,7 +98,7 @@ class _Walk:
     def _value(self, thing: Any) -> Any:
         if isinstance(thing, np.generic):
             thing = thing.item()
-        if thing is None or isinstance(thing, int | float | complex | str | bytes | range | slice):
+        if thing is None or isinstance(thing, numbers.Number | str | bytes | range | slice):
             return repr(thing)
         if isinstance(thing, np.ndarray):
             return self.describe(thing.tolist()) if thing.dtype == object else _array(thing)
@@ -132,6 +133,7 @@ class _Walk:
 
     def _function(self, function: FunctionType) -> Any:
         reached = globals_of(function)
+        reached.pop("__file__", None)  # Moving a file changes no code.
         for name, cell in zip(
             function.__code__.co_freevars, function.__closure__ or (), strict=True
         ):

@@ -20,6 +20,7 @@ if len(sys.argv) != 2:
     sys.exit(__doc__)
 figure = Figure(figsize=(10, 3.4), layout="constrained")
 for ax, (name, point) in zip(figure.subplots(1, 3), POINTS.items(), strict=True):
-    chain = {"rule": EXAMPLES / f"{name}.py", "steps": 300, "warmup": 20_000} | point
+    chain: dict[str, Any] = {"rule": EXAMPLES / f"{name}.py", "steps": 300, "warmup": 20_000}
+    chain |= point
     analysis.plot_space_time(experiments.space_time(**chain), ax).set_title(f"{name}.py")
 figure.savefig(sys.argv[1], dpi=110)

@@ -18,10 +18,11 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from kernel import CPU_NAME, best_rates  # First, as it acts on --avx2.
+from kernel import best_rates  # First, as it acts on --avx2.
 
 from gtasep_mpi import loop_rule, simulate
 from gtasep_mpi.config.from_python import sweep_from
+from gtasep_mpi.kernel.compiler import CPU_NAME
 from gtasep_mpi.plan.tasks import Goal, Task
 from gtasep_mpi.rules.boolean.program import laid_out
 from gtasep_mpi.rules.boolean.recording import recorded

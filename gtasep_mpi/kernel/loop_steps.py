@@ -1,4 +1,4 @@
-"""The loop around a loop rule. `rules/compiling.py` makes a copy of it for each rule."""
+"""The loop around a loop rule. `rules/loop/compiling.py` makes a copy of it for each rule."""
 
 from __future__ import annotations
 

@@ -144,7 +144,7 @@ class Results:
         Example:
             >>> speeds = series.derive(speed=lambda current, density: current / density)
             >>> round(speeds.point(L=100).speed, 1)
-            0.5
+            0.4
         """
         results = self
         for name, function in functions.items():

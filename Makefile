@@ -56,6 +56,7 @@ paper: $(READY)
 bench: $(READY)
 	"$(BIN)/python" benchmarks/kernel.py
 	"$(BIN)/python" benchmarks/kernel.py --avx2
+	"$(BIN)/python" benchmarks/own_code.py
 	"$(BIN)/python" benchmarks/driver.py
 
 # h5py built against Debian's Open MPI and parallel HDF5. It needs a venv of its own, because an

@@ -115,7 +115,7 @@ def observables(program: Path) -> None:
     run = partial(simulate, **point, warmup=0, steps=1e6, observables=MOMENTS, progress=False)
     one, two = (min(_seconds(partial(run, threads=n)) for _ in range(3)) for n in (1, 2))
     print(f"  Two threads are {one / two:.2f} times as fast as one.")
-    long = point | {"L": 10**6, "warmup": 0, "steps": 1000, "replicas": 8}
+    long = point | {"L": 10**6, "warmup": 0, "steps": 1000, "replicas": 8, "curves": []}
     plain, own = (_job(long | more)[1] for more in ({}, {"observables": MOMENTS}))
     print(f"  At L = 1e6 they take {own / plain:.2f} times the memory.")
 

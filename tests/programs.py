@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -9,7 +10,10 @@ import time
 from pathlib import Path
 
 import h5py
+import pytest
 import yaml
+
+from gtasep_mpi.kernel.compiler import HAS_AVX512
 
 ROOT = Path(__file__).parent.parent
 MPIRUN = Path(sys.executable).with_name("mpirun")
@@ -24,6 +28,10 @@ AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt",
 }
+# The kernel sees the first flag and takes its wide vectors. LLVM obeys the last, and splits them.
+AS_FOR_AVX512 = AVX2 | {"NUMBA_CPU_FEATURES": AVX2["NUMBA_CPU_FEATURES"] + ",+avx512f,-avx512f"}
+OTHER_VECTORS = AVX2 if HAS_AVX512 else AS_FOR_AVX512
+ON_X86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 SMALL = {
     "p": 0.6,
     "p_m": [0.6, 0.99],

@@ -1,37 +1,36 @@
 import os
-import platform
 from pathlib import Path
 
 import pytest
 import yaml
-from programs import AVX2, ROOT, SMALL
+from programs import ON_X86, OTHER_VECTORS, ROOT, SMALL
 
 from gtasep_mpi import simulate
 from gtasep_mpi.kernel import compiler
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
+@ON_X86
 def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
     config = SMALL | {"p_m": [0.0, 0.6, 0.99, 0.999], "L": [1, 130, 700]}
     expected = sweeper.result(config)
     cache = {"NUMBA_CACHE_DIR": str(sweeper.folder / "cache")}
-    for processor in (AVX2, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}):
+    for processor in (OTHER_VECTORS, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}):
         assert sweeper.result(config, env=cache | processor) == expected
     compiled = list((sweeper.folder / "cache").rglob("*.nbc"))
     assert len({path.parent for path in compiled}) == 2
     for path in compiled:
         path.write_bytes(b"damaged")
-    assert sweeper.result(config, env=cache | AVX2) == expected
+    assert sweeper.result(config, env=cache | OTHER_VECTORS) == expected
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not compiler.HAS_AVX512, reason="has no wider vectors to compare with")
+@ON_X86
 @pytest.mark.parametrize("sweep", ["shared", "boolean"])
-def test_narrower_vectors_give_the_same_bits(sweeper, sweep, monkeypatch):
+def test_other_vectors_give_the_same_bits(sweeper, sweep, monkeypatch):
     monkeypatch.chdir(ROOT / "tests/data/portable")
     config = yaml.safe_load(Path(f"{sweep}.yaml").read_text())
-    assert sweeper.result(config, env=AVX2) == sweeper.result(config)
+    assert sweeper.result(config, env=OTHER_VECTORS) == sweeper.result(config)
 
 
 def test_an_unwritable_home_moves_the_cache_and_no_folder_at_all_only_disables_it(

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import yaml
 from matplotlib.figure import Figure
-from programs import AVX2, ROOT, SLOW, SMALL, contents
+from programs import ON_X86, OTHER_VECTORS, ROOT, SLOW, SMALL, contents
 from scipy.optimize import brentq
 
 from gtasep_mpi import InputError, analysis, load, simulate, theory
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.main import main
-from gtasep_mpi.kernel.compiler import HAS_AVX512
 
 CHAIN = {"p": 0.6, "p_m": 0.9, "beta": 0.9}
 DISORDER = CHAIN | {"p_defect": 0.3, "defect_density": 0.2, "replicas": 8}
@@ -90,10 +89,10 @@ def test_ranks_do_not_matter(sweeper, mode):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not HAS_AVX512, reason="has no wider vectors to compare with")
-def test_avx2_gives_the_same_bits(sweeper):
+@ON_X86
+def test_other_vectors_give_the_same_bits(sweeper):
     for config in (SMALL | mode for mode in MODES.values()):
-        assert sweeper.result(config, env=AVX2) == sweeper.result(config)
+        assert sweeper.result(config, env=OTHER_VECTORS) == sweeper.result(config)
 
 
 def test_files_pool_only_with_the_same_bonds(tmp_path):

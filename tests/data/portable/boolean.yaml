@@ -1,6 +1,6 @@
 rule: ../format4/mine.py
 observables: ../format4/mine.py
-L: [1, 130]
+L: [2, 130]
 p: 0.6
 alpha: 0.4
 detach: 2e-4

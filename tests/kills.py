@@ -43,7 +43,7 @@ MODES = {
     "refine": BASE | {"warmup": 200_000, "steps": 300_000, "refine": 2} | OWN,
     "a loop with two layers": dict.fromkeys(("rule", "observables"), f"{EXAMPLES}/pausing.py")
     | {"L": [10, 70], "alpha": [0.2, 0.5], "beta": 1, "pause": 0.003, "wake": 0.1}
-    | {"replicas": 16, "steps": 25_000, "measure_every": 7},
+    | {"replicas": 16, "steps": 100_000, "measure_every": 7},
     "a Boolean ladder": BASE
     | {"rule": f"{EXAMPLES}/boolean.py:attachment", "detach": 1e-4, "ladder": "alpha"}
     | {"warmup": 100_000, "steps": 150_000}
@@ -143,7 +143,9 @@ def campaign(kills, seed):
         straight = {mode: sweeper.result(config) for mode, config in MODES.items()}
         while hits.total() < kills:
             mode, seed = list(MODES)[seed % len(MODES)], seed + 1
-            moments = [*random.Random(seed).choices(list(MOMENTS)[:2], k=14), *["writing"] * 4]
+            # A fresh run may have nothing to compact, and would end without a kill.
+            moments = ["computing", *random.Random(seed).choices(list(MOMENTS)[:2], k=13)]
+            moments += ["writing"] * 4
             result, more = result_after_kills(sweeper, MODES[mode], seed, moments)
             assert result == straight[mode], (mode, seed)
             hits += more

@@ -37,12 +37,20 @@ def test_all_ranks_write_where_h5py_can_and_the_file_is_the_same(sweeper, config
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "mode", ["fixed", "adaptive ladder", "shared and controlled", "a loop with two layers"]
-)
+@pytest.mark.parametrize("mode", ["fixed", "adaptive ladder", "shared and controlled"])
 def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
     expected = sweeper.result(MODES[mode])
     result, hits = result_after_kills(sweeper, MODES[mode], seed=len(mode))
+    assert hits.total() >= 2
+    assert result == expected
+
+
+@pytest.mark.slow
+def test_a_killed_and_resumed_rule_with_two_layers_equals_its_uninterrupted_run(sweeper):
+    """Its records are too small to be sure of a compaction."""
+    config = MODES["a loop with two layers"]
+    expected = sweeper.result(config)
+    result, hits = result_after_kills(sweeper, config, 0, ("computing", "computing", "writing"))
     assert hits.total() >= 2
     assert result == expected
 

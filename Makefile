@@ -14,7 +14,7 @@ NEED = dpkg -s $(1) >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_R
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: install demo test lint docs paper bench parallel-env test-parallel \
-	test-slow test-nodes test-slurm test-arm test-oldest test-newest
+	test-slow test-long test-nodes test-slurm test-arm test-oldest test-newest
 
 install: $(READY)
 
@@ -34,7 +34,10 @@ test: $(READY)
 test-slow: $(READY)
 	$(call NEED,chromium)
 	"$(BIN)/pip" install --quiet --editable ".[browser]"
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m slow
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m "slow and not long"
+
+test-long: $(READY)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m long
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -75,7 +78,8 @@ $(PARALLEL_VENV)/ready: setup.cfg
 	touch "$@"
 
 test-parallel: parallel-env
-	"$(PARALLEL_BIN)/pytest" -q -m mpi -k "not killed and not hangs and not cache and not worker and not matter"
+	"$(PARALLEL_BIN)/pytest" -q -m mpi \
+		-k "not (killed or hangs or cache or worker or matter or two_layers or import_no)"
 
 # Both need root, and run on three hosts that they make in namespaces of their own.
 test-nodes: $(READY)

@@ -82,6 +82,7 @@ def test_long_clusters_send_the_search_to_longer_chains(sweeper, locating, beta)
 
 @pytest.mark.mpi
 @pytest.mark.slow
+@pytest.mark.long
 def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating):
     error = ("--error", "4e-4")
     sweeper.run(COARSE, *error, **locating)

@@ -123,6 +123,7 @@ def test_two_sizes_give_a_bracket_and_say_what_to_add(sweeper, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_any_ragged_part_of_a_grid_gets_right_answers_or_none():
     values = np.arange(0, 11) / 10
     random = np.random.default_rng(0)

@@ -89,6 +89,7 @@ def test_ranks_do_not_matter(sweeper, mode):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @ON_X86
 def test_other_vectors_give_the_same_bits(sweeper):
     for config in (SMALL | mode for mode in MODES.values()):

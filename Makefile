@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 RANKS ?= 2
+PARALLEL_TESTS ?= not (killed or hangs or cache or worker or matter)
 # The newest for which every dependency has a wheel.
 NEWEST_PYTHON ?= 3.14
 
@@ -78,8 +79,7 @@ $(PARALLEL_VENV)/ready: setup.cfg
 	touch "$@"
 
 test-parallel: parallel-env
-	"$(PARALLEL_BIN)/pytest" -q -m mpi \
-		-k "not (killed or hangs or cache or worker or matter or two_layers or import_no)"
+	"$(PARALLEL_BIN)/pytest" -q -m mpi -k "$(PARALLEL_TESTS)"
 
 # Both need root, and run on three hosts that they make in namespaces of their own.
 test-nodes: $(READY)

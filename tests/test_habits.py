@@ -54,6 +54,7 @@ def test_a_file_that_is_open_elsewhere_or_unreadable_is_not_called_damaged(tmp_p
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_variables_in_the_output_are_expanded_and_a_stored_config_needs_none(tmp_path, gtasep):
     config = {"output": "${GTASEP_TEST}/a$$.h5"}
     assert "GTASEP_TEST is not set" in gtasep("run", "t.yaml", config=config, expect=2)

@@ -99,6 +99,7 @@ def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_cap_ends_the_search_and_a_higher_one_continues_it(sweeper, locating):
     capped = sweeper.run(COARSE, "--error", "5e-4", "--max-core-hours", "2e-5", **locating)
     assert "NOT REACHED" in capped and summary(load(sweeper.output)).find("alpha_c").error > 5e-4

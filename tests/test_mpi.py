@@ -118,6 +118,7 @@ def test_reading_and_simulating_never_start_mpi():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_many_ranks_fill_an_empty_cache_at_once(sweeper):
     cache = {"NUMBA_CACHE_DIR": str(sweeper.folder / "cache")}
     assert sweeper.run(SMALL, ranks=6, env=cache).count("Compiling the kernel") == 1

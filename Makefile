@@ -9,13 +9,15 @@ NEWEST_PYTHON ?= 3.14
 BIN := $(abspath $(VENV))/bin
 PARALLEL_BIN := $(abspath $(PARALLEL_VENV))/bin
 READY := $(VENV)/ready
+# On two cores, the third worker computes while another waits.
+PYTEST := -q -n 3 --dist worksteal
 RUN := "$(BIN)/mpirun" -n $(RANKS) "$(BIN)/python" run.py
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NEED = dpkg -s $(1) >/dev/null 2>&1 || { $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: install demo test lint docs paper bench parallel-env test-parallel \
-	test-slow test-long test-nodes test-slurm test-arm test-oldest test-newest
+	kernels test-slow test-nodes test-slurm test-arm test-oldest test-newest
 
 install: $(READY)
 
@@ -30,15 +32,15 @@ demo: $(READY)
 	"$(BIN)/gtasep" report results/demo.h5
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m "not slow and not nodes"
+	"$(BIN)/pytest" $(PYTEST) -m "not slow and not nodes"
 
 test-slow: $(READY)
 	$(call NEED,chromium)
 	"$(BIN)/pip" install --quiet --editable ".[browser]"
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m "slow and not long"
+	"$(BIN)/pytest" $(PYTEST) -m slow
 
-test-long: $(READY)
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2 -m long
+kernels: $(READY)
+	"$(BIN)/python" -c "from gtasep_mpi.kernel.stack import load_kernel as k; k(False); k(True)"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -79,7 +81,7 @@ $(PARALLEL_VENV)/ready: setup.cfg
 	touch "$@"
 
 test-parallel: parallel-env
-	"$(PARALLEL_BIN)/pytest" -q -m mpi -k "$(PARALLEL_TESTS)"
+	"$(PARALLEL_BIN)/pytest" -q -n 2 --dist worksteal -m mpi -k "$(PARALLEL_TESTS)"
 
 # Both need root, and run on three hosts that they make in namespaces of their own.
 test-nodes: $(READY)
@@ -100,7 +102,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --editable ".[mpich,test]" \
 		$$(sed -n '/^install_requires/,/^$$/s/>=\([0-9.]*\).*/==\1.*/p' setup.cfg)
-	.venv-oldest/bin/pytest -q -n 2 -m "not slow and not nodes" -W "ignore::DeprecationWarning" $(TESTS)
+	.venv-oldest/bin/pytest $(PYTEST) -m "not slow and not nodes" -W "ignore::DeprecationWarning" $(TESTS)
 
 # It needs micromamba, which takes that Python from conda-forge.
 .venv-newest/ready: setup.cfg pyproject.toml
@@ -110,4 +112,4 @@ test-oldest:
 	touch "$@"
 
 test-newest: .venv-newest/ready
-	OPENBLAS_NUM_THREADS=1 .venv-newest/bin/pytest -q -n 2 -m "not slow and not nodes" $(TESTS)
+	.venv-newest/bin/pytest $(PYTEST) -m "not slow and not nodes" $(TESTS)

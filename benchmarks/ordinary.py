@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 from draws import KINDS, Config
+from scipy.optimize import brentq
 
 from gtasep_mpi import Results, analysis, load, theory
 
@@ -55,10 +56,14 @@ def _truth(finding: analysis.Finding) -> float:
     at, quantity = finding.at, finding.quantity
     if quantity in ("p_c", "p_m_c"):
         along, slower = quantity.removesuffix("_c"), min(at["alpha"], at["beta"])
-        x = np.linspace(1e-4, 1 - 1e-4, 9999)
         held = {name: at[name] for name in ("p", "p_m") if name != along and name in at}
-        sigma = np.array([theory.triple_point(**{"p": v, "p_m": v} | held) for v in x])
-        crossings = (x[:-1] + 5e-5)[np.diff(sigma > slower)]
+
+        def excess(value: float) -> float:
+            return theory.triple_point(**{"p": value, "p_m": value} | held) - slower
+
+        grid = np.linspace(1e-4, 1 - 1e-4, 200)
+        crossed = np.flatnonzero(np.diff([excess(value) > 0 for value in grid]))
+        crossings = [brentq(excess, grid[at], grid[at + 1]) for at in crossed]
         return float(min(crossings, key=lambda v: abs(v - finding.low), default=math.inf))
     limit = theory.predict(p=at["p"], p_m=at["p_m"], alpha=1, beta=1)
     if quantity == "decay_length":

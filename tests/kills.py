@@ -1,8 +1,6 @@
 """Kill real jobs at random moments. `python tests/kills.py 1000` makes that many kills."""
 
-import os
 import random
-import runpy
 import sys
 import tempfile
 import time
@@ -11,7 +9,6 @@ from pathlib import Path
 
 from programs import ROOT, SMALL, Sweeper, wait_for
 
-from gtasep_mpi.kernel.stack import load_kernel
 from gtasep_mpi.storage.workspace import Workspace
 
 BASE = SMALL | {
@@ -76,31 +73,6 @@ announced(driver, "write_result", "writing")
 MOMENTS = {"computing": 0.1, "compacting": 0.006, "writing": 0.03}  # and the longest further delay
 
 
-class Forked:
-    """A `Popen` for runs with no launcher, which start far sooner from a fork."""
-
-    def __init__(self, command, **_):
-        self.returncode, self.pid = None, os.fork()
-        if not self.pid:
-            try:
-                sys.argv = [str(word) for word in command[1:]]
-                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-                runpy.run_path(sys.argv[0], run_name="__main__")
-            except SystemExit as ended:
-                os._exit(ended.code)
-            finally:
-                os._exit(1)
-
-    def poll(self, flags=os.WNOHANG):
-        if self.returncode is None and (ended := os.waitpid(self.pid, flags))[0]:
-            self.returncode = os.waitstatus_to_exitcode(ended[1])
-        return self.returncode
-
-    def communicate(self, timeout=None):
-        self.poll(0)
-        return "", ""
-
-
 def saved_work(sweeper):
     work = Workspace(sweeper.output).contents().work()
     return {
@@ -137,9 +109,6 @@ def result_after_kills(sweeper, config, seed, moments=("computing", "compacting"
 def campaign(kills, seed):
     with tempfile.TemporaryDirectory() as folder:
         sweeper, hits = Sweeper(Path(folder)), Counter()
-        sweeper.alone = Forked
-        load_kernel(tiled=False)
-        load_kernel(tiled=True)
         straight = {mode: sweeper.result(config) for mode, config in MODES.items()}
         while hits.total() < kills:
             mode, seed = list(MODES)[seed % len(MODES)], seed + 1

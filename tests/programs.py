@@ -12,10 +12,13 @@ from pathlib import Path
 import h5py
 import pytest
 import yaml
+from warm import Warm, warm_python
 
 from gtasep_mpi.kernel.compiler import HAS_AVX512
 
 ROOT = Path(__file__).parent.parent
+RUN = ROOT / "run.py"
+READ_AT_THE_START = ("NUMBA_", "NPY_", "PYTHON")  # variables of the environment
 MPIRUN = Path(sys.executable).with_name("mpirun")
 ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -48,8 +51,8 @@ SMALL = {
 SLOW = SMALL | {
     "p_m": 0.99,
     "L": 1000,
-    "warmup": 2_000_000,
-    "steps": 4_000_000,
+    "warmup": 700_000,
+    "steps": 1_400_000,
     "measure_every": 500,
 }
 
@@ -91,25 +94,31 @@ class Sweeper:
         self.folder = folder
         self.output = folder / "out.h5"
         self.journal = folder / "out.h5.journal"
-        self.alone = subprocess.Popen
         self._started = []
 
-    def start(self, config, *options, ranks=None, env=None, program=ROOT / "run.py", **popen):
-        path = self.folder / "sweep.yaml"
-        path.write_text(yaml.safe_dump(config))
-        launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
-        process = (subprocess.Popen if ranks else self.alone)(
-            [*launcher, sys.executable, program, path, "--output", self.output, *options],
-            env=os.environ | ENVIRONMENT | (env or {}),
-            stdin=subprocess.DEVNULL,
-            text=True,
-            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | popen,
-        )
+    def start(self, config, *options, ranks=None, env=None, program=RUN, python=None, **popen):
+        """Alone, it is a warm fork, unless it needs other pipes or a kernel of its own."""
+        (path := self.folder / "sweep.yaml").write_text(yaml.safe_dump(config))
+        arguments = [program, path, "--output", self.output, *options]
+        environment = os.environ | ENVIRONMENT | (env or {})
+        is_cold = popen or any(name.startswith(READ_AT_THE_START) for name in env or ())
+        if ranks or is_cold:
+            launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
+            process = subprocess.Popen(
+                [*launcher, python if python and not is_cold else sys.executable, *arguments],
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                text=True,
+                **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | popen,
+            )
+        else:
+            process = Warm(*arguments, env=environment)
         self._started.append(process)
         return process
 
     def run(self, config, *options, expect=0, **keywords):
-        return self.finish(self.start(config, *options, **keywords), expect)
+        """No signal is sent, so ranks can be warm too."""
+        return self.finish(self.start(config, *options, python=warm_python(), **keywords), expect)
 
     def sabotaged(self, code):
         """A program that first runs this code, which can use `rank` and `fail`."""

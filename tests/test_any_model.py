@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from any_sweep import any_sweep
+from cuts import simulated
 from synthetic import continuous_cut
 
 from gtasep_mpi import InputError, analysis, simulate, theory
@@ -33,10 +34,10 @@ def names(summary):
 def test_a_fixed_refill_is_not_taken_for_the_papers():
     chain = CHAIN | {"p_m": 0.99, "refill": 0.8}
     maximal = theory.predict(p=0.6, p_m=0.99, alpha=1, beta=1).current
-    long = simulate(**chain | {"L": 3200}, alpha=0.475, beta=0.9, steps=4e5, curves=[]).point()
+    long = simulated(**chain | {"L": 3200}, alpha=0.475, beta=0.9, steps=4e5, curves=[]).point()
     assert long.current < maximal - 4 * long.current_err  # So alpha_c lies higher.
     entries = [{"beta": 0.9}, {"beta": [0.3, 1.0], "L": 400}]
-    results = simulate(**chain, alpha=by(0.05), points=entries)
+    results = simulated(**chain, alpha=by(0.05), points=entries)
     found = analysis.summary(results.select(beta=0.9)).find("alpha_c")
     assert 0.475 < found.low < found.high < 0.55
     diagram = analysis.phase_diagram(results)
@@ -45,16 +46,16 @@ def test_a_fixed_refill_is_not_taken_for_the_papers():
 
 def test_a_stationary_refill_with_long_clusters_keeps_its_critical_value_in_the_bracket():
     chain = {"p": 0.6, "p_m": 0.9999, "refill": "stationary", "beta": 0.9}
-    found = analysis.summary(simulate(**chain, L=3200, alpha=by(0.01, 0.1), replicas=16))
+    found = analysis.summary(simulated(**chain, L=3200, alpha=by(0.01, 0.1), replicas=16))
     truth = theory.predict(**chain, alpha=1).alpha_c
     assert 0 < found.find("alpha_c").low < truth < found.find("alpha_c").high
 
 
 def test_a_current_that_only_levels_off_is_no_transition():
     chain = CHAIN | {"p_m": 1, "refill": 0.8, "alpha": by(0.05)}
-    assert not analysis.summary(simulate(**chain, beta=0.9)).findings
+    assert not analysis.summary(simulated(**chain, beta=0.9)).findings
     # The entrance carries p alpha / (alpha + p (1 - refill)), which is 0.3 at alpha = 0.12.
-    line = analysis.summary(simulate(**chain, beta=0.3)).find("first_order_alpha")
+    line = analysis.summary(simulated(**chain, beta=0.3)).find("first_order_alpha")
     assert abs(line.value - 0.12) < 4 * line.error
 
 
@@ -67,14 +68,14 @@ def test_a_chain_that_gaps_can_still_enter_is_not_called_filled():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_continuous_transition_near_p_1_is_not_called_first_order(seed):
-    results = simulate(**CHAIN | {"p": 0.98, "p_m": 0}, beta=0.9, alpha=by(0.1), seed=seed)
+    results = simulated(**CHAIN | {"p": 0.98, "p_m": 0}, beta=0.9, alpha=by(0.1), seed=seed)
     summary = analysis.summary(results)
     assert "first_order_alpha" not in names(summary)
     assert summary.find("alpha_c").low < 1 - 0.02**0.5 < summary.find("alpha_c").high
 
 
 def test_an_unknown_kind_is_an_answer_in_the_text_the_json_and_the_report(tmp_path, capsys):
-    results = simulate(**CHAIN | {"p": 1}, alpha=0.5, beta=by(0.05), seed=1, curves=[])
+    results = simulated(**CHAIN | {"p": 1}, alpha=0.5, beta=by(0.05), seed=1, curves=[])
     summary = analysis.summary(results)
     found, critical = summary.find("transition_beta", alpha=0.5), summary.find("beta_c")
     assert found.low < 0.5 < found.high < 0.6
@@ -108,7 +109,8 @@ def test_where_a_fit_and_a_bracket_disagree_the_interval_spans_both(monkeypatch)
 def test_a_limit_allows_for_a_slower_power(chain):
     config = CHAIN | chain
     truth = theory.predict(**{n: config[n] for n in ("p", "p_m", "alpha", "beta")}).bulk_density
-    found = [analysis.scaling(simulate(**config, seed=seed), "density")[0] for seed in range(4)]
+    runs = [simulate(**config, seed=seed, curves=["profile"]) for seed in range(4)]
+    found = [analysis.scaling(results, "density")[0] for results in runs]
     limits = [fit["limit"] for fits in found for fit in fits if fit.kind == "extrapolation"]
     assert limits and all(abs(limit.value - truth) < 3 * limit.error for limit in limits)
 

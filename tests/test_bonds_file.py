@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import random
 
 import numpy as np
@@ -163,6 +164,14 @@ def drawn_table(draw):
     return rows, written, rates, bool(header)
 
 
+def bonds_in(text):
+    """With no config and no disk, which would take most of the time."""
+    with open(os.memfd_create("rates"), "w", buffering=1) as file:
+        file.write(text)
+        read = bonds_file.read_bonds(f"/proc/self/fd/{file.fileno()}")
+    return np.frombuffer(read.bonds.values).tolist()
+
+
 @pytest.mark.parametrize("seed", range(80))
 def test_blanking_or_spoiling_one_cell_never_gives_other_bonds(read, seed):
     rows, written, rates, has_a_header = drawn_table(random.Random(seed))
@@ -177,7 +186,7 @@ def test_blanking_or_spoiling_one_cell_never_gives_other_bonds(read, seed):
                 [*rows[:line], [*row[:place], mark, *row[place + 1 :]], *rows[line + 1 :]]
             )
             with contextlib.suppress(InputError):
-                assert read(spoilt) == rates, spoilt
+                assert bonds_in(spoilt) == rates, spoilt
 
 
 WRITERS = {

@@ -6,12 +6,15 @@ import subprocess
 import sys
 import time
 import warnings
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from programs import ENVIRONMENT, MPIRUN, ROOT, SLOW, SMALL
+from warm import warm_python
 
 from gtasep_mpi import load, simulate
+from gtasep_mpi.cli import jobscript
 from gtasep_mpi.cli.jobscript import render
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.run.stopping import scheduler_end_time
@@ -23,7 +26,9 @@ HEADER = (
 
 
 @pytest.fixture
-def gtasep(capsys):
+def gtasep(capsys, monkeypatch):
+    monkeypatch.setattr(jobscript, "sys", SimpleNamespace(executable=warm_python()))
+
     def gtasep(*arguments, expect=0):
         assert main([str(argument) for argument in arguments]) == expect
         return capsys.readouterr()

@@ -114,7 +114,6 @@ def test_the_worked_examples_of_extending_apply_and_pass_their_checks(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_tutorial_runs_and_locates_the_transition(tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     monkeypatch.setenv("PATH", WITH_THE_COMMAND["PATH"])

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from brute_force import outcomes, transition_matrix
+from cuts import simulated
 from scipy import stats
 
 from gtasep_mpi import InputError, simulate
@@ -93,7 +94,7 @@ def assert_within_errors(values, errors, expected, replicas):
 def test_the_kernel_matches_the_open_chain_at_1600_sites(p_m):
     rates = {"p": 0.6, "p_m": p_m, "L": 1600}
     ends = [{"alpha": a, "beta": b} for a, b in ((0.8, 0.8), (0.3, 0.7), (0.5, 0.25))]
-    results = simulate(**rates, points=ends, warmup=400_000, steps=600_000)
+    results = simulated(**rates, points=ends, warmup=400_000, steps=600_000)
     for point in results:
         expected = exact(**rates, alpha=point.alpha, beta=point.beta)
         assert abs(point.current - expected.current) < 4 * point.current_err < 5e-4

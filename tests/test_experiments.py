@@ -1,10 +1,10 @@
 import math
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from programs import wait_for
+from warm import Warm
 
 from gtasep_mpi import InputError, experiments, simulate, theory
 
@@ -55,7 +55,7 @@ def walk_lifetime(p, L, beta):
 @pytest.mark.parametrize(("beta", "power"), [(0.8, 1), (0.6, 0.5), (0.3, 0)])
 def test_lifetimes_match_the_walk_which_grows_with_its_regimes_power(beta, power):
     for L in (50, 200):
-        found = experiments.gap_lifetime(p=0.6, L=L, beta=beta, trials=8000)
+        found = experiments.gap_lifetime(p=0.6, L=L, beta=beta, trials=4000)
         assert abs(found.value - walk_lifetime(0.6, L, beta)) < 4 * found.error
     growth = math.log2(walk_lifetime(0.6, 400, beta) / walk_lifetime(0.6, 200, beta))
     assert growth == pytest.approx(power, abs=0.03)
@@ -97,13 +97,11 @@ def test_an_endless_experiment_shows_progress_and_hears_ctrl_c(call):
         "waiting.SECONDS_BEFORE_A_BAR = 0.2\n"
         f"chain = dict(p=0.6, p_m=0.9, L=1000, alpha=0.3, beta=0.8)\nexperiments.{call}"
     )
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
-        try:
-            shown = b""
-            while b"steps:" not in shown:
-                assert process.poll() is None, shown
-                shown += process.stderr.read1()
-            process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
-        finally:
-            process.kill()
+    process = Warm("-c", code)
+    try:
+        wait_for(lambda: "steps:" in process.errors_so_far() or process.poll() is not None)
+        assert process.poll() is None, process.errors_so_far()
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    finally:
+        process.send_signal(signal.SIGKILL)

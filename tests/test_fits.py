@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from cuts import simulated
 from synthetic import continuous_cut, decaying, first_order_cut, power_law, synthetic
 
 from gtasep_mpi import InputError, simulate
@@ -109,7 +110,7 @@ def test_too_little_data_gets_a_message_and_no_number():
     ids=["all high density", "all maximal current"],
 )
 def test_a_cut_that_resolves_no_transition_gives_no_critical_point(cut):
-    results = simulate(p=0.6, p_m=0.9, L=[100, 200, 400], **cut, warmup=100_000, steps=200_000)
+    results = simulated(p=0.6, p_m=0.9, L=[100, 200, 400], **cut, warmup=100_000, steps=200_000)
     with pytest.raises(NotEnoughData):
         collapse(results)
     assert "beta_c" not in [finding.quantity for finding in summary(results)]
@@ -145,7 +146,7 @@ def test_parabola_and_line_find_the_point_where_they_join():
 
 def test_the_triple_point_comes_out_of_a_real_simulation():
     betas = np.linspace(0.22, 0.5, 15)
-    results = simulate(
+    results = simulated(
         p=0.6, p_m=0.6, L=[50, 100, 200, 400], alpha=1, beta=betas, warmup=50_000, steps=500_000
     )
     found = scaling(results)[0][0]
@@ -161,7 +162,7 @@ def test_the_triple_point_comes_out_of_a_real_simulation():
 
 
 def test_ring_current_extrapolates_to_the_closed_form():
-    results = simulate(
+    results = simulated(
         p=0.6,
         p_m=0.9,
         boundary="periodic",

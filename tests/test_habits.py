@@ -15,6 +15,7 @@ import pandas
 import pytest
 import yaml
 from programs import ROOT, SMALL
+from warm import output_of
 
 from gtasep_mpi import InputError, StorageError, experiments, load, simulate, theory
 from gtasep_mpi.config.parse import parse_config
@@ -29,6 +30,8 @@ def gtasep(tmp_path):
     def gtasep(*arguments, config=None, expect=0, **variables):
         (tmp_path / "t.yaml").write_text(yaml.safe_dump(TINY | (config or {})))
         command = [sys.executable, "-m", "gtasep_mpi", *arguments]
+        if not variables:
+            return output_of(*command[1:], cwd=tmp_path, expect=expect)
         ended = subprocess.run(
             command, cwd=tmp_path, env=os.environ | variables, capture_output=True
         )
@@ -54,7 +57,6 @@ def test_a_file_that_is_open_elsewhere_or_unreadable_is_not_called_damaged(tmp_p
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_variables_in_the_output_are_expanded_and_a_stored_config_needs_none(tmp_path, gtasep):
     config = {"output": "${GTASEP_TEST}/a$$.h5"}
     assert "GTASEP_TEST is not set" in gtasep("run", "t.yaml", config=config, expect=2)

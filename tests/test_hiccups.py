@@ -103,7 +103,9 @@ def test_journals_are_not_discarded_under_another_jobs_claim(tmp_path):
 
 
 def test_a_job_that_was_suspended_resumes_in_silence(sweeper):
-    process = sweeper.start_and_await_checkpoint(SLOW, env={"GTASEP_PATIENCE": "2"})
+    process = sweeper.start_and_await_checkpoint(
+        SLOW | {"alpha": 0.3}, env={"GTASEP_PATIENCE": "2"}
+    )
     process.send_signal(signal.SIGSTOP)
     time.sleep(3.5)
     process.send_signal(signal.SIGCONT)

@@ -1,5 +1,6 @@
 import itertools
 import random
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -31,26 +32,28 @@ RATES = [
 
 def kernels_draws(point, draws, step, lane, was):
     """The reference's decisions, read from the random bits that the kernel drew for this step."""
-    at, last = step % draws.steps, (point.L - 1) // 64
+    at, last, sites, is_ring = step % draws.steps, (point.L - 1) // 64, point.L, point.is_ring
+    has_many_rates, defect = point.has_many_rates, point.has_defects and point.defect_site
+    heads, followers = draws.heads.item, draws.followers.item
 
     def decide(site, probability):
-        if not point.is_ring and site in (0, point.L):
+        if not is_ring and site in (0, sites):
             uniform = int(draws.ends[(2 * at + (site == 0)) * LANES + lane]) % 2**64
             return uniform < probability * 2**64
-        word, bit = divmod(point.L - site, 64)
+        word, bit = divmod(sites - site, 64)
         index = at * last + word
         if word == last:
             shared, part = divmod(at, 2**draws.sharing)
             index, bit = draws.steps * last + shared, bit + part * (64 >> draws.sharing)
-        if point.has_many_rates:
-            bits = draws.followers if was[site % point.L] else draws.heads
-            return bool(bits[index * LANES + lane] >> bit & 1)
-        if point.has_defects and site == point.defect_site:
+        if has_many_rates:
+            bits = followers if was[site % sites] else heads
+            return bool(bits(index * LANES + lane) >> bit & 1)
+        if site == defect:
             return int(draws.defect[at * LANES + lane]) % 2**64 < probability * 2**64
         if probability == point.p_m:
-            return bool(draws.followers[index * LANES + lane] >> bit & 1)
-        assert not was[site % point.L]
-        return bool(draws.heads[index // 2 * LANES + lane] >> (bit // 2 * 2 + index % 2) & 1)
+            return bool(followers(index * LANES + lane) >> bit & 1)
+        assert not was[site % sites]
+        return bool(heads(index // 2 * LANES + lane) >> (bit // 2 * 2 + index % 2) & 1)
 
     return decide
 
@@ -65,23 +68,24 @@ def assert_follows_the_reference(point, occupation, steps):
     block = start_block(point, 3, 0, pack(occupation))
     block.warmup, block.counts = 0, no_counts(point.L, correlations=70, parts=True)
     group, chains = alone(block), occupation.tolist()
-    totals = np.zeros((2, LANES), int)
+    totals, sizes = np.zeros((2, LANES), int), defaultdict(list)
     curves = {name: np.zeros_like(block.counts[name]) for name in (*DEFAULT_CURVES, "pairs")}
     for step in range(steps):
         group.advance(step + 1)
+        draws = group.room_to_draw(point)[0]
         for lane, was in enumerate(chains):
-            now, left = rules.step(
-                point, was, kernels_draws(point, group.room_to_draw(point)[0], step, lane, was)
-            )
+            now, left = rules.step(point, was, kernels_draws(point, draws, step, lane, was))
             chains[lane] = now
             clusters = rules.run_lengths(now, True, point.is_ring)
             totals[:, lane] += left, sum(now)
-            curves["profile"][:, lane] += now
             curves["pairs"][:, lane] += pairs_in(now, point.is_ring)[: len(curves["pairs"])]
-            np.add.at(curves["clusters"][:, lane], clusters, 1)
-            np.add.at(curves["gaps"][:, lane], rules.run_lengths(now, False, point.is_ring), 1)
+            sizes["clusters", lane] += clusters
+            sizes["gaps", lane] += rules.run_lengths(now, False, point.is_ring)
             curves["largest_cluster"][max(clusters, default=0), lane] += 1
         assert unpack(block.lattice, point.L).tolist() == chains, (point, step)
+        curves["profile"] += np.transpose(chains)
+    for (name, lane), found in sizes.items():
+        np.add.at(curves[name][:, lane], found, 1)
     for name, expected in curves.items():
         assert np.array_equal(block.counts[name], expected), (point, name)
     edges = np.arange(PARTS + 1) * point.L // PARTS

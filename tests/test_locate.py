@@ -1,14 +1,14 @@
-import subprocess
-import sys
 import time
 
 import h5py
 import numpy as np
 import pytest
 import yaml
+from cuts import simulated
 from programs import ROOT
+from warm import output_of
 
-from gtasep_mpi import load, simulate
+from gtasep_mpi import load
 from gtasep_mpi.analysis import summary
 from gtasep_mpi.theory import predict, triple_point
 
@@ -20,6 +20,7 @@ COARSE = {
     "beta": 0.9,
     "replicas": 16,
     "steps": 50_000,
+    "curves": ["profile"],
 }
 
 
@@ -52,7 +53,7 @@ def test_the_critical_value_reaches_its_error(sweeper, locating, change):
 def test_stationary_injection_bends_the_cut_the_other_way_and_is_located_too(sweeper, locating):
     config = COARSE | {"refill": "stationary"}
     truth = predict(p=0.6, p_m=0.99, alpha=1, beta=1, refill="stationary").alpha_c
-    two_sizes = summary(simulate(**config | {"L": [400, 800], "alpha": np.arange(1, 21) / 20}))
+    two_sizes = summary(simulated(**config | {"L": [400, 800], "alpha": np.arange(1, 21) / 20}))
     assert two_sizes.find("alpha_c").low < truth < two_sizes.find("alpha_c").high
     sweeper.run(config, "--error", "3e-3", **locating)
     found = summary(load(sweeper.output)).find("alpha_c")
@@ -82,7 +83,6 @@ def test_long_clusters_send_the_search_to_longer_chains(sweeper, locating, beta)
 
 @pytest.mark.mpi
 @pytest.mark.slow
-@pytest.mark.long
 def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating):
     error = ("--error", "4e-4")
     sweeper.run(COARSE, *error, **locating)
@@ -99,7 +99,6 @@ def test_killed_and_continued_it_gives_the_same_ordinary_file(sweeper, locating)
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_cap_ends_the_search_and_a_higher_one_continues_it(sweeper, locating):
     capped = sweeper.run(COARSE, "--error", "5e-4", "--max-core-hours", "2e-5", **locating)
     assert "NOT REACHED" in capped and summary(load(sweeper.output)).find("alpha_c").error > 5e-4
@@ -112,8 +111,8 @@ def test_run_locate_and_jobscript_follow_each_other_in_any_order(sweeper, locati
     located = load(sweeper.output)
     assert len(located) > 30 and "nothing to do" in sweeper.run(config)
     for words in (["run", "--dry-run"], ["jobscript", "--ranks", "2", "--walltime", "9"]):
-        command = [sys.executable, "-m", "gtasep_mpi", *words, sweeper.folder / "sweep.yaml"]
-        subprocess.run([*command, "--output", sweeper.output], check=True, capture_output=True)
+        path = sweeper.folder / "sweep.yaml"
+        output_of("-m", "gtasep_mpi", *words, path, "--output", sweeper.output)
     assert "warmup is 30000" in sweeper.run(config | {"warmup": 30_000}, expect=2)
     larger = config | {"L": [50, 100, 200, 400, 800], "replicas": 24}
     sweeper.run(larger)

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from cuts import simulated
 from draws import long_clusters
 from ordinary import judged
 
@@ -12,7 +13,7 @@ from gtasep_mpi.theory import predict, triple_point
 
 
 def cut(step, **config):
-    return simulate(beta={"start": step, "stop": 1, "step": step}, **config)
+    return simulated(beta={"start": step, "stop": 1, "step": step}, **config)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def test_drawn_cuts_hold_the_truth():
     assert len(short) >= 8
     for config in short[:8]:
         config |= {"replicas": 16, "steps": 50_000}
-        verdicts = list(judged(config, simulate(**config)))
+        verdicts = list(judged(config, simulated(**config)))
         assert "transitions" in [verdict.kind for verdict in verdicts]
         assert all(v.covered if v.score is None else abs(v.score) < 4 for v in verdicts), config
 

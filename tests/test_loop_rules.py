@@ -2,6 +2,7 @@
 
 import re
 import signal
+import subprocess
 import time
 
 import numpy as np
@@ -178,7 +179,7 @@ def test_a_step_that_never_returns_ends_in_a_message_or_at_a_signal(sweeper):
     config = {"rule": "stalls.py", "L": [1, 2], "chance": 1e-4, "warmup": 0}
     text = sweeper.run(config, env={"GTASEP_PATIENCE": "1"}, expect=1)
     assert "stalls.py:3: f has not returned from one step for 1 s at L=2" in text
-    process = sweeper.start(config)
+    process = sweeper.start(config, stdout=subprocess.PIPE)
     wait_for(lambda: "Continuing" in process.stdout.readline() or process.poll() is not None)
     time.sleep(0.5)
     process.send_signal(signal.SIGINT)

@@ -50,7 +50,6 @@ def test_when_one_hangs_the_others_save_their_work_and_the_job_ends(sweeper, ran
 
 @pytest.mark.mpi
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_deadline_holds_although_a_rank_hangs(sweeper):
     program = sweeper.sabotaged(LATER.format(rank=1, action=FREEZE))
     text = sweeper.run(ENDLESS, "--walltime", "8s", ranks=2, program=program, expect=75)

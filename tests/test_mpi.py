@@ -102,7 +102,8 @@ def test_a_launcher_that_mpi_does_not_see_is_caught_before_anything_is_written(s
 
 def test_ranks_import_no_plotting_or_fitting_code(sweeper):
     code = "import atexit\natexit.register(lambda: print('MODULES', *sys.modules))"
-    modules = sweeper.run(SMALL, ranks=2, program=sweeper.sabotaged(code)).split()
+    cold = sweeper.start(SMALL, ranks=2, program=sweeper.sabotaged(code))
+    modules = sweeper.finish(cold, 0).split()
     assert modules.count("gtasep_mpi.kernel.stack") == 2
     assert not {"matplotlib", "pandas", "scipy.optimize", "gtasep_mpi.analysis"} & set(modules)
 
@@ -118,7 +119,6 @@ def test_reading_and_simulating_never_start_mpi():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_many_ranks_fill_an_empty_cache_at_once(sweeper):
     cache = {"NUMBA_CACHE_DIR": str(sweeper.folder / "cache")}
     assert sweeper.run(SMALL, ranks=6, env=cache).count("Compiling the kernel") == 1

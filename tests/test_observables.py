@@ -122,7 +122,6 @@ def test_the_rings_current_variance_is_calibrated_and_a_short_run_is_flagged():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_rings_current_variance_falls_as_the_root_of_its_length():
     sizes = [16, 32, 64, 128, 256]
     entries = [{"L": size, "steps": 2 ** math.ceil(math.log2(40 * size**1.5))} for size in sizes]

@@ -2,14 +2,13 @@
 
 import pickle
 import shutil
-import subprocess
-import sys
 
 import h5py
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from programs import ROOT
+from warm import output_of
 
 from gtasep_mpi import analysis, load, theory
 from gtasep_mpi.cli.main import main
@@ -31,8 +30,7 @@ def columns(table):
 
 
 def run(config, output):
-    command = [sys.executable, ROOT / "run.py", config, "--output", output]
-    subprocess.run(command, check=True, capture_output=True)
+    output_of(ROOT / "run.py", config, "--output", output)
     with h5py.File(output) as file:
         return [columns(file[name][()]) for name in ("points", "replicas", "curves")]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cuts import simulated
 from ordinary import judged
 from scipy.optimize import brentq
 from synthetic import first_order_cut, solved, solved_points
@@ -20,9 +21,9 @@ def assert_close(found, truth, most_error):
 
 def test_the_diagonal_gives_alpha_c_however_its_points_were_listed():
     values = np.linspace(0.1, 0.8, 13).round(6).tolist()
-    tied = simulate(p=0.6, p_m=0.9, L=SIZES, alpha=values, beta="alpha")
+    tied = simulated(p=0.6, p_m=0.9, L=SIZES, alpha=values, beta="alpha")
     entries = [{"alpha": value, "beta": value} for value in values[::-1]]
-    listed = simulate(p=0.6, p_m=0.9, L=SIZES, points=entries)
+    listed = simulated(p=0.6, p_m=0.9, L=SIZES, points=entries)
     assert summary(tied) == summary(listed)
     assert_close(summary(tied).find("alpha_c"), 0.409323, 0.01)
     assert_close(collapse(tied)["limit"], 0.308113, 1e-3)
@@ -31,7 +32,7 @@ def test_the_diagonal_gives_alpha_c_however_its_points_were_listed():
 def test_with_stationary_injection_the_diagonal_gives_the_higher_critical_value():
     values = {"start": 0.1, "stop": 0.8, "step": 0.05}
     found = summary(
-        simulate(p=0.6, p_m=0.9, L=SIZES, alpha=values, beta="alpha", refill="stationary")
+        simulated(p=0.6, p_m=0.9, L=SIZES, alpha=values, beta="alpha", refill="stationary")
     )
     assert "alpha_c" not in [finding.quantity for finding in found]
     assert found.find("beta_c").high - found.find("beta_c").low < 0.1
@@ -40,7 +41,9 @@ def test_with_stationary_injection_the_diagonal_gives_the_higher_critical_value(
 
 def test_a_cut_along_p_m_gives_the_value_at_which_it_leaves_the_maximal_current():
     p_m = {"start": 0.6, "stop": 0.99, "step": 0.03}
-    found = summary(simulate(p=0.6, p_m=p_m, L=SIZES, alpha=0.9, beta=0.42)).find("p_m_c")
+    found = summary(
+        simulate(p=0.6, p_m=p_m, L=SIZES, alpha=0.9, beta=0.42, curves=["profile"])
+    ).find("p_m_c")
     truth = brentq(lambda value: triple_point(p=0.6, p_m=value) - 0.42, 0.6, 0.99)
     assert found.low < truth < found.high < found.low + 0.2
     assert found.at == {"p": 0.6, "alpha": 0.9, "beta": 0.42}
@@ -76,7 +79,7 @@ def test_no_solved_ring_has_more_excess_current_than_a_bracket_allows():
 
 def ring(p_m, L):
     density = {"start": 0.1, "stop": 0.9, "step": 0.1}
-    return summary(simulate(p=0.6, p_m=p_m, L=L, boundary="periodic", density=density))
+    return summary(simulate(p=0.6, p_m=p_m, L=L, boundary="periodic", density=density, curves=[]))
 
 
 def test_a_ring_gives_its_maximal_current_and_the_density_that_carries_it():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from cuts import simulated
 from synthetic import solved
 
-from gtasep_mpi import simulate
 from gtasep_mpi.analysis import phase_diagram
 from gtasep_mpi.theory import predict
 
@@ -19,10 +19,9 @@ def wrong_and_undecided(diagram):
 
 @pytest.mark.parametrize("p_m", [0.6, 0.99, 0.9999, 1.0])
 @pytest.mark.slow
-@pytest.mark.long
 def test_no_simulated_cell_gets_a_wrong_phase_and_most_get_one(p_m):
     values = np.arange(1, 11) / 10
-    results = simulate(p=0.6, p_m=p_m, L=300, alpha=values, beta=values, warmup=300_000)
+    results = simulated(p=0.6, p_m=p_m, L=300, alpha=values, beta=values, warmup=300_000)
     diagram = phase_diagram(results)
     wrong, undecided = wrong_and_undecided(diagram)
     assert not wrong and undecided < 30

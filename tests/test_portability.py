@@ -11,7 +11,6 @@ from gtasep_mpi.kernel import compiler
 
 @pytest.mark.slow
 @ON_X86
-@pytest.mark.long
 def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
     config = SMALL | {"p_m": [0.0, 0.6, 0.99, 0.999], "L": [1, 130, 700]}
     expected = sweeper.result(config)

@@ -9,7 +9,6 @@ from gtasep_mpi.model.columns import FIRST_AXES
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_shipped_config_reproduces_every_published_value(sweeper):
     sweeper.run(yaml.safe_load((ROOT / "configs/paper/published.yaml").read_text()))
     results = load(sweeper.output)

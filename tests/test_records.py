@@ -82,7 +82,6 @@ with pytest.raises(InputError, match="wind = 2 is not a probability"):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_new_parameter_takes_one_file(tmp_path):
     shutil.copytree(ROOT / "gtasep_mpi", tmp_path / "gtasep_mpi")
     shutil.copytree(ROOT / "tests/data/format2/ladder", tmp_path, dirs_exist_ok=True)

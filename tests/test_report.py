@@ -1,13 +1,12 @@
 import json
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from programs import ROOT, SMALL, Sweeper
 from synthetic import solved
+from warm import output_of
 
 from gtasep_mpi import analysis, load, simulate
 from gtasep_mpi.analysis.report import render_report
@@ -91,8 +90,7 @@ def test_the_collapse_script_draws_its_fit(tmp_path):
 
 
 def printed_by(script, *arguments, folder):
-    command = [sys.executable, ROOT / "analysis" / script, *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    return output_of(ROOT / "analysis" / script, *arguments, cwd=folder)
 
 
 def test_no_legend_covers_the_data_and_no_line_crosses_an_empty_bin(stored):

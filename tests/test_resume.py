@@ -184,7 +184,6 @@ def test_a_foreign_or_damaged_file_is_never_overwritten(sweeper):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_second_job_is_refused_and_readers_do_not_disturb_the_first(sweeper, straight):
     first = sweeper.start_and_await_checkpoint(SLOW, "--threads", "1")
     first.send_signal(signal.SIGSTOP)
@@ -202,7 +201,6 @@ def test_a_second_job_is_refused_and_readers_do_not_disturb_the_first(sweeper, s
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_leftovers_never_hide_a_finished_file_or_enter_a_later_run(sweeper):
     expected = sweeper.result(SLOW | {"steps": 2000})
     stop_early(sweeper)

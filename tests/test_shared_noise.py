@@ -124,7 +124,6 @@ def test_groups_are_whole_for_few_workers_and_shrink_for_many():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_fits_allow_for_the_correlations():
     runs, scores, widest = 60, [], 0
     cut = {"p": 0.6, "p_m": 0.6, "alpha": 1, "beta": np.linspace(0.25, 0.55, 13), "noise": "shared"}

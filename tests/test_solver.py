@@ -55,7 +55,6 @@ def test_current_is_symmetric_in_alpha_and_beta():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_twenty_sites_give_the_known_product_state():
     """With p_m = p and (1 - alpha)(1 - beta) = 1 - p the sites are independent."""
     state = exact(p=0.6, p_m=0.6, L=20, alpha=0.2, beta=0.5)

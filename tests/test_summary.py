@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from cuts import simulated
 from draws import ordinary_sweep
 from ordinary import judged
 from synthetic import solved
 
-from gtasep_mpi import InputError, simulate
+from gtasep_mpi import InputError
 from gtasep_mpi.analysis import scaling, summary
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.theory import predict
@@ -39,7 +40,7 @@ def assert_right(verdicts):
 )
 def test_points_far_outside_the_window_do_not_move_the_critical_value(p, p_m, step, L):
     config = {"p": p, "p_m": p_m, "L": L, "alpha": whole_range(step), "beta": 0.9, "seed": 3}
-    results = simulate(**config, replicas=16, steps=100_000)
+    results = simulated(**config, replicas=16, steps=100_000)
     assert_right(list(judged(config, results)))
     sigma_c = predict(p=p, p_m=p_m, alpha=1, beta=1).sigma_c
     collapses = [fit["critical"] for fit in scaling(results)[0] if "critical" in fit.estimates]
@@ -54,7 +55,7 @@ def test_small_ordinary_sweeps_are_summarized_rightly():
     assert len(short) >= 6
     for config in short[:6]:
         config |= {"replicas": 16, "steps": 50_000}
-        assert_right(list(judged(config, simulate(**config))))
+        assert_right(list(judged(config, simulated(**config))))
 
 
 def test_intervals_hold_the_truth_on_random_cuts_of_the_solved_chains():
@@ -123,7 +124,6 @@ def test_two_sizes_give_a_bracket_and_say_what_to_add(sweeper, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_any_ragged_part_of_a_grid_gets_right_answers_or_none():
     values = np.arange(0, 11) / 10
     random = np.random.default_rng(0)

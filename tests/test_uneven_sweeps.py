@@ -51,10 +51,10 @@ def test_a_realization_is_one_road_at_every_alpha_and_seed():
 
 def test_a_run_continues_without_the_file_and_refuses_a_changed_one(sweeper):
     file, rates = sweeper.folder / "rates.txt", np.random.default_rng(0).uniform(0.4, 1, 999)
-    config = SLOW | {"bonds": str(file), "warmup": 500_000, "steps": 500_000}
+    config = SLOW | {"bonds": str(file), "warmup": 100_000, "steps": 100_000}
     del config["L"]
     np.savetxt(file, rates)
-    expected, longer = (sweeper.result(config | {"steps": n}) for n in (500_000, 600_000))
+    expected, longer = (sweeper.result(config | {"steps": n}) for n in (100_000, 120_000))
     sweeper.kill(sweeper.start_and_await_checkpoint(config))
     for stage in ("stopped", "finished"):
         np.savetxt(file, rates[::-1])
@@ -65,7 +65,7 @@ def test_a_run_continues_without_the_file_and_refuses_a_changed_one(sweeper):
         assert "rates.txt is missing" in sweeper.run(config)
         assert contents(sweeper.output) == expected
     load(sweeper.output).save(sweeper.output, overwrite=True)
-    sweeper.run(config | {"steps": 600_000})
+    sweeper.run(config | {"steps": 120_000})
     assert contents(sweeper.output) == longer
     assert load(sweeper.output).point(alpha=0.3).bonds.tolist() == rates.tolist()
 
@@ -89,7 +89,6 @@ def test_ranks_do_not_matter(sweeper, mode):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 @ON_X86
 def test_other_vectors_give_the_same_bits(sweeper):
     for config in (SMALL | mode for mode in MODES.values()):

@@ -11,6 +11,7 @@ from gtasep_mpi.model.rates import follower_rates, head_rates
 
 # Answers whether the particle at a site (0 for one about to enter) moves, given its probability.
 Decide = Callable[[int, float], bool]
+Rates = list[tuple[float, float]]  # for each bond: of a head, and of a follower
 
 
 def step(point: Point, was: Sequence[bool], decide: Decide) -> tuple[list[bool], bool]:
@@ -23,8 +24,9 @@ def _open_step(point: Point, was: Sequence[bool], decide: Decide) -> tuple[list[
     left = was[-1] and decide(point.L, point.beta)
     if left:
         now[-1] = False
+    rates = _rates(point)
     for index in reversed(range(point.L - 1)):
-        _hop(point, was, now, index, decide)
+        _hop(rates, was, now, index, decide)
     if not now[0]:
         now[0] = decide(0, point.refill if was[0] else point.alpha)
     return now, left
@@ -35,16 +37,16 @@ def _ring_step(point: Point, was: Sequence[bool], decide: Decide) -> tuple[list[
     if all(was):
         return now, False
     # Go backwards from a hole, so that every leader comes before its followers.
-    hole = now.index(False)
-    hopped = [_hop(point, was, now, (hole - back) % point.L, decide) for back in range(1, point.L)]
+    hole, rates = now.index(False), _rates(point)
+    hopped = [_hop(rates, was, now, (hole - back) % point.L, decide) for back in range(1, point.L)]
     return now, hole < point.L - 1 and hopped[hole]
 
 
-def _hop(point: Point, was: Sequence[bool], now: list[bool], index: int, decide: Decide) -> bool:
-    ahead = (index + 1) % point.L
+def _hop(rates: Rates, was: Sequence[bool], now: list[bool], index: int, decide: Decide) -> bool:
+    ahead = (index + 1) % len(was)
     if not was[index] or now[ahead]:
         return False
-    as_a_head, as_a_follower = _rates(point)[index]
+    as_a_head, as_a_follower = rates[index]
     hops = decide(index + 1, as_a_follower if was[ahead] else as_a_head)
     if hops:
         now[index], now[ahead] = False, True
@@ -52,8 +54,8 @@ def _hop(point: Point, was: Sequence[bool], now: list[bool], index: int, decide:
 
 
 @functools.lru_cache(maxsize=1)
-def _rates(point: Point) -> list[tuple[float, float]]:
-    """For each bond. In a uniform chain they are p and p_m."""
+def _rates(point: Point) -> Rates:
+    """In a uniform chain they are p and p_m."""
     heads = head_rates(point)
     return list(zip(heads.tolist(), follower_rates(point, heads).tolist(), strict=True))
 

@@ -7,6 +7,7 @@ within a few hundred sites, so only its logarithm leaves `_log_paths`.
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -41,6 +42,7 @@ def solve_open_chain(point: Point) -> tuple[float, float, Floats]:
     return current, full, profile
 
 
+@functools.lru_cache(maxsize=16)  # The points of a cut have two of their three in common.
 def _log_paths(p: float, alpha: float, beta: float, steps: int) -> Floats:
     """log z_n for n from 0 to `steps`, by applying the tridiagonal transfer matrix."""
     q, unit = 1 - p, min(alpha, beta)  # In this unit no entry overflows, however small a rate is.

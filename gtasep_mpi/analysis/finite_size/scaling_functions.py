@@ -27,10 +27,7 @@ def excess_current(u: Floats, v: Floats) -> Floats:
     apart = np.maximum(_CLOSE * (1 + np.maximum(low, 0) ** 2) - (high - low), 0) / 2
     low, high = low - apart, high + apart
     scale = np.minimum(low, 0) ** 2
-    (first, first_slope), (second, second_slope) = (
-        _boundary_weight(low, scale),
-        _boundary_weight(high, scale),
-    )
+    (first, second), (first_slope, second_slope) = _boundary_weight(np.array([low, high]), scale)
     excess: Floats = (1 - (first_slope - second_slope) / (first - second)) / 2
     return excess
 
@@ -38,16 +35,16 @@ def excess_current(u: Floats, v: Floats) -> Floats:
 def _boundary_weight(u: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """g = u erfcx(u) - 1 / root(pi) and u g'(u), both times exp(-scale) lest they overflow."""
     size = np.abs(u)
-    tail = size * erfcx(size) - 1 / math.sqrt(math.pi)
-    tail_slope = size * erfcx(size) + 2 * u * u * tail
+    product = size * erfcx(size)
+    tail = product - 1 / math.sqrt(math.pi)
+    tail_slope = product + 2 * u * u * tail
     # The two cancel at large u, where the series is exact enough.
-    inverse = 1 / np.maximum(2 * u * u, 1)
-    series = inverse * (1 - 3 * inverse * (1 - 5 * inverse)) / -math.sqrt(math.pi)
-    series_slope = inverse * (2 - 3 * inverse * (4 - 30 * inverse)) / math.sqrt(math.pi)
-    tail, tail_slope = (
-        np.where(size > _SERIES_FROM, series, tail),
-        np.where(size > _SERIES_FROM, series_slope, tail_slope),
-    )
+    if (is_far := size > _SERIES_FROM).any():
+        inverse = 1 / np.maximum(2 * u * u, 1)
+        series = inverse * (1 - 3 * inverse * (1 - 5 * inverse)) / -math.sqrt(math.pi)
+        series_slope = inverse * (2 - 3 * inverse * (4 - 30 * inverse)) / math.sqrt(math.pi)
+        tail = np.where(is_far, series, tail)
+        tail_slope = np.where(is_far, series_slope, tail_slope)
     bound = 2 * np.minimum(u, 0) * np.exp(np.minimum(u, 0) ** 2 - scale)
     shrink = np.exp(-scale)
     return tail * shrink + bound, tail_slope * shrink + bound * (1 + 2 * u * u)

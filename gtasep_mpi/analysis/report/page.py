@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gtasep_mpi import __version__
@@ -108,9 +109,9 @@ def _sections(plots: Sequence[Plot]) -> Iterator[str]:
 
 
 def _image(plot: Plot) -> str:
-    figure, png = Figure(figsize=(5.2, 4.9), layout="constrained"), io.BytesIO()
+    figure, png = Figure(figsize=(5.2, 4.9), dpi=120, layout="constrained"), io.BytesIO()
     plot.draw(ax=figure.subplots())
-    figure.savefig(png, format="png", dpi=120)
+    FigureCanvasAgg(figure).print_png(png)  # `savefig` would draw it twice.
     encoded = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{encoded}">'
 

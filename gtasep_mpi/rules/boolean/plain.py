@@ -50,7 +50,9 @@ class PlainChain:
         return self.sites(heads if at is None else heads & self.site(at))
 
     def follow(self, leaders: Sites, followers: Sites) -> Sites:
-        moving = self.sites(leaders)
-        while ((more := moving | (followers & moving.ahead())) != moving).any():
-            moving = self.sites(more)
-        return moving
+        moving, follows = (np.broadcast_to(x, self.L).tolist() for x in (leaders, followers))
+        # From the exit backwards. On a ring, a second round carries it past site 1.
+        for place in reversed(range(2 * self.L if self._ring else self.L - 1)):
+            site, ahead = place % self.L, (place + 1) % self.L
+            moving[site] = moving[site] or (follows[site] and moving[ahead])
+        return self.sites(moving)

@@ -170,7 +170,7 @@ def boolean(program: Path) -> None:
     assert rule and handle
     began = time.perf_counter()
     for one in sweep.efforts:
-        laid_out(recorded(rule, handle.function, one, frozenset()), one.L, ring=False)
+        laid_out(recorded(rule, handle.function, one), one.L, ring=False)
     each = (time.perf_counter() - began) / len(sweep.efforts)
     axis["step"] = 0.11
     run = partial(simulate, **grid, rule=handle.function, threads=1, progress=False)

@@ -218,3 +218,14 @@ def test_a_blank_line_among_bare_values_is_pointed_out_unless_their_number_is_ch
     assert read("0.1\n\n0.2\n0.3") == [0.1, 0.2, 0.3]
     assert "rates.txt:2 is blank" in parse_config(CONFIG, "s.yaml").notes[0]
     assert not parse_config(CONFIG + "L: 4", "s.yaml").notes
+
+
+@pytest.mark.parametrize("label", ["[1]", " [1,]", "(1)", "1:"])
+def test_the_number_that_r_prints_before_a_line_is_no_rate(read, label):
+    assert read(f"{label} 0.4 0.7") == [0.4, 0.7]
+
+
+@pytest.mark.parametrize("first", ["1.0 start", "1 start", "start 1.0", "1e0 ATG codon"])
+def test_a_first_rate_with_a_remark_is_no_header(read, first):
+    with pytest.raises(InputError, match=r"rates.txt:1: .* is not like line 2"):
+        read(f"{first}\n0.4\n0.7")

@@ -97,13 +97,13 @@ def test_the_fast_path_equals_plain_numpy_on_the_same_coins(sites, ring):
         function = random_rule(seed + 500 * ring, sites, coins)
         rule = RULE
         point = Catalogue(rule=rule).point({"L": sites} | ({"density": 0.5} if ring else {}))
-        record = recorded(rule, function, point, frozenset())
+        record = recorded(rule, function, point)
         layout, its_coins = laid_out(record, sites, ring), [coin for coin, *_ in coins]
         density = np.array([0, 1, 0.03, 0.3, 0.5, 0.7, 0.97, 0.997])[:, None]
         layers = np.random.default_rng(seed).random((2, LANES, sites)) < density
         block = start_block(point, seed, 0, pack(layers).reshape(-1, LANES))
         streams = block.streams
-        frames, exits = BooleanSteps(rule, function, frozenset()).make(block, 3, np.arange(3))
+        frames, exits = BooleanSteps(rule, function).make(block, 3, np.arange(3))
         for at, frame in enumerate(frames):
             tossed = [
                 tossed_by_the_fast_path(layout, record, streams, at, x, sites) for x in its_coins
@@ -118,7 +118,7 @@ def test_the_fast_path_equals_plain_numpy_on_the_same_coins(sites, ring):
             assert np.array_equal(frame, pack(layers).reshape(2 * words_for(sites), LANES)), seed
 
 
-RULE, _ = rule_of(random_rule(0, 1, []))
+RULE = rule_of(random_rule(0, 1, []))
 
 
 @pytest.mark.parametrize("p", [0.3, 0.99, 4e-4, 1e-5, 1 - 1e-4, "by site"])
@@ -192,8 +192,8 @@ def test_work_that_no_result_uses_is_dropped():
     chain = Chain(1000, False)
 
     def lengths(function):
-        rule, _ = rule_of(boolean_rule(function))
-        record = recorded(rule, function, Catalogue(rule=rule).point({"L": chain.L}), frozenset())
+        rule = rule_of(boolean_rule(function))
+        record = recorded(rule, function, Catalogue(rule=rule).point({"L": chain.L}))
         program = laid_out(record, chain.L, False).program
         return len(program.operations), len(program.coins)
 

@@ -59,6 +59,23 @@ def test_only_no_such_file_means_absent(tmp_path, monkeypatch, call, ask):
         ask(tmp_path)
 
 
+@pytest.mark.parametrize("pattern", ["runs/*/*.h5", "*/[ab]/x.h5*", "runs/*/../b/*.h5"])
+def test_a_folder_that_cannot_be_listed_does_not_pass_for_empty(tmp_path, monkeypatch, pattern):
+    for folder, sites in (("a", 5), ("b", 6)):
+        simulate(**SMALL | {"L": sites}).save(tmp_path / f"runs/{folder}/x.h5")
+    assert len(load(tmp_path / pattern)) == (4 if ".." in pattern else 8)
+    listdir = os.listdir
+
+    def failing(path):
+        if os.path.basename(path) == "b":
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return listdir(path)
+
+    monkeypatch.setattr(os, "listdir", failing)
+    with pytest.raises(StorageError, match="/b: Input/output error"):
+        load(tmp_path / pattern)
+
+
 @pytest.mark.parametrize("ranks", [None, pytest.param(3, marks=pytest.mark.mpi)])
 def test_a_draft_that_loses_bytes_is_written_again_or_the_journals_stay(sweeper, ranks):
     expected = sweeper.result(SMALL)

@@ -142,7 +142,7 @@ def test_one_step_runs_in_plain_python():
         ("def f(occupation):\n x = 1\n return open('x')", 6, "cannot compile"),
         ("def f(occupation):\n occupation[0] = True", 3, "must return one number"),
         ("def f(occupation):\n return np.nan", 3, "not finite"),
-        ("def f(occupation):\n return np.random.rand()", 3, "from rng"),
+        ("def f(occupation):\n return np.random.rand()", 5, "from rng"),
         ("def f(sites):\n return 0", 3, "does not take its layer occupation"),
         ("def f(occupation, chain):\n return 0", 3, "is in rng"),
         ("def f(occupation, steps):\n return 0", 3, "takes steps, but that name is taken"),
@@ -156,7 +156,7 @@ def test_a_bad_rule_is_refused_with_its_line_before_any_work(tmp_path, text, lin
         read_config(tmp_path / "sweep.yaml")
 
 
-def test_a_rule_is_compiled_once_and_an_edit_of_a_helper_takes_effect(tmp_path):
+def test_an_edit_of_a_helper_takes_effect(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import parts\n" + HEAD + "def f(occupation):\n return parts.g()"
     )

@@ -28,7 +28,7 @@ def test_a_jam_that_both_starts_leave_in_one_place_is_flagged():
     bonds[[99, 299]] = 0.01
     ring = {"p": 0.6, "p_m": 0.6, "density": 0.5, "bonds": bonds, "steps": 10_000, "curves": []}
     assert not simulate(**ring, warmup=10_000).point().converged
-    assert simulate(**ring, warmup=3_000_000, replicas=16).point().converged
+    assert simulate(**ring, warmup=3_000_000).point().converged
 
 
 @pytest.mark.parametrize("ends", [{"density": 0.4}, {"alpha": 0.5, "beta": 0.5}])

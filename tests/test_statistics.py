@@ -148,7 +148,6 @@ def test_refinement_closes_in_on_the_first_order_line():
         beta=0.23,
         steps=200_000,
         refine={"rounds": 5},
-        replicas=16,
         curves=[],
     )
     alpha, steepest = found["alpha"], np.argmax(np.diff(found["density"]) / np.diff(found["alpha"]))

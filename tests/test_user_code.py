@@ -11,8 +11,8 @@ from gtasep_mpi import GtasepError, InputError, PointResult, StorageError, load,
 from gtasep_mpi.cli.main import main
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.model.columns import ATTRIBUTES
+from gtasep_mpi.model.syntax import digest_of, outline
 from gtasep_mpi.storage.workspace import Workspace
-from gtasep_mpi.user_code import identity
 
 CHAIN = SMALL | {"p_m": 0.9, "L": 10, "alpha": 0.3}
 HEAD = "import numpy as np\nfrom gtasep_mpi import observable\n@observable\n"
@@ -131,8 +131,7 @@ def test_changed_code_neither_continues_nor_pools(folder, capsys, file, old, new
 def test_the_digest_is_the_same_in_every_version_of_python(folder):
     """`make test-newest` runs this under another."""
     text = "def f(a, *, b=1):\n    return [f'{a!r:>{b}}' for _ in range(3) if a[1:] is not None]"
-    tree = repr(identity._tree(ast.parse(text).body))
-    assert identity.hashlib.sha256(tree.encode()).hexdigest()[:12] == "91df1f2a5d60"
+    assert digest_of(outline(ast.parse(text).body))[:12] == "91df1f2a5d60"
     (moment,) = simulate(**CHAIN, observables="mine.py")._details.catalogue.own
     assert moment.code.digest == "4503c56135230ba5cacd85581b64f52e"
 

@@ -1,11 +1,19 @@
 """Workers decide for the points that they hold, and rank 0 reads no counts."""
 
+import contextlib
+import queue
+import threading
+
 import pytest
 from programs import SMALL, contents
 
 from gtasep_mpi import simulate
+from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.plan import scheduler, tasks
+from gtasep_mpi.run.mpi.watchdog import Watchdog
+from gtasep_mpi.run.threads import WorkerThreads
 from gtasep_mpi.storage import records
+from gtasep_mpi.storage.source import Source
 
 ADAPTIVE = SMALL | {
     "alpha": [0.1, 0.3, 0.5, 0.7, 0.9],
@@ -69,3 +77,17 @@ def test_rank_0_reads_no_journal_as_it_leads_and_all_ranks_check_old_ones(sweepe
     sweeper.run(ADAPTIVE)
     simulate(**ADAPTIVE).save(sweeper.folder / "straight.h5")
     assert contents(sweeper.output) == contents(sweeper.folder / "straight.h5")
+
+
+def test_a_wait_for_a_report_ends_however_short_its_timeout_is():
+    """On a busy node, any timeout can pass before the wait has begun."""
+    threads = WorkerThreads(0, [], Source(), Procedure(Method()), 1.0, Watchdog())
+
+    def wait():
+        with contextlib.suppress(queue.Empty):
+            threads.reports.get(timeout=1e-9)
+
+    waiting = threading.Thread(target=lambda: [wait() for _ in range(100)], daemon=True)
+    waiting.start()
+    waiting.join(30)
+    assert not waiting.is_alive()

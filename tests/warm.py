@@ -43,7 +43,7 @@ def warm_up():
 def _server():
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["warm"])
-    with mock.patch.dict(os.environ, PYTHONPATH=str(TESTS), GTASEP_TESTS_SERVER="1"):
+    with mock.patch.dict(os.environ, PYTHONPATH=f"{TESTS}:{TESTS.parent}", GTASEP_TESTS_SERVER="1"):
         forkserver.ensure_running()
     return context
 

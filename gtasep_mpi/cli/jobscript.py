@@ -48,6 +48,7 @@ def jobscript(options: Namespace) -> int:
         seconds = seconds or min(60 * math.ceil(needed / 60), _LONGEST_JOB_SECONDS)
     config = Path(os.path.expanduser(options.config)).absolute()
     arguments = [str(config), "--output", str(workspace.output.absolute())]
+    arguments += ["--same-code"] if options.same_code else []
     inputs = [bonds_file_in(sweep.text), *files_in(parse_document(sweep.text, None))]
     setting = _surroundings(inputs, launcher)
     script = render(

@@ -106,6 +106,12 @@ def parser_of_commands() -> argparse.ArgumentParser:
             )
         else:
             sub.add_argument(takes, metavar=takes.upper(), help=what[takes])
+        if takes == "files" or name in ("run", "locate", "jobscript"):
+            sub.add_argument(
+                "--same-code",
+                action="store_true",
+                help="take changed code of your own for the same, as it changes no result",
+            )
         return sub.add_argument
 
     def running(name: str, purpose: str) -> Any:

@@ -111,7 +111,8 @@ def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
 
     def workspace(output: str | None) -> Workspace:
         return Workspace(
-            options.output or expanded(output or "") or f"{Path(options.config).stem}.h5"
+            options.output or expanded(output or "") or f"{Path(options.config).stem}.h5",
+            options.same_code,
         )
 
     sweep = read_config(options.config, lambda output: workspace(output).stored_bonds())

@@ -12,7 +12,6 @@ from gtasep_mpi.errors import RESUMABLE
 from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.cautions import cautions
 from gtasep_mpi.results.parts import catalogue_of, require_curve
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
@@ -21,11 +20,8 @@ from gtasep_mpi.wording import plural
 def status(options: Namespace) -> int:
     found = reader.status(options.file)
     if found.complete:
-        print(
-            f"{options.file}: complete, {plural(found.points, 'point')}",
-            *cautions(reader.load(options.file)),
-            sep="\n",
-        )
+        headline = f"{options.file}: complete, {plural(found.points, 'point')}"
+        print(f"{headline}\n{reader.load(options.file).cautions()}".rstrip())
         return 0
     if math.isnan(found.share_done):
         finished = plural(found.finished_points, "finished point")
@@ -40,7 +36,7 @@ def status(options: Namespace) -> int:
 
 
 def load_with_notice(options: Namespace) -> Results:
-    results = reader.load(options.files)
+    results = reader.load(options.files, same_code=options.same_code)
     if not results.complete:
         finished = plural(len(results), "finished point")
         print(

@@ -21,6 +21,7 @@ from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
 MAX_BYTES = 512 << 20
 
 _BARE_LINES = re.compile(r"[\d.eE+\n-]*", re.ASCII)
+_LINES_NUMBER = re.compile(r"\s*(\[\d+,?\]|\(\d+\)|\d+:)\s+(?![\s,;])")  # as in R's `[1] 0.4 0.7`
 
 
 class BondsRead(NamedTuple):
@@ -114,6 +115,8 @@ def _whole_line(row: Row, header: Row | None) -> slice:
     last = max(at for cells in (fields, named) for at, cell in enumerate(cells) if cell)
     if row.fields[1:] and not all(fields[: last + 1]):
         raise _Refusal(row, "has no rate in an empty cell" if named else "has an empty cell")
+    if row.numbers[1:] and _LINES_NUMBER.match(row.text):
+        return slice(1, None)
     if row.words or not row.numbers[1:] or not row.numbers[0].isdigit():
         return slice(None)
     is_quoted_alone = row.text.lstrip().startswith('"') and row.text.count('"') == 2

@@ -9,7 +9,7 @@ from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.names import objection_to_a_parameter, objection_to_an_observable
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.rules.trying import rule_of, tried_rule, with_whole_numbers
+from gtasep_mpi.rules.trying import rule_of, tried_rule
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
@@ -20,11 +20,11 @@ def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
     """With the rule and its parameters, which is what a config needs. `keys` are the config's."""
     catalogue = BUILT_IN
     if code.rule:
-        rule, sources = rule_of(code.rule.function)
+        rule = rule_of(code.rule.function)
         for name in (*rule.layers, *(one.name for one in rule.arguments)):
             if objection := objection_to_a_parameter(name, keys):
                 raise refusal(code.rule.function, f"takes {name}, but that name {objection}")
-        catalogue = Catalogue(rule=rule, sources=sources)
+        catalogue = Catalogue(rule=rule)
     taken = {*keys, *catalogue.columns}
     for function in (handle.function for handle in code.observables):
         if (mark := mark_of(function)) and mark.kind != OBSERVABLE:
@@ -39,18 +39,19 @@ def with_code(sweep: Sweep, code: UserCode) -> Sweep:
     """The sweep with these functions, tried at its points."""
     if not code:
         return replace(sweep, code=code, method=replace(sweep.method, catalogue=BUILT_IN))
-    points, catalogue = list(sweep.efforts), declared(code, ())
-    if catalogue.rule:
-        refined = sweep.refine.along if sweep.refine else ()
-        code = with_whole_numbers(catalogue.rule, code, points, refined)
-    method = replace(sweep.method, catalogue=catalogue_of(code, points))
-    return replace(sweep, code=code, method=method)
+    refined = sweep.refine.along if sweep.refine else ()
+    catalogue = catalogue_of(code, list(sweep.efforts), refined)
+    catalogue = catalogue.continuing(sweep.method.catalogue)
+    return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
 
 
-def catalogue_of(code: UserCode, points: Sequence[Point]) -> Catalogue:
+def catalogue_of(
+    code: UserCode, points: Sequence[Point], refined: Collection[str] = ()
+) -> Catalogue:
     catalogue = declared(code, ())
+    # All are described before any is called, as a call may change what they reach.
+    sources = [text for handle in code.handles for text in handle.identity.sources]
     if catalogue.rule:
-        catalogue = replace(catalogue, rule=tried_rule(catalogue.rule, code, points))
-    found = [tried(one.function, points, catalogue.layers, code.whole) for one in code.observables]
-    sources = (text for _, texts in found for text in texts)
-    return catalogue.with_more((row for row, _ in found), sources)
+        catalogue = replace(catalogue, rule=tried_rule(catalogue.rule, code, points, refined))
+    rows = [tried(handle, points, catalogue.layers) for handle in code.observables]
+    return catalogue.with_more(rows, sources)

@@ -14,8 +14,8 @@ from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import BOOLEAN, LOOP
 from gtasep_mpi.user_code.blame import plain_function
-from gtasep_mpi.user_code.files import Handle, Script
-from gtasep_mpi.user_code.functions import UserCode
+from gtasep_mpi.user_code.files import Script
+from gtasep_mpi.user_code.functions import Handle, UserCode
 from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
 
 KEYS = {"observables": (OBSERVABLE,), "rule": (LOOP, BOOLEAN)}  # and the marks that each takes

@@ -20,6 +20,17 @@ def expanded(path: str) -> str:
         return os.environ[name] if name else "$"
 
     literal = os.path.expanduser(path)
-    if os.path.exists(literal) or os.path.exists(f"{literal}.journal"):
+    if "$" in path and any(map(_exists, (literal, f"{literal}.journal"))):
         return literal
     return os.path.expanduser(VARIABLE.sub(value_of, path))
+
+
+def _exists(path: str) -> bool:
+    """A failing disk must not send a run to another output."""
+    try:
+        os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return True

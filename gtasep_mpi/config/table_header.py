@@ -89,8 +89,17 @@ class Heading:
     def _holds_a_value(self, row: Row) -> bool:
         if row.has_a_fraction or (row.numbers and not row.words):
             return True
+        if self._is_a_rate_with_a_remark(row):
+            return True
         rate, fits = self._rate_in(row), len(self._cells(row)) <= self._width
         return fits and not is_number(rate) and FAILED_NUMBER.fullmatch(rate) is not None
+
+    def _is_a_rate_with_a_remark(self, row: Row) -> bool:
+        """Above bare rates, `1.0 start` is none of a title's numbers, such as a count or a year."""
+        if self.table[0].filled_cells > 1 or len(row.numbers) != 1:
+            return False
+        leads = " ".join(row.fields).split()[0] == (number := row.numbers[0])
+        return (leads and number == "1") or (not number.isdigit() and (leads or not row.words[1:]))
 
     def _resembles_a_row(self, row: Row) -> bool:
         cells = self._cells(row)

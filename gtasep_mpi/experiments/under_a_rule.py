@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,11 +16,11 @@ from gtasep_mpi.kernel.block import start_block, unpack, words_for
 from gtasep_mpi.model.parameters import LOOP, Point
 from gtasep_mpi.rules.boolean.language import checked_return
 from gtasep_mpi.rules.boolean.plain import PlainChain, Sites
-from gtasep_mpi.rules.loop.compiling import Copier
+from gtasep_mpi.rules.loop.plain import PlainLoop
 from gtasep_mpi.rules.stack import steps_of
 from gtasep_mpi.rules.starts import starts_of
 from gtasep_mpi.rules.trying import rule_of
-from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.user_code.blame import blamed_for_misuse, refusal
 from gtasep_mpi.user_code.functions import arguments_of
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.waiting import progress_bar
@@ -50,7 +51,7 @@ def step(
         >>> experiments.step(parallel, [1, 1, 0, 0], p=1)[0].astype(int)
         array([1, 0, 1, 0])
     """
-    described, _ = rule_of(rule)
+    described = rule_of(rule)
     arrays = [np.array(layer, bool) for layer in layers]
     shapes = {array.shape for array in arrays}
     if len(arrays) != len(described.layers) or len(shapes) > 1 or arrays[0].ndim != 1:
@@ -61,9 +62,15 @@ def step(
     given = dict(zip(described.layers, arrays, strict=True))
     given |= {"rng": generator, "chain": chain, "L": chain.L, "ring": ring}  # type: ignore[dict-item]
     taken = {name: value for name, value in given.items() if name in arguments_of(rule)}
-    returned = Copier().of(rule)(**taken, **parameters)
+    arguments = inspect.signature(rule).bind(**taken, **parameters)
+    arguments.apply_defaults()
     if described.kind == LOOP:
+        plain = PlainLoop(rule)
+        with blamed_for_misuse(rule):
+            returned = plain.step(arguments.arguments)
+        plain.require_layers_in_place(dict(zip(described.layers, arrays, strict=True)))
         return (*arrays, returned)
+    returned = rule(**arguments.arguments)
     values = checked_return(rule, returned, described.layers, lambda x: isinstance(x, Sites))
     return tuple(map(np.asarray, values))
 

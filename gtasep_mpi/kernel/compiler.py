@@ -99,22 +99,13 @@ def run_compiled(function: Callable[..., Any], *arguments: Any, is_quick: bool =
         with _compiling:
             if function not in _compiled:
                 signature = tuple(map(numba.typeof, arguments))
-                _compiled[function] = _build(_Request(function, signature, _OPTIONS, is_quick))
+                _compiled[function] = _build(_Request(function, signature, is_quick))
     return _compiled[function](*arguments)
-
-
-def compiled_as_it_is(
-    function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]
-) -> Callable[..., Any]:
-    """For a function that is made at run time. Its name must change whenever its meaning does."""
-    with _compiling:
-        return _build(_Request(function, signature, options, is_quick=True))
 
 
 class _Request(NamedTuple):
     function: Callable[..., Any]
     signature: tuple[Any, ...]
-    options: dict[str, Any]
     is_quick: bool
 
     def announce(self, when: str) -> None:
@@ -125,7 +116,7 @@ class _Request(NamedTuple):
 
 def _build(request: _Request) -> Callable[..., Any]:
     require_compiler()
-    function, signature, options, _ = request
+    function, signature, _ = request
     digest = _digest()
     for folder in _cache_folders(f"{function.__name__}-{digest}") if digest else ():
         if (folder / "ready").exists():
@@ -140,14 +131,14 @@ def _build(request: _Request) -> Callable[..., Any]:
         request.announce("in each run, as there is no place to keep it")
     else:
         request.announce("and is not kept, as its files have changed since they were imported")
-    return cast(Callable[..., Any], numba.njit(**options)(function).compile(signature))
+    return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
 
 
 def _build_cached(request: _Request, folder: Path) -> Callable[..., Any]:
-    function, signature, options, _ = request
+    function, signature, _ = request
     users_folder, _settings.CACHE_DIR = _settings.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         _settings.CACHE_DIR = users_folder
     ready = folder / "ready"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,15 @@ from gtasep_mpi.kernel.vector import Words
 
 STEPS_MADE, IS_ABANDONED = range(2)  # in `signals`, which another thread reads and writes
 
-# The copy has the compiled rule here, and whether that takes an `rng`, as 0 or 1.
+# The copy has the compiled rule here. numba drops the branch that a constant rules out.
 step: Any = None
-GENERATORS = 1
+TAKES_RNG = True
+
+
+def around_rng(arguments: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """The rule's arguments before its `rng`, and those after."""
+    values, place = tuple(arguments.values()), [*arguments, "rng"].index("rng")
+    return values[:place], values[place + 1 :]
 
 
 def make_steps(
@@ -33,7 +40,10 @@ def make_steps(
     """
     rng, taken = generator_from(state), 0
     for at in range(len(exits)):
-        exits[at] = step(*(before_rng + (rng,)[:GENERATORS] + after_rng))
+        if TAKES_RNG:
+            exits[at] = step(*(before_rng + (rng,) + after_rng))  # noqa: RUF005
+        else:
+            exits[at] = step(*before_rng)
         if taken < len(kept) and kept[taken] == at:
             for place in range(len(layers)):
                 frames[taken, place] = layers[place]

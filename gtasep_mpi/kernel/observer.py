@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.observing import Layers, other_shape, values_of
+from gtasep_mpi.user_code.patience import patiently
 
 # Sites or values in one call of a function: enough to hide Python, and few enough for the cache.
 _VALUES_A_CALL = 1 << 20
@@ -23,14 +26,20 @@ _SECONDS_BETWEEN_LOOKS = 0.05  # at the clock, however slow a function is
 
 
 class Observer:
-    def __init__(self, catalogue: Catalogue, code: UserCode) -> None:
+    def __init__(
+        self, catalogue: Catalogue, code: UserCode, show_life: Callable[[], object]
+    ) -> None:
+        """`show_life` is called while a function is slow to return."""
         functions = {handle.function.__name__: handle.function for handle in code.observables}
         self._measured = [(one, functions[one.name]) for one in catalogue.own]
-        self._layers, self._whole = catalogue.layers, code.whole
+        self._layers, self._show_life = catalogue.layers, show_life
         self.quick_samples = 1  # how many it can take in a moment
 
     def observe(self, block: Block, measured: range, steps: Words, frames: Words) -> None:
         """Add to the counts the frames after these `steps`, which are all among `measured`."""
+        patiently(partial(self._observe, block, measured, steps, frames), self._show_life)
+
+    def _observe(self, block: Block, measured: range, steps: Words, frames: Words) -> None:
         point, began = block.point, time.perf_counter()
         wanted = [pair for pair in self._measured if pair[0].count in block.counts]
         scalars = {
@@ -64,7 +73,7 @@ class Observer:
         self, one: Scalar | Curve, function: Function, point: Point, layers: Layers
     ) -> Floats:
         """[sample, replica], and for a curve the place in its row."""
-        values = values_of(function, point, layers, self._whole)
+        values = values_of(function, point, layers)
         row = (one.length(point.L),) if isinstance(one, Curve) else ()
         if values.shape[1:] != row:
             raise other_shape(function, point)

@@ -6,10 +6,10 @@ Every sweep and every result carries its catalogue. It is data, and holds no fun
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import checked_number, checked_whole_number
@@ -17,6 +17,9 @@ from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import COLUMNS, INITIAL_DENSITY, kind_of
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Scalar, with_errors
 from gtasep_mpi.model.parameters import PARAMETERS, Parameter, Point, RuleCall
+
+# What a stored sweep can need of the program that reads it, beyond the version of the format.
+FEATURES: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,18 @@ class Rule:
     layers: tuple[str, ...]
     arguments: tuple[Argument, ...]  # sorted by name
     takes_bonds: bool
-    code: Code
+    code: Code = field(compare=False)
+
+
+class Change(NamedTuple):
+    """Between two versions of a user's function."""
+
+    what: str  # as "the rule step"
+    how: str
+    can_be_overruled: bool  # unless what is stored would have another shape
+
+
+_Row = Rule | Scalar | Curve
 
 
 @dataclass(frozen=True)
@@ -117,16 +131,43 @@ class Catalogue:
             sources=tuple(sorted({*self.sources, *sources})),
         )
 
-    def changed_in(self, other: Catalogue) -> str:
-        """What has other code there than here, as "the rule step"; nothing if all is alike."""
-        if self.rule and other.rule and not self.rule.code.is_like(other.rule.code):
-            return f"the rule {self.rule.name}"
+    def changed_in(self, other: Catalogue) -> Change | None:
+        """The first function that has other code there than here."""
+        for what, old, new in self._pairs_with(other):
+            if old != new or _differ_in_length(old, new):
+                return Change(what, "its kind, its arguments or its length differ", False)
+        for what, old, new in self._pairs_with(other):
+            assert old.code and new.code
+            if how := old.code.difference(new.code, self.sources, other.sources):
+                return Change(what, how, True)
+        return None
+
+    def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
+        """With the other versions that the user has said, or now says, to be the same code."""
+        own, rule, sources = [], self.rule, self.sources
+        for _, old, new in stored._pairs_with(self):
+            assert old.code and new.code
+            is_changed = old.code.difference(new.code, stored.sources, self.sources)
+            if same_code if is_changed else old.code.same_as:
+                row = replace(new, code=new.code.also(old.code))
+                sources += stored.sources
+                if isinstance(row, Rule):
+                    rule = row
+                else:
+                    own.append(row)
+        return Catalogue(tuple(own), rule).with_more(self.own, sources)
+
+    def _pairs_with(self, other: Catalogue) -> Iterator[tuple[str, _Row, _Row]]:
+        if self.rule and other.rule:
+            yield f"the rule {self.rule.name}", self.rule, other.rule
         theirs = {one.name: one for one in other.own}
         for one in (one for one in self.own if one.name in theirs):
-            twin = theirs[one.name]
-            if one != twin or not (one.code and twin.code and one.code.is_like(twin.code)):
-                return f"the observable {one.name}"
-        return ""
+            yield f"the observable {one.name}", one, theirs[one.name]
+
+    @property
+    def needs(self) -> list[str]:
+        """Those of `FEATURES` without which a program would misread this sweep's files."""
+        return []
 
     @property
     def model(self) -> str:
@@ -149,6 +190,12 @@ class Catalogue:
 
 
 BUILT_IN = Catalogue()
+
+
+def _differ_in_length(old: _Row, new: _Row) -> bool:
+    if not (isinstance(old, Curve) and isinstance(new, Curve)):
+        return False
+    return any(old.lengths[L] != new.lengths[L] for L in old.lengths.keys() & new.lengths.keys())
 
 
 def catalogue_from(text: str) -> Catalogue:
@@ -178,7 +225,7 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     return Catalogue(rule=rule).with_more(own, found["sources"])
 
 
-def joined(catalogues: Sequence[Catalogue]) -> Catalogue:
+def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
     """With the observables of all. Their order does not matter."""
     distinct = {catalogue.to_json(): catalogue for catalogue in catalogues}
     first, *others = ordered = [distinct[text] for text in sorted(distinct)]
@@ -189,15 +236,20 @@ def joined(catalogues: Sequence[Catalogue]) -> Catalogue:
                     f"these files hold different models ({other.model}; {one.model}); "
                     "load them apart"
                 )
-            if changed := one.changed_in(other):
-                raise InputError(f"{changed} has different code in these files; load them apart")
+            change = other.changed_in(one)
+            if change and not (same_code and change.can_be_overruled):
+                cure = ", or pass same_code=True (--same-code) if that changes no result"
+                raise InputError(
+                    f"{change.what} has different code in these files: {change.how}. "
+                    f"Load them apart{cure if change.can_be_overruled else ''}"
+                )
     for other in others:
-        first = first.with_more(other.own, other.sources)
+        first = first.continuing(other, same_code).with_more(other.own, other.sources)
     return first
 
 
 def _with_code(fields: dict[str, Any]) -> dict[str, Any]:
-    return fields | {"code": Code(**fields["code"])}
+    return fields | {"code": Code.from_json(fields["code"])}
 
 
 def _parameter_of(argument: Argument, rule: Rule) -> Parameter:

@@ -32,7 +32,7 @@ class Scalar:
     # 0 for the first scalars. A later one takes the next number that no parameter or observable
     # has, which keeps its column at the end.
     added: int = 0
-    code: Code | None = None  # if it is the user's
+    code: Code | None = field(default=None, compare=False)  # if it is the user's
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Curve:
     first: int = 0  # the lowest value on that axis
     key: str | None = None  # of the config, if it is measured only on request
     needs: tuple[str, ...] = ()  # the curves that must be counted with it
-    code: Code | None = None  # if it is the user's
+    code: Code | None = field(default=None, compare=False)  # if it is the user's
     lengths: dict[int, int] = field(default_factory=dict, compare=False)  # of the user's, by L
 
     @property

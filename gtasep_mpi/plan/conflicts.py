@@ -46,8 +46,9 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
 def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
     if old.model != new.model:
         return f"the config has {new.model}, but the stored work {old.model}"
-    if changed := old.changed_in(new):
-        return f"the code of {changed} has changed, or a helper or a constant that it uses"
+    if change := old.changed_in(new):
+        cure = ". If that changes no result, pass --same-code" if change.can_be_overruled else ""
+        return f"the code of {change.what} has changed: {change.how}{cure}"
     before, after = ([one.name for one in catalogue.own] for catalogue in (old, new))
     return _measures_conflict("observables", before, after) if before != after else None
 

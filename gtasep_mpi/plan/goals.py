@@ -97,10 +97,12 @@ class _Evidence:
     def relaxed(self) -> NDArray[np.bool_]:
         return agrees(self.replicas, self._warmups, self._procedure.laddered, IN_A_TRIAL)
 
-    def variance_from_time(self, index: int, name: str) -> float:
+    def variance_over_target(self, index: int, name: str, target: float) -> float:
         if name not in self._variances:
             self._variances[name] = _variance_from_time(self.replicas, name)
-        return self._variances[name].item(index)
+        factors = self.replicas.magnifications.get(self.replicas.scalars[name].count)
+        square = min(target * (1.0 if factors is None else factors.item(index)), 1e150) ** 2
+        return self._variances[name].item(index) / square if square else math.inf
 
     def density(self, index: int) -> Density:
         at = (index, ROW_OF["density"])
@@ -138,12 +140,12 @@ def _growth_needed(effort: Effort, evidence: _Evidence, index: int) -> float | N
     """
     margin = (1 + _MARGIN / math.sqrt(2 * (effort.replicas - 1))) ** 2
     expected = max(
-        evidence.variance_from_time(index, name) / target**2 for name, target in effort.target_error
+        evidence.variance_over_target(index, name, target) for name, target in effort.target_error
     )
     if expected * margin > _LEAST_GROWTH:
         return expected * margin
     missed = missed_targets(evidence.replicas, index, effort)
-    return max(missed) ** 2 * margin if missed else None
+    return min(max(missed), _MOST_GROWTH) ** 2 * margin if missed else None
 
 
 def _variance_from_time(replicas: Replicas, name: str) -> Floats:

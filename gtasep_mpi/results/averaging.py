@@ -24,6 +24,7 @@ from gtasep_mpi.statistics.columns import (
     rows_for_curves,
 )
 from gtasep_mpi.statistics.replicas import Floats
+from gtasep_mpi.statistics.scales import in_quadrature, magnification
 
 FROM_THE_RUNS = "load the runs that they were made from, and average those"
 
@@ -71,8 +72,10 @@ def merged(counts: Sequence[int], values: Floats, errors: Floats) -> tuple[Float
     """The mean and its error over all realizations, from `values[mean, quantity]` over some."""
     n = np.array(counts, float)[:, None]
     mean = (n * values).sum(axis=0) / n.sum()
-    squares = (n * (n - 1) * np.nan_to_num(errors) ** 2 + n * (values - mean) ** 2).sum(axis=0)
-    error = np.sqrt(squares / (n.sum() * (n.sum() - 1)))
+    within, between = np.nan_to_num(errors), values - mean
+    factor = magnification(np.vstack([within, between]))
+    squares = (n * (n - 1) * (factor * within) ** 2 + n * (factor * between) ** 2).sum(axis=0)
+    error = np.sqrt(squares / (n.sum() * (n.sum() - 1))) / factor
     return mean, np.where(np.isnan(errors).all(axis=0), np.nan, error)
 
 
@@ -102,8 +105,9 @@ def _mean(tables: list[Table], kind: np.dtype[np.void]) -> Table:
         values, errors = (np.array([t[column] for t in tables]) for column in (name, f"{name}_err"))
         # About the first, so that a ring's density stays what it is.
         mean[name] = values[0] + (values - values[0]).mean(axis=0)
-        scatter = values.std(axis=0, ddof=1) / math.sqrt(len(tables))
-        of_the_runs = np.sqrt(np.nansum(errors**2, axis=0)) / len(tables)
+        factor = magnification(values)
+        scatter = (factor * values).std(axis=0, ddof=1) / math.sqrt(len(tables)) / factor
+        of_the_runs = in_quadrature(errors) / len(tables)
         mean[f"{name}_err"] = np.where(of_the_runs > 0, np.maximum(scatter, of_the_runs), np.nan)
     return mean
 

@@ -2,31 +2,50 @@
 
 from __future__ import annotations
 
-from gtasep_mpi.results import Results
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from gtasep_mpi.results.evidence import apart_in, usable
+from gtasep_mpi.results.point_result import PointResult
+from gtasep_mpi.statistics.doubts import doubt_about
+from gtasep_mpi.statistics.replicas import side_by_side
 from gtasep_mpi.wording import plural
 
 _MOST_NAMED = 40
+_WITHOUT_COUNTS = "opposite starts, or early and late times, disagree in a run"
 
 
-def cautions(results: Results) -> list[str]:
+def cautions_about(points: Sequence[PointResult], total: int) -> list[str]:
     """A paragraph for each kind of trouble, with the points that have it."""
     found = []
-    troubles = {
-        "converged": "NOT CONVERGED (opposite starts, or early and late times, disagree; "
-        "lengthen the warm-up)",
-        "target_met": "short of the target error (raise max_steps)",
-    }
-    for column, trouble in troubles.items():
-        which = ~results[column]
-        names = [str(point) for point, is_flagged in zip(results, which, strict=True) if is_flagged]
-        if len(names) > _MOST_NAMED:
-            names[_MOST_NAMED:] = [
-                f"and {len(names) - _MOST_NAMED} more; see `gtasep export --all`"
-            ]
-        if names:
-            found.append(
-                "\n  ".join(
-                    [f"{which.sum()} of {plural(len(results), 'point')} {trouble}:", *names]
-                )
-            )
+    if flagged := [point for point in points if not point.converged]:
+        by_reason = defaultdict(list)
+        for point in flagged[:_MOST_NAMED]:
+            by_reason[_reason(point)].append(point)
+        lines = [f"{len(flagged)} of {plural(total, 'point')} NOT CONVERGED:"]
+        for reason, some in by_reason.items():
+            lines += [f"{reason[0].upper()}{reason[1:]}:", *(f"  {point}" for point in some)]
+        found.append("\n  ".join([*lines, *_and_more(flagged)]))
+    if short := [point for point in points if not point.target_met]:
+        heading = f"{len(short)} of {plural(total, 'point')} short of the target error"
+        lines = [f"{heading} (raise max_steps):", *map(str, short[:_MOST_NAMED])]
+        found.append("\n  ".join([*lines, *_and_more(short)]))
     return found
+
+
+def _and_more(points: Sequence[PointResult]) -> list[str]:
+    more = len(points) - _MOST_NAMED
+    return [f"and {more} more; see `gtasep export --all`"] if more > 0 else []
+
+
+def _reason(point: PointResult) -> str:
+    details = point._details
+    if point.runs[1:] and (name := apart_in(usable(point.runs), list(details.catalogue.scalars))):
+        return f"the pooled runs lie far apart in {name}; check that they are of one model"
+    if not (details.records and details.counts_in and (records := details.records(point._number))):
+        return _WITHOUT_COUNTS
+    measured = {name: one for name, one in details.catalogue.scalars.items() if one.count}
+    ((_, replicas),) = side_by_side([point._point], [details.counts_in(records)], measured)
+    laddered = not math.isnan(point.hysteresis)
+    return doubt_about(replicas, point.warmup, laddered) or _WITHOUT_COUNTS

@@ -21,7 +21,7 @@ from gtasep_mpi.model.checks import shortest_of_near_equals
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.averaging import FROM_THE_RUNS, merged
-from gtasep_mpi.results.evidence import admitted, counted, length_of, streams_of
+from gtasep_mpi.results.evidence import admitted, apart_in, counted, length_of, streams_of, usable
 from gtasep_mpi.results.parts import records_of
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.results.points import Results
@@ -36,15 +36,16 @@ from gtasep_mpi.statistics.columns import (
     rows_for_curves,
 )
 from gtasep_mpi.statistics.replicas import Floats
+from gtasep_mpi.statistics.scales import in_quadrature
 from gtasep_mpi.wording import plural
 
 _BETWEEN_CONFIGS = "\n...\n---\n"  # One YAML document ends, and the next begins.
 
 
-def combined(parts: Sequence[Results]) -> Results:
+def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
     if len(parts) == 1:
         return parts[0]
-    catalogue = joined([part._details.catalogue for part in parts])
+    catalogue = joined([part._details.catalogue for part in parts], same_code)
     runs = _runs_by_point(parts, catalogue)
     if len(kinds := set(map(_model, runs))) > 1:
         raise InputError(
@@ -62,15 +63,16 @@ def combined(parts: Sequence[Results]) -> Results:
     pooled_rows = [_pooled_row(point, group, catalogue) for point, group in runs.items()]
     rows = np.array(pooled_rows, point_row(catalogue))
     _say_what_is_left_out(rows, groups, catalogue)
+    _flag_what_lies_apart(rows, groups, catalogue)
 
     def replicas(number: int) -> Table:
-        usable = _usable(groups[number])
-        return np.concatenate([_filled_in(run, usable) for run in counted(groups[number])])
+        used = usable(groups[number])
+        return np.concatenate([_filled_in(run, used) for run in counted(groups[number])])
 
     def curves(number: int) -> Table:
         measured = curves_in(rows[number], catalogue)
         length = rows_for_curves(rows[number], measured)
-        return _pooled_curves(_usable(groups[number]), curve_row(measured), length)
+        return _pooled_curves(usable(groups[number]), curve_row(measured), length)
 
     streams = (frozenset().union(*map(streams_of, counted(group))) for group in groups)
     pooled = {number: own for number, own in enumerate(streams) if len(own) > 1}
@@ -88,6 +90,7 @@ def combined(parts: Sequence[Results]) -> Results:
         max(part._details.bonds for part in parts),
         (lambda number: groups[number] if groups[number][1:] else []) if is_pooled else None,
         catalogue,
+        parts[0]._details.counts_in,
     )
     complete = all(part.complete for part in parts)
     return Results(rows, np.arange(len(rows)), details, _BETWEEN_CONFIGS.join(texts), complete)
@@ -122,10 +125,10 @@ def _model(point: Point) -> str:
     return ", ".join(["a ring", *described] if point.is_ring else described) or "an open chain"
 
 
-def _filled_in(run: PointResult, usable: Sequence[PointResult]) -> Table:
+def _filled_in(run: PointResult, used: Sequence[PointResult]) -> Table:
     """Its replicas, with the scalars that only other runs of the same chains have measured."""
     values = run.replica_values.copy()
-    for other in (other for other in usable if other is not run and other.stream == run.stream):
+    for other in (other for other in used if other is not run and other.stream == run.stream):
         common = min(run.replicas, other.replicas)
         for name in values.dtype.names or ():
             if np.isnan(values[name]).all():
@@ -133,18 +136,11 @@ def _filled_in(run: PointResult, usable: Sequence[PointResult]) -> Table:
     return values
 
 
-def _usable(runs: Sequence[PointResult]) -> list[PointResult]:
-    """The counted runs, and those that can stand in for what these did not measure."""
-    giving_the_verdict = counted(runs)
-    is_failed = not all(run.converged for run in giving_the_verdict)
-    return [run for run in admitted(runs) if run.converged or is_failed]
-
-
 def _say_what_is_left_out(
     rows: Table, groups: Sequence[Sequence[PointResult]], catalogue: Catalogue
 ) -> None:
     pooled = (n for n, group in enumerate(groups) if group[1:] and group[0].realization != AVERAGED)
-    numbers = [n for n in pooled if len(_usable(groups[n])) < len(groups[n])]
+    numbers = [n for n in pooled if len(usable(groups[n])) < len(groups[n])]
     if not numbers:
         return
     lost = {
@@ -161,6 +157,21 @@ def _say_what_is_left_out(
     )
 
 
+def _flag_what_lies_apart(
+    rows: Table, groups: Sequence[Sequence[PointResult]], catalogue: Catalogue
+) -> None:
+    pooled = (n for n, group in enumerate(groups) if group[1:] and rows["converged"][n])
+    found = {number: apart_in(usable(groups[number]), list(catalogue.scalars)) for number in pooled}
+    if numbers := [number for number, name in found.items() if name]:
+        rows["converged"][numbers] = False
+        warnings.warn(
+            f"runs lie far apart, beyond their errors, at {plural(len(numbers), 'point')}, such as "
+            f"{point_of(rows[numbers[0]], catalogue)} in {found[numbers[0]]}; they are pooled, "
+            "but not converged",
+            stacklevel=4,
+        )
+
+
 def _measured(row: np.void, catalogue: Catalogue) -> set[str]:
     scalars = {name for name in catalogue.own_scalars if not math.isnan(row[name])}
     return scalars | {curve.name for curve in curves_in(row, catalogue)}
@@ -171,18 +182,18 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
     rows = np.array([run._row for run in chosen], point_row(catalogue))
     row: np.void = rows[:1].copy()[0]
     if runs[1:]:
-        usable = _usable(runs)
+        used = usable(runs)
         measured = [name for name in catalogue.columns if f"{name}_err" in catalogue.columns]
         values, errors = (
-            np.array([[run._row[name + ending] for name in measured] for run in usable])
+            np.array([[run._row[name + ending] for name in measured] for run in used])
             for ending in ("", "_err")
         )
-        means = _mean(usable, list(map(length_of, usable)), values, errors)
+        means = _mean(used, list(map(length_of, used)), values, errors)
         for name, value, error in zip(measured, *means, strict=True):
             row[name], row[f"{name}_err"] = value, error
         for name in catalogue.lengths_of_curves:
-            row[name] = max(run._row[name] for run in usable)
-        row["curve_flags"] = np.bitwise_or.reduce([run.curve_flags for run in usable])
+            row[name] = max(run._row[name] for run in used)
+        row["curve_flags"] = np.bitwise_or.reduce([run.curve_flags for run in used])
     if chosen[1:]:
         row["replicas"] = rows["replicas"].sum()
         row["tau_density"] = np.average(rows["tau_density"], weights=list(map(length_of, chosen)))
@@ -233,4 +244,4 @@ def _mean(
     shares = weights / np.maximum(weights.sum(axis=0), 1)
     mean = np.where(used.any(axis=0), np.nansum(shares * values, axis=0), math.nan)
     is_seen = (used & ~np.isnan(errors)).any(axis=0)
-    return mean, np.where(is_seen, np.sqrt(np.nansum((shares * errors) ** 2, axis=0)), math.nan)
+    return mean, np.where(is_seen, in_quadrature(shares * errors), math.nan)

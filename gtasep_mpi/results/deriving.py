@@ -13,7 +13,6 @@ import numpy as np
 from gtasep_mpi.config.keys import TOP_KEYS
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.catalogue import Catalogue
-from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.model.parameters import AVERAGED
@@ -57,7 +56,7 @@ def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalog
         raise refusal(function, f"takes no scalar; there are {', '.join(catalogue.scalars)}")
     identity = identity_of(function)
     meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
-    scalar = Scalar(name, meaning, count="", code=Code(identity.digest))
+    scalar = Scalar(name, meaning, count="", code=identity.code)
     return catalogue.with_more([scalar], identity.sources)
 
 
@@ -80,8 +79,7 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
     value = _called(function, means, point)
     weights, runs = np.nan_to_num(point.replica_weights, nan=1 / point.replicas), _runs_of(point)
     shifts = {name: _shifts(point, name, weights, runs) for name in scalars}
-    parts = np.zeros(point.replicas)
-    variance = 0.0
+    parts, error = np.zeros(point.replicas), 0.0
     for run in runs:
         count = run.stop - run.start
         without = np.array(
@@ -91,9 +89,9 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
             ]
         )
         parts[run] = (without.mean() - without) * (count - 1) / count
-        variance += (parts[run] ** 2).sum() * count / (count - 1)
+        error = math.hypot(error, math.hypot(*parts[run]) * math.sqrt(count / (count - 1)))
     # An error of zero says only that the replicas cannot show it.
-    return value, math.sqrt(variance) if variance > 0 else math.nan, value + parts / weights
+    return value, error if error > 0 else math.nan, value + parts / weights
 
 
 def _runs_of(point: PointResult) -> list[slice]:
@@ -111,14 +109,14 @@ def _shifts(point: PointResult, name: str, weights: Floats, runs: Sequence[slice
     They are scaled to the error that the scalar has. That changes nothing unless some pooled
     replicas lack the scalar, or its error is at its floor.
     """
-    values, shifts, variance = point.replica_values[name], np.zeros(len(weights)), 0.0
+    values, shifts, spread = point.replica_values[name], np.zeros(len(weights)), 0.0
     for run in runs:
         own, count = values[run], run.stop - run.start
         if np.nanmax(own, initial=-math.inf) > np.nanmin(own, initial=math.inf):
             shifts[run] = np.nan_to_num(own - np.nanmean(own)) * weights[run] * count / (count - 1)
-            variance += (shifts[run] ** 2).sum() * (count - 1) / count
+            spread = math.hypot(spread, math.hypot(*shifts[run]) * math.sqrt((count - 1) / count))
     error = getattr(point, f"{name}_err")
-    scaled: Floats = shifts * (error / math.sqrt(variance) if variance else 0 * error)
+    scaled: Floats = shifts * (error / spread if spread else 0 * error)
     return scaled
 
 

@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from gtasep_mpi.model.parameters import AVERAGED
+
+_FALSE_ALARM = 1e-4  # for all the tests of one point
 
 
 class _Result(Protocol):
@@ -48,6 +52,39 @@ def counted(runs: Sequence[Run]) -> list[Run]:
             kept.append(run)
             seen |= streams_of(run)
     return sorted(kept, key=lambda run: run.stream)
+
+
+def usable(runs: Sequence[Run]) -> list[Run]:
+    """The counted runs, and those that can stand in for what these did not measure."""
+    is_failed = not all(run.converged for run in counted(runs))
+    return [run for run in admitted(runs) if run.converged or is_failed]
+
+
+def apart_in(runs: Sequence[_Result], scalars: Sequence[str]) -> str:
+    """A scalar in which two of these runs differ far beyond their errors; else nothing."""
+    from scipy.special import stdtrit
+
+    if len(runs) < 2:
+        return ""
+    values, errors = (
+        np.array([[run._row[name + end] for name in scalars] for run in runs])
+        for end in ("", "_err")
+    )
+    lengths = np.array([[run.replicas * _trials_of(run, name) for name in scalars] for run in runs])
+    freedom = np.array([run.replicas - 1 for run in runs])
+    tail = _FALSE_ALARM / (len(scalars) * len(runs) * (len(runs) - 1))
+    for one in range(len(runs)):
+        # A run that saw few of some rare events has too small an error, so each takes the larger.
+        per_trial = np.fmax(errors[one] * np.sqrt(lengths[one]), errors * np.sqrt(lengths))
+        error = per_trial * np.sqrt(1 / lengths[one] + 1 / lengths)
+        limit = -stdtrit(np.minimum(freedom[one], freedom), tail)[:, None]
+        if (is_apart := (np.abs(values - values[one]) > limit * error).any(axis=0)).any():
+            return scalars[int(is_apart.argmax())]
+    return ""
+
+
+def _trials_of(run: _Result, scalar: str) -> int:
+    return int(getattr(run, run._details.catalogue.scalars[scalar].trials))
 
 
 def _fullest(means: Sequence[Run]) -> list[Run]:

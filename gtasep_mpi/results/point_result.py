@@ -44,6 +44,7 @@ class Details:
     bonds: bytes = b""  # the values that the config gave
     runs: Callable[[int], list[PointResult]] | None = None  # of a point that combines several
     catalogue: Catalogue = BUILT_IN
+    counts_in: Callable[[bytes], list[dict[str, Any]]] | None = None  # of each block of `records`
 
     def held(self, numbers: Iterable[int]) -> Details:
         """For these points, in memory."""

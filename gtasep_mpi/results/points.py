@@ -18,6 +18,7 @@ from gtasep_mpi.model.checks import NOISE
 from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.parameters import AVERAGED, OPEN, Parameter
 from gtasep_mpi.results.averaging import averaged
+from gtasep_mpi.results.cautions import cautions_about
 from gtasep_mpi.results.datasets import as_dataset
 from gtasep_mpi.results.deriving import with_derived
 from gtasep_mpi.results.point_result import Details, PointResult, shown
@@ -96,6 +97,19 @@ class Results:
     def source(self) -> str:
         """The text of the files that held your own observables and rule. It is never run."""
         return "\n".join(self._details.catalogue.sources)
+
+    def cautions(self) -> str:
+        """Say which points have not converged or have missed their target, and what could help.
+
+        Returns:
+            The text that ends a run; nothing if there is no such point.
+
+        Example:
+            >>> series.cautions()
+            ''
+        """
+        doubtful = ~(self._rows["converged"] & self._rows["target_met"])
+        return "\n".join(cautions_about(list(self.subset(doubtful)), len(self)))
 
     def subset(self, which: NDArray[Any]) -> Results:
         """Pick points by a condition.

@@ -41,8 +41,8 @@ class Steps(Protocol):
 def steps_of(rule: Rule, code: UserCode, must_stop: Callable[[], bool] = lambda: False) -> Steps:
     assert code.rule
     if rule.kind == LOOP:
-        return LoopSteps(rule, code.rule.function, code.whole, must_stop)
-    return BooleanSteps(rule, code.rule.function, code.whole)
+        return LoopSteps(rule, code.rule, must_stop)
+    return BooleanSteps(rule, code.rule.function)
 
 
 class RuleStack(BaseStack):

@@ -5,25 +5,28 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gtasep_mpi.errors import InputError
-from gtasep_mpi.kernel.block import start_block, unpack
+from gtasep_mpi.kernel.block import Block, start_block, unpack
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.model.catalogue import Argument, Rule
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.parameters import BOOLEAN, LOOP, Point
-from gtasep_mpi.rules.boolean.recording import require_recordable
+from gtasep_mpi.rules.boolean.recording import operations_of
+from gtasep_mpi.rules.loop.checking import require_agreement
+from gtasep_mpi.rules.loop.steps import LoopSteps
 from gtasep_mpi.rules.stack import RuleStack, steps_of
-from gtasep_mpi.rules.starts import starts_of
-from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.rules.starts import require_a_sound_start, starts_of
+from gtasep_mpi.user_code.blame import plain_function, refusal
+from gtasep_mpi.user_code.data_files import files_read
 from gtasep_mpi.user_code.functions import UserCode, arguments_of, is_annotated_whole, meaning_of
-from gtasep_mpi.user_code.identity import identity_of
 from gtasep_mpi.user_code.marks import OBSERVABLE, Function, mark_of
 from gtasep_mpi.user_code.observing import response_in, spread
+from gtasep_mpi.user_code.patience import patiently
 
 MOST_LAYERS = 16
 MOST_PARAMETERS = 12  # They must fit in the header of a record.
@@ -33,8 +36,8 @@ GIVEN = ("L", "density", "bonds")
 _TRIED_POINTS, _TRIED_STEPS = 4, 4
 
 
-def rule_of(function: Function) -> tuple[Rule, tuple[str, ...]]:
-    """Its row, as far as that can be seen without running it, and its sources."""
+def rule_of(function: Function) -> Rule:
+    """Its row, as far as that can be seen without running it."""
     mark = mark_of(function)
     if not mark or mark.kind == OBSERVABLE:
         raise refusal(function, "is no rule; put @loop_rule or @boolean_rule before it")
@@ -52,12 +55,11 @@ def rule_of(function: Function) -> tuple[Rule, tuple[str, ...]]:
     names = sorted(arguments.keys() - {*layers, *HELPER_OF.values(), *GIVEN})
     if len(names) > MOST_PARAMETERS:
         raise refusal(function, f"has {len(names)} parameters; the limit is {MOST_PARAMETERS}")
-    if mark.start and not inspect.isfunction(mark.start):
+    if mark.start and not inspect.isfunction(plain_function(mark.start)):
         raise refusal(function, "needs a function as its start, which returns the two starts")
-    identity = identity_of(function, mark.kind, layers, mark.start)
     own_arguments = tuple(_argument(function, arguments[name]) for name in names)
     described = (function.__name__, meaning_of(function), mark.kind, layers, own_arguments)
-    return Rule(*described, "bonds" in arguments, Code(identity.digest)), identity.sources
+    return Rule(*described, "bonds" in arguments, Code(""))
 
 
 def _argument(function: Function, argument: inspect.Parameter) -> Argument:
@@ -69,52 +71,38 @@ def _argument(function: Function, argument: inspect.Parameter) -> Argument:
     return Argument(argument.name, float(default), is_whole)
 
 
-def with_whole_numbers(
-    rule: Rule, code: UserCode, points: Sequence[Point], refined: Collection[str]
-) -> UserCode:
-    """A parameter is passed as a float, unless the rule asks for an int or works only with one."""
-    assert code.rule
-    arguments = arguments_of(code.rule.function)
-    can_be = [
-        one.name
-        for one in rule.arguments
-        if one.name not in refined and all(point.value_of(one.name) % 1 == 0 for point in points)
-    ]
-    asked = frozenset(name for name in can_be if isinstance(arguments[name].default, int))
-    failures = []
-    for whole in dict.fromkeys(_choices(asked, can_be)):
-        try:
-            _response(rule, replace(code, whole=whole), points[0])
-        except InputError as error:
-            failures.append(error)
-        else:
-            return replace(code, whole=whole)
-    raise failures[-1]
-
-
-def _choices(asked: frozenset[str], can_be: Sequence[str]) -> Iterator[frozenset[str]]:
-    yield asked
-    yield from (asked | {name} for name in can_be)
-    yield frozenset(can_be)
-
-
-def tried_rule(rule: Rule, code: UserCode, points: Sequence[Point]) -> Rule:
+def tried_rule(
+    rule: Rule, code: UserCode, points: Sequence[Point], refined: Collection[str] = ()
+) -> Rule:
     """With what it does in a few steps of the shortest chains."""
     assert code.rule
-    if rule.kind == BOOLEAN:
-        require_recordable(rule, code.rule.function, points, code.whole)
     first_of_each_length = {point.L: point for point in reversed(points)}
-    for point in first_of_each_length.values():
-        starts_of(point, code)
+    with files_read() as findings:
+        if rule.kind == BOOLEAN:
+            findings |= patiently(partial(operations_of, rule, code.rule, points))
+        for point in first_of_each_length.values():
+            patiently(partial(require_a_sound_start, point, code))
     shortest = min(first_of_each_length)
     tried = spread([point for point in points if shortest == point.L], _TRIED_POINTS)
+    if isinstance(steps := steps_of(rule, code), LoopSteps):
+        for name in steps.compiled_for(_first_block(points[0], code)).integers:
+            if name in refined or any(point.value_of(name) % 1 for point in points):
+                cause = f"works only with a whole number as {name}; write `{name}: int`"
+                raise refusal(code.rule.function, f"{cause}, and give it no other")
     responses = {repr(point.stated()): _response(rule, code, point) for point in tried}
-    return replace(rule, code=Code(rule.code.digest, responses))
+    if isinstance(steps, LoopSteps):
+        for point in tried:
+            require_agreement(code.rule.function, steps, _first_block(point, code))
+    return replace(rule, code=code.rule.identity.code.tried(responses, findings))
+
+
+def _first_block(point: Point, code: UserCode) -> Block:
+    counts = no_counts(point.L, curves=(), parts=True, under_a_rule=True)
+    return start_block(point, 0, 0, starts_of(point, code), counts=counts)
 
 
 def _response(rule: Rule, code: UserCode, point: Point) -> float:
-    counts = no_counts(point.L, curves=(), parts=True, under_a_rule=True)
-    block = start_block(point, 0, 0, starts_of(point, code), counts=counts)
+    block = _first_block(point, code)
     block.warmup = 0
     RuleStack([block], [1], steps_of(rule, code)).advance(_TRIED_STEPS)
     layers = unpack(block.lattice.reshape(len(rule.layers), -1, block.lattice.shape[1]), point.L)

@@ -222,7 +222,7 @@ def _stacked(
 ) -> BaseStack:
     method, code = procedure.method, procedure.code
     every = [task.effort.measure_every for task in tasks for _ in task.numbers]
-    observer = Observer(method.catalogue, code) if code.observables else None
+    observer = Observer(method.catalogue, code, must_stop) if code.observables else None
     if not (rule := method.catalogue.rule):
         return Stack(blocks, every, method.tiled, nothing, observer)
     stack = RuleStack(blocks, every, steps_of(rule, code, must_stop), nothing, observer)

@@ -11,7 +11,6 @@ from gtasep_mpi.config.sweep import Procedure, Sweep
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Case, Verdict
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.cautions import cautions
 from gtasep_mpi.run.coordinator import Coordinator
 from gtasep_mpi.run.errands import shared_out
 from gtasep_mpi.run.last_write import write_result
@@ -88,7 +87,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
         workspace.discard_journals(claim)
         results = read_results(workspace.file)
         verdict = " All converged." if results["converged"].all() else ""
-        _say("\n".join([headline + verdict, *cautions(results)]))
+        _say(f"{headline}{verdict}\n{results.cautions()}".rstrip())
     return True
 
 

@@ -24,14 +24,16 @@ def check_code(world: World, sweep: Sweep) -> None:
 
 
 def _check_here(ranks: Sequence[int], procedure: Procedure, point: Point) -> list[None]:
+    if not ranks[0]:
+        return []
     where = f"rank {ranks[0]} on {os.uname().nodename}"
     try:
         here = catalogue_of(procedure.code, [point])
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    if changed := procedure.method.catalogue.changed_in(here):
+    if change := procedure.method.catalogue.changed_in(here):
         raise InputError(
-            f"{where} has other code for {changed} than rank 0; a helper, a constant or a file "
-            "that it reads differs there, or is random"
+            f"{where} has other code for {change.what} than rank 0: {change.how}. A module or a "
+            "file that it reads differs there, or is random"
         )
     return []

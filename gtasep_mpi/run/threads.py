@@ -53,7 +53,8 @@ class WorkerThreads:
         checkpoint_seconds: float,
         watchdog: Watchdog,
     ) -> None:
-        self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        # A `SimpleQueue` of Python 3.11 waits for ever if a short timeout passes within the call.
+        self.reports: queue.Queue[Report] = queue.Queue()
         self._rank, self._procedure, self._stores, self._source = rank, procedure, stores, source
         self._checkpoint_seconds, self._watchdog = checkpoint_seconds, watchdog
         self._halted = False

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import IN_THE_PARTS
+from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS
 from gtasep_mpi.model.known import known_of
+from gtasep_mpi.statistics.halves import Halves
 from gtasep_mpi.statistics.replicas import (
     CONTROLLED_ROWS,
     ROW_OF,
     Floats,
     Replicas,
     Whole,
-    grain_of,
 )
 
 
@@ -37,75 +37,103 @@ _FOR_A_PART = 0.25  # of a mean's false alarms, as the parts of the chain have m
 _MEMORIES = 3.0
 
 _DENSITY = ROW_OF["density"]
-_WATCHED = {"exits": "steps", "particles": "samples", "heads": "samples"}  # with their trials
+_WATCHED = {
+    "the current": {"exits": "steps"},
+    "the density": {"particles": "samples"},
+    "the number of clusters": {"heads": "samples"},
+}
+_PARTS = "the density in a part of the chain"
+# For a deterministic chain. The first is five errors of a difference between halves of 8 bins.
+_BINS_APART, _MOST_OF_A_PASSAGE = 2.5, 0.01
 
 Mask = NDArray[np.bool_]
 
 
-class _Halves(NamedTuple):
-    """Counts in the early and the late half of the time, each [point, count, replica]."""
+def quantities(replicas: Replicas) -> dict[str, dict[str, str]]:
+    """What is tested, by its name in a message: its counts, each with its trials.
 
-    early: Whole
-    late: Whole
-    early_trials: Whole  # [point, count, 1]
-    late_trials: Whole
-
-    @classmethod
-    def of(cls, replicas: Replicas, trials_of: Mapping[str, str]) -> _Halves:
-        """Of the counts with these names."""
-        counts, trials = replicas.stacked(list(trials_of)), replicas.stacked([*trials_of.values()])
-        middle = [counts.shape[1] // 2]
-        halves = (*np.split(counts, middle, axis=1), *np.split(trials[..., :1], middle, axis=1))
-        return cls(*(half.sum(axis=1) for half in halves))
-
-    @property
-    def means(self) -> Floats:
-        return (self.early + self.late) / (self.early_trials + self.late_trials)
-
-    @property
-    def drifts(self) -> Floats:
-        """Without a sample in each half, there is no drift to see."""
-        early = self.early / np.maximum(self.early_trials, 1)
-        late = self.late / np.maximum(self.late_trials, 1)
-        drifts: Floats = (late - early) * (np.minimum(self.early_trials, self.late_trials) > 0)
-        return drifts
-
-    @property
-    def grain(self) -> Floats:
-        """[point, count]: the drift that one count makes."""
-        fewer = np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
-        return grain_of(self.early + self.late) / fewer
-
-    @property
-    def grain_of_the_means(self) -> Floats:
-        return grain_of(self.early + self.late) / (self.early_trials + self.late_trials)[..., 0]
+    In a trial of the warm-up the user's observables are not measured, and their zeros agree.
+    """
+    found = dict(_WATCHED)
+    if IN_THE_PARTS[0] in replicas.by_name:
+        found[_PARTS] = dict.fromkeys(IN_THE_PARTS, "samples")
+    for scalar in replicas.scalars.values():
+        if scalar.code and scalar.count in replicas.by_name:
+            found[f"`{scalar.name}`"] = {scalar.count: scalar.trials}
+    return found
 
 
 def agrees(
     replicas: Replicas, warmups: Sequence[int], laddered: bool, alarms: FalseAlarms = FINAL
 ) -> Mask:
-    """For each point, Student's t tests on the current, the density and the number of clusters.
+    failed = disagreements(replicas, warmups, laddered, alarms)
+    return np.asarray(~np.any(list(failed.values()), axis=0))
 
-    Where the parts of the chain were counted, their densities must pass too, and so must the
-    user's scalars. In a trial of the warm-up those are not measured, and their zeros agree.
-    """
+
+def is_converged(replicas: Replicas, warmups: Sequence[int], laddered: bool) -> Mask:
+    return agrees(replicas, warmups, laddered) & ~has_too_few_samples(replicas)
+
+
+def has_too_few_samples(replicas: Replicas) -> Mask:
+    """Where the starts alone prove nothing, each half of the time needs a sample."""
+    if IN_THE_PARTS[0] not in replicas.by_name:
+        return np.zeros(len(replicas.points), bool)
+    halves = Halves.of(replicas, {"particles": "samples"})
+    return np.asarray(np.minimum(halves.early_trials, halves.late_trials)[:, 0, 0] == 0)
+
+
+def disagreements(
+    replicas: Replicas, warmups: Sequence[int], laddered: bool, alarms: FalseAlarms = FINAL
+) -> dict[str, Mask]:
+    """For each of the `quantities`, the points at which it fails one of Student's t tests."""
     groups = [replicas.started_full, replicas.walked_down] if laddered else [replicas.started_full]
-    scores = [*_scores(_Halves.of(replicas, _WATCHED), groups)]
+    tested, failed = quantities(replicas), dict[str, Any]()
+    own = len(tested.keys() - {*_WATCHED, _PARTS})
+    # The built-in ones go together, which is quicker for a grid.
+    watched = Halves.of(replicas, {c: t for one in _WATCHED.values() for c, t in one.items()})
+    scores = _worst_scores(watched, groups)
     if replicas.is_controlled:  # A smaller error must be matched by a sharper test.
         values, trials = (x.take(CONTROLLED_ROWS, 1) for x in (replicas.values, replicas.trials))
-        scores.append(np.divide(*_contrast(values, replicas.started_full, 3 / trials)))
-    agreed = _are_chance(scores, replicas.count, alarms.of_a_mean)
-    if IN_THE_PARTS[0] in replicas.by_name:
-        parts = _Halves.of(replicas, dict.fromkeys(IN_THE_PARTS, "samples"))
-        scores = [*_scores(parts, groups)]
-        agreed &= _are_chance(scores, replicas.count, _FOR_A_PART * alarms.of_a_mean)
-        agreed &= _forgets(parts, replicas.steps, np.array(warmups), alarms.of_a_memory)
-    scalars = replicas.scalars.values()
-    if own := {s.count: s.trials for s in scalars if s.code and s.count in replicas.by_name}:
-        scores = [*_scores(_Halves.of(replicas, own), groups)]
-        # However many there are, together they raise as many false alarms as one.
-        agreed &= _are_chance(scores, replicas.count, alarms.of_a_mean / len(own))
-    return agreed
+        sharper = abs(np.divide(*_contrast(values, replicas.started_full, 3 / trials)))
+        scores[:, CONTROLLED_ROWS] = np.maximum(scores[:, CONTROLLED_ROWS], sharper)
+    failed |= zip(_WATCHED, ~_are_chance(scores, replicas.count, alarms.of_a_mean).T, strict=True)
+    for name in (name for name in tested if name not in _WATCHED):
+        halves = Halves.of(replicas, tested[name])
+        # However many the user has, together they raise as many false alarms as one.
+        alarm = alarms.of_a_mean * (_FOR_A_PART if name == _PARTS else 1 / own)
+        failed[name] = ~_are_chance(_worst_scores(halves, groups), replicas.count, alarm).all(1)
+        if name == _PARTS:
+            failed[name] |= ~_forgets(halves, replicas.steps, np.array(warmups), alarms.of_a_memory)
+    if replicas.is_deterministic.any():
+        for name, counts in tested.items():
+            failed[name] = failed[name] & ~(
+                replicas.is_deterministic & _is_steady(replicas, counts)
+            )
+    return failed
+
+
+def _is_steady(replicas: Replicas, trials_of: Mapping[str, str]) -> Mask:
+    """Where replicas cannot scatter, the starts and the halves may differ as the time bins do."""
+    halves, counts = Halves.of(replicas, trials_of), replicas.stacked(list(trials_of))
+    trials = replicas.stacked(list(trials_of.values()))
+    if counts.shape[1] <= BINS // 2:
+        return np.zeros(len(replicas.points), bool)
+    means = np.concatenate(halves.means_of_each, axis=2)
+    in_bins = (counts / np.maximum(trials, 1))[:, :-1]  # The last may not be full.
+    # From one bin to the next, so that a drift does not pass for noise.
+    noise = np.sqrt((np.diff(in_bins, axis=1) ** 2).mean(axis=(1, 3)) / 2)
+    # A half may end anywhere in a passage through the chain.
+    passage = np.minimum(2 * replicas.sites / replicas.steps, _MOST_OF_A_PASSAGE)[:, None]
+    allowed = np.maximum(_BINS_APART * noise, passage * np.abs(means).max(axis=2))
+    if IN_THE_PARTS[0] in trials_of:  # The samples may beat with the period of a passing cluster.
+        filled, sites = means.mean(axis=2), np.ceil(replicas.sites / len(IN_THE_PARTS))[:, None]
+        by_chance = np.sqrt(
+            filled * np.abs(sites - filled) / np.maximum(halves.late_trials[..., 0], 1)
+        )
+        allowed = np.maximum(allowed, 2 * by_chance)
+    return np.asarray(
+        (np.ptp(means, axis=2) <= allowed).all(axis=1) & trials[:, :-1].all((1, 2, 3))
+    )
 
 
 def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
@@ -124,22 +152,24 @@ def autocorrelation_time(replicas: Replicas) -> Floats:
     return time
 
 
-def _scores(halves: _Halves, groups: list[Mask]) -> Iterator[Floats]:
-    """[point, test]"""
+def _worst_scores(halves: Halves, groups: list[Mask]) -> Floats:
+    """[point, count]"""
     drifts, coarse = halves.drifts, halves.grain
-    yield drifts.mean(axis=2) / np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
-    # Opposite starts drift in opposite directions, which would cancel in the mean.
-    values = np.hstack([halves.means, drifts])
-    grains = np.hstack([halves.grain_of_the_means, coarse])
+    error = np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
+    scores = [drifts.mean(axis=2) / error]
     for group in groups:
-        yield np.divide(*_contrast(values, group, grains))
+        scores.append(np.divide(*_contrast(halves.means, group, halves.grain_of_the_means)))
+        # Opposite starts drift in opposite directions, which would cancel in the mean.
+        scores.append(np.divide(*_contrast(drifts, group, coarse)))
+    worst: Floats = np.abs(scores).max(axis=0)
+    return worst
 
 
-def _are_chance(scores: list[Floats], replicas: int, false_alarm: float) -> Mask:
-    return np.asarray((abs(np.hstack(scores)) <= _t_limit(replicas - 2, false_alarm)).all(axis=1))
+def _are_chance(scores: Floats, replicas: int, false_alarm: float) -> Mask:
+    return scores <= _t_limit(replicas - 2, false_alarm)
 
 
-def _forgets(halves: _Halves, steps: Whole, warmups: Whole, false_alarm: float) -> Mask:
+def _forgets(halves: Halves, steps: Whole, warmups: Whole, false_alarm: float) -> Mask:
     """Whether each replica moves fast enough, beside their scatter, to have lost its start.
 
     Both starts can leave a jam in the same wrong place, from which it only diffuses, so that no

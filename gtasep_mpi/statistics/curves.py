@@ -12,7 +12,8 @@ from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import Table, curve_row
 from gtasep_mpi.statistics.correlation import correlation_of
-from gtasep_mpi.statistics.replicas import Floats, grain_of, mean_and_error
+from gtasep_mpi.statistics.replicas import Floats, are_deterministic, grain_of, mean_and_error
+from gtasep_mpi.statistics.scales import magnification
 
 
 def curve_length(point: Point, method: Method) -> int:
@@ -32,6 +33,8 @@ class CurveSums:
         self._grains: dict[int, Floats | float] = {}  # of the curves that hold floats
         self._correlations: list[Floats] = []
         self._replicas = self._samples = 0
+        self._largest, self._is_deterministic = np.zeros(shape), True
+        self._factors: Floats | float = 1.0  # of the counts in `_squares`
 
     def add(self, block: Counts) -> None:
         counts = np.zeros((LANES, *self._sums.shape))
@@ -47,22 +50,34 @@ class CurveSums:
         if not self._replicas:
             # Squares are taken about the first replica, lest they cancel.
             self._origin, self._samples = counts[0].copy(), int(block["samples"][:, 0].sum())
+        if self._grains:  # Only a user's curve can be tiny.
+            self._magnify(counts)
+        self._is_deterministic &= are_deterministic([self._point], _of_one_point(block))[0]
         counts -= self._origin
         self._sums += counts.sum(axis=0)
+        counts *= self._factors
         counts *= counts
         self._squares += counts.sum(axis=0)
         self._replicas += LANES
         if self._method.correlations:
             self._correlations.append(correlation_of(self._point, block))
 
+    def _magnify(self, counts: Floats) -> None:
+        self._largest = np.fmax(self._largest, np.abs(counts).max(axis=0))
+        before, self._factors = self._factors, magnification(self._largest[None])
+        self._squares *= np.minimum(self._factors / before, 1) ** 2
+
     def rows(self) -> Table:
         sums, replicas = self._sums, self._replicas
         rows = np.zeros(sums.shape[1], curve_row(self._method.measured_curves))
-        variances = np.maximum(self._squares - sums * sums / replicas, 0) / (replicas - 1)
-        totals, grains = sums + replicas * self._origin, np.ones_like(sums)
+        factors, totals, grains = self._factors, sums + replicas * self._origin, np.ones_like(sums)
+        variances = np.maximum(self._squares - (sums * factors) ** 2 / replicas, 0) / (replicas - 1)
+        if self._is_deterministic:  # The replicas are copies of two.
+            variances *= replicas - 1
         for index, grain in self._grains.items():
             grains[index] = grain
-        estimates = mean_and_error(totals, variances, replicas, self._samples, grains)
+        trials = self._samples * factors
+        estimates = mean_and_error(totals * factors, variances, replicas, trials, grains * factors)
         for curve, means, errors in zip(self._counted, *estimates, strict=True):
             _put(rows, curve.name, means, errors, curve.first + curve.length(self._point.L))
         if self._correlations:
@@ -71,6 +86,10 @@ class CurveSums:
             least = 1 / (replicas * self._samples * self._point.L)
             _put(rows, "correlation", values.mean(axis=0), np.maximum(errors, least), len(errors))
         return rows
+
+
+def _of_one_point(block: Counts) -> Counts:
+    return {name: counts[None] for name, counts in block.items()}
 
 
 def _put(rows: Table, name: str, means: Floats, errors: Floats, end: int) -> None:

@@ -37,7 +37,8 @@ def current_variance(
     # A ring forgets once the count has spread about as much as the number of particles in a part.
     spread = value * width >= _SHARE_OF_THE_CHAIN * _particle_variance(replicas)
     is_long = spread & ~(width < _RELAXATION_TIMES * tau_density)
-    return value, np.where(is_known, error, np.nan), is_known & is_long
+    is_known &= replicas.magnifications.get("exits", 1.0) == 1  # Its square has no float.
+    return value * is_known, np.where(is_known, error, np.nan), is_known & is_long
 
 
 def _particle_variance(replicas: Replicas) -> Floats:

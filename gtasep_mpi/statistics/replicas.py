@@ -16,10 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
+from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS, Counts, is_for_a_curve
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import SCALARS, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
+from gtasep_mpi.statistics.scales import magnification
 
 Floats = NDArray[np.float64]
 Whole = NDArray[np.int64]
@@ -30,6 +32,7 @@ _CONTROLLED = [scalar for scalar in SCALARS.values() if scalar.is_controlled]
 CONTROLLED_ROWS = [ROW_OF[scalar.name] for scalar in _CONTROLLED]
 _RARE_COUNTS = 3
 _ROUNDING = 1e-9  # of a long sum of floats, relative to it
+_SURELY_WHOLE = 2.0**48  # A larger float may be whole only because it was rounded.
 _MOST_BLOCKS = 128  # at once; the regression on more would leave the processor's cache
 
 
@@ -53,7 +56,12 @@ def side_by_side(
             some = places[start : start + most]
             all_blocks = [block for place in some for block in counts[place]]
             joined = {name: _joined([b[name] for b in all_blocks], blocks, bins) for name in small}
-            yield some, Replicas([points[place] for place in some], joined, scalars)
+            # Only a user's counts can be tiny.
+            own = (one.count for one in scalars.values() if one.count in joined)
+            floats = {name: joined[name] for name in own if joined[name].dtype.kind == "f"}
+            factors = {name: magnification(array, (1, 2)) for name, array in floats.items()}
+            joined |= {name: floats[name] * factors[name][:, None, None] for name in floats}
+            yield some, Replicas([points[place] for place in some], joined, scalars, factors)
 
 
 def _joined(arrays: Sequence[NDArray[Any]], blocks: int, bins: int) -> NDArray[Any]:
@@ -70,6 +78,7 @@ class Replicas:
         str, NDArray[Any]
     ]  # each count: [point, used time bin or its one row, replica]
     scalars: Mapping[str, Scalar]
+    magnifications: Mapping[str, Floats]  # by which those counts were multiplied, for each point
 
     @property
     def count(self) -> int:
@@ -123,7 +132,16 @@ class Replicas:
         """[point, scalar]: what a replica's count is divided by."""
         sites = self.sites.astype(float)
         lengths = {name: self._trials(name) for name in {s.trials for s in self.scalars.values()}}
-        return np.stack([lengths[s.trials] * sites**s.per_site for s in self.scalars.values()], 1)
+        trials = [
+            lengths[one.trials] * sites**one.per_site * self.magnifications.get(one.count, 1.0)
+            for one in self.scalars.values()
+        ]
+        return np.stack(trials, 1)
+
+    @cached_property
+    def is_deterministic(self) -> NDArray[np.bool_]:
+        """For each point: whether a user's rule has kept the replicas of each start alike."""
+        return are_deterministic(self.points, self.by_name)
 
     def in_time(self, scalar: Scalar) -> tuple[NDArray[Any], Whole] | None:
         """The estimator's counts and their trials by time bin, if the scalar has time bins."""
@@ -178,22 +196,61 @@ class Replicas:
 
     def _mean_and_error(self, counts: Floats) -> tuple[Floats, Floats]:
         sums, variances = counts.sum(axis=-1), counts.var(axis=-1, ddof=1)
-        return mean_and_error(sums, variances, self.count, self.trials, grain_of(self.plain_counts))
+        grain = grain_of(self.plain_counts, additions=self._additions / BINS)
+        if self.is_deterministic.any():
+            variances = np.where(self.is_deterministic[:, None], self._without_chance(), variances)
+        return mean_and_error(sums, variances, self.count, self.trials, grain)
+
+    @property
+    def _additions(self) -> Whole:
+        """[point, scalar]"""
+        return np.stack([getattr(self, one.trials) for one in self.scalars.values()], 1)
+
+    def _without_chance(self) -> Floats:
+        """In place of the variances, where the replicas are copies of two.
+
+        The error is then the difference of the starts, or the most that a count strays in time.
+        """
+        deviations = self.plain_counts.std(axis=-1)
+        for row, scalar in enumerate(self.scalars.values()):
+            if in_time := self.in_time(scalar):
+                counts, trials = (x.cumsum(axis=1) for x in in_time)
+                ahead = np.abs(counts - trials / trials[:, -1:] * counts[:, -1:]).max(axis=(1, 2))
+                deviations[:, row] = np.maximum(deviations[:, row], ahead)
+        variances: Floats = deviations**2 * self.count
+        return variances
 
 
-def grain_of(counts: NDArray[Any], axis: int = -1) -> Floats | float:
-    """The least difference between replicas that means anything: one count, if they are counts."""
+def are_deterministic(
+    points: Sequence[Point], counts: Mapping[str, NDArray[Any]]
+) -> NDArray[np.bool_]:
+    """`counts` are [point, time bin, replica]. Within a block, every other replica starts alike."""
+    found = np.array([not known_of(point).follows_the_papers_rules for point in points])
+    for name in ("exits", "particles", "heads", *IN_THE_PARTS) if found.any() else ():
+        pairs = counts[name].reshape(len(points), -1, LANES // 2, 2)
+        found &= (pairs == pairs[:, :, :1]).all(axis=(1, 2, 3))
+    return found
+
+
+def grain_of(counts: NDArray[Any], axis: int = -1, additions: Any = 1e4) -> Floats | float:
+    """The least difference between replicas that means anything: one count, if they are counts.
+
+    Sums of floats that scatter no more than so many `additions` can round are taken as equal.
+    """
     if counts.dtype.kind != "f":
         return 1.0
-    are_whole = (counts == np.rint(counts)).all(axis)
-    return np.where(are_whole, 1.0, _ROUNDING * np.abs(counts).max(axis))
+    largest = np.abs(counts).max(axis)
+    are_whole = (counts == np.rint(counts)).all(axis) & (largest < _SURELY_WHOLE)
+    rounding = np.minimum(np.finfo(float).eps * np.maximum(additions, 1e3), _ROUNDING) * largest
+    is_constant = np.ptp(counts, axis) <= rounding
+    return np.where(are_whole, 1.0, np.where(is_constant, _ROUNDING * largest, rounding))
 
 
 def mean_and_error(
     sums: Floats,
     variances: Floats,
     replicas: int,
-    trials: Floats | int,
+    trials: Floats | float,
     grain: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
     """From the sum and the variance of the replicas' counts.

@@ -20,7 +20,7 @@ from gtasep_mpi.statistics.columns import (
     replica_row,
     stream_of,
 )
-from gtasep_mpi.statistics.convergence import agrees, autocorrelation_time, hysteresis
+from gtasep_mpi.statistics.convergence import autocorrelation_time, hysteresis, is_converged
 from gtasep_mpi.statistics.fluctuations import current_variance
 from gtasep_mpi.statistics.replicas import Replicas, side_by_side
 
@@ -69,7 +69,7 @@ def _cells(
         "warmup": warmups,
         "steps": replicas.steps,
         "samples": replicas.samples,
-        "converged": agrees(replicas, warmups, procedure.laddered),
+        "converged": is_converged(replicas, warmups, procedure.laddered),
         "target_met": [not missed_targets(replicas, *one) for one in enumerate(efforts)],
         "variance_converged": variance_converged,
         "tau_density": tau,

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fnmatch
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -21,6 +23,7 @@ _ABSENT = (errno.ENOENT, errno.ENOTDIR)
 # Some network file systems cannot sync a folder, and need not.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)
 _TRIES_TO_WRITE = 2
+_WILDCARD = re.compile(r"[*?[]")
 
 # Raises unless this job still holds the output.
 RequireClaim = Callable[[], None]
@@ -46,6 +49,22 @@ def listing(folder: Path) -> list[Path]:
         if error.errno in _ABSENT:
             return []
         raise cannot_read(folder, error) from None
+
+
+def matching(pattern: str) -> list[str]:
+    """As `glob.glob`, which takes a folder that it cannot list for an empty one."""
+    folder, name = os.path.split(pattern)
+    if not _WILDCARD.search(pattern):
+        return [pattern] if exists(pattern) else []
+    found = []
+    for parent in matching(folder) if folder else [""]:
+        if not _WILDCARD.search(name):
+            found += filter(exists, [os.path.join(parent, name)])
+            continue
+        names = (path.name for path in listing(Path(parent)))
+        shown = (each for each in names if name[0] == "." or each[0] != ".")
+        found += [os.path.join(parent, each) for each in fnmatch.filter(shown, name)]
+    return found
 
 
 def write_checked(path: str | Path, offset: int, contents: Iterable[bytes], sync: bool) -> None:

@@ -11,6 +11,7 @@ from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics.columns import Table, point_row
 from gtasep_mpi.statistics.curves import CurveSums
+from gtasep_mpi.storage.records import counts_in
 from gtasep_mpi.storage.saving import save
 from gtasep_mpi.storage.shares import tables_of
 from gtasep_mpi.storage.source import Source, in_portions
@@ -35,6 +36,12 @@ def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: 
         return b"".join(source.records(cases[number].records))
 
     details = Details(
-        values.__getitem__, curves, records, write=save, bonds=sweep.bonds, catalogue=catalogue
+        values.__getitem__,
+        curves,
+        records,
+        write=save,
+        bonds=sweep.bonds,
+        catalogue=catalogue,
+        counts_in=counts_in,
     )
     return Results(np.concatenate(parts), np.arange(len(cases)), details, sweep.text, complete)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import io
 import json
 import platform
 import zlib
@@ -14,6 +15,7 @@ import h5py
 import numpy as np
 
 from gtasep_mpi import __version__
+from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Curve
@@ -22,6 +24,7 @@ from gtasep_mpi.statistics.columns import Table, curve_row, point_row, replica_r
 from gtasep_mpi.storage import FORMAT_VERSION
 
 FORMAT_NAME = b"gtasep-mpi"
+_ALWAYS_FIT = 100  # observables
 
 # A row a point: where its rows start in /replicas and /curves, and the CRC-32 of its rows in each.
 INDEX_ROW = np.dtype(
@@ -60,13 +63,28 @@ def datasets(catalogue: Catalogue, curves: Sequence[Curve]) -> dict[str, np.dtyp
     }
 
 
+def require_room_for_columns(catalogue: Catalogue) -> None:
+    """HDF5 describes a table's columns in a header of at most 64 KB."""
+    if len(catalogue.own) < _ALWAYS_FIT:
+        return
+    try:
+        with h5py.File(io.BytesIO(), "w") as file:
+            for name, row in datasets(catalogue, list(catalogue.curves.values())).items():
+                file.create_dataset(name, (0,), row)
+    except (ValueError, OSError, RuntimeError):
+        raise InputError(
+            f"a result file has no room for the columns of {len(catalogue.own)} observables; let "
+            "one function return a row of values for each configuration, which makes a curve"
+        ) from None
+
+
 def texts(config: str, catalogue: Catalogue) -> dict[str, bytes]:
     """The datasets that hold one text each."""
     found = {"config": config.encode(), "user_code": catalogue.to_json().encode()}
     return {name: text for name, text in found.items() if text or name == "config"}
 
 
-def attributes(texts: dict[str, bytes], parallel: bool) -> dict[str, Any]:
+def attributes(catalogue: Catalogue, texts: dict[str, bytes], parallel: bool) -> dict[str, Any]:
     versions = {"gtasep-mpi": __version__, "python": platform.python_version()}
     versions["hdf5"] = h5py.version.hdf5_version
     for library in ("numpy", "numba", "h5py", "mpi4py", "scipy"):
@@ -77,6 +95,7 @@ def attributes(texts: dict[str, bytes], parallel: bool) -> dict[str, Any]:
         "format": np.bytes_(FORMAT_NAME),
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
+        "needs": np.bytes_(" ".join(catalogue.needs)),
         "parameters": np.bytes_(" ".join(PARAMETERS)),
         **{f"{name}_crc": zlib.crc32(text) for name, text in texts.items()},
         "versions": np.bytes_(json.dumps(versions)),

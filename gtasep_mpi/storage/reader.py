@@ -7,7 +7,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from glob import glob
 from typing import TypeVar
 
 from gtasep_mpi.config.paths import expanded
@@ -78,13 +77,17 @@ class _Overtaken(StorageError):
     pass
 
 
-def load(path: FilePath | Results | Iterable[FilePath | Results]) -> Results:
+def load(
+    path: FilePath | Results | Iterable[FilePath | Results], *, same_code: bool = False
+) -> Results:
     """Read the results of one sweep, or of several as one. It takes no lock and writes nothing.
 
     Args:
         path: A result file, a pattern such as `"L*.h5"`, results that you already hold, or a list
             of any of these. Runs of one point are pooled by the rule in the manual's section
             "Several files".
+        same_code: Pool them although your own code differs among them, as you know that this
+            changes no result. The results then keep all the texts.
 
     Returns:
         The finished points. `complete` is false if a sweep is still running, or was stopped.
@@ -104,7 +107,7 @@ def load(path: FilePath | Results | Iterable[FilePath | Results]) -> Results:
     parts = [each for each in given if isinstance(each, Results)]
     names = [name for each in given if not isinstance(each, Results) for name in files_at(each)]
     begun = _begun(names, parts)
-    results = combined([*parts, *map(_load_one, with_progress(begun, "files loaded"))])
+    results = combined([*parts, *map(_load_one, with_progress(begun, "files loaded"))], same_code)
     return results if begun == names else replace(results, complete=False)
 
 
@@ -124,8 +127,8 @@ def files_at(path: FilePath) -> list[str]:
     name = expanded(os.fsdecode(path))
     if files.exists(name) or files.exists(f"{name}.journal"):
         return [name]
-    found = {file.removesuffix(".journal") for end in ("", ".journal") for file in glob(name + end)}
-    return sorted(found) or [name]
+    found = [*files.matching(name), *files.matching(f"{name}.journal")]
+    return sorted({file.removesuffix(".journal") for file in found}) or [name]
 
 
 def _load_one(path: str) -> Results:

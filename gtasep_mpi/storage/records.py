@@ -140,6 +140,16 @@ def decode_scalars(record: bytes, header: Header) -> Counts:
     return counts
 
 
+def counts_in(records: bytes) -> list[Counts]:
+    """Those of the first parts of records that follow each other."""
+    found, start = [], 0
+    while start < len(records):
+        header = whole_header(records[start : start + MOST_HEADER_SIZE])
+        found.append(decode_scalars(records[start : start + header.binned_end], header))
+        start += header.size
+    return found
+
+
 def decode_block(record: bytes) -> Block:
     header = whole_header(record)
     unpack = older_records.second_part if older_records.is_older(record) else _unpack

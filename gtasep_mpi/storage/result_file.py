@@ -9,7 +9,7 @@ import traceback
 import warnings
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
 from gtasep_mpi.model.bonds import Bonds
-from gtasep_mpi.model.catalogue import Catalogue, catalogue_from
+from gtasep_mpi.model.catalogue import FEATURES, Catalogue, catalogue_from
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, PointResult, Results
@@ -29,6 +29,7 @@ from gtasep_mpi.storage.fetching import FromFile
 from gtasep_mpi.storage.later_scalars import fill_in_scalars
 from gtasep_mpi.storage.layout import FORMAT_NAME, checksum, row_checksums
 from gtasep_mpi.storage.older.points import fill_in_format_1
+from gtasep_mpi.storage.records import counts_in
 from gtasep_mpi.storage.saving import save
 from gtasep_mpi.storage.source import Source
 
@@ -40,9 +41,11 @@ def damaged(path: Path, cause: object) -> StorageError:
     )
 
 
-def check_version(path: Path, version: int) -> None:
+def check_version(path: Path, version: int, needs: Iterable[str]) -> None:
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; it needs a newer gtasep-mpi")
+    if unknown := set(needs) - FEATURES:
+        raise InputError(f"{path} holds {min(unknown)}; it needs a newer gtasep-mpi")
 
 
 @contextlib.contextmanager
@@ -56,7 +59,8 @@ def _opened(path: Path) -> Iterator[Any]:
             with h5py.File(raw, "r") as file:
                 if not np.array_equal(file.attrs.get("format"), FORMAT_NAME):
                     raise foreign
-                check_version(path, int(file.attrs["format_version"]))
+                needs = file.attrs.get("needs", b"").decode().split()
+                check_version(path, int(file.attrs["format_version"]), needs)
                 # Without it, points that differ in it would pass for one.
                 for name in set(file.attrs.get("parameters", b"").decode().split()) - {*PARAMETERS}:
                     raise InputError(f"{path} has the parameter {name}, which this version lacks")
@@ -215,5 +219,6 @@ def _results_in(file: Any, path: Path, folder: str) -> Results:
         save,
         bonds.values if bonds else b"",
         catalogue=catalogue,
+        counts_in=counts_in,
     )
     return Results(rows, np.arange(len(rows)), details, config, _is_complete(file))

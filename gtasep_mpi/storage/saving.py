@@ -35,7 +35,13 @@ from gtasep_mpi.statistics.columns import (
 )
 from gtasep_mpi.storage import files, read_back
 from gtasep_mpi.storage.fetching import hold_what_was_loaded_from
-from gtasep_mpi.storage.layout import attributes, datasets, point_bytes, texts
+from gtasep_mpi.storage.layout import (
+    attributes,
+    datasets,
+    point_bytes,
+    require_room_for_columns,
+    texts,
+)
 from gtasep_mpi.storage.shares import in_chunks
 from gtasep_mpi.storage.writer import Draft, Layout
 
@@ -48,6 +54,7 @@ def save(results: Results, name: str, overwrite: bool) -> None:
         raise InputError(f"{name} exists; choose another name, or pass overwrite=True")
     if not len(results):
         raise InputError("there are no points to save")
+    require_room_for_columns(catalogue_of(results))
     draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +72,7 @@ def _write(results: Results, draft: Path) -> None:
     records, curves = list(map(records_of, points)), curves_in(results, catalogue)
     kinds, own = datasets(catalogue, curves), texts(results.config, catalogue)
     starts = _starts(points, curves, map(len, records))
-    facts = attributes(own, False) | ({} if results.complete else {"complete": False})
+    facts = attributes(catalogue, own, False) | ({} if results.complete else {"complete": False})
     layout = Layout(str(draft), False, facts, own, given_bonds(results), kinds, starts[-1])
     pieces: list[read_back.Piece] = []
     with contextlib.closing(Draft(layout)) as file:

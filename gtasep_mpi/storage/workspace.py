@@ -10,7 +10,7 @@ import operator
 import os
 import stat
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.storage import FORMAT_VERSION, files, journal, lock, result_file, scan
+from gtasep_mpi.storage.layout import require_room_for_columns
 from gtasep_mpi.storage.records import SUFFIX
 from gtasep_mpi.storage.source import Source
 
@@ -84,7 +85,9 @@ class Contents:
 
 
 class Workspace:
-    def __init__(self, output: str | Path) -> None:
+    def __init__(self, output: str | Path, same_code: bool = False) -> None:
+        """With `same_code`, the user says that changed code gives what the stored code gave."""
+        self._same_code = same_code
         self.output = Path(os.path.expanduser(output))
         self.file = Path(os.path.realpath(self.output))
         self.folder = self.file.with_name(f"{self.file.name}.journal")
@@ -130,9 +133,14 @@ class Workspace:
 
     def work_for(self, sweep: Sweep, share_out: ShareOut = operator.call) -> tuple[Sweep, Contents]:
         """The sweep to run for this config, and the stored work, if that may be continued."""
+        require_room_for_columns(sweep.method.catalogue)
         contents = self.contents(share_out)
         sweep = contents.continued_by(sweep)
         for holding in filter(None, (contents.written, contents.journalled)):
+            catalogue = sweep.method.catalogue.continuing(
+                holding.sweep.method.catalogue, self._same_code
+            )
+            sweep = replace(sweep, method=replace(sweep.method, catalogue=catalogue))
             conflict = find_conflict(holding.sweep, holding.work, sweep)
             if holding.stream_version != STREAM_VERSION:
                 conflict = "it was made with other random streams, by another version of gtasep-mpi"
@@ -155,6 +163,7 @@ class Workspace:
         manifest = {
             "format_version": FORMAT_VERSION,
             "stream_version": STREAM_VERSION,
+            "needs": sweep.method.catalogue.needs,
             "jobs": sorted({claim.name, *map(journal.job_of, own)}),
             "config": sweep.text,
             "bonds": base64.b64encode(sweep.bonds).decode(),
@@ -241,7 +250,7 @@ class Workspace:
     def _manifest(self) -> Manifest | None:
         try:
             found = json.loads(self.manifest.read_bytes())
-            result_file.check_version(self.folder, found["format_version"])
+            result_file.check_version(self.folder, found["format_version"], found.get("needs", ()))
             version, bonds = int(found["stream_version"]), base64.b64decode(found.get("bonds", ""))
             catalogue = catalogue_from(found.get("user_code", ""))
             return Manifest(str(found["config"]), version, found.get("jobs"), bonds, catalogue)

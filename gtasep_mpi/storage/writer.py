@@ -50,7 +50,7 @@ def lay_out(
     offsets = starts @ [row.itemsize for row in kinds.values()]
     own, bonds = texts(planner.sweep.text, method.catalogue), planner.sweep.bonds
     require_room(draft, int(offsets[-1]) + sum(map(len, (*own.values(), bonds))) + _METADATA_BYTES)
-    facts = attributes(own, parallel)
+    facts = attributes(method.catalogue, own, parallel)
     layout = Layout(str(draft), parallel, facts, own, bonds, kinds, starts[-1].tolist())
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], ranks + 1))
     return layout, [

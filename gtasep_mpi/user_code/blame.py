@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import inspect
-import os
-import site
-import sysconfig
+import threading
 import traceback
 from collections.abc import Iterator
 from typing import Any
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.origins import is_the_users
+
+# By thread: the function that it is in, and the point. Each call makes a new tuple.
+calls_under_way: dict[int, tuple[Function, object]] = {}
 
 
 class Misuse(Exception):
@@ -22,20 +23,8 @@ class Misuse(Exception):
 
 def plain_function(thing: Any) -> Any:
     """Without the wrappers of numba, `functools.cache` and the like."""
-    return inspect.unwrap(getattr(thing, "py_func", thing))
-
-
-def is_the_users(path: str) -> bool:
-    """Whether a file belongs neither to Python, nor to an installed library, nor to this one."""
-    return not (path.startswith("<frozen") or os.path.realpath(path).startswith(_libraries()))
-
-
-@functools.cache
-def _libraries() -> tuple[str, ...]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    folders.append(os.path.dirname(os.path.dirname(__file__)))
-    return tuple(os.path.realpath(folder) + os.sep for folder in folders)
+    inner = inspect.unwrap(getattr(thing, "py_func", thing))
+    return plain_function(inner.__func__) if inspect.ismethod(inner) else inner
 
 
 def refusal(function: Function, cause: str) -> InputError:
@@ -70,6 +59,7 @@ def described(error: BaseException) -> str:
 @contextlib.contextmanager
 def blamed(function: Function, where: object = None) -> Iterator[None]:
     """Around a call of it. `where` is the point, if there is one."""
+    calls_under_way[threading.get_ident()] = (function, where)
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -77,3 +67,16 @@ def blamed(function: Function, where: object = None) -> Iterator[None]:
         place = place_of(error, code.co_filename, code.co_firstlineno)
         at = f" at {where}" if where else ""
         raise InputError(f"{place}: {function.__name__} failed{at}: {described(error)}") from error
+    finally:
+        calls_under_way.pop(threading.get_ident(), None)
+
+
+@contextlib.contextmanager
+def blamed_for_misuse(function: Function) -> Iterator[None]:
+    """Other errors pass as they are, for a debugger."""
+    try:
+        yield
+    except Misuse as error:
+        code = plain_function(function).__code__
+        place = place_of(error, code.co_filename, code.co_firstlineno)
+        raise InputError(f"{place}: {error}") from error

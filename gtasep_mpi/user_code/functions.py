@@ -2,18 +2,60 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.user_code.blame import plain_function, refusal
-from gtasep_mpi.user_code.files import Handle
-from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.files import Script
+from gtasep_mpi.user_code.identity import Identity, identity_of
+from gtasep_mpi.user_code.marks import OBSERVABLE, Function, mark_of
+
+Answer = TypeVar("Answer")
+
+
+class Handle:
+    """A user's function, as one sweep has loaded it. As a pickle it is the script and a name."""
+
+    def __init__(
+        self, function: Function | None, script: Script | None = None, name: str = ""
+    ) -> None:
+        self._function, self._script, self._name = function, script, name
+        self.compiled: Any = None  # if it is a loop
+
+    @property
+    def function(self) -> Function:
+        """Another rank runs the script only now, when it can report a failure."""
+        if self._function is None:
+            self._function = _run_once(self._script)[self._name]
+        return self._function
+
+    @functools.cached_property
+    def identity(self) -> Identity:
+        mark = mark_of(self.function)
+        if not mark or mark.kind == OBSERVABLE:
+            return identity_of(self.function)
+        return identity_of(self.function, mark.kind, tuple(mark.layers), mark.start)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _handle_from, (self._script, self._name)
+
+
+@functools.cache
+def _handle_from(script: Script, name: str) -> Handle:
+    return Handle(None, script, name)
+
+
+@functools.cache
+def _run_once(script: Script) -> dict[str, Any]:
+    return script.run()
 
 
 @dataclass(frozen=True)
@@ -22,18 +64,19 @@ class UserCode:
 
     observables: tuple[Handle, ...] = ()
     rule: Handle | None = None
-    whole: frozenset[str] = frozenset()  # the rule's parameters that are passed as ints
 
     def __bool__(self) -> bool:
         return bool(self.observables or self.rule)
 
     @property
+    def handles(self) -> list[Handle]:
+        return list(filter(None, (self.rule, *self.observables)))
+
+    @property
     def origin(self) -> str:
         """A sentence on where the functions were found."""
         by_file = defaultdict(list)
-        for function in (
-            handle.function for handle in filter(None, (self.rule, *self.observables))
-        ):
+        for function in (handle.function for handle in self.handles):
             by_file[plain_function(function).__code__.co_filename].append(function.__name__)
         return "; ".join(f"read {', '.join(names)} from {file}" for file, names in by_file.items())
 
@@ -67,16 +110,19 @@ def parameter_names(point: Point) -> list[str]:
 
 
 def filled(
-    function: Function, point: Point, given: Mapping[str, Any], whole: frozenset[str]
+    function: Function, point: Point, given: Mapping[str, Any], integers: Collection[str]
 ) -> dict[str, Any]:
-    """Its arguments in their order, from `given` and the point's parameters."""
+    """Its arguments in their order, from `given` and the point's parameters.
+
+    A rule's parameter is a float, unless it is annotated as an int or is among `integers`.
+    """
     values, known = {}, parameter_names(point)
     for name, argument in arguments_of(function).items():
         if name in given:
             values[name] = given[name]
         elif name in known:
             values[name] = _value(point, name)
-            if name in whole or is_annotated_whole(argument):
+            if name in integers or is_annotated_whole(argument):
                 values[name] = _as_an_int(function, name, values[name])
         elif argument.default is not argument.empty:
             values[name] = argument.default
@@ -84,6 +130,23 @@ def filled(
             names = ", ".join([*given, *known])
             raise refusal(function, f"takes {name}, but can take only {names}")
     return values
+
+
+def with_fitting_types(
+    function: Function, point: Point, call: Callable[[frozenset[str]], Answer]
+) -> Answer:
+    """`call(integers)` for a function that runs in plain Python.
+
+    Parameters are floats, unless it works only with ints. That is found for each point alone.
+    """
+    arguments = dict(point.rule.arguments) if point.rule else {}
+    whole = [name for name in arguments_of(function) if arguments.get(name, 0.5) % 1 == 0]
+    choices = [frozenset(names) for names in ([], *([name] for name in whole), whole)]
+    *others, last = dict.fromkeys(choices)
+    for integers in others:
+        with contextlib.suppress(InputError):
+            return call(integers)
+    return call(last)
 
 
 def _value(point: Point, name: str) -> Any:

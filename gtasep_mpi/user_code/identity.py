@@ -1,221 +1,298 @@
-"""The digest of a function, with all of the user's that it reaches: helpers and constants.
+"""The facts on which a function's meaning rests: its syntax, and all that it reaches.
 
-It rests on the syntax tree, so comments, layout, docstrings, other functions in the file and the
-version of Python do not enter. Without a source text, as at a prompt, the bytecode stands in.
+An object is described by what pickle would store of it. What cannot be described so is never
+skipped: it stands for the whole text of the user's files.
 """
 
 from __future__ import annotations
 
 import ast
-import contextlib
-import dis
+import enum
 import functools
 import hashlib
+import importlib
 import inspect
-import linecache
-import numbers
 import os
+import random
 import sys
+import warnings
 from collections.abc import Iterator, Mapping, Set
-from types import CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.user_code.blame import is_the_users, plain_function
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.code import Code, Fact
+from gtasep_mpi.model.syntax import digest_of, digest_of_text, outline
+from gtasep_mpi.user_code import older_identity
+from gtasep_mpi.user_code.blame import plain_function
+from gtasep_mpi.user_code.facts import Floats
+from gtasep_mpi.user_code.origins import (
+    is_a_standard_module,
+    is_standard,
+    is_the_users,
+)
+from gtasep_mpi.user_code.reach import instructions_of, members_of, reached_by
+from gtasep_mpi.user_code.texts import bytecode_of, files_beside, nodes_of, text_of, titled
 
-_NO_CODE = {"ctx", "kind", "type_comment", "annotation", "returns", "decorator_list"}
+WHOLE_TEXT = "the text of its files (which stands for a value that cannot be compared)"
+
+_MOST_OBJECTS = 300_000
+_MOST_CACHED = 100  # entries of one cache
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator)
+# Python and its libraries put these into a class or an instance, each version its own.
+_BOOKKEEPING = ("_abc_impl", "_is_protocol", "_replace")
 
 
 class Identity(NamedTuple):
-    digest: str
-    sources: tuple[str, ...]  # the text of each file that it reaches, under its name
+    code: Code
+    sources: tuple[str, ...]  # the text of each of the user's files that it reaches
+    generators: tuple[Any, ...]  # of random numbers, which it holds itself
 
 
 def identity_of(function: Any, *more: Any) -> Identity:
-    """`more` are further values on which its meaning depends."""
-    walk = _Walk(plain_function(function).__code__.co_filename)
-    described = repr([walk.describe(thing) for thing in (function, *more)])
-    return Identity(hashlib.sha256(described.encode()).hexdigest()[:32], tuple(walk.sources))
-
-
-def codes_in(code: CodeType) -> Iterator[CodeType]:
-    """Itself, and the functions and comprehensions within it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from codes_in(constant)
-
-
-def globals_of(function: FunctionType) -> dict[str, Any]:
-    """Those that it reads."""
-    names = {
-        instruction.argval
-        for code in codes_in(function.__code__)
-        for instruction in dis.get_instructions(code)
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-    }
-    return {name: function.__globals__[name] for name in names & function.__globals__.keys()}
-
-
-def members_of(module: ModuleType, function: FunctionType) -> dict[str, Any]:
-    """Of a user's module, those that this function may read."""
-    if not is_the_users(getattr(module, "__file__", None) or os.__file__):
-        return {}
-    names = {name for code in codes_in(function.__code__) for name in code.co_names}
-    return {name: vars(module)[name] for name in names & vars(module).keys()}
-
-
-def bytecode_of(function: FunctionType) -> list[Any]:
-    return [
-        (code.co_code, code.co_names, [_constant(x) for x in code.co_consts])
-        for code in codes_in(function.__code__)
-    ]
-
-
-def _constant(value: Any) -> Any:
-    if isinstance(value, frozenset):
-        return sorted(map(repr, value))
-    return None if isinstance(value, CodeType) else value
+    """`more` are further values on which its meaning depends. Nothing must have been called yet."""
+    home = plain_function(function)
+    walk = _Walk(home.__code__.co_filename)
+    walk.record("its decorators and their arguments", (function, *more))
+    walk.finish()
+    every_file = files_beside(home) | walk.files
+    if not walk.is_whole:
+        walk.facts[WHOLE_TEXT] = Fact(digest_of(sorted(map(digest_of_text, every_file.values()))))
+    digest, seen = older_identity.digest_and_seen(function, *more)
+    if not (is_seen_whole := walk.is_whole and walk.seen <= seen):
+        walk.files = every_file
+    texts = {os.path.basename(path): digest_of_text(text) for path, text in every_file.items()}
+    code = Code(digest, {}, walk.facts, walk.cached, {} if is_seen_whole else texts)
+    sources = tuple(titled(path, text) for path, text in walk.files.items())
+    return Identity(code, sources, tuple(walk.generators))
 
 
 class _Walk:
-    def __init__(self, home: str) -> None:
-        self.sources: dict[str, None] = {}
-        self._home = home  # which counts as the user's even if it is installed
-        self._under_way: list[int] = []
+    """Each function, each class and each name that a function reads gives one fact."""
 
-    def describe(self, thing: Any) -> Any:
+    def __init__(self, home: str) -> None:
+        self.facts: dict[str, Fact] = {}
+        self.cached: dict[str, Fact] = {}  # what a function may have stored itself
+        self.files: dict[str, str] = {}  # the text of the user's, by path
+        self.generators: list[Any] = []
+        self.seen: set[Any] = set()  # as `older_identity.marks_of` gives them
+        self.is_whole = True
+        self._home, self._folder = home, os.path.dirname(os.path.abspath(home)) + os.sep
+        self._labels: dict[Any, str] = {}
+        self._waiting: list[Any] = []
+        self._under_way: list[int] = []
+        self._floats, self._objects = Floats(), 0
+
+    def record(self, name: str, value: Any, facts: dict[str, Fact] | None = None) -> None:
+        self._floats = Floats()
+        fact = self._floats.fact(self._described(value), _as_python_has_it(value))
+        (self.facts if facts is None else facts)[name] = fact
+
+    def finish(self) -> None:
+        while self._waiting:
+            thing = self._waiting.pop(0)
+            if isinstance(thing, FunctionType):
+                self._record_function(thing, self._labels[thing])
+            else:
+                self.record(f"the members of {self._labels[thing]}", _contents_of(thing))
+
+    def _record_function(self, function: FunctionType, label: str) -> None:
+        path, nodes = function.__code__.co_filename, nodes_of(function)
+        if nodes and (path == self._home or is_the_users(path)):
+            self.files[path] = text_of(function)
+        syntax = [outline([node.args, node.body]) for node in nodes]
+        self.facts[f"the text of {label}"] = Fact(
+            digest_of(syntax or bytecode_of(function.__code__))
+        )
+        own = {name: x for name, x in members_of(vars(function)).items() if name != "gtasep_mark"}
+        defaults = (function.__defaults__, function.__kwdefaults__, own)
+        self.record(f"a default or an attribute of {label}", defaults)
+        caches = _names_written_by(function, nodes)
+        for name, value in sorted((reached_by(function) | _imported_by(function)).items()):
+            if name in caches and isinstance(value, dict):
+                for key in list(value)[: None if len(value) <= _MOST_CACHED else 0]:
+                    self.record(f"{name}[{key!r}] in {label}", value[key], self.cached)
+                self.is_whole &= len(value) <= _MOST_CACHED
+            elif name in caches:
+                if value is not None:
+                    self.record(f"{name} in {label}", value, self.cached)
+            else:
+                self.record(f"{name} in {label}", value)
+
+    def _described(self, thing: Any) -> Any:
         """As nested lists of texts."""
+        self._objects += 1
         if id(thing) in self._under_way:
             return ["again", self._under_way.index(id(thing))]
         self._under_way.append(id(thing))
         try:
+            if self._objects > _MOST_OBJECTS:
+                raise OverflowError
+            self.seen |= older_identity.marks_of(thing)
             return self._value(thing)
+        except InputError:
+            raise
+        except Exception:  # Whatever an object raises when it cannot be pickled.
+            self.is_whole = False
+            return "unknown"
         finally:
             self._under_way.pop()
 
     def _value(self, thing: Any) -> Any:
-        if isinstance(thing, np.generic):
-            thing = thing.item()
-        if thing is None or isinstance(thing, numbers.Number | str | bytes | range | slice):
+        kind = type(thing)
+        if thing is None or kind in (bool, int, bytes, range):
             return repr(thing)
-        if isinstance(thing, np.ndarray):
-            return self.describe(thing.tolist()) if thing.dtype == object else _array(thing)
-        if isinstance(thing, Mapping):
-            return [[self.describe(key), self.describe(thing[key])] for key in thing]
-        if isinstance(thing, list | tuple):
-            return [self.describe(item) for item in thing]
+        if kind is str or isinstance(thing, os.PathLike):
+            # Moving a folder changes no code.
+            return repr(f"{os.fspath(thing)}{os.sep}".replace(self._folder, ""))
+        if kind in (float, complex, np.ndarray) or isinstance(thing, np.generic):
+            return self._numbers(np.asarray(thing))
+        if kind in (list, tuple):
+            if len(thing) > _MOST_CACHED and all(type(item) is float for item in thing):
+                return self._described(np.array(thing))
+            return [self._described(item) for item in thing]
+        if kind in (dict, MappingProxyType):
+            return self._described(list(thing.items()))
         if isinstance(thing, Set):
-            return sorted(repr(self.describe(item)) for item in thing)
-        if isinstance(thing, functools.partial):
-            return self.describe((thing.func, thing.args, thing.keywords))
-        if inspect.ismethod(thing):
-            return self.describe((thing.__func__, thing.__self__))
-        if isinstance(thing, property):
-            return self.describe(thing.fget)
-        if isinstance(thing, type):
-            return self._class(thing)
-        if isinstance(thing, ModuleType):
-            return thing.__name__
-        return self._callable(thing) if hasattr(thing, "__name__") else self._instance(thing)
+            return self._described(sorted(thing, key=repr))
+        if isinstance(thing, FunctionType | type | ModuleType):
+            return self._label_of(thing)
+        if isinstance(thing, _GENERATORS):
+            self.generators.append(thing)
+            return "random numbers"  # Whoever draws from them is refused.
+        return self._described(_parts_of(thing))
 
-    def _callable(self, thing: Any) -> Any:
-        """A wrapper of the user's reaches what it wraps through its closure."""
-        for function in (thing, plain_function(thing)):
-            if isinstance(function, FunctionType) and self._is_own(function):
-                return self._function(function)
-        return thing.__name__
+    def _numbers(self, array: np.ndarray) -> Any:
+        if array.dtype.names:
+            return self._described({name: array[name] for name in array.dtype.names})
+        if array.dtype.kind in "fc":
+            return self._floats.take(array)
+        if array.dtype.kind in "OT" or not array.shape:
+            return self._described(array.tolist())
+        return f"{array.dtype.str} {array.shape} {hashlib.sha256(array.tobytes()).hexdigest()}"
 
-    def _is_own(self, function: FunctionType) -> bool:
-        path = function.__code__.co_filename
-        return path == self._home or is_the_users(path)
-
-    def _function(self, function: FunctionType) -> Any:
-        reached = globals_of(function)
-        reached.pop("__file__", None)  # Moving a file changes no code.
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            with contextlib.suppress(ValueError):  # It is still empty.
-                reached[name] = cell.cell_contents
-        for name, module in list(reached.items()):
-            if isinstance(module, ModuleType):
-                members = members_of(module, function)
-                reached |= {f"{name}.{member}": value for member, value in members.items()}
-        defaults = (function.__defaults__, function.__kwdefaults__)
-        return [self._syntax(function), self.describe([sorted(reached.items()), defaults])]
-
-    def _class(self, kind: type) -> Any:
-        """By its methods and constants if it is the user's, and else by its name."""
-        members = {name: getattr(x, "__func__", x) for name, x in sorted(vars(kind).items())}
-        written = {
-            name: member
-            for name, member in members.items()
-            if isinstance(member, FunctionType) and member.__code__.co_filename != "<string>"
-        }
-        if not (any(map(self._is_own, written.values())) or _is_in_a_users_module(kind)):
-            return kind.__name__
-        constants = {name: member for name, member in members.items() if name[0] != "_"}
-        own = {name: member for name, member in written.items() if self._is_own(member)}
-        return self.describe([constants | own, kind.__bases__])
-
-    def _instance(self, thing: Any) -> Any:
-        if hasattr(thing, "to_numpy"):
-            return self.describe(thing.to_numpy())
-        public = {n: v for n, v in getattr(thing, "__dict__", {}).items() if n[:1] != "_"}
-        return self.describe([type(thing), sorted(public.items())])
-
-    def _syntax(self, function: FunctionType) -> Any:
-        code = function.__code__
-        linecache.checkcache(code.co_filename)
-        text = "".join(linecache.getlines(code.co_filename, function.__globals__))
-        nodes = [node for node in _functions_in(text) if _is_the_node_of(node, code)]
-        if not nodes:
-            return repr(bytecode_of(function))
-        self.sources[f"# {os.path.basename(code.co_filename)}\n{text}"] = None
-        return [_tree([node.args, node.body]) for node in nodes]
+    def _label_of(self, thing: FunctionType | type | ModuleType) -> str:
+        """What is not standard is described later, and only once."""
+        name = thing.__code__.co_name if isinstance(thing, FunctionType) else thing.__name__
+        if _is_standard(thing):
+            wrapped = vars(thing).get("__wrapped__") if isinstance(thing, FunctionType) else None
+            return f"{name} of {self._described(wrapped)}" if _is_own(wrapped) else thing.__name__
+        if thing not in self._labels:
+            twins = sum(label.split()[0] == name for label in self._labels.values())
+            self._labels[thing] = f"{name} ({twins + 1})" if twins else name
+            self._waiting.append(thing)
+        return self._labels[thing]
 
 
-def _is_in_a_users_module(kind: type) -> bool:
-    """Those that a user's file has imported are no longer listed."""
-    if kind.__module__ == "__main__" or kind.__module__ not in sys.modules:
-        return True
-    return is_the_users(getattr(sys.modules[kind.__module__], "__file__", None) or os.__file__)
+def _is_standard(thing: FunctionType | type | ModuleType) -> bool:
+    if isinstance(thing, FunctionType):
+        return is_standard(thing.__globals__.get("__name__"), thing.__code__.co_filename)
+    module = thing if isinstance(thing, ModuleType) else sys.modules.get(thing.__module__)
+    # A class that a library makes for the user, as `make_dataclass` does, is not found there.
+    is_there = module is thing or getattr(module, thing.__name__, None) is thing
+    is_built_in = isinstance(thing, type) and not thing.__flags__ & (1 << 9)  # written in C
+    return is_built_in or (module is not None and is_there and is_a_standard_module(module))
 
 
-def _array(values: np.ndarray) -> str:
-    # Processors differ in the last digits of what NumPy computes.
-    with np.errstate(all="ignore"):
-        rough = values.astype("<f4") if values.dtype.kind == "f" else values
-    return f"{values.shape} {hashlib.sha256(rough.tobytes()).hexdigest()}"
+def _is_own(wrapped: Any) -> bool:
+    return isinstance(wrapped, FunctionType) and not _is_standard(wrapped)
 
 
-@functools.lru_cache(maxsize=8)
-def _functions_in(text: str) -> list[ast.FunctionDef | ast.Lambda]:
-    try:
-        nodes = ast.walk(ast.parse(text))
-    except (SyntaxError, ValueError):
-        return []
-    return [node for node in nodes if isinstance(node, ast.FunctionDef | ast.Lambda)]
+def _contents_of(thing: type | ModuleType) -> Any:
+    if isinstance(thing, ModuleType):
+        return sorted(members_of(vars(thing)).items())
+    members = {name: x for name, x in vars(thing).items() if _is_written_by_hand(name, x)}
+    if issubclass(thing, enum.Enum):
+        members |= thing.__members__
+    # A dataclass or a named tuple keeps its fields and their defaults in what was made for it.
+    made = vars(thing).get("__init__") or getattr(vars(thing).get("__new__"), "__func__", None)
+    defaults = [getattr(made, name, None) for name in ("__defaults__", "__kwdefaults__")]
+    fields = getattr(thing, "__dataclass_fields__", {})
+    factories = {
+        name: f.default_factory for name, f in fields.items() if callable(f.default_factory)
+    }
+    is_made = fields or hasattr(thing, "_fields")
+    made_from = (list(fields), defaults, factories) if is_made else None
+    return sorted(members.items()), made_from, thing.__bases__
 
 
-def _is_the_node_of(node: ast.FunctionDef | ast.Lambda, code: CodeType) -> bool:
-    if isinstance(node, ast.Lambda):
-        return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno)
-    first_line = node.decorator_list[0].lineno if node.decorator_list else node.lineno
-    return (code.co_name, code.co_firstlineno) == (node.name, first_line)
+def _is_written_by_hand(name: str, member: Any) -> bool:
+    function = getattr(member, "__func__", member)
+    if isinstance(function, FunctionType) and name[0] == "_":
+        function = inspect.unwrap(function)
+        path = getattr(getattr(function, "__code__", None), "co_filename", "<string>")
+        return path != "<string>" and not _is_standard(function)
+    return not (name[0] == name[-1] == "_" or name in _BOOKKEEPING)
 
 
-def _tree(node: Any) -> Any:
-    """Unlike `ast.dump`, it leaves out empty fields, of which each version of Python adds some."""
-    if isinstance(node, list):
-        return [_tree(item) for item in node if not _is_a_docstring(item)]
-    if not isinstance(node, ast.AST):
-        return repr(node)
-    fields = sorted((n, v) for n, v in ast.iter_fields(node) if n not in _NO_CODE)
-    return [type(node).__name__, *([n, _tree(v)] for n, v in fields if v not in (None, []))]
+def _parts_of(thing: Any) -> Any:
+    """Of any other object: what it is made from."""
+    if isinstance(thing, enum.Enum):
+        own = {name: x for name, x in vars(thing).items() if not name[0] == name[-1] == "_"}
+        return type(thing), thing.name, thing.value, own
+    if isinstance(thing, property):
+        return thing.fget, thing.fset
+    if isinstance(thing, functools.cached_property):
+        return thing.func
+    if inspect.ismethod(thing):
+        return thing.__func__, thing.__self__
+    if isinstance(thing, np.vectorize):
+        return thing.pyfunc
+    if _is_standard(type(thing)) or isinstance(thing, BuiltinFunctionType):
+        # The wrappers of numba and functools, whose state is only what they have worked out.
+        for name in ("py_func", "__wrapped__"):
+            if callable(wrapped := getattr(thing, name, None)):
+                return wrapped
+        if hasattr(thing, "to_numpy"):  # How pandas stores a table changes with its version.
+            return thing.to_numpy(), [list(axis) for axis in getattr(thing, "axes", ())]
+    with warnings.catch_warnings(action="ignore"):
+        reduced = thing.__name__ if isinstance(thing, np.ufunc) else thing.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        if "vectorized" in reduced:  # `np.frompyfunc` hides its function.
+            raise TypeError
+        return reduced
+    _, *parts = reduced
+    items = [list(part) if isinstance(part, Iterator) else part for part in parts]
+    return type(thing), [_in_order(part) for part in items if part is not None]
 
 
-def _is_a_docstring(node: Any) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+def _in_order(part: Any) -> Any:
+    """Attributes by name, as the order in which they were set means nothing."""
+    is_named = isinstance(part, Mapping) and all(isinstance(name, str) for name in part)
+    return dict(sorted(part.items())) if is_named else part
+
+
+def _as_python_has_it(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _imported_by(function: FunctionType) -> dict[str, Any]:
+    """The modules that it imports only when it is called."""
+    modules: dict[str, Any] = {}
+    for instruction in instructions_of(function):
+        name = instruction.argval if instruction.opname == "IMPORT_NAME" else None
+        if name and not is_standard(name, None):
+            try:
+                modules[f"the module {name}"] = importlib.import_module(name)
+            except Exception:
+                modules[f"the module {name}"] = _Unknown()
+    return modules
+
+
+class _Unknown:
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise TypeError
+
+
+def _names_written_by(function: FunctionType, nodes: list[Any]) -> set[str]:
+    """Globals that it fills itself, and which so depend on what it has been called with."""
+    names = {x.argval for x in instructions_of(function) if x.opname == "STORE_GLOBAL"}
+    parts: list[Any] = [node for tree in nodes for node in ast.walk(tree)]
+    for node in parts:
+        is_stored = isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
+        is_set = isinstance(node, ast.Attribute) and node.attr == "setdefault"
+        if (is_stored or is_set) and isinstance(node.value, ast.Name):
+            names.add(node.value.id)
+    return names

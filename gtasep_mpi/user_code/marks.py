@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from types import FunctionType
+from typing import Any, NamedTuple, TypeVar, cast
 
 from gtasep_mpi.model.parameters import BOOLEAN, LOOP
+from gtasep_mpi.user_code.texts import remember_text
 
 Function = Callable[..., Any]
 Marked = TypeVar("Marked", bound=Function)
@@ -110,5 +114,10 @@ def _rule(function: Function | None, mark: Mark) -> Any:
 
 
 def _marked(function: Marked, mark: Mark) -> Marked:
+    if inspect.ismethod(method := function):  # It can carry no mark.
+        function = cast(Marked, functools.update_wrapper(functools.partial(method), method))
+    for marked in (function, mark.start):
+        if isinstance(marked, FunctionType):
+            remember_text(marked)
     function.gtasep_mark = mark  # type: ignore[attr-defined]
     return function

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.observables import SUM_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import blamed, refusal
-from gtasep_mpi.user_code.functions import arguments_of, filled, meaning_of
-from gtasep_mpi.user_code.identity import identity_of
+from gtasep_mpi.user_code.chance import require_no_chance
+from gtasep_mpi.user_code.data_files import files_read
+from gtasep_mpi.user_code.functions import (
+    Handle,
+    arguments_of,
+    filled,
+    meaning_of,
+    with_fitting_types,
+)
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.patience import patiently
 
 Floats = NDArray[np.float64]
 Layers = Mapping[str, NDArray[np.bool_]]  # each by configuration and site
@@ -25,18 +33,22 @@ _LARGEST_VALUE = 1e100  # Sums of them are squared.
 _PROBE_DENSITIES = (0.5, 0.25, 0.75, 0.4, 0.6)
 _TRIED_APART = slice(3, 0, -2)  # in another order, and with another mean
 _MOST_TRIALS = 200
+_LEAST_CHANGE = 1e-10  # of a value, from one configuration to another
 
 
-def values_of(
-    function: Function, point: Point, layers: Layers, whole: frozenset[str] = frozenset()
-) -> Floats:
+def values_of(function: Function, point: Point, layers: Layers) -> Floats:
     """`values[configuration]`, or `values[configuration, place in the row]` for a curve."""
-    arguments, count = filled(function, point, layers, whole), len(next(iter(layers.values())))
-    # What matters is the result: 0 / 0 may well stand in the unused half of an `np.where`.
-    with blamed(function, point), np.errstate(all="ignore"):
-        returned = function(**arguments)
-        values = np.ma.filled(returned, np.nan) if np.ma.is_masked(returned) else returned
-        values = np.asarray(values)
+
+    def call(integers: frozenset[str]) -> tuple[Any, NDArray[Any]]:
+        arguments = filled(function, point, layers, integers)
+        # What matters is the result: 0 / 0 may well stand in the unused half of an `np.where`.
+        with blamed(function, point), np.errstate(all="ignore"):
+            returned = function(**arguments)
+            is_masked = np.ma.is_masked(returned)
+            return returned, np.asarray(np.ma.filled(returned, np.nan) if is_masked else returned)
+
+    returned, values = with_fitting_types(function, point, call)
+    count = len(next(iter(layers.values())))
     if values.dtype.kind not in "biuf":
         what = "nothing" if returned is None else f"values of type {values.dtype}"
         raise refusal(function, f"returns {what}; it must return real numbers or bools")
@@ -60,32 +72,39 @@ def values_of(
     return floats
 
 
-def tried(
-    function: Function, points: Sequence[Point], layers: Sequence[str], whole: frozenset[str]
-) -> tuple[Scalar | Curve, tuple[str, ...]]:
-    """Its row of the catalogue and its sources, from what it does to fixed configurations."""
-    name, identity = function.__name__, identity_of(function)
+def tried(handle: Handle, points: Sequence[Point], layers: Sequence[str]) -> Scalar | Curve:
+    """Its row of the catalogue, from what it does to fixed configurations."""
+    function, name = handle.function, handle.function.__name__
     if not arguments_of(function).keys() & layers:
         raise refusal(function, f"does not look at the chain; it must take {' or '.join(layers)}")
-    shapes: dict[int, tuple[int, ...]] = {}
-    responses = {}
-    for key, point in _trials(function, points).items():
+    with files_read() as files:
+        shapes, responses = patiently(partial(_shapes_and_responses, handle, points, layers))
+    if len({len(shape) for shape in shapes.values()}) > 1:
+        raise refusal(function, "returns a number at one L and a row at another")
+    code, meaning = handle.identity.code.tried(responses, files), meaning_of(function)
+    if not shapes[points[0].L]:
+        return Scalar(name, meaning, SUM_OF + name, code=code)
+    lengths = {sites: length for sites, (length,) in shapes.items()}
+    return Curve(name, meaning, f"{name}_index", code=code, lengths=lengths)
+
+
+def _shapes_and_responses(
+    handle: Handle, points: Sequence[Point], layers: Sequence[str]
+) -> tuple[dict[int, tuple[int, ...]], dict[str, float]]:
+    function, shapes, responses = handle.function, dict[int, tuple[int, ...]](), {}
+    for key, point in trials_of(function, points).items():
         probes = _probes(point, layers)
-        values = values_of(function, point, probes, whole)
-        apart = values_of(
-            function, point, {n: some[_TRIED_APART] for n, some in probes.items()}, whole
-        )
+        values = values_of(function, point, probes)
+        apart = values_of(function, point, {n: some[_TRIED_APART] for n, some in probes.items()})
+        if point.L not in shapes:
+            again, advice = partial(values_of, function, point, probes), "use no random numbers"
+            require_no_chance(function, handle.identity.generators, again, _are_alike, advice)
         if shapes.setdefault(point.L, values.shape[1:]) != apart.shape[1:]:
             raise other_shape(function, point)
         _require_no_mixing(function, values[_TRIED_APART], apart)
+        _require_no_large_constant(function, values)
         responses[key] = response_in(values)
-    if len({len(shape) for shape in shapes.values()}) > 1:
-        raise refusal(function, "returns a number at one L and a row at another")
-    code, meaning = Code(identity.digest, responses), meaning_of(function)
-    if not shapes[points[0].L]:
-        return Scalar(name, meaning, SUM_OF + name, code=code), identity.sources
-    lengths = {sites: length for sites, (length,) in shapes.items()}
-    return Curve(name, meaning, f"{name}_index", code=code, lengths=lengths), identity.sources
+    return shapes, responses
 
 
 def other_shape(function: Function, point: Point) -> Exception:
@@ -107,18 +126,34 @@ def spread(points: Sequence[Point], most: int) -> list[Point]:
     return [points[place] for place in places]
 
 
-def _require_no_mixing(function: Function, together: Floats, apart: Floats) -> None:
-    noise = 1e-5 * np.abs(together).max() + 1e-12
-    if together.shape != apart.shape or np.abs(together - apart).max() > noise:
+def _are_alike(one: Floats, other: Floats) -> bool:
+    noise = 1e-5 * np.abs(one).max() + 1e-12
+    return bool(one.shape == other.shape and np.abs(one - other).max() <= noise)
+
+
+def _require_no_large_constant(function: Function, values: Floats) -> None:
+    sizes, changes = np.abs(values).max(axis=0), np.ptp(values, axis=0)
+    # Beyond the rounding of a constant, and not the flat tail of a function of order one.
+    is_real = changes > np.maximum(8 * np.spacing(sizes), 1e-3)
+    if (is_lost := is_real & (changes < _LEAST_CHANGE * sizes)).any():
         raise refusal(
             function,
-            "gives other values for the same configurations when it is called again with fewer; "
-            "treat each row alone, with `axis=1`, and use no random numbers. For a function of "
-            "means, such as a variance, use `results.derive`",
+            f"returns about {np.max(sizes * is_lost):.3g} for all configurations, so sums would "
+            "lose the digits in which they differ; subtract that constant",
         )
 
 
-def _trials(function: Function, points: Sequence[Point]) -> dict[str, Point]:
+def _require_no_mixing(function: Function, together: Floats, apart: Floats) -> None:
+    if not _are_alike(together, apart):
+        raise refusal(
+            function,
+            "gives other values for the same configurations when it is called again with fewer; "
+            "treat each row alone, with `axis=1`. For a function of means, such as a variance, "
+            "use `results.derive`",
+        )
+
+
+def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
     """A point for each L, and for many values of the parameters that the function takes."""
     first_of_each_length = {point.L: point for point in reversed(points)}
     trials = {}

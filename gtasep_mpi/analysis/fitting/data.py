@@ -19,6 +19,8 @@ from gtasep_mpi.results.parts import catalogue_of, is_combined, noise_sources, r
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+_LEAST_ERROR = 1e-100  # Fits square it.
+
 
 class NotEnoughData(InputError):
     """The sweep has too few sizes or values for this fit."""
@@ -78,6 +80,8 @@ def data_of(
     )
     if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")
+    if len(error) and 0 < error.max() < _LEAST_ERROR:
+        raise NotEnoughData(f"{observable} is too small to fit; derive its logarithm, and fit that")
     group = np.unique(0 * L if group_by is None else group_by, return_inverse=True)[1]
     stream, scatter = results["stream"], np.ones((len(L), 1))
     if is_combined(results):

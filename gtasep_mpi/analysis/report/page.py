@@ -19,7 +19,6 @@ from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.explorer import explorer
 from gtasep_mpi.analysis.report.gallery import ANSWERS, Plot, choose_plots, shown_fits
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.cautions import cautions
 from gtasep_mpi.waiting import with_progress
 
 _MOST_ROWS = 500
@@ -82,7 +81,7 @@ def _page(results: Results, name: str) -> Iterator[str]:
     unfinished = (
         [] if results.complete else ["The sweep is not complete; only finished points are shown."]
     )
-    for caution in (*unfinished, *cautions(results)):
+    for caution in filter(None, (*unfinished, results.cautions())):
         yield f'<pre class="warning">{escape(caution)}</pre>'
     fits, messages = analysis.single_fits(pooled=True)
     plots = list(choose_plots(analysis, fits))
@@ -111,7 +110,8 @@ def _sections(plots: Sequence[Plot]) -> Iterator[str]:
 def _image(plot: Plot) -> str:
     figure, png = Figure(figsize=(5.2, 4.9), dpi=120, layout="constrained"), io.BytesIO()
     plot.draw(ax=figure.subplots())
-    FigureCanvasAgg(figure).print_png(png)  # `savefig` would draw it twice.
+    # `savefig` would draw it twice.
+    FigureCanvasAgg(figure).print_png(png)  # type: ignore[no-untyped-call]
     encoded = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{encoded}">'
 

@@ -5,13 +5,16 @@ Sites are bits as in the kernel: site L is bit 0, and site 1 is bit L - 1.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from gtasep_mpi.kernel.recipe import RAREST_DENSE
 from gtasep_mpi.model.catalogue import Rule
+from gtasep_mpi.model.code import Fact
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.rules.boolean.language import (
     checked_return,
@@ -19,15 +22,23 @@ from gtasep_mpi.rules.boolean.language import (
     site_number,
     whole_number,
 )
-from gtasep_mpi.user_code.blame import Misuse, blamed, refusal
-from gtasep_mpi.user_code.functions import filled
+from gtasep_mpi.user_code.blame import Misuse, blamed
+from gtasep_mpi.user_code.chance import require_no_chance
+from gtasep_mpi.user_code.facts import Floats
+from gtasep_mpi.user_code.functions import Handle, filled, with_fitting_types
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.observing import trials_of
 from gtasep_mpi.waiting import with_progress
 
 MOST_OPERATIONS = 2000
 
 NOWHERE = 0  # the node that is false at every site
-_REPEATS = 20
+_UFUNCS: dict[Any, str] = {
+    **dict.fromkeys((np.logical_and, np.bitwise_and), "__and__"),
+    **dict.fromkeys((np.logical_or, np.bitwise_or), "__or__"),
+    **dict.fromkeys((np.logical_xor, np.bitwise_xor), "__xor__"),
+    **dict.fromkeys((np.logical_not, np.invert), "__invert__"),
+}
 
 
 class Use(NamedTuple):
@@ -56,8 +67,6 @@ class Record(NamedTuple):
 
 class Truths:
     """Stands for one truth at each site."""
-
-    __array_ufunc__ = None  # NumPy then leaves `array & truths` to the methods here.
 
     def __init__(self, chain: Chain, use: Use) -> None:
         self.chain, self.use = chain, use
@@ -95,6 +104,12 @@ class Truths:
         raise Misuse("sites have no index; write `x & chain.site(n)`, or `x.ahead(k)`")
 
     __setitem__ = __getitem__
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if ufunc not in _UFUNCS or method != "__call__" or keywords:
+            self.__array__()
+        first, *others = (Truths(self.chain, self.chain.use_of(value)) for value in inputs)
+        return getattr(first, _UFUNCS[ufunc])(*others)
 
     def __array__(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise Misuse("NumPy cannot act on sites; use `&`, `|`, `^`, `~`, `ahead` and `behind`")
@@ -195,13 +210,17 @@ class Chain:
         return (0, self.L) if use.is_inverted else (node.low, node.high)
 
 
-def recorded(rule: Rule, function: Function, point: Point, whole: frozenset[str]) -> Record:
+def recorded(rule: Rule, function: Function, point: Point) -> Record:
+    return with_fitting_types(function, point, partial(_recorded, rule, function, point))
+
+
+def _recorded(rule: Rule, function: Function, point: Point, integers: frozenset[str]) -> Record:
     chain = Chain(point.L, point.is_ring)
     given: dict[str, Any] = {
         name: Truths(chain, chain.add("layer", (), 0, point.L, number))
         for number, name in enumerate(rule.layers)
     }
-    arguments = filled(function, point, given | {"chain": chain}, whole)
+    arguments = filled(function, point, given | {"chain": chain}, integers)
     with blamed(function, point):
         returned = function(**arguments)
     *layers, hops = checked_return(
@@ -210,12 +229,25 @@ def recorded(rule: Rule, function: Function, point: Point, whole: frozenset[str]
     return Record(chain.nodes, [layer.use for layer in layers], hops.use)
 
 
-def require_recordable(
-    rule: Rule, function: Function, points: Sequence[Point], whole: frozenset[str]
-) -> None:
-    """At every point, and alike each time, as one record stands for all of a point's steps."""
-    first = recorded(rule, function, points[0], whole)
-    if any(recorded(rule, function, points[0], whole) != first for _ in range(_REPEATS)):
-        raise refusal(function, "does something else at each call; take all chance from chain.coin")
+def operations_of(rule: Rule, handle: Handle, points: Sequence[Point]) -> dict[str, Fact]:
+    """A fact for each of many points. One record stands for all of a point's steps."""
+    function, advice = handle.function, "take all chance from chain.coin"
+    again = partial(recorded, rule, function, points[0])
+    require_no_chance(function, handle.identity.generators, again, operator.eq, advice)
+    kept, facts = set(trials_of(function, points).values()), {}
     for point in with_progress(points, "points tried"):
-        recorded(rule, function, point, whole)
+        record = recorded(rule, function, point)
+        if point in kept:
+            facts[f"what it does at {point.stated()}"] = _fact_of(record)
+    return facts
+
+
+def _fact_of(record: Record) -> Fact:
+    floats, nodes = Floats(), []
+    for node in record.nodes:
+        if node.word in ("coin", "at"):
+            is_by_site = isinstance(node.detail, bytes)
+            chances = np.frombuffer(node.detail) if is_by_site else node.detail
+            node = node._replace(detail=floats.take(chances))
+        nodes.append((node.word, [*map(tuple, node.inputs)], *node[2:]))
+    return floats.fact([nodes, *map(tuple, (*record.layers, record.hops))])

@@ -21,15 +21,15 @@ from gtasep_mpi.user_code.marks import Function
 class BooleanSteps:
     bits_a_site = 1
 
-    def __init__(self, rule: Rule, function: Function, whole: frozenset[str]) -> None:
-        self._rule, self._function, self._whole = rule, function, whole
+    def __init__(self, rule: Rule, function: Function) -> None:
+        self._rule, self._function = rule, function
         # The blocks of a point come one after another.
         self._latest: tuple[Point, Program, Scratch] | None = None
 
     def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats]:
         point = block.point
         if not self._latest or self._latest[0] != point:
-            record = recorded(self._rule, self._function, point, self._whole)
+            record = recorded(self._rule, self._function, point)
             layout = laid_out(record, point.L, point.is_ring)
             self._latest = point, layout.program, scratch_for(layout)
         _, program, scratch = self._latest

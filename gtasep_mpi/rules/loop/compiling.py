@@ -1,124 +1,159 @@
-"""Compiling a loop rule with its helpers, with every index checked."""
+"""Compiling a loop rule with its helpers. It is done anew for each sweep, and never kept."""
 
 from __future__ import annotations
 
 import contextlib
-import dis
-import hashlib
-import itertools
+import inspect
 import os
-import random
 import re
 import warnings
-from collections.abc import Callable
-from types import CellType, FunctionType, ModuleType
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import numba
-import numpy as np
-from numba.core.errors import NumbaError, NumbaWarning, UnsupportedBytecodeError
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.errors import NumbaWarning
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import loop_steps
-from gtasep_mpi.kernel.compiler import compiled_as_it_is
-from gtasep_mpi.user_code.blame import is_the_users, plain_function, refusal
-from gtasep_mpi.user_code.functions import arguments_of
-from gtasep_mpi.user_code.identity import bytecode_of, codes_in, globals_of, members_of
+from gtasep_mpi.kernel.compiler import require_compiler
+from gtasep_mpi.kernel.generator import GeneratorType
+from gtasep_mpi.rules.loop.copying import Copier
+from gtasep_mpi.rules.loop.guards import GuardedLowering, Refused
+from gtasep_mpi.rules.loop.rewriting import AsPythonReadsIt
+from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.origins import is_the_users
+
+_PLACE = re.compile(r'File "(.+?)", line (\d+):')
+# What numba's message holds, and what to write instead.
+_ADVICE = {
+    r"(of type|for) rng": "rng has only random(), integers(low, high) with ints, and "
+    "exponential(scale), which each give one number",
+    r"numpy\.random|default_rng|Generator": "take all random numbers from rng",
+    r"item\(.*float64": "an index must be an int, so use `//` or `int(...)`",
+    r"Untyped global name|Cannot determine Numba type": "from outside, a loop can use numbers, "
+    "arrays, tuples and plain functions; put the value into one of those at the top of the file",
+}
+
+
+class CompiledLoop(NamedTuple):
+    make_steps: Callable[..., Any]  # `loop_steps.make_steps`, with this rule as its step
+    integers: frozenset[str]  # the parameters that it takes as ints, as it works only with those
+
+
+class _Typed(BaseException):
+    pass
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _Stop(FunctionPass):
+    _name = "gtasep_stop"
+
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        raise _Typed
+
+
+class _Compiler(CompilerBase):
+    """numba's own passes, with ours before the types are worked out and in place of the last."""
+
+    lowering: type = GuardedLowering
+
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes: list[tuple[type, str]] = []
+        for step, description in manager.passes:
+            if step is NopythonTypeInference:
+                passes.append((AsPythonReadsIt, "read powers and types as Python does"))
+            passes.append((self.lowering if step is NativeLowering else step, description))
+        manager.passes[:] = passes
+        manager.finalize()
+        return [manager]
+
+
+class _TypesAlone(_Compiler):
+    lowering = _Stop
+
 
 _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True}
 # Inlined, so that the generator's state stays in registers.
 _USERS_OPTIONS = _OPTIONS | {"boundscheck": True, "forceinline": True, "no_cpython_wrapper": True}
-_PLACE = re.compile(r'File "(.+?)", line (\d+):')
-_GENERATORS = (random.Random, np.random.RandomState)
-_compiled: dict[str, Callable[..., Any]] = {}
 
 
-class Copier:
-    """Copies a function with all of the user's that it calls, and passes each through `wrap`."""
-
-    def __init__(self, wrap: Callable[[FunctionType], Any] = lambda function: function) -> None:
-        self._wrap = wrap
-        self.copies: dict[FunctionType, Any] = {}
-
-    def of(self, function: Function) -> Any:
-        original = plain_function(function)
-        if original not in self.copies:
-            names = {"__builtins__": original.__builtins__, "__name__": __name__}
-            cells = tuple(CellType() for _ in original.__closure__ or ())
-            copy = FunctionType(original.__code__, names, None, original.__defaults__, cells)
-            copy.__kwdefaults__ = original.__kwdefaults__
-            self.copies[original] = self._wrap(copy)  # First, as it may call itself.
-            names |= {name: self._reached(x, original) for name, x in globals_of(original).items()}
-            for cell, old in zip(cells, original.__closure__ or (), strict=True):
-                with contextlib.suppress(ValueError):  # It is still empty.
-                    cell.cell_contents = self._reached(old.cell_contents, original)
-        return self.copies[original]
-
-    def _reached(self, thing: Any, caller: FunctionType) -> Any:
-        if isinstance(thing, ModuleType) and (members := members_of(thing, caller)):
-            module = ModuleType(thing.__name__)
-            for name, member in members.items():
-                is_a_module = isinstance(member, ModuleType)
-                setattr(module, name, member if is_a_module else self._reached(member, caller))
-            return module
-        if callable(thing) and isinstance(helper := plain_function(thing), FunctionType):
-            path = helper.__code__.co_filename
-            if path == caller.__code__.co_filename or is_the_users(path):
-                return self.of(helper)
-        return thing
+class _Compiling(Copier):
+    def finished(self, copy: FunctionType) -> Any:
+        if copy.__code__.co_flags & inspect.CO_VARKEYWORDS:
+            raise refusal(
+                copy, "takes **keywords, and numba cannot; name its arguments, or use *args"
+            )
+        return numba.njit(pipeline_class=_Compiler, **_USERS_OPTIONS)(copy)
 
 
 def compiled_loop(
-    function: Function, digest: str, arguments: tuple[Any, ...]
-) -> Callable[..., Any]:
-    """`loop_steps.make_steps` with this rule as its step, for arguments like these."""
-    signature, plain = tuple(map(numba.typeof, arguments)), Copier()
-    plain.of(function)
-    for helper in filter(_has_chance_of_its_own, plain.copies):
-        raise refusal(
-            helper, "has random numbers that no seed or checkpoint holds; take all from rng"
-        )
-    # The bytecode too, as a file may have been edited since it was imported.
-    meaning = repr([digest, str(signature), sorted(map(repr, map(bytecode_of, plain.copies)))])
-    tag = hashlib.sha256(meaning.encode()).hexdigest()[:20]
-    if tag not in _compiled:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", NumbaWarning)  # that a large table is not cached
-                _compiled[tag] = compiled_as_it_is(_loop_of(function, tag), signature, _OPTIONS)
-        except (NumbaError, UnsupportedBytecodeError) as error:
-            raise _explained(error, function) from None
-    return _compiled[tag]
+    function: Function, values: Mapping[str, Any], floats: Sequence[str], room: tuple[Any, ...]
+) -> CompiledLoop:
+    """For arguments like these `values`, of which `floats` are parameters with no stated type.
+
+    `room` is like the further arguments of `make_steps`.
+    """
+    require_compiler()
+    kinds = {name: numba.typeof(value) for name, value in values.items()}
+    if "rng" in kinds:
+        kinds["rng"] = GeneratorType()
+    step = _Compiling().of(function)
+    try:
+        with warnings.catch_warnings(action="ignore", category=NumbaWarning):
+            integers = _integers_needed(step, kinds, floats)
+            kinds |= dict.fromkeys(integers, numba.int64)
+            return CompiledLoop(_loop_around(step, kinds, room), integers)
+    except Refused as refused:
+        raise InputError("{}: {}".format(*refused.args)) from None
+    except InputError:
+        raise
+    except Exception as error:  # numba lets all kinds through.
+        raise _explained(error, function) from None
 
 
-def _has_chance_of_its_own(function: FunctionType) -> bool:
-    """Whether it names Python's or NumPy's `random`, or a function of theirs."""
-    reached = globals_of(function)
-    for code in codes_in(function.__code__):
-        for one, following in itertools.pairwise(dis.get_instructions(code)):
-            thing = reached.get(one.argval) if one.opname == "LOAD_GLOBAL" else None
-            if thing is np and following.argval == "random":
+def _integers_needed(step: Any, kinds: dict[str, Any], floats: Sequence[str]) -> frozenset[str]:
+    """As few as will do. Only the rule's text decides, and no value of the sweep."""
+    trial = numba.njit(pipeline_class=_TypesAlone, **_USERS_OPTIONS)(step.py_func)
+
+    def will_do(integers: frozenset[str]) -> bool:
+        signature = tuple((kinds | dict.fromkeys(integers, numba.int64)).values())
+        with contextlib.suppress(Exception):
+            try:
+                trial.compile(signature)
+            except _Typed:
                 return True
-            owner = getattr(thing, "__self__", None)
-            if thing is random or thing is np.random or isinstance(owner, _GENERATORS):
-                return True
-    return False
+        return False
+
+    if not floats or will_do(frozenset()):
+        return frozenset()
+    for integers in filter(will_do, _choices(floats)):
+        for name in sorted(integers) if len(integers) > 1 else ():
+            integers = integers - {name} if will_do(integers - {name}) else integers
+        return integers
+    return frozenset(floats)  # So that the error is not merely that of a float as an index.
 
 
-def _loop_of(function: Function, tag: str) -> Function:
-    def compiled(copy: FunctionType) -> Any:
-        # Machine code from the cache is linked by name, so each version needs its own.
-        copy.__qualname__ = f"{copy.__name__}_{tag}"
-        return numba.njit(**_USERS_OPTIONS)(copy)
+def _choices(names: Sequence[str]) -> Iterator[frozenset[str]]:
+    yield frozenset(names)
+    yield from (frozenset([name]) for name in names)
 
-    own = {
-        "step": Copier(compiled).of(function),
-        "GENERATORS": int("rng" in arguments_of(function)),
-    }
+
+def _loop_around(step: Any, kinds: dict[str, Any], room: tuple[Any, ...]) -> Callable[..., Any]:
+    before, after = loop_steps.around_rng(kinds)
+    own = {"step": step, "TAKES_RNG": "rng" in kinds}
     loop = FunctionType(loop_steps.make_steps.__code__, vars(loop_steps) | own)
-    loop.__name__ = loop.__qualname__ = f"rule_{tag}"
-    return loop
+    signature = (numba.types.Tuple(before), numba.types.Tuple(after), *map(numba.typeof, room))
+    compiled: Callable[..., Any] = numba.njit(**_OPTIONS)(loop).compile(signature)
+    return compiled
 
 
 def _explained(error: Exception, function: Function) -> InputError:
@@ -127,17 +162,14 @@ def _explained(error: Exception, function: Function) -> InputError:
     own = [place for place in places if is_the_users(place[0])]
     if not own and "setitem" in text:
         return refusal(function, "must return one number, which `current` counts, on every path")
-    lines = [
-        line.strip(" >")
-        for line in text.partition("\nFile ")[0].partition("There are")[0].splitlines()
-    ]
+    lines = text.partition("\nFile ")[0].partition("There are")[0].splitlines()
     cause = " ".join(
-        line for line in lines if line and not line.startswith(("Failed in", "During"))
+        line.strip(" >") for line in lines if line and not line.startswith(("Failed in", "During"))
     )
-    if "of type rng" in cause or "for rng" in cause:
-        cause = "rng has only random(), integers(low, high) with ints, and exponential(scale)"
-    elif "float64" in cause and "item" in cause:
-        cause += "; an index must be an int, so write a parameter as in `footprint: int`"
+    for pattern, advice in _ADVICE.items():
+        if re.search(pattern, cause):
+            cause = f"{advice} (numba says: {cause.strip()[:200]})"
+            break
     if not own:
         return refusal(function, f"cannot be compiled by numba: {cause}")
     return InputError(f"{own[0][0]}:{own[0][1]}: numba cannot compile {function.__name__}: {cause}")

@@ -1,10 +1,10 @@
-"""Making the steps of a loop rule, on a thread of their own, as they may be slow or never end."""
+"""Making the steps of a loop rule."""
 
 from __future__ import annotations
 
-import os
-import threading
+import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,131 +14,154 @@ from gtasep_mpi.errors import GtasepError, InputError
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, unpack
 from gtasep_mpi.kernel.generator import STATE_WORDS, PlainGenerator
-from gtasep_mpi.kernel.loop_steps import IS_ABANDONED, STEPS_MADE
+from gtasep_mpi.kernel.loop_steps import IS_ABANDONED, STEPS_MADE, around_rng
 from gtasep_mpi.kernel.random_bits import SPARE
 from gtasep_mpi.kernel.time_bins import Floats
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.catalogue import Rule
-from gtasep_mpi.rules.loop.compiling import Copier, compiled_loop
+from gtasep_mpi.rules.loop.compiling import CompiledLoop, compiled_loop
+from gtasep_mpi.rules.loop.guards import Fault
+from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
 from gtasep_mpi.user_code.blame import blamed, described, refusal
-from gtasep_mpi.user_code.functions import filled
+from gtasep_mpi.user_code.functions import Handle, filled
 from gtasep_mpi.user_code.marks import Function
-from gtasep_mpi.waiting import patience_from
+from gtasep_mpi.user_code.patience import patiently
 
-_NAP_SECONDS = 0.1
 _GENERATORS = slice(SPARE, SPARE + STATE_WORDS * LANES)  # of a block's streams, one a replica
+_NO_STEPS = np.zeros(0, np.int64)
+_TURNS_TO_FIND_A_LINE = 3_000_000
+
+
+class _Stopped(Exception):
+    pass
 
 
 class LoopSteps:
     bits_a_site = 8
 
-    def __init__(
-        self, rule: Rule, function: Function, whole: frozenset[str], must_stop: Callable[[], bool]
-    ) -> None:
-        self._rule, self._function, self._whole, self._must_stop = rule, function, whole, must_stop
-        self._loop: Callable[..., Any] | None = None
-        self._patience = patience_from(os.environ)
+    def __init__(self, rule: Rule, handle: Handle, must_stop: Callable[[], bool]) -> None:
+        self._rule, self._handle, self._must_stop = rule, handle, must_stop
+        self._function = handle.function
+
+    def compiled_for(self, block: Block) -> CompiledLoop:
+        if self._handle.compiled is None:
+            work = Work(self._rule, self._function, frozenset(), block, 0, _NO_STEPS)
+            floats = [one.name for one in self._rule.arguments if not one.is_whole]
+            values, room = work.arguments_of(0), work.room_of(0)
+            self._handle.compiled = compiled_loop(self._function, values, floats, room)
+        loop: CompiledLoop = self._handle.compiled
+        return loop
+
+    def work_on(self, block: Block, steps: int, kept: Words = _NO_STEPS) -> Work:
+        integers = self.compiled_for(block).integers
+        return Work(self._rule, self._function, integers, block, steps, kept)
 
     def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats] | None:
-        work = _Work(self._rule, self._function, self._whole, block, steps, kept)
-        if not self._loop:
-            self._loop = compiled_loop(self._function, self._rule.code.digest, work.arguments(0))
-        thread = threading.Thread(target=work.run, args=(self._loop,), daemon=True)
-        thread.start()
+        work = self.work_on(block, steps, kept)
         try:
-            if not self._wait_for(thread, work):
-                return None
-        finally:
-            work.signals[IS_ABANDONED] = 1
+            self._run(work, block)
+        except _Stopped:
+            return None
         if work.failure:
-            raise self._traced(work.failure, block, work.lane, int(work.signals[STEPS_MADE]))
+            raise self._traced(work.failure, block, *work.progress())
         if not np.isfinite(work.exits).all():
             raise refusal(self._function, f"returns a number that is not finite at {block.point}")
         block.lattice, block.streams = work.lattice(), work.streams(block.streams)
         block.clock += steps
         return work.packed_frames(), np.ascontiguousarray(work.exits.T)
 
-    def _wait_for(self, thread: threading.Thread, work: _Work) -> bool:
-        """False if the run is to stop. Naps are counted, so a suspended job loses no patience."""
-        seen, naps = None, 0
-        while True:
-            thread.join(_NAP_SECONDS)
-            if not thread.is_alive():
-                return True
+    def _run(self, work: Work, block: Block, replicas: range = range(LANES)) -> None:
+        def stop_if_asked() -> None:
             if self._must_stop():
-                return False
-            now = (work.lane, int(work.signals[STEPS_MADE]))
-            seen, naps = now, naps + 1 if now == seen else 0
-            if naps * _NAP_SECONDS > self._patience:
-                cause = (
-                    f"has not returned from one step for {self._patience:g} s at {work.point}; "
-                    "look for a loop that cannot end, or else raise GTASEP_PATIENCE"
-                )
-                raise GtasepError(str(refusal(self._function, cause)))
+                raise _Stopped
 
-    def _traced(self, failure: Exception, block: Block, lane: int, steps: int) -> InputError:
-        """Compiled code names no line, so plain Python makes the failed step again."""
-        assert self._loop
-        again = _Work(self._rule, self._function, self._whole, block, steps, np.zeros(0, np.int64))
-        self._loop(*again.arguments(lane))
+        run = partial(work.run, self.compiled_for(block).make_steps, replicas)
         try:
-            with blamed(self._function, block.point):
-                Copier().of(self._function)(**again.named(lane, PlainGenerator(again.states[lane])))
+            patiently(run, stop_if_asked, work.progress, unit="step")
+        finally:
+            work.signals[IS_ABANDONED] = 1
+
+    def _traced(self, failure: Exception, block: Block, replica: int, steps: int) -> GtasepError:
+        """numba's own errors name no line, so plain Python makes the failed step again."""
+        if isinstance(failure, Fault):
+            place, cause = failure.args
+            return InputError(f"{place}: {self._rule.name} failed at {block.point}: {cause}")
+        again = self.work_on(block, steps)
+        try:
+            with contextlib.suppress(OutOfTurns, _Stopped):
+                self._run(again, block, range(replica, replica + 1))
+                again.step_in_python(PlainLoop(self._function, _TURNS_TO_FIND_A_LINE), replica)
         except InputError as error:
             return error
         return refusal(self._function, f"failed at {block.point}: {described(failure)}")
 
 
-class _Work:
+class Work:
     """Some steps of a block, on copies, so that they can be abandoned."""
 
     def __init__(
         self,
         rule: Rule,
         function: Function,
-        whole: frozenset[str],
+        integers: frozenset[str],
         block: Block,
         steps: int,
         kept: Words,
     ) -> None:
-        self.point, self._names, self._kept = block.point, rule.layers, kept
+        self._function, self._point = function, block.point
+        self._names, self._kept = rule.layers, kept
         layers = unpack(block.lattice.reshape(len(rule.layers), -1, LANES), block.point.L)
         self._layers: NDArray[np.bool_] = layers.swapaxes(0, 1).copy()  # [replica, layer, site]
-        self._values = filled(function, block.point, dict.fromkeys((*rule.layers, "rng")), whole)
+        given = dict.fromkeys((*rule.layers, "rng"))
+        self._values = filled(function, block.point, given, integers)
         self._frames = np.empty((LANES, len(kept), self._layers[0].size), bool)
-        self.states = block.streams[_GENERATORS].reshape(STATE_WORDS, LANES).T.copy()
+        self._states = block.streams[_GENERATORS].reshape(STATE_WORDS, LANES).T.copy()
+        self._plain_generators: dict[int, PlainGenerator] = {}
+        self._replica = 0
         self.exits = np.zeros((LANES, steps))
         self.signals = np.zeros(2, np.int64)
-        self.lane = 0
         self.failure: Exception | None = None
 
-    def named(self, lane: int, rng: Any) -> dict[str, Any]:
-        """The rule's arguments for one replica."""
-        own = dict(zip(self._names, self._layers[lane], strict=True)) | {"rng": rng}
+    def layers_of(self, replica: int) -> dict[str, NDArray[Any]]:
+        return dict(zip(self._names, self._layers[replica], strict=True))
+
+    def arguments_of(self, replica: int, rng: Any = None) -> dict[str, Any]:
+        """Those of the rule."""
+        own = self.layers_of(replica) | {"rng": rng}
         return {name: own.get(name, value) for name, value in self._values.items()}
 
-    def arguments(self, lane: int) -> tuple[Any, ...]:
-        """Those of `make_steps`."""
-        named = self.named(lane, None)
-        values, rng = tuple(named.values()), [*named, "rng"].index("rng")
-        own = (self._layers[lane].ravel(), self.states[lane], self._kept, self._frames[lane])
-        return (values[:rng], values[rng + 1 :], *own, self.exits[lane], self.signals)
+    def room_of(self, replica: int) -> tuple[Any, ...]:
+        """The further arguments of `make_steps`."""
+        state = (self._layers[replica].ravel(), self._states[replica])
+        return (*state, self._kept, self._frames[replica], self.exits[replica], self.signals)
 
-    def run(self, loop: Callable[..., Any]) -> None:
-        try:
-            for lane in range(LANES):
-                if not self.signals[IS_ABANDONED]:
-                    self.lane, self.signals[STEPS_MADE] = lane, 0
-                    loop(*self.arguments(lane))
-        except Exception as error:
-            self.failure = error
+    def progress(self) -> tuple[int, int]:
+        """The replica that is under way, and the steps that it has made."""
+        return self._replica, int(self.signals[STEPS_MADE])
+
+    def run(self, make_steps: Callable[..., Any], replicas: range) -> None:
+        with blamed(self._function, self._point):
+            try:
+                for replica in replicas:
+                    if not self.signals[IS_ABANDONED]:
+                        self._replica, self.signals[STEPS_MADE] = replica, 0
+                        make_steps(*around_rng(self.arguments_of(replica)), *self.room_of(replica))
+            except Exception as error:
+                self.failure = error
+
+    def step_in_python(self, plain: PlainLoop, replica: int) -> Any:
+        rng = self._plain_generators.setdefault(replica, PlainGenerator(self._states[replica]))
+        with blamed(self._function, self._point), np.errstate(all="ignore"):
+            returned = plain.step(self.arguments_of(replica, rng))
+        plain.require_layers_in_place(self.layers_of(replica))
+        return returned
 
     def lattice(self) -> Words:
         return pack(self._layers.swapaxes(0, 1)).reshape(-1, LANES)
 
     def streams(self, before: Words) -> Words:
         streams = before.copy()
-        streams[_GENERATORS] = self.states.T.ravel()
+        streams[_GENERATORS] = self._states.T.ravel()
         return streams
 
     def packed_frames(self) -> Words:

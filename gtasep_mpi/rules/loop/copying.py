@@ -1,0 +1,73 @@
+"""Copies of a loop rule and its helpers, to be compiled or to be run in plain Python."""
+
+from __future__ import annotations
+
+import abc
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+from gtasep_mpi.user_code.origins import is_a_standard_module, is_standard
+from gtasep_mpi.user_code.reach import closure_of, globals_of, names_in
+
+# Their wrappers only compile a function, or remember its values.
+_TRANSPARENT = ("numba", "functools")
+
+
+class Copier(abc.ABC):
+    """A copy calls the copies of its helpers, and holds the values that the originals see now."""
+
+    def __init__(self) -> None:
+        self._copies: dict[FunctionType, Any] = {}
+
+    @abc.abstractmethod
+    def finished(self, copy: FunctionType) -> Any:
+        """What others call in place of the original."""
+
+    def code_for(self, original: FunctionType) -> CodeType:
+        return original.__code__
+
+    def of(self, function: Any) -> Any:
+        original = _unwrapped(function)
+        if not _is_a_helper(original):
+            return function
+        if original not in self._copies:
+            code = self.code_for(original)
+            names = {"__builtins__": original.__builtins__, "__name__": __name__}
+            cells = {name: CellType() for name in code.co_freevars}
+            copy = FunctionType(code, names, None, original.__defaults__, tuple(cells.values()))
+            copy.__kwdefaults__ = original.__kwdefaults__
+            self._copies[original] = self.finished(copy)  # First, as it may call itself.
+            mentioned = names_in(original)
+            for name, thing in globals_of(original).items():
+                names[name] = self._reached(thing, mentioned, {})
+            for name, thing in closure_of(original).items():
+                cells[name].cell_contents = self._reached(thing, mentioned, {})
+        return self._copies[original]
+
+    def _reached(self, thing: Any, mentioned: set[str], modules: dict[Any, Any]) -> Any:
+        if not isinstance(thing, ModuleType):
+            return self.of(thing)
+        if is_a_standard_module(thing):
+            return thing
+        if thing not in modules:
+            modules[thing] = copy = ModuleType(thing.__name__)
+            vars(copy).update(vars(thing))
+            for name in mentioned & vars(thing).keys():
+                setattr(copy, name, self._reached(vars(thing)[name], mentioned, modules))
+        return modules[thing]
+
+
+def _unwrapped(thing: Any) -> Any:
+    """The user's own decorators stay."""
+    while type(thing).__module__.partition(".")[0] in _TRANSPARENT:
+        inner = getattr(thing, "py_func", None) or getattr(thing, "__wrapped__", None)
+        if inner is None:
+            break
+        thing = inner
+    return thing
+
+
+def _is_a_helper(thing: Any) -> bool:
+    return isinstance(thing, FunctionType) and not is_standard(
+        thing.__globals__.get("__name__"), thing.__code__.co_filename
+    )

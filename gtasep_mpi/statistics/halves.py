@@ -1,0 +1,53 @@
+"""Counts in the early and the late half of the measured time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gtasep_mpi.statistics.replicas import Floats, Replicas, Whole, grain_of
+
+
+class Halves(NamedTuple):
+    """Each is [point, count, replica]."""
+
+    early: Whole
+    late: Whole
+    early_trials: Whole  # [point, count, 1]
+    late_trials: Whole
+
+    @classmethod
+    def of(cls, replicas: Replicas, trials_of: Mapping[str, str]) -> Halves:
+        """Of the counts with these names."""
+        counts, trials = replicas.stacked(list(trials_of)), replicas.stacked([*trials_of.values()])
+        middle = [counts.shape[1] // 2]
+        halves = (*np.split(counts, middle, axis=1), *np.split(trials[..., :1], middle, axis=1))
+        return cls(*(half.sum(axis=1) for half in halves))
+
+    @property
+    def means(self) -> Floats:
+        return (self.early + self.late) / (self.early_trials + self.late_trials)
+
+    @property
+    def means_of_each(self) -> tuple[Floats, Floats]:
+        early = self.early / np.maximum(self.early_trials, 1)
+        return early, self.late / np.maximum(self.late_trials, 1)
+
+    @property
+    def drifts(self) -> Floats:
+        """Without a sample in each half, there is no drift to see."""
+        early, late = self.means_of_each
+        drifts: Floats = (late - early) * (np.minimum(self.early_trials, self.late_trials) > 0)
+        return drifts
+
+    @property
+    def grain(self) -> Floats:
+        """[point, count]: the drift that one count makes."""
+        fewer = np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
+        return grain_of(self.early + self.late) / fewer
+
+    @property
+    def grain_of_the_means(self) -> Floats:
+        return grain_of(self.early + self.late) / (self.early_trials + self.late_trials)[..., 0]

@@ -1,0 +1,6 @@
+rule: mine.py
+L: 5
+replicas: 8
+warmup: 0
+steps: 10
+curves: []

@@ -42,7 +42,7 @@ _MOST_OBJECTS = 300_000
 _MOST_CACHED = 100  # entries of one cache
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator)
 # Python and its libraries put these into a class or an instance, each version its own.
-_BOOKKEEPING = ("_abc_impl", "_is_protocol", "_replace")
+_BOOKKEEPING = ("_abc_impl", "_is_protocol", "_replace", "__annotate__", "__annotate_func__")
 
 
 class Identity(NamedTuple):
@@ -219,12 +219,14 @@ def _contents_of(thing: type | ModuleType) -> Any:
 
 
 def _is_written_by_hand(name: str, member: Any) -> bool:
+    if name in _BOOKKEEPING:
+        return False
     function = getattr(member, "__func__", member)
     if isinstance(function, FunctionType) and name[0] == "_":
         function = inspect.unwrap(function)
         path = getattr(getattr(function, "__code__", None), "co_filename", "<string>")
         return path != "<string>" and not _is_standard(function)
-    return not (name[0] == name[-1] == "_" or name in _BOOKKEEPING)
+    return not name[0] == name[-1] == "_"
 
 
 def _parts_of(thing: Any) -> Any:

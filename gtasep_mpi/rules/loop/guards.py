@@ -31,7 +31,7 @@ _OWN_CHANCE = "these are random numbers that no seed or checkpoint holds; take a
 _I64, _DOUBLE, _POINTER = ir.IntType(64), ir.DoubleType(), ir.IntType(8).as_pointer()
 _WITH_OVERFLOW = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _TO_A_WHOLE_NUMBER = (int, round, math.floor, math.ceil, math.trunc)
-_LARGEST = 2.0**63
+_LARGEST, _SMALL = 2.0**63, 1000
 _MOST_STACK = STACK_BYTES * 3 // 4
 
 
@@ -46,7 +46,7 @@ class Refused(BaseException):
 class _GuardedLower(lowering.Lower):
     def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
         signature = self.fndesc.calltypes[expression]
-        if signature.return_type == types.int64:
+        if signature.return_type == types.int64 and not self._counts(expression, operation):
             left, right = (self._as(x, types.int64) for x in (expression.lhs, expression.rhs))
             if (value := self._of_whole_numbers(operation, left, right)) is not None:
                 return self.context.cast(self.builder, value, types.int64, result)
@@ -54,6 +54,12 @@ class _GuardedLower(lowering.Lower):
         if operation is operator.pow and isinstance(result, types.Float):
             self._require(self.builder.fcmp_ordered("==", value, value), _NOT_REAL)
         return value
+
+    def _counts(self, expression: Any, operation: Any) -> bool:
+        """As in `i + 1`. Counting never gets to 2^63, and a check here would slow every loop."""
+        kind = self.typeof(expression.rhs.name)
+        is_small = isinstance(kind, types.IntegerLiteral) and abs(kind.literal_value) <= _SMALL
+        return is_small and operation in (operator.add, operator.sub)
 
     def _of_whole_numbers(self, operation: Any, left: Any, right: Any) -> Any:
         """Checks it, and returns its value unless numba's own is then right."""

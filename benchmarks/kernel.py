@@ -32,7 +32,7 @@ from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import start_block
 from gtasep_mpi.kernel.compiler import CPU_NAME
 from gtasep_mpi.kernel.counts import no_counts
-from gtasep_mpi.kernel.draws import room_for_draws, rules_of
+from gtasep_mpi.kernel.draws import room_for_draws, tables_for
 from gtasep_mpi.kernel.random_bits import fill_uniform
 from gtasep_mpi.kernel.stack import Stack, alone
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
@@ -72,7 +72,7 @@ class Contender:
         return float(self.block.counts["exits"].sum() / self.block.counts["steps"].sum())
 
     def bits_a_site(self) -> float:
-        rules, draws = rules_of(self.block.point), room_for_draws(self.block.point)
+        rules, draws = tables_for(self.block.point), room_for_draws(self.block.point)
 
         def words(chosen: Words, out: Words) -> int:
             return out.size * int(chosen[recipe.PLANES] + bool(chosen[recipe.SLOTS]))

@@ -23,6 +23,7 @@ from kernel import best_rates  # First, as it acts on --avx2.
 from gtasep_mpi import loop_rule, simulate
 from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.kernel.compiler import CPU_NAME
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.plan.tasks import Goal, Task
 from gtasep_mpi.rules.boolean.program import laid_out
 from gtasep_mpi.rules.boolean.recording import recorded
@@ -124,6 +125,7 @@ def loops(program: Path) -> None:
     gene = "".join((EXAMPLES / "gene.txt").read_text().splitlines(True)[1:])
     rates = {"p": 0.6, "p_m": 0.9} | ENDS
     dilute = {"alpha": 0.1, "beta": 10, "footprint": 10}
+    road = {"v_max": 5, "slow": 0.3, "density": 0.2}
     pairs = {
         "the paper's model": (
             ours(rule=paper, L=1000, **rates),
@@ -136,6 +138,10 @@ def loops(program: Path) -> None:
         "ribosomes": (
             ours(rule=f"{EXAMPLES}/ribosomes.py", bonds=f"{EXAMPLES}/gene.txt", **dilute),
             in_c(program, "ribosomes", 300, *dilute.values(), bonds=gene),
+        ),
+        "traffic": (
+            ours(rule=f"{EXAMPLES}/traffic.py", L=1000, **road),
+            in_c(program, "traffic", 1000, *road.values()),
         ),
     }
     for name, laps in pairs.items():
@@ -166,8 +172,8 @@ def boolean(program: Path) -> None:
     axis = {"start": 0.01, "stop": 1, "step": 0.01}
     grid: dict[str, Any] = {"p": 0.6, "p_m": 0.99, "L": 200, "alpha": axis, "beta": axis}
     sweep = sweep_from(grid | {"rule": f"{EXAMPLES}/boolean.py:gtasep"})
-    rule, handle = sweep.method.catalogue.rule, sweep.code.rule
-    assert rule and handle
+    rule, handle = sweep.method.catalogue.model, sweep.code.rule
+    assert isinstance(rule, UsersModel) and handle
     began = time.perf_counter()
     for one in sweep.efforts:
         laid_out(recorded(rule, handle.function, one), one.L, ring=False)
@@ -180,16 +186,12 @@ def boolean(program: Path) -> None:
 
 
 def jobs(program: Path) -> None:
-    """Whole commands. Each rule is new, so that it is not in the cache."""
+    """Whole commands."""
     point = {"p": 0.6, "p_m": 0.9, "L": 1000, "warmup": 0, "steps": 1} | ENDS
-    for name, choice in (("attachment.py", ""), ("boolean.py", ":attachment")):
-        new = program.with_name(name)
-        new.write_text((EXAMPLES / name).read_text().replace("=0.0)", f"={time.time()}e-20)"))
-        first, again, plain = (
-            _job(point | more)[0] for more in [{"rule": f"{new}{choice}"}] * 2 + [{}]
-        )
-        print(f"One step of {name}: {first:.1f} s, and then {again:.1f} s; built in {plain:.1f} s")
-    loop = point | {"rule": str(program.with_name("attachment.py"))}
+    for name in ("attachment.py", "boolean.py:attachment"):
+        _job(own := point | {"rule": f"{EXAMPLES}/{name}"})  # The kernel may have to be compiled.
+        print(f"One step of {name}: {_job(own)[0]:.1f} s; built in {_job(point)[0]:.1f} s")
+    loop = point | {"rule": f"{EXAMPLES}/attachment.py"}
     one, two = (_job(loop | {"steps": 100_000, "replicas": 64}, ranks)[0] for ranks in (1, 2))
     print(f"Two ranks are {one / two:.2f} times as fast as one, on {one:.0f} s of work.")
     sizes = (10, 10**4, 10**5)

@@ -11,7 +11,7 @@
 enum { LAPS = 4 };
 
 typedef struct { uint64_t a, b, c, counter; } Generator;
-typedef struct { long L; double value[6], *bonds; } Chain;
+typedef struct { long L; double value[6], *bonds; long *speed; } Chain;
 typedef long Step(uint8_t *restrict, Generator *restrict, const Chain *restrict);
 
 static inline uint64_t word(Generator *g) {
@@ -89,6 +89,25 @@ static long ribosomes(uint8_t *restrict site, Generator *restrict g, const Chain
     }
 }
 
+static long traffic(uint8_t *restrict site, Generator *restrict g, const Chain *restrict chain) {
+    long L = chain->L, v_max = chain->value[0], *restrict speed = chain->speed;
+    long cars[L + 1], count = 0, moved = 0, stops = 0;
+    double slow = chain->value[1];
+    for (long i = 0; i < L; i++) cars[count] = i, count += site[i];
+    cars[count] = cars[0] + L;
+    for (long k = 0; k < count; k++) {
+        long i = cars[k], v = speed[i] + 1, gap = cars[k + 1] - i - 1;
+        v = v < v_max ? v : v_max, v = v < gap ? v : gap;
+        if (v > 0 && uniform(g) < slow) v--;
+        stops += v == 0 && speed[i] > 0;
+        site[i] = 0, speed[i] = 0;
+        long j = i + v < L ? i + v : i + v - L;
+        site[j] = 1, speed[j] = v;
+        moved += v;
+    }
+    return moved + stops; /* so that neither can be left out */
+}
+
 /* The baseline of the Boolean rule: the paper's step with attachment and detachment, and no branch. */
 static long attachment(uint8_t *restrict site, Generator *restrict g, const Chain *restrict chain) {
     const double *v = chain->value;
@@ -114,16 +133,17 @@ static double seconds(void) {
 }
 
 int main(int count, char **text) {
-    const char *names[] = {"paper", "random_sequential", "ribosomes", "attachment"};
-    Step *steps_of[] = {paper, random_sequential, ribosomes, attachment}, *step = NULL;
-    for (int i = 0; count > 4 && count <= 10 && i < 4; i++)
+    const char *names[] = {"paper", "random_sequential", "ribosomes", "attachment", "traffic"};
+    Step *steps_of[] = {paper, random_sequential, ribosomes, attachment, traffic}, *step = NULL;
+    for (int i = 0; count > 4 && count <= 10 && i < 5; i++)
         if (!strcmp(text[1], names[i])) step = steps_of[i];
     if (!step) return 2;
     long L = atol(text[2]), steps = atol(text[3]), exits = 0;
-    Chain chain = {L, {0}, calloc(L, sizeof(double))};
+    Chain chain = {L, {0}, calloc(L, sizeof(double)), calloc(L, sizeof(long))};
     for (int i = 4; i < count; i++) chain.value[i - 4] = atof(text[i]);
     uint8_t *site = calloc(L, 1);
-    if (!site || !chain.bonds) return 1;
+    if (!site || !chain.bonds || !chain.speed) return 1;
+    for (long n = 0; step == traffic && n < chain.value[2] * L; n++) site[n] = 1;
     for (long i = 0; step == ribosomes && i < L - 1; i++)
         if (scanf("%lf", chain.bonds + i) != 1) return 2;
     Generator g = {1, 2, 3, 1};

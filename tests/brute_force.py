@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.linalg import null_space
 
-from gtasep_mpi.model import rules
+from gtasep_mpi.model import plain_step
 
 
 def outcomes(point, state, script=()):
@@ -16,7 +16,7 @@ def outcomes(point, state, script=()):
         chances.append(probability)
         return script[len(chances) - 1] if len(chances) <= len(script) else False
 
-    after, left = rules.step(point, state, decide)
+    after, left = plain_step.step(point, state, decide)
     if len(chances) > len(script):
         return [
             row for answer in (False, True) for row in outcomes(point, state, (*script, answer))

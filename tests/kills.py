@@ -41,6 +41,11 @@ MODES = {
     "a loop with two layers": dict.fromkeys(("rule", "observables"), f"{EXAMPLES}/pausing.py")
     | {"L": [10, 70], "alpha": [0.2, 0.5], "beta": 1, "pause": 0.003, "wake": 0.1}
     | {"replicas": 16, "steps": 100_000, "measure_every": 7},
+    "numbers, counts and a random start": dict.fromkeys(
+        ("rule", "observables"), f"{EXAMPLES}/traffic.py"
+    )
+    | {"L": [10, 70], "density": [0.2, 0.5], "v_max": 3, "slow": 0.3}
+    | {"replicas": 16, "steps": 100_000, "measure_every": 7},
     "a Boolean ladder": BASE
     | {"rule": f"{EXAMPLES}/boolean.py:attachment", "detach": 1e-4, "ladder": "alpha"}
     | {"warmup": 100_000, "steps": 150_000}

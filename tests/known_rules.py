@@ -61,3 +61,57 @@ def solve_gene(bonds, alpha, beta, footprint):
     return beta * weights @ [sites - 1 in x for x in states], weights @ list(
         map(len, states)
     ) / sites
+
+
+def stationary_means(states, tries):
+    """Of each count in a try, and the weights. `tries(state)` yields (chance, after, counts)."""
+    number = {state: place for place, state in enumerate(states)}
+    matrix, counted = -np.eye(len(states)), []
+    for state in states:
+        outcomes = list(tries(state))
+        for chance, after, _ in outcomes:
+            matrix[number[after], number[state]] += chance
+        matrix[number[state], number[state]] += 1 - sum(chance for chance, *_ in outcomes)
+        counted.append(sum(chance * np.array(counts, float) for chance, _, counts in outcomes))
+    (weights,) = null_space(matrix).T
+    weights /= weights.sum()
+    return weights @ np.array(np.broadcast_arrays(*counted)), weights
+
+
+def solve_zero_range(L, particles, b):
+    """Hops and emptied sites in L tries, and the share of sites that hold particles."""
+    states = [x for x in itertools.product(range(particles + 1), repeat=L) if sum(x) == particles]
+
+    def tries(state):
+        for i in np.flatnonzero(state):
+            after = np.array(state) - np.eye(L, dtype=int)[i] + np.eye(L, dtype=int)[(i + 1) % L]
+            yield (1 + b / state[i]) / (1 + b) / L, tuple(after), (1, state[i] == 1)
+
+    counts, weights = stationary_means(states, tries)
+    return *(L * counts), weights @ (np.array(states) > 0).mean(axis=1)
+
+
+def solve_bridge(L, alpha, beta, swap):
+    """The two currents, in L + 1 tries."""
+    states = ["".join(sites) for sites in itertools.product("><.", repeat=L)]
+    ends = {".": (alpha, "><"), "<": (beta, ". "), ">": (beta, " .")}
+
+    def tries(state):
+        for side, site in enumerate((state[0], state[-1])):
+            chance, becomes = ends[site]
+            if (new := becomes[side]) != " ":
+                after = state[:-1] + new if side else new + state[1:]
+                yield chance / (L + 1), after, (new == "." and side, new == "." and not side)
+        for i in range(L - 1):
+            if chance := {">.": 1, ".<": 1, "><": swap}.get(pair := state[i : i + 2]):
+                yield chance / (L + 1), state[:i] + pair[::-1] + state[i + 2 :], (0, 0)
+
+    return (L + 1) * stationary_means(states, tries)[0]
+
+
+def assert_calibrated(found):
+    """Scores of 300 runs. Student's law for 32 replicas gives 1.03, and they fix that to 0.045."""
+    spreads, means = np.std(found, axis=0), np.mean(found, axis=0)
+    print("spreads", spreads, "means", means)
+    assert len(found) == 300 and ((spreads > 0.9) & (spreads < 1.15)).all()
+    assert (abs(means) < 4 / 300**0.5).all()  # 4 standard errors

@@ -47,7 +47,7 @@ THIRD_MODES = {
     | {"p_defect": 0.3, "defect_density": 0.1, "realization": [0, 1], "warmup": 20_000},
     "no curves": OPEN | {"curves": [], "beta": "alpha"},
 }
-RELEASES = ("bc220d7", "3abe950", "196028f")  # one for each format
+RELEASES = ("bc220d7", "3abe950", "196028f", "8d5895a")  # one for each format
 KILLED_AT = (3, 15, 45)  # records, which include checkpoints
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from known_rules import ATTACHING, ATTACHMENT_BY_P_M, scores, shipped
+from known_rules import ATTACHING, ATTACHMENT_BY_P_M, assert_calibrated, scores, shipped
 
 from gtasep_mpi import InputError, boolean_rule, experiments, simulate, theory
 from gtasep_mpi.config.parse import read_config
@@ -14,12 +14,11 @@ from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import pack, start_block, unpack, words_for
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.interpreter import run_program
-from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.rules.boolean.plain import PlainChain
 from gtasep_mpi.rules.boolean.program import laid_out
 from gtasep_mpi.rules.boolean.recording import Chain, recorded
 from gtasep_mpi.rules.boolean.steps import BooleanSteps, scratch_for
-from gtasep_mpi.rules.trying import rule_of
+from gtasep_mpi.rules.declaring import model_of
 
 gtasep, attachment = shipped("boolean.py", "gtasep"), shipped("boolean.py", "attachment")
 LENGTHS = [1, 2, 3, 62, 63, 64, 65, 66, 127, 128, 129, 192, 193, 320]
@@ -79,7 +78,7 @@ def tossed_by_the_fast_path(layout, record, streams, at, coin, sites):
             layout.program._replace(operations=layout.program.operations[:0]),
             scratch_for(layout),
         )
-        frames, exits = np.zeros((0, 0, LANES), np.int64), np.zeros((1, LANES))
+        frames, exits = np.zeros((0, 0, LANES), np.int64), np.zeros((1, 1, LANES))
         run_compiled(run_program, idle, scratch, streams.copy(), 0, NO_STEPS, frames, exits)
         drawn = scratch.memory[place.start + at * place.stride :][: place.stride].reshape(-1, LANES)
         if node.word == "at":
@@ -96,7 +95,7 @@ def test_the_fast_path_equals_plain_numpy_on_the_same_coins(sites, ring):
         coins = []
         function = random_rule(seed + 500 * ring, sites, coins)
         rule = RULE
-        point = Catalogue(rule=rule).point({"L": sites} | ({"density": 0.5} if ring else {}))
+        point = rule.point({"L": sites} | ({"density": 0.5} if ring else {}))
         record = recorded(rule, function, point)
         layout, its_coins = laid_out(record, sites, ring), [coin for coin, *_ in coins]
         density = np.array([0, 1, 0.03, 0.3, 0.5, 0.7, 0.97, 0.997])[:, None]
@@ -114,11 +113,11 @@ def test_the_fast_path_equals_plain_numpy_on_the_same_coins(sites, ring):
                 chain.coin = lambda p, at, own=own: next(own)
                 *new, hops = function(*map(chain.sites, layers[:, lane]), chain)
                 layers[:, lane] = new
-                assert exits[at, lane] == hops[-1], seed
+                assert exits[at, 0, lane] == hops[-1], seed
             assert np.array_equal(frame, pack(layers).reshape(2 * words_for(sites), LANES)), seed
 
 
-RULE = rule_of(random_rule(0, 1, []))
+RULE = model_of(random_rule(0, 1, []))
 
 
 @pytest.mark.parametrize("p", [0.3, 0.99, 4e-4, 1e-5, 1 - 1e-4, "by site"])
@@ -167,8 +166,6 @@ def test_the_shipped_rules_agree_with_exact_answers_and_the_kernel_within_4_erro
 
 
 def test_scores_have_a_spread_near_one():
-    """Student's law for 32 replicas gives 1.03, and 300 runs fix that to 0.045."""
-
     @boolean_rule
     def numbered(occupation, chain, p, alpha, beta, attach, detach, run):
         return attachment(occupation, chain, p, 0.9, alpha, beta, attach, detach)
@@ -176,10 +173,7 @@ def test_scores_have_a_spread_near_one():
     runs = simulate(
         rule=numbered, **ATTACHING, run=range(300), warmup=200, steps=2000, measure_every=10
     )
-    found = np.array([scores(point, *ATTACHMENT_BY_P_M[0.9]) for point in runs])
-    print("spreads", found.std(axis=0), "flagged", (~runs["converged"]).sum())
-    assert ((found.std(axis=0) > 0.9) & (found.std(axis=0) < 1.15)).all()
-    assert (abs(found.mean(axis=0)) < 4 / 300**0.5).all()  # 4 standard errors
+    assert_calibrated([scores(point, *ATTACHMENT_BY_P_M[0.9]) for point in runs])
 
 
 def test_one_step_runs_on_plain_arrays():
@@ -192,8 +186,8 @@ def test_work_that_no_result_uses_is_dropped():
     chain = Chain(1000, False)
 
     def lengths(function):
-        rule = rule_of(boolean_rule(function))
-        record = recorded(rule, function, Catalogue(rule=rule).point({"L": chain.L}))
+        rule = model_of(boolean_rule(function))
+        record = recorded(rule, function, rule.point({"L": chain.L}))
         program = laid_out(record, chain.L, False).program
         return len(program.operations), len(program.coins)
 

@@ -11,7 +11,7 @@ from cuts import simulated
 from scipy import stats
 
 from gtasep_mpi import InputError, simulate
-from gtasep_mpi.model import rules
+from gtasep_mpi.model import plain_step
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import exact, predict
 from gtasep_mpi.theory.matrix_product import solve_open_chain
@@ -66,7 +66,7 @@ def ring_by_brute_force(point):
     runs = np.zeros((2, point.L + 1))
     for state, weight in zip(states, weights, strict=True):
         for row, of in enumerate((True, False)):
-            np.add.at(runs[row], rules.run_lengths(state, of, True), weight)
+            np.add.at(runs[row], plain_step.run_lengths(state, of, True), weight)
     return weights @ crossing, runs
 
 

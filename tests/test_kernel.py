@@ -11,7 +11,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import pack, start_block, unpack
 from gtasep_mpi.kernel.counts import IN_THE_PARTS, PARTS, no_counts
 from gtasep_mpi.kernel.stack import alone
-from gtasep_mpi.model import rules
+from gtasep_mpi.model import plain_step
 from gtasep_mpi.model.observables import DEFAULT_CURVES, SCALARS
 from gtasep_mpi.model.parameters import STATIONARY, Point
 from gtasep_mpi.theory import exact
@@ -74,13 +74,13 @@ def assert_follows_the_reference(point, occupation, steps):
         group.advance(step + 1)
         draws = group.room_to_draw(point)[0]
         for lane, was in enumerate(chains):
-            now, left = rules.step(point, was, kernels_draws(point, draws, step, lane, was))
+            now, left = plain_step.step(point, was, kernels_draws(point, draws, step, lane, was))
             chains[lane] = now
-            clusters = rules.run_lengths(now, True, point.is_ring)
+            clusters = plain_step.run_lengths(now, True, point.is_ring)
             totals[:, lane] += left, sum(now)
             curves["pairs"][:, lane] += pairs_in(now, point.is_ring)[: len(curves["pairs"])]
             sizes["clusters", lane] += clusters
-            sizes["gaps", lane] += rules.run_lengths(now, False, point.is_ring)
+            sizes["gaps", lane] += plain_step.run_lengths(now, False, point.is_ring)
             curves["largest_cluster"][max(clusters, default=0), lane] += 1
         assert unpack(block.lattice, point.L).tolist() == chains, (point, step)
         curves["profile"] += np.transpose(chains)
@@ -126,7 +126,9 @@ def test_kernel_agrees_with_a_reference_that_has_its_own_generator(sites):
     for _ in range(24):
         chain, history = [False] * sites, []
         for _ in range(1500):
-            chain, left = rules.step(point, chain, lambda site, chance: generator.random() < chance)
+            chain, left = plain_step.step(
+                point, chain, lambda site, chance: generator.random() < chance
+            )
             history.append((left, sum(chain) / sites))
         means.append(np.mean(history[900:], axis=0))
     fast = simulate(p=0.6, p_m=0.9, L=sites, alpha=0.3, beta=0.8, warmup=900, steps=50_000).point()

@@ -13,6 +13,7 @@ from known_rules import (
     EXAMPLES,
     GENE,
     GENE_BY_FOOTPRINT,
+    assert_calibrated,
     scores,
     shipped,
     solve_attachment,
@@ -74,8 +75,6 @@ def test_the_random_sequential_chain_has_its_known_current_and_limit_within_4_er
 
 
 def test_scores_have_a_spread_near_one():
-    """Student's law for 32 replicas gives 1.03, and 300 runs fix that to 0.045."""
-
     @loop_rule
     def numbered(occupation, rng, L, p, alpha, beta, attach, detach, run):
         return attachment(occupation, rng, L, p, 0.9, alpha, beta, attach, detach)
@@ -83,10 +82,7 @@ def test_scores_have_a_spread_near_one():
     runs = simulate(
         rule=numbered, **ATTACHING, run=range(300), warmup=200, steps=1000, measure_every=10
     )
-    found = np.array([scores(point, *ATTACHMENT_BY_P_M[0.9]) for point in runs])
-    print("spreads", found.std(axis=0), "flagged", (~runs["converged"]).sum())
-    assert ((found.std(axis=0) > 0.9) & (found.std(axis=0) < 1.15)).all()
-    assert (abs(found.mean(axis=0)) < 4 / 300**0.5).all()  # 4 standard errors
+    assert_calibrated([scores(point, *ATTACHMENT_BY_P_M[0.9]) for point in runs])
 
 
 def test_rng_has_numpys_laws_and_the_same_numbers_compiled_and_plain():
@@ -137,7 +133,7 @@ def test_one_step_runs_in_plain_python():
             8,
             "IndexError",
         ),
-        ("def f(occupation, rng):\n return rng.normal()", 5, "rng has only"),
+        ("def f(occupation, rng):\n return rng.gamma(2)", 5, "rng has only"),
         ("def f(occupation, rng):\n return rng.integers(3, 3)", 5, "low >= high"),
         ("def f(occupation):\n x = 1\n return open('x')", 6, "cannot compile"),
         ("def f(occupation):\n occupation[0] = True", 3, "must return one number"),
@@ -189,4 +185,4 @@ def test_a_step_that_never_returns_ends_in_a_message_or_at_a_signal(sweeper):
 def test_every_shipped_config_is_valid(monkeypatch):
     monkeypatch.chdir(EXAMPLES.parent)
     configs = [path.with_suffix(".yaml") for path in EXAMPLES.glob("*.py")]
-    assert len(configs) == 5 and all(read_config(config).code for config in configs)
+    assert len(configs) == 7 and all(read_config(config).code for config in configs)

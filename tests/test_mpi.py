@@ -46,9 +46,10 @@ def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
 
 
 @pytest.mark.slow
-def test_a_killed_and_resumed_rule_with_two_layers_equals_its_uninterrupted_run(sweeper):
+@pytest.mark.parametrize("mode", ["a loop with two layers", "numbers, counts and a random start"])
+def test_a_killed_and_resumed_rule_with_two_layers_equals_its_uninterrupted_run(sweeper, mode):
     """Its records are too small to be sure of a compaction."""
-    config = MODES["a loop with two layers"]
+    config = MODES[mode]
     expected = sweeper.result(config)
     result, hits = result_after_kills(sweeper, config, 0, ("computing", "computing", "writing"))
     assert hits.total() >= 2

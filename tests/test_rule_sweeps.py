@@ -17,6 +17,7 @@ from gtasep_mpi.storage.pictures import picture_of
 FILE = f"{EXAMPLES}/boolean.py:attachment"
 attachment = shipped("boolean.py", "attachment")
 SWEEP = ATTACHING | {"rule": FILE, "p_m": 0.9, "steps": 4000, "measure_every": 10, "replicas": 16}
+WITH_A_RULE = ("space_time", "step", "headways", "evolve")
 RATES = [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1]
 
 
@@ -92,7 +93,7 @@ def test_every_public_function_is_right_or_refuses(grid):
     without_physics = {"decay", "plot_correlation", "plot_space_time"}
     assert tried | without_physics == {name for name in analysis.__all__ if name.islower()}
     for module in (theory, experiments):
-        for name in (n for n in module.__all__ if n.islower() and n not in ("space_time", "step")):
+        for name in (n for n in module.__all__ if n.islower() and n not in WITH_A_RULE):
             function = getattr(module, name)
             needed = inspect.signature(function).parameters.values()
             arguments = {
@@ -222,7 +223,7 @@ def test_a_file_of_rates_above_one_is_read_or_refused(tmp_path, text, expected):
 
 
 def test_a_start_of_the_wrong_shape_is_refused():
-    @boolean_rule(start=lambda L: np.zeros(L))
+    @boolean_rule(start=lambda L: np.zeros((3, L)))
     def still(occupation):
         return occupation, occupation
 

@@ -7,7 +7,7 @@ from brute_force import stationary, transition_matrix
 from programs import ROOT
 
 from gtasep_mpi import InputError
-from gtasep_mpi.model import rules
+from gtasep_mpi.model import plain_step
 from gtasep_mpi.model.columns import FIRST_AXES, FIRST_SCALARS
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import exact, finite_chain
@@ -27,9 +27,9 @@ def test_distributions_match_the_references_full_matrix():
     states, weights = stationary(Point(0.7, 0.4, 5, 0.45, 0.3))
     expected = np.zeros((3, 6))
     for state, weight in zip(states, weights, strict=True):
-        clusters = rules.run_lengths(state, True, False)
+        clusters = plain_step.run_lengths(state, True, False)
         np.add.at(expected[0], clusters, weight)
-        np.add.at(expected[1], rules.run_lengths(state, False, False), weight)
+        np.add.at(expected[1], plain_step.run_lengths(state, False, False), weight)
         expected[2, max(clusters, default=0)] += weight
     found = exact(p=0.7, p_m=0.4, L=5, alpha=0.45, beta=0.3)
     assert np.allclose([found.clusters, found.gaps, found.largest_cluster], expected, atol=1e-11)

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from gtasep_mpi.analysis.finite_size import findings, phases, summary, wall_form
 from gtasep_mpi.analysis.finite_size.current_form import CurrentCurve
-from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Values
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import plots
+from gtasep_mpi.model.arrays import Floats
 
 
 def register() -> None:

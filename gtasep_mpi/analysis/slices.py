@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.known import Known, known_of, unchecked
+from gtasep_mpi.model.known import Known, known_of
 from gtasep_mpi.model.parameters import OPEN, SYMBOLS, Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
@@ -80,7 +80,7 @@ def require_a_scaling_form(results: Results, purpose: str) -> None:
     for point in map(model_point, results):
         if not known_of(point).has_scaling_form:
             raise InputError(
-                f"{purpose} rests on the uniform chain, and these have {unchecked(point)}"
+                f"{purpose} rests on the uniform chain, and these have {point.novelty}"
             )
 
 
@@ -88,7 +88,7 @@ def require_the_papers_rules(results: Results, purpose: str) -> None:
     for point in map(model_point, results):
         if not known_of(point).follows_the_papers_rules:
             raise InputError(
-                f"{purpose} rests on the paper's model, and these have {unchecked(point)}"
+                f"{purpose} rests on the paper's model, and these have {point.novelty}"
             )
 
 
@@ -103,19 +103,21 @@ def label(values: Mapping[str, float]) -> str:
     return ", ".join(f"{SYMBOLS.get(name, name)} = {value:.8g}" for name, value in values.items())
 
 
-def grid(results: Results) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
-    """The alphas and betas that form a full grid, and the point at each `[alpha, beta]`."""
-    alphas, rows = np.unique(results["alpha"], return_inverse=True)
-    betas, columns = np.unique(results["beta"], return_inverse=True)
-    at = np.full((len(alphas), len(betas)), -1)
+def grid(
+    results: Results, axes: Sequence[str] = RATES
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+    """The values of two parameters that form a full grid, and the point at each pair of them."""
+    xs, rows = np.unique(results[axes[0]], return_inverse=True)
+    ys, columns = np.unique(results[axes[1]], return_inverse=True)
+    at = np.full((len(xs), len(ys)), -1)
     at[rows, columns] = np.arange(len(results))
     # Refined and hand-picked points lie on lines of their own; the emptiest line goes first.
     while (missing := at < 0).any():
-        by_alpha, by_beta = missing.mean(axis=1), missing.mean(axis=0)
-        if by_alpha.max() >= by_beta.max():
-            keep = by_alpha < by_alpha.max()
-            alphas, at = alphas[keep], at[keep]
+        by_x, by_y = missing.mean(axis=1), missing.mean(axis=0)
+        if by_x.max() >= by_y.max():
+            keep = by_x < by_x.max()
+            xs, at = xs[keep], at[keep]
         else:
-            keep = by_beta < by_beta.max()
-            betas, at = betas[keep], at[:, keep]
-    return alphas, betas, at
+            keep = by_y < by_y.max()
+            ys, at = ys[keep], at[:, keep]
+    return xs, ys, at

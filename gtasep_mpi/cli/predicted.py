@@ -11,10 +11,10 @@ from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.columns import FIRST_AXES, FIRST_SCALARS, STANDARD_COLUMNS
-from gtasep_mpi.model.known import known_of, unchecked
+from gtasep_mpi.model.known import known_of
+from gtasep_mpi.model.models import PAPERS_MODEL
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import LATER, PAPER, Point
-from gtasep_mpi.statistics.columns import parameter_cells
 from gtasep_mpi.theory import ExactState, finite_chain, infinite_chain
 from gtasep_mpi.waiting import with_progress
 
@@ -68,7 +68,7 @@ def theory(options: Namespace) -> int:
     points = list(read_config(options.config).efforts)
     for point in points:
         if not known_of(point).has_closed_forms:
-            cause = f"{options.config}: no closed form is known with {unchecked(point)}"
+            cause = f"{options.config}: no closed form is known with {point.novelty}"
             cure = "; `gtasep exact` solves short chains" if known_of(point).can_be_solved else ""
             raise InputError(cause + cure)
     if not points[0].is_ring and any(infinite_chain.is_conjectured(x.p, x.p_m) for x in points):
@@ -107,5 +107,5 @@ def _theory_row(point: Point) -> list[object]:
 
 
 def _axes(point: Point) -> list[object]:
-    cells = parameter_cells(point)
+    cells = PAPERS_MODEL.cells_of(point)
     return [cells[name] for name in FIRST_AXES]

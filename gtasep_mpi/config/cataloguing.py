@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
-from gtasep_mpi.model.names import objection_to_a_parameter, objection_to_an_observable
+from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.rules.trying import rule_of, tried_rule
+from gtasep_mpi.rules.declaring import model_of
+from gtasep_mpi.rules.trying import tried_model
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
@@ -18,13 +19,7 @@ from gtasep_mpi.user_code.observing import tried
 
 def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
     """With the rule and its parameters, which is what a config needs. `keys` are the config's."""
-    catalogue = BUILT_IN
-    if code.rule:
-        rule = rule_of(code.rule.function)
-        for name in (*rule.layers, *(one.name for one in rule.arguments)):
-            if objection := objection_to_a_parameter(name, keys):
-                raise refusal(code.rule.function, f"takes {name}, but that name {objection}")
-        catalogue = Catalogue(rule=rule)
+    catalogue = Catalogue(model=model_of(code.rule.function, keys)) if code.rule else BUILT_IN
     taken = {*keys, *catalogue.columns}
     for function in (handle.function for handle in code.observables):
         if (mark := mark_of(function)) and mark.kind != OBSERVABLE:
@@ -48,10 +43,10 @@ def with_code(sweep: Sweep, code: UserCode) -> Sweep:
 def catalogue_of(
     code: UserCode, points: Sequence[Point], refined: Collection[str] = ()
 ) -> Catalogue:
-    catalogue = declared(code, ())
+    catalogue = BUILT_IN
     # All are described before any is called, as a call may change what they reach.
     sources = [text for handle in code.handles for text in handle.identity.sources]
-    if catalogue.rule:
-        catalogue = replace(catalogue, rule=tried_rule(catalogue.rule, code, points, refined))
-    rows = [tried(handle, points, catalogue.layers) for handle in code.observables]
+    if code.rule:
+        catalogue = Catalogue(model=tried_model(code.rule, points, refined))
+    rows = [tried(handle, points, catalogue.model.layer_types) for handle in code.observables]
     return catalogue.with_more(rows, sources)

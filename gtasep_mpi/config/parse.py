@@ -19,7 +19,7 @@ from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_alo
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue
-from gtasep_mpi.model.known import known_of, unchecked
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point
 
@@ -94,7 +94,7 @@ def _sweep(
     }
     if "bonds" in top:
         if not bonds:
-            are_rates = bool(catalogue.rule)
+            are_rates = catalogue.model.bonds_are_rates
             bonds, origin, doubt = bonds_of(top["bonds"], lambda: stored(output), are_rates)
             if doubt and "L" not in top:
                 notes[doubt] = None
@@ -102,7 +102,9 @@ def _sweep(
         sites = yaml.ScalarNode("", str(bonds.count + (not ring)))
         top.setdefault("L", replace(top["bonds"], node=sites, key="L"))
     all_axes = list(_axes_of_entries(top, entries or [(document, {})], ring, catalogue))
-    efforts = _efforts(document, top, all_axes, reader, lambda v: catalogue.point(v | settings))
+    efforts = _efforts(
+        document, top, all_axes, reader, lambda v: catalogue.model.point(v | settings)
+    )
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts, catalogue) if "refine" in top else None
@@ -121,7 +123,8 @@ def _is_a_ring(top: _Fields, entries: list[tuple[Value, _Fields]], catalogue: Ca
     if "boundary" in top:
         return top["boundary"].word(("open", "periodic")) == "periodic"
     keys = set(top).union(*(fields for _, fields in entries))
-    return "density" in keys and bool(catalogue.rule or not keys & {"alpha", "beta"})
+    ends = [catalogue.parameters[name] for name in keys & {"alpha", "beta"}]
+    return "density" in keys and all(one.applies(ring=True) for one in ends)
 
 
 def method_in(text: str) -> Method:
@@ -213,7 +216,7 @@ def _axes_of_entries(
         return {one.name: read_axis(fields[one.name], one, tieable) for one in stated}
 
     required = [one.name for one in catalogue.axes(ring) if one.default is None]
-    if catalogue.rule and catalogue.rule.takes_bonds:
+    if catalogue.model.needs_bonds:
         required.insert(0, "bonds")
     common, count = axes_in(top), 0
     for entry, fields in entries:
@@ -257,10 +260,10 @@ def _check_shortcuts(top: _Fields, method: Method, efforts: dict[Point, Effort])
     for point in efforts if method.shared or method.controlled else ():
         known = known_of(point)
         if method.shared and not known.can_share_noise:
-            raise top["noise"].error(f"shared noise is not known to hold with {unchecked(point)}")
+            raise top["noise"].error(f"shared noise is not known to hold with {point.novelty}")
         if method.controlled and not known.conserves_particles:
             raise top["estimator"].error(
-                f"control variates need conserved particles, not known with {unchecked(point)}"
+                f"control variates need conserved particles, not known with {point.novelty}"
             )
 
 
@@ -280,7 +283,7 @@ def _check_ladder(top: _Fields, ladder: str, efforts: dict[Point, Effort]) -> No
 def _refinement(
     value: Value, ring: bool, efforts: dict[Point, Effort], catalogue: Catalogue
 ) -> Refinement:
-    if ring and not catalogue.rule:
+    if ring and known_of(next(iter(efforts))).follows_the_papers_rules:
         raise value.error("refine looks for phase boundaries, and a ring has none")
     fields = value.fields(("rounds", "along")) if value.is_mapping else {"rounds": value}
     if "rounds" not in fields:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.checks import tied_among
 from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve
-from gtasep_mpi.model.parameters import CONTINUOUS, Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.functions import NO_CODE, UserCode
 
 
@@ -139,9 +140,5 @@ def lines_along(points: Iterable[Point], parameter: str) -> list[list[Point]]:
 
 
 def tied_to(points: Collection[Point], parameter: str) -> list[str]:
-    """The other parameters that vary with this one, and equal it at every point."""
-    if len({point.value_of(parameter) for point in points}) < 2:
-        return []
-    rule = next(iter(points)).rule
-    others = (name for name in (dict(rule.arguments) if rule else CONTINUOUS) if name != parameter)
-    return [n for n in others if all(x.value_of(n) == x.value_of(parameter) for x in points)]
+    names = next(iter(points)).movable
+    return tied_among(parameter, names, lambda name: [point.value_of(name) for point in points])

@@ -2,7 +2,7 @@
 
 from gtasep_mpi.experiments.ensembles import Evolution, Headways, evolve, headways
 from gtasep_mpi.experiments.gaps import gap_appearances, gap_first_step, gap_lifetime, space_time
-from gtasep_mpi.experiments.under_a_rule import step
+from gtasep_mpi.experiments.one_step import step
 
 __all__ = [
     "Evolution",

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from typing import TypeVar, Unpack
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.experiments.chains import Chain, chain_of
 from gtasep_mpi.experiments.pacing import Pace, paced
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import NEVER, pack, start_block, unpack
+from gtasep_mpi.kernel.block import NEVER, pack, unpack, words_for
 from gtasep_mpi.kernel.cores import allowed_cores
-from gtasep_mpi.kernel.stack import alone, load_kernel
+from gtasep_mpi.kernel.layers import packed
+from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.checks import checked_count
-from gtasep_mpi.model.parameters import ChainKeywords, checked_point
-from gtasep_mpi.statistics.replicas import Floats, mean_and_error
+from gtasep_mpi.model.known import known_of
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.rules.starts import whole_start
+from gtasep_mpi.statistics.replicas import mean_and_error
+from gtasep_mpi.statistics.running import RunningSums
 from gtasep_mpi.theory.gap_walk import checked_site
+from gtasep_mpi.user_code.blame import Misuse
 
-Outcome = TypeVar("Outcome")
+Answer = TypeVar("Answer")
 
 _BLOCKS_AT_ONCE = 256
 
@@ -67,7 +74,7 @@ def headways(
     *,
     p: float | None = None,
     p_m: float | None = None,
-    L: int,
+    L: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
@@ -79,7 +86,8 @@ def headways(
     replicas: int = 32,
     seed: int = 0,
     threads: int | None = None,
-    **more: Unpack[ChainKeywords],
+    rule: Any = None,
+    **more: Any,
 ) -> Headways:
     """Measure the times between particles that leave a site.
 
@@ -91,8 +99,10 @@ def headways(
         steps: The steps measured.
         longest: The longest time that gets a probability.
         replicas, seed, threads: As for `simulate`. No result depends on the threads.
-        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, as in a
-            config.
+        rule: Your own, as for `simulate`. The times are then between the events that its
+            `current` counts, which must be whole numbers, and there is no `site`.
+        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, or the
+            rule's parameters, as in a config.
 
     Returns:
         The distribution of those times.
@@ -101,31 +111,33 @@ def headways(
         >>> experiments.headways(**chain, warmup=10_000, longest=20).probability.shape
         (21,)
     """
-    point = checked_point(p, p_m, L, alpha, beta, refill, density, **more)
-    site = point.middle_site if site is None else checked_site(site, 1, point.L)
+    given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **more)
+    chain = chain_of(rule, seed, given)
+    site = _site_to_watch(chain.point, site)
     warmup, longest = checked_count("warmup", warmup, 0), checked_count("longest", longest)
-    steps, seed = checked_count("steps", steps, longest + 1), checked_count("seed", seed, 0)
-    beyond = pack(np.tile(np.arange(point.L) >= site, (LANES, 1))).view(np.uint64)
+    steps = checked_count("steps", steps, longest + 1)
+    beyond = pack(np.tile(np.arange(chain.point.L) >= site, (LANES, 1))).view(np.uint64)
 
     def count(number: int, pace: Pace) -> Floats:
-        stack = alone(block := start_block(point, seed, number))
+        stack = chain.stack(number, pace.require_going_on)
         pace.advance(stack, warmup)
         counts, last = np.zeros((LANES, longest + 2)), np.full(LANES, -NEVER)
-        before = block.lattice
-        for after in pace.trajectory(stack, steps):
-            frames = np.concatenate([before[None], after[:, :-1]]).view(np.uint64)
-            before, done = block.lattice, block.clock - warmup - len(after)
+        before, done = stack.blocks[0].lattice[: len(beyond)], 0
+        for after, exits in pace.trajectory(stack, steps):
+            if (exits % 1).any() or (exits < 0).any():
+                raise InputError(f"{chain.model.title} counts no events: its current is not whole")
             # Whoever crosses the bond is still beyond it, or has left.
+            frames = np.concatenate([before[None], after]).view(np.uint64)
             held = np.bitwise_count(frames & beyond).sum(axis=1, dtype=int)
-            for lane, crossed in enumerate((np.diff(held, axis=0) + after[:, -1]).T):
-                times = np.append(last[lane], done + np.flatnonzero(crossed))
-                counts[lane] += np.bincount(
-                    np.minimum(np.diff(times), longest + 1), None, longest + 2
-                )
+            for lane, crossed in enumerate((np.diff(held, axis=0) + exits.astype(int)).T):
+                times = np.append(last[lane], np.repeat(done + np.arange(len(after)), crossed))
+                headway = np.minimum(np.diff(times), longest + 1)
+                counts[lane] += np.bincount(headway, minlength=longest + 2)
                 last[lane] = times[-1]
+            before, done = after[-1], done + len(after)
         return counts
 
-    counts = np.concatenate(list(_over_blocks(count, warmup + steps, replicas, threads)))
+    counts = np.concatenate(list(_over_blocks(count, chain, warmup + steps, replicas, threads)))
     if not (crossings := counts.sum(axis=1, keepdims=True)).any():
         raise InputError(f"no particle left site {site} in {steps} steps")
     # A headway of t fits into the run at only steps - t places.
@@ -135,13 +147,21 @@ def headways(
     return Headways(*mean_and_error(counts.sum(axis=0), variances, len(counts), crossings.mean()))
 
 
+def _site_to_watch(point: Point, site: int | None) -> int:
+    if known_of(point).conserves_particles:
+        return point.middle_site if site is None else checked_site(site, 1, point.L)
+    if site is not None:
+        raise InputError(f"with {point.novelty}, only what `current` counts is known; give no site")
+    return point.L
+
+
 def evolve(
-    start: str | ArrayLike,
+    start: str | ArrayLike | Mapping[str, ArrayLike] | None,
     times: Sequence[int],
     *,
     p: float | None = None,
     p_m: float | None = None,
-    L: int,
+    L: int | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     density: float | None = None,
@@ -150,7 +170,8 @@ def evolve(
     keep: bool = False,
     seed: int = 0,
     threads: int | None = None,
-    **more: Unpack[ChainKeywords],
+    rule: Any = None,
+    **more: Any,
 ) -> Evolution:
     """Follow many replicas from one start.
 
@@ -164,8 +185,11 @@ def evolve(
             with the particles of the start.
         keep: Whether to return every replica's configurations too.
         replicas, seed, threads: As for `simulate`. No result depends on the threads.
-        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, as in a
-            config.
+        rule: Your own, as for `simulate`. The start is then that of its first layer, or a dict of
+            layers, or None for the one start that the rule has. Of the integrated current, only
+            the last entry is known: the total of what its `current` counts.
+        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, or the
+            rule's parameters, as in a config.
 
     Returns:
         The profile and the integrated current at each time.
@@ -174,52 +198,64 @@ def evolve(
         >>> experiments.evolve("step", [10, 20], **chain).profile.shape
         (2, 100)
     """
-    is_left_to_the_start = alpha is None and beta is None and density is None
-    point = checked_point(
-        p, p_m, L, alpha, beta, refill, 0 if is_left_to_the_start else density, **more
-    )
-    initial = _occupation(start, point.L, None if density is None else point.particles)
-    point = replace(point, particles=int(initial.sum())) if point.is_ring else point
+    given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **more)
+    if rule is None and alpha is None and beta is None and density is None and L is not None:
+        given["density"] = _occupation(start, checked_count("L", L), None).mean()
+    chain = chain_of(rule, seed, given)
+    sites, lattice = chain.point.L, _lattice(start, chain, is_counted=density is not None)
     stops = tuple(checked_count("a time", time, 0) for time in np.ravel(times).tolist())
     if not stops or any(np.diff(stops) <= 0):
         raise InputError("times must be one or more numbers of steps that rise")
-    lattice, seed = pack(np.tile(initial, (LANES, 1))), checked_count("seed", seed, 0)
 
-    def run(number: int, pace: Pace) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        stack = alone(block := start_block(point, seed, number, lattice), NEVER // 2)
-        block.warmup, frames, exits = 0, [], []
+    def run(number: int, pace: Pace) -> tuple[NDArray[np.bool_], Floats]:
+        stack = chain.stack(number, pace.require_going_on, lattice, every=NEVER // 2)
+        (block,) = stack.blocks
+        block.warmup, frames, exits = 0, [block.lattice], []
         for stop in stops:
             pace.advance(stack, stop)
             frames.append(block.lattice)
             exits.append(block.counts["exits"].sum(axis=0))
-        occupation = unpack(np.array(frames), point.L)
-        gained = occupation[..., ::-1].astype(int) - initial[::-1]
+        occupation = unpack(np.array(frames)[:, : words_for(sites)], sites)
+        gained = occupation[1:, :, ::-1].astype(float) - occupation[0, :, ::-1]
+        if not known_of(chain.point).conserves_particles:
+            gained[:] = math.nan
         crossed = np.cumsum(np.dstack([np.array(exits), gained]), axis=-1)[..., ::-1]
-        return occupation, crossed
+        return occupation[1:], crossed
 
-    kept, count = [], 0
-    origin = sums = squares = np.zeros(())
-    for occupation, crossed in _over_blocks(run, stops[-1], replicas, threads):
-        values = np.dstack([occupation, crossed]).astype(float)
-        origin = origin if count else values[:, :1]  # lest the squares cancel
-        sums, squares = (
-            sums + (values - origin).sum(axis=1),
-            squares + ((values - origin) ** 2).sum(axis=1),
-        )
-        count += LANES
+    kept, sums = [], RunningSums()
+    for occupation, crossed in _over_blocks(run, chain, stops[-1], replicas, threads):
+        sums.add(np.dstack([occupation, crossed]).swapaxes(0, 1))
         if keep:
             kept.append(occupation)
-    variances = np.maximum(squares - sums**2 / count, 0) / (count - 1)
-    means, errors = mean_and_error(sums + count * origin[:, 0], variances, count, 1)
+    grains = np.ones(2 * sites + 1)
+    grains[-1] = known_of(chain.point).conserves_particles  # A rule may count in any unit.
     (profile, current), (profile_err, current_err) = (
-        np.split(a, [point.L], 1) for a in (means, errors)
+        np.split(array, [sites], 1) for array in sums.estimates(grains=grains)
     )
     return Evolution(
         stops, profile, profile_err, current, current_err, np.hstack(kept) if keep else None
     )
 
 
-def _occupation(start: str | ArrayLike, sites: int, particles: int | None) -> NDArray[np.bool_]:
+def _lattice(start: Any, chain: Chain, is_counted: bool) -> Words | None:
+    """None for the model's own start. If it `is_counted`, it must have the ring's particles."""
+    point, types = chain.point, chain.model.layer_types
+    if start is None:
+        if not chain.model.has_one_start:
+            raise InputError(f"give a start, as {chain.model.title} has two")
+        return None
+    if isinstance(start, str) or (
+        list(types.values()) == ["bool"] and not isinstance(start, Mapping)
+    ):
+        start = _occupation(start, point.L, point.particles if is_counted else None)
+    try:
+        layers = whole_start(start, types, point.L)
+    except Misuse as error:
+        raise InputError(f"this is no start: {error}") from None
+    return packed({name: np.tile(layer, (LANES, 1)) for name, layer in layers.items()})
+
+
+def _occupation(start: Any, sites: int, particles: int | None) -> NDArray[np.bool_]:
     index = np.arange(sites)
     named = {
         "empty": index < 0,
@@ -241,11 +277,15 @@ def _occupation(start: str | ArrayLike, sites: int, particles: int | None) -> ND
 
 
 def _over_blocks(
-    work: Callable[[int, Pace], Outcome], steps: int, replicas: int, threads: int | None
-) -> Iterator[Outcome]:
+    work: Callable[[int, Pace], Answer],
+    chain: Chain,
+    steps: int,
+    replicas: int,
+    threads: int | None,
+) -> Iterator[Answer]:
     blocks = math.ceil(checked_count("replicas", replicas) / LANES)
     threads = allowed_cores() if threads is None else checked_count("threads", threads)
-    load_kernel(tiled=False)  # Here, as compiling on another thread could not be interrupted.
+    chain.stepper.load()
     with paced(blocks * steps) as pace, ThreadPoolExecutor(threads) as pool:
         try:
             for first in range(0, blocks, _BLOCKS_AT_ONCE):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gtasep_mpi.experiments.chains import chain_of
 from gtasep_mpi.experiments.pacing import paced
-from gtasep_mpi.experiments.under_a_rule import space_time_of
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
 from gtasep_mpi.kernel.stack import Stack, alone
@@ -47,7 +47,7 @@ def space_time(
         warmup: The steps before that.
         seed: As in a config. The chain is replica 0 of that sweep.
         rule: Your own, as for `simulate`. The chain then begins with its first start, and the
-            picture is of its first layer.
+            picture shows where its first layer is not 0.
         **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, or the
             rule's parameters, as in a config.
 
@@ -60,16 +60,12 @@ def space_time(
     """
     steps, warmup = checked_count("steps", steps), checked_count("warmup", warmup, 0)
     given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **more)
-    if rule is not None:
-        return space_time_of(given | {"rule": rule, "seed": seed}, steps, warmup)
-    point = checked_point(**given)
-    stack = alone(start_block(point, checked_count("seed", seed, 0), 0))
+    chain = chain_of(rule, seed, given)
     with paced(warmup + steps) as pace:
+        stack = chain.stack(0, pace.require_going_on)
         pace.advance(stack, warmup)
-        slices = (
-            unpack(frames[:, :-1, :1], point.L)[:, 0] for frames in pace.trajectory(stack, steps)
-        )
-        return np.concatenate(list(slices))
+        slices = (frames[..., :1] for frames, _ in pace.trajectory(stack, steps))
+        return np.concatenate([unpack(frames, chain.point.L)[:, 0] for frames in slices])
 
 
 def gap_appearances(
@@ -168,7 +164,7 @@ def _prepare_trials(
 
 def _occupations(stack: Stack, point: Point, steps: int) -> NDArray[np.bool_]:
     """`occupation[step, replica, site - 1]` after each of more steps."""
-    return unpack(stack.trajectory(steps)[:, :-1], point.L)
+    return unpack(stack.trajectory(steps)[0], point.L)
 
 
 def _rounds(trials: int) -> int:

@@ -7,7 +7,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from gtasep_mpi.kernel.stack import Stack
+from numpy.typing import NDArray
+
+from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.waiting import progress_bar
 
@@ -23,23 +25,29 @@ class Pace:
     def stop(self) -> None:
         self._is_stopped = True
 
-    def advance(self, stack: Stack, until: int) -> None:
+    def require_going_on(self) -> bool:
+        """As a stack's `must_stop`."""
+        if self._is_stopped:
+            raise KeyboardInterrupt
+        return False
+
+    def advance(self, stack: BaseStack, until: int) -> None:
         (block,) = stack.blocks
         while block.clock < until:
-            steps = min(1 + _WORDS_A_SLICE // len(block.lattice), until - block.clock)
+            steps = min(1 + int(_WORDS_A_SLICE / block.point.cost), until - block.clock)
             stack.advance(block.clock + steps)
             self._count(steps)
 
-    def trajectory(self, stack: Stack, steps: int) -> Iterator[Words]:
-        """The frames of so many more steps, a slice at a time."""
-        most = 1 + _WORDS_A_SLICE // 32 // len(stack.blocks[0].lattice)
+    def trajectory(self, stack: BaseStack, steps: int) -> Iterator[tuple[Words, NDArray[Any]]]:
+        """That of the stack, a slice at a time."""
+        (block,) = stack.blocks
+        most = 1 + int(_WORDS_A_SLICE / 32 / max(len(block.lattice), block.point.cost))
         for done in range(0, steps, most):
             yield stack.trajectory(count := min(most, steps - done))
             self._count(count)
 
     def _count(self, steps: int) -> None:
-        if self._is_stopped:
-            raise KeyboardInterrupt
+        self.require_going_on()
         with self._turn:
             self._bar.update(steps)
 

@@ -16,8 +16,9 @@ from gtasep_mpi.kernel.block import words_for
 from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.random_bits import COUNTER, ROW, WORDS_A_ROW, sfc64
 from gtasep_mpi.kernel.vector import Vector, Words, load, nonzero_lanes, splat, store
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.rates import Floats, follower_rates, head_rates
+from gtasep_mpi.model.rates import follower_rates, head_rates
 
 # The planes of a word: its sites of probability 1, those that need a number, and then their digits.
 CERTAIN, UNDECIDED, FIRST_DIGIT = 0, 1, WORDS_A_ROW

@@ -80,7 +80,6 @@ def no_counts(
     curves: Collection[str] = DEFAULT_CURVES,
     parts: bool = False,
     own: Iterable[Scalar | Curve] = (),
-    under_a_rule: bool = False,
 ) -> Counts:
     rows = dict.fromkeys(BINNED, BINS) | dict.fromkeys(SITE_COUNTS, 1)
     if controlled:
@@ -93,8 +92,6 @@ def no_counts(
         rows |= {"pairs": min(correlations + 1, sites), "profile": sites}
     floats = {"squares": 1}
     floats |= {one.count: one.length(sites) if isinstance(one, Curve) else BINS for one in own}
-    if under_a_rule:  # Its step may return any number.
-        rows[PICTURE], floats["exits"] = PICTURE_STEPS, BINS
     whole: Counts = {name: np.zeros((count, LANES), np.int64) for name, count in rows.items()}
     return whole | {name: np.zeros((count, LANES)) for name, count in floats.items()}
 

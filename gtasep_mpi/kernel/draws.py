@@ -19,7 +19,7 @@ from gtasep_mpi.kernel.random_bits import (
     room_for_bernoulli,
 )
 from gtasep_mpi.kernel.recipe import CHANCE_BITS, chance, recipe_for
-from gtasep_mpi.kernel.vector import Vector, Words, aligned_zeros, load, where_less
+from gtasep_mpi.kernel.vector import Vector, Words, aligned_zeros, copy_words, load, where_less
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.rates import follower_rates
 
@@ -39,7 +39,7 @@ LEAVE, ENTER, REFILL, FOLLOW_AT_DEFECT, LEAD_AT_DEFECT = range(5)
 _NO_PLANES = np.zeros((0, 0, 0, 2), np.int64)
 
 
-class Rules(NamedTuple):
+class StepTables(NamedTuple):
     sites: int
     ring: bool
     heads: int  # where their bits are: AS_FOLLOWERS, IN_PAIRS or BY_BOND
@@ -68,14 +68,14 @@ class Draws(NamedTuple):
     streams_before: Words
 
 
-def rules_of(point: Point) -> Rules:
+def tables_for(point: Point) -> StepTables:
     heads = BY_BOND if point.has_many_rates else IN_PAIRS if point.p != point.p_m else AS_FOLLOWERS
     word, bit = divmod(point.L - point.defect_site, 64) if _has_a_lone_defect(point) else (-1, 0)
     planes = _NO_PLANES
     if heads == BY_BOND:  # Without the ends, so that the points of one road find them cached.
         planes = planes_of(replace(point, alpha=0.0, beta=0.0, particles=min(point.particles, 0)))
     recipes = (recipe_for(point.p_m), recipe_for(point.p))
-    return Rules(point.L, point.is_ring, heads, chances_of(point), word, bit, planes, *recipes)
+    return StepTables(point.L, point.is_ring, heads, chances_of(point), word, bit, planes, *recipes)
 
 
 def chances_of(point: Point) -> Chances:
@@ -118,26 +118,20 @@ def _rows_for(words: int) -> Words:
 
 
 @inlined
-def _copy(source: Words, target: Words) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
-
-
-@inlined
-def draw_batch(draws: Draws, streams: Words, rules: Rules, rewind: bool) -> None:
+def draw_batch(draws: Draws, streams: Words, tables: StepTables, rewind: bool) -> None:
     if rewind:
-        _copy(streams, draws.streams_before)
+        copy_words(streams, draws.streams_before)
     fill_uniform(draws.ends, streams)
-    if rules.heads == BY_BOND:
-        fill_by_bond(draws.followers, draws.heads, streams, rules.planes, draws.steps)
+    if tables.heads == BY_BOND:
+        fill_by_bond(draws.followers, draws.heads, streams, tables.planes, draws.steps)
     else:
-        fill_bernoulli(draws.followers, streams, rules.follower_recipe, draws.room)
-    if rules.heads == IN_PAIRS:
-        fill_bernoulli(draws.heads, streams, rules.head_recipe, draws.room)
+        fill_bernoulli(draws.followers, streams, tables.follower_recipe, draws.room)
+    if tables.heads == IN_PAIRS:
+        fill_bernoulli(draws.heads, streams, tables.head_recipe, draws.room)
     if len(draws.defect):
         fill_uniform(draws.defect, streams)
     if rewind:
-        _copy(draws.streams_before, streams)
+        copy_words(draws.streams_before, streams)
 
 
 @inlined

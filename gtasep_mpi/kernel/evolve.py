@@ -12,19 +12,19 @@ from typing import NamedTuple
 from gtasep_mpi.kernel import LANES, tile_update, update
 from gtasep_mpi.kernel.compiler import HAS_AVX512, inlined, subroutine
 from gtasep_mpi.kernel.counts import BINS, END_COUNTS, EXITS, STEPS, CurveCounts, ScalarCounts
-from gtasep_mpi.kernel.draws import Draws, Rules, draw_batch
+from gtasep_mpi.kernel.draws import Draws, StepTables, draw_batch
 from gtasep_mpi.kernel.measure import (
     BYTE_CAPACITY,
     Room,
     add_to_series,
     counts_in,
     flush_profile,
-    merge_bins,
     sample_curves,
     sample_parts,
     sample_scalars,
 )
 from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS
+from gtasep_mpi.kernel.time_bins import merge_bins
 from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, splat_tile, store
 
 # The columns of `Tiles.members`. The first four are given, and the loop keeps the rest: the step up
@@ -51,7 +51,7 @@ class Common(NamedTuple):
     """What all tiles use. The counts have a first axis more, which a member's SLOT picks."""
 
     streams: Words
-    rules: Rules
+    tables: StepTables
     draws: Draws
     counts: ScalarCounts
     curves: CurveCounts
@@ -92,10 +92,10 @@ def _evolve(
     while clock < until:
         batch_start = clock - clock % draws.steps
         end = min(batch_start + draws.steps, until)
-        draw_batch(draws, common.streams, common.rules, end < batch_start + draws.steps)
+        draw_batch(draws, common.streams, common.tables, end < batch_start + draws.steps)
         steps = (batch_start, clock, end, until)
         if unpacked is not None:
-            tile_update.unpack_draws(unpacked, draws, common.rules, len(common.room.lattice))
+            tile_update.unpack_draws(unpacked, draws, common.tables, len(common.room.lattice))
         if wide is not None:  # noqa: SIM102
             if HAS_WIDE_TILES:
                 _run_batch(wide, splat_tile(0), unpacked, common, trajectory, steps)
@@ -127,11 +127,13 @@ def _run_batch(
             if unpacked is not None:
                 chances = tiles.chances[tile]
                 fields += tile_update.steps(
-                    lattice, chances, zero, common.rules, unpacked, first, last, head
+                    lattice, chances, zero, common.tables, unpacked, first, last, head
                 )
             if trajectory is not None:
                 stop = now + 1 if len(trajectory) else stop
-                exits = update.steps(lattice, common.rules, common.draws, first, stop - batch_start)
+                exits = update.steps(
+                    lattice, common.tables, common.draws, first, stop - batch_start
+                )
                 fields += exits << (FIELD_BITS * CROSSED)
                 if len(trajectory):
                     _keep_frame(trajectory[stop - until - 1], lattice)
@@ -186,7 +188,7 @@ def _next_sample(measured: int, every: int) -> int:
 @subroutine
 def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
     """Count a block's steps since its last pause, and sample it if that is due."""
-    member, rules, room = tiles.members[block], common.rules, common.room
+    member, tables, room = tiles.members[block], common.tables, common.room
     slot, curves = member[SLOT], common.curves
     counts = counts_in(common.counts, slot)
     fields, now = load(tiles.fields, block * LANES), member[PAUSE]
@@ -209,11 +211,11 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
             if len(lattice) > len(room.lattice):  # It is in the form of `tile_update.py`.
                 tile_update.take_block(lattice, block * LANES % width, room.lattice)
                 lattice = room.lattice
-            sample_scalars(lattice, rules.sites, rules.ring, counts, room, time_bin)
+            sample_scalars(lattice, tables.sites, tables.ring, counts, room, time_bin)
             if len(counts.parts):
-                sample_parts(lattice, rules.sites, counts.parts, time_bin)
+                sample_parts(lattice, tables.sites, counts.parts, time_bin)
             if member[CURVES]:
-                sample_curves(lattice, rules.sites, rules.ring, curves, slot, room)
+                sample_curves(lattice, tables.sites, tables.ring, curves, slot, room)
                 member[UNFLUSHED] += curves.profile.size > 0
                 if member[FRAMES] < tiles.frames.shape[1]:
                     _keep_frame(tiles.frames[block, member[FRAMES]], lattice)

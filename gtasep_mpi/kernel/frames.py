@@ -8,11 +8,11 @@ from gtasep_mpi.kernel.measure import (
     Room,
     counts_in,
     flush_profile,
-    merge_bins,
     sample_curves,
     sample_parts,
     sample_scalars,
 )
+from gtasep_mpi.kernel.time_bins import merge_bins
 from gtasep_mpi.kernel.vector import Words
 
 
@@ -39,7 +39,8 @@ def count_frames(
             break
         lattice, time_bin = frames[index, : len(room.lattice)], steps[index] // width
         sample_scalars(lattice, sites, ring, counts, room, time_bin)
-        sample_parts(lattice, sites, counts.parts, time_bin)
+        if len(counts.parts):
+            sample_parts(lattice, sites, counts.parts, time_bin)
         if samples_curves:
             sample_curves(lattice, sites, ring, curves, slot, room)
             if (index + 1) % BYTE_CAPACITY == 0 or index + 1 == len(steps):

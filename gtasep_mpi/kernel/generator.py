@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload_method, register_model
 
+from gtasep_mpi.kernel import laws
 from gtasep_mpi.kernel.vector import Words
 
 STATE_WORDS = 4  # a, b, c and the counter
@@ -27,7 +28,9 @@ class PlainGenerator:
         self._bits = np.random.SFC64()
         self._bits.state = self._bits.state | {"state": {"state": state.view(np.uint64)}}
 
-    def random(self) -> float:
+    def random(self, size: int | None = None) -> Any:
+        if size is not None:
+            return np.array([self.random() for _ in range(size)])
         return (int(self._bits.random_raw()) >> 11) * _UNIT
 
     def integers(self, low: int, high: int | None = None) -> int:
@@ -39,10 +42,8 @@ class PlainGenerator:
             if below >= (1 << 64) % (high - low):
                 return low + above
 
-    def exponential(self, scale: float = 1.0) -> float:
-        if scale < 0:
-            raise ValueError("scale < 0")
-        return -scale * math.log(1 - self.random())
+    exponential, normal, geometric = laws.exponential, laws.normal, laws.geometric
+    poisson, shuffle = laws.poisson, laws.shuffle
 
 
 class GeneratorType(types.Type):
@@ -119,21 +120,31 @@ def _high_product(typing: Any, left: Any, right: Any) -> Any:
 
 # numba wants the arguments of each inner function exactly as those of the outer one.
 @overload_method(GeneratorType, "random", jit_options=_INLINED)
-def _random(rng: Any) -> Any:
-    def random(rng: Any) -> Any:
+def _random(rng: Any, size: Any = None) -> Any:
+    def one(rng: Any, size: Any = None) -> Any:
         return np.int64(_next_word(rng) >> np.uint64(11)) * _UNIT
 
-    return random
+    def many(rng: Any, size: Any = None) -> Any:
+        numbers = np.empty(size)
+        for place in range(size):
+            numbers[place] = rng.random()
+        return numbers
+
+    if isinstance(size, types.Integer):
+        return many
+    return one if size is None or isinstance(size, types.NoneType | types.Omitted) else None
 
 
-@overload_method(GeneratorType, "exponential", jit_options=_INLINED)
-def _exponential(rng: Any, scale: Any = 1.0) -> Any:
-    def exponential(rng: Any, scale: Any = 1.0) -> Any:
-        if scale < 0:
-            raise ValueError("scale < 0")
-        return -scale * math.log(1 - rng.random())
+def _teach(law: Any) -> None:
+    @functools.wraps(law)
+    def typed(*arguments: Any, **keywords: Any) -> Any:
+        return law
 
-    return exponential
+    overload_method(GeneratorType, law.__name__, jit_options=_INLINED, strict=False)(typed)
+
+
+for _law in laws.LAWS:
+    _teach(_law)
 
 
 @overload_method(GeneratorType, "integers", jit_options=_INLINED)

@@ -13,18 +13,20 @@ from gtasep_mpi.kernel.bond_bits import fill_by_bond
 from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.random_bits import fill_bernoulli, fill_rare, fill_uniform
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
-from gtasep_mpi.kernel.time_bins import Floats
 from gtasep_mpi.kernel.vector import (
     Vector,
     Words,
+    copy_words,
     funnel,
     load,
     nonzero_lanes,
+    popcount,
     splat,
     store,
     store_as_floats,
     where_less,
 )
+from gtasep_mpi.model.arrays import Floats
 
 # An operation is a row of integers. Each of its three values has a place in the memory, a stride by
 # which that moves on with each step of a batch (for coins), and a mask of all ones to invert it.
@@ -34,8 +36,9 @@ OUT, A, B = 4, 7, 10
 PLACE, STRIDE, MASK = range(3)
 OPERATION_LENGTH = 13
 # With its masks, AND also does "or", "not" and copying. SHIFT moves A by NUMBER bits towards site
-# 1. AT sets the bit that B's mask has if the uniform number A is below NUMBER.
-AND, XOR, SHIFT, FOLLOW, AT, COUNT = range(6)
+# 1. AT sets the bit that B's mask has if the uniform number A is below NUMBER. COUNT takes A at
+# site L as count NUMBER of the step, and TOTAL takes the sites at which A is true.
+AND, XOR, SHIFT, FOLLOW, AT, COUNT, TOTAL = range(7)
 
 # A coin is a row too: how it is drawn, its place and size in the memory, and its recipe or planes.
 HOW, START, SIZE, TABLE = range(4)
@@ -66,24 +69,24 @@ def run_program(
     clock: int,
     kept: Words,
     frames: Words,
-    exits: Floats,
+    counts: Floats,
 ) -> None:
-    """A step for each row of `exits`. The layers after the `kept` ones go to `frames`.
+    """A step for each of `counts[step, count, replica]`, with `frames` after the `kept` ones.
 
     As in `evolve.py`, a call that ends inside a batch leaves the streams at that batch's start.
     """
     memory, words = scratch.memory, (program.sites + 63) >> 6
     made = taken = 0
-    while made < len(exits):
+    while made < len(counts):
         first = (clock + made) % program.batch
-        end = min(program.batch, first + len(exits) - made)
+        end = min(program.batch, first + len(counts) - made)
         if end < program.batch:
-            _copy(streams, scratch.streams_before)
+            copy_words(streams, scratch.streams_before)
         _draw_coins(program, scratch, streams, words)
         if end < program.batch:
-            _copy(scratch.streams_before, streams)
+            copy_words(scratch.streams_before, streams)
         for at in range(first, end):
-            store_as_floats(exits, made * LANES, _step(program, memory, at, words))
+            _step(program, memory, at, words, counts, made * counts.shape[1])
             if taken < len(kept) and kept[taken] == made:
                 _clear_beyond_the_layers(program, memory, words)
                 for word in range(program.layers * words):
@@ -91,12 +94,6 @@ def run_program(
                 taken += 1
             made += 1
     _clear_beyond_the_layers(program, memory, words)
-
-
-@inlined
-def _copy(source: Words, target: Words) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
 
 
 @subroutine
@@ -116,9 +113,9 @@ def _draw_coins(program: Program, scratch: Scratch, streams: Words, words: int) 
 
 
 @inlined
-def _step(program: Program, memory: Words, at: int, words: int) -> Vector:
-    """Returns 1 in the lanes where a particle hopped from site L."""
-    hops = splat(0)
+def _step(
+    program: Program, memory: Words, at: int, words: int, counts: Floats, first_count: int
+) -> None:
     for row in program.operations:
         kind, first, end = row[KIND], row[FIRST], row[END]
         out, a, b = _place(row, OUT, at), _place(row, A, at), _place(row, B, at)
@@ -146,9 +143,21 @@ def _step(program: Program, memory: Words, at: int, words: int) -> Vector:
         elif kind == XOR:
             for word in range(first * LANES, end * LANES, LANES):
                 store(memory, out + word, load(memory, a + word) ^ load(memory, b + word))
+        elif kind == COUNT:
+            hopped = (load(memory, a) ^ not_a) & 1
+            store_as_floats(counts, (first_count + row[NUMBER]) * LANES, hopped)
         else:
-            hops = (load(memory, a) ^ not_a) & 1
-    return hops
+            sites = _total(memory, a, not_a, program.sites, words)
+            store_as_floats(counts, (first_count + row[NUMBER]) * LANES, sites)
+
+
+@inlined
+def _total(memory: Words, a: int, not_a: int, sites: int, words: int) -> Vector:
+    last = load(memory, a + (words - 1) * LANES) ^ not_a
+    total: Vector = popcount(last & (splat(-1) >> (-sites & 63)))
+    for word in range(words - 1):
+        total += popcount(load(memory, a + word * LANES) ^ not_a)
+    return total
 
 
 @inlined

@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.generator import generator_from, put_back
@@ -24,26 +27,43 @@ def around_rng(arguments: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any
     return values[:place], values[place + 1 :]
 
 
+@intrinsic
+def put_counts(typing: Any, counts: Any, at: Any, returned: Any) -> Any:
+    """A number, or a tuple of numbers of any types, into a row that is known to be as long."""
+    is_a_tuple = isinstance(returned, types.BaseTuple)
+    kinds = list(returned) if is_a_tuple else [returned]
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(counts)(context, builder, values[0]).data
+        numbers = cgutils.unpack_tuple(builder, values[2]) if is_a_tuple else [values[2]]
+        row = builder.gep(data, [builder.mul(values[1], values[1].type(len(kinds)))])
+        for place, (number, kind) in enumerate(zip(numbers, kinds, strict=True)):
+            as_a_float = context.cast(builder, number, kind, types.float64)
+            builder.store(as_a_float, builder.gep(row, [values[1].type(place)]))
+
+    return types.void(counts, types.intp, returned), build
+
+
 def make_steps(
     before_rng: tuple[Any, ...],
     after_rng: tuple[Any, ...],
-    layers: NDArray[np.bool_],
+    layers: Words,
     state: Words,
     kept: Words,
-    frames: NDArray[np.bool_],
-    exits: NDArray[np.float64],
+    frames: Words,
+    counts: NDArray[np.float64],
     signals: Words,
 ) -> None:
-    """A step of one replica for each of `exits`. The layers after the `kept` ones go to `frames`.
+    """A step of one replica for each row of `counts`, with `frames` after the `kept` ones.
 
-    `layers` is the memory of the rule's own arguments, as one flat array.
+    `layers` is the memory of the rule's own arguments, as words.
     """
     rng, taken = generator_from(state), 0
-    for at in range(len(exits)):
+    for at in range(len(counts)):
         if TAKES_RNG:
-            exits[at] = step(*(before_rng + (rng,) + after_rng))  # noqa: RUF005
+            put_counts(counts, at, step(*(before_rng + (rng,) + after_rng)))  # noqa: RUF005
         else:
-            exits[at] = step(*before_rng)
+            put_counts(counts, at, step(*before_rng))
         if taken < len(kept) and kept[taken] == at:
             for place in range(len(layers)):
                 frames[taken, place] = layers[place]

@@ -10,7 +10,6 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.counts import (
     ALL_OCCUPIED,
-    BINS,
     FIRST_OCCUPIED,
     HEADS,
     LAST_OCCUPIED,
@@ -75,19 +74,6 @@ def counts_in(stacked: ScalarCounts, slot: int) -> ScalarCounts:
 @inlined
 def add_to_series(series: Words, time_bin: int, quantity: int, amount: Vector) -> None:
     add_to_row(series, time_bin * series.shape[1] + quantity, amount)
-
-
-@subroutine
-def merge_bins(series: Words) -> None:
-    """Double the width of the time bins."""
-    quantities = series.shape[1]
-    for time_bin in range(len(series)):
-        for quantity in range(quantities):
-            merged = splat(0)
-            if 2 * time_bin < BINS:
-                row = 2 * time_bin * quantities + quantity
-                merged = load(series, row * LANES) + load(series, (row + quantities) * LANES)
-            store(series, (time_bin * quantities + quantity) * LANES, merged)
 
 
 @inlined

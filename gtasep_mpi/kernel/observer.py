@@ -9,9 +9,11 @@ from functools import partial
 import numpy as np
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import Block, unpack
-from gtasep_mpi.kernel.time_bins import Floats, add_in_bins
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.kernel.layers import unpacked
+from gtasep_mpi.kernel.time_bins import add_in_bins
 from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Curve, Scalar
 from gtasep_mpi.model.parameters import Point
@@ -32,7 +34,7 @@ class Observer:
         """`show_life` is called while a function is slow to return."""
         functions = {handle.function.__name__: handle.function for handle in code.observables}
         self._measured = [(one, functions[one.name]) for one in catalogue.own]
-        self._layers, self._show_life = catalogue.layers, show_life
+        self._types, self._show_life = catalogue.model.layer_types, show_life
         self.quick_samples = 1  # how many it can take in a moment
 
     def observe(self, block: Block, measured: range, steps: Words, frames: Words) -> None:
@@ -64,8 +66,8 @@ class Observer:
 
     def _unpacked(self, frames: Words, sites: int) -> Layers:
         layers = {}
-        for name, words in zip(self._layers, np.split(frames, len(self._layers), 1), strict=True):
-            layers[name] = np.ascontiguousarray(unpack(words, sites)).reshape(-1, sites)
+        for name, layer in unpacked(frames, self._types, sites).items():
+            layers[name] = np.ascontiguousarray(layer).reshape(-1, sites)
             layers[name].flags.writeable = False
         return layers
 

@@ -11,7 +11,7 @@ from gtasep_mpi.kernel.base_stack import FRAME_BYTES, BaseStack
 from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts
-from gtasep_mpi.kernel.draws import Draws, chances_of, room_for_draws, rules_of
+from gtasep_mpi.kernel.draws import Draws, chances_of, room_for_draws, tables_for
 from gtasep_mpi.kernel.evolve import (
     COLUMNS,
     COUNTED,
@@ -47,14 +47,11 @@ class Stack(BaseStack):
         self._chances = np.array([chances_of(block.point) for block in blocks])
         self._rooms_to_draw: dict[tuple[bool, bool], tuple[Draws, Words]] = {}
 
-    def trajectory(self, steps: int) -> Words:
-        """Of a block that is alone, `frames[step, word, replica]` after each of more steps.
-
-        A frame has one word more than the lattice, which says whether a particle left.
-        """
+    def trajectory(self, steps: int) -> tuple[Words, Words]:
+        # A frame has one word more than the lattice, which says whether a particle left.
         frames = np.zeros((steps, self._words + 1, LANES), np.int64)
         self._run(self.blocks[0].clock + steps, [0], self._room_for_frames(1, 0), frames)
-        return frames
+        return frames[:, :-1], frames[:, -1]
 
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
         if not self._observer:
@@ -85,8 +82,8 @@ class Stack(BaseStack):
         if not all(self._tiled and in_step(block, first) for block in others):
             raise ValueError(f"a block that cannot take its bits was put beside {first.point}")
         draws, unpacked = self.room_to_draw(first.point)
-        streams, rules = first.streams.copy(), rules_of(first.point)
-        common = Common(streams, rules, draws, self._scalars, self._curves, self._room)
+        streams, tables = first.streams.copy(), tables_for(first.point)
+        common = Common(streams, tables, draws, self._scalars, self._curves, self._room)
         lattices, clock = np.array([block.lattice for block in blocks]), first.clock
         if self._tiled:
             moved, wide = to_tile(lattices), len(slots) // TILE * TILE * HAS_WIDE_TILES

@@ -27,7 +27,7 @@ from gtasep_mpi.kernel.draws import (
     LEAVE,
     REFILL,
     Draws,
-    Rules,
+    StepTables,
     decided_anew,
     draw_for,
     last_draw,
@@ -85,7 +85,7 @@ def take_block(tile: Words, place: int, lattice: Words) -> None:
 
 
 @inlined
-def unpack_draws(unpacked: Words, draws: Draws, rules: Rules, words: int) -> None:
+def unpack_draws(unpacked: Words, draws: Draws, tables: StepTables, words: int) -> None:
     """Unpack a batch, once for all tiles, to `unpacked[step, word or the ends, 2, replica]`.
 
     A word has the bits of the heads, and where those of the followers differ from them.
@@ -94,15 +94,15 @@ def unpack_draws(unpacked: Words, draws: Draws, rules: Rules, words: int) -> Non
         first = 2 * at * (words + EXTRA_WORDS) * LANES
         for word in range(words):
             if word < words - 1:
-                follow, lead = draw_for(draws, at * (words - 1) + word, 0, rules.heads)
+                follow, lead = draw_for(draws, at * (words - 1) + word, 0, tables.heads)
             else:
-                follow, lead = last_draw(draws, words, at, rules.heads)
+                follow, lead = last_draw(draws, words, at, tables.heads)
             # Whether site L moves is up to the exit alone.
-            certain = int(word == 0 and not rules.ring)
+            certain = int(word == 0 and not tables.ring)
             follow, lead = follow | certain, lead | certain
             store(unpacked, first + 2 * word * LANES, lead)
             store(unpacked, first + (2 * word + 1) * LANES, follow ^ lead)
-        for end in range(0 if rules.ring else 2):
+        for end in range(0 if tables.ring else 2):
             store(unpacked, first + (2 * words + end) * LANES, uniform_in(draws.ends, 2 * at + end))
         if len(draws.defect):
             store(unpacked, first + (2 * words + 2) * LANES, uniform_in(draws.defect, at))
@@ -113,7 +113,7 @@ def steps(
     tile: Words,
     chances: Words,
     zero: Vector,
-    rules: Rules,
+    tables: StepTables,
     unpacked: Words,
     first: int,
     stop: int,
@@ -126,15 +126,17 @@ def steps(
     """
     fields = zero
     # Separate loops, so that each is compiled for its own case.
-    if rules.ring:
+    if tables.ring:
         for at in range(first, stop):
-            fields += _ring_step(tile, chances, zero, rules, unpacked, at)
-    elif rules.defect_word >= 0:
+            fields += _ring_step(tile, chances, zero, tables, unpacked, at)
+    elif tables.defect_word >= 0:
         for at in range(first, stop):
-            fields += _open_step(tile, chances, zero, rules, unpacked, at, head, rules.defect_word)
+            fields += _open_step(
+                tile, chances, zero, tables, unpacked, at, head, tables.defect_word
+            )
     else:
         for at in range(first, stop):
-            fields += _open_step(tile, chances, zero, rules, unpacked, at, head, -1)
+            fields += _open_step(tile, chances, zero, tables, unpacked, at, head, -1)
     return fields
 
 
@@ -198,14 +200,14 @@ def _open_step(
     tile: Words,
     chances: Words,
     zero: Vector,
-    rules: Rules,
+    tables: StepTables,
     unpacked: Words,
     at: int,
     head: bool,
     defect_word: int,
 ) -> Vector:
     width, words = tile.shape[1], len(tile) - 1
-    row, last = 2 * at * (words + EXTRA_WORDS), (rules.sites >> 6) * width
+    row, last = 2 * at * (words + EXTRA_WORDS), (tables.sites >> 6) * width
     uniform, leaving = (
         _drawn(unpacked, row + 2 * words, zero),
         load_tile(chances, LEAVE * width, zero),
@@ -213,14 +215,14 @@ def _open_step(
     first, before = load_tile(tile, 0, zero), load_tile(tile, last, zero)
     at_the_exit = where_less(uniform, leaving, _CROSSED + _COULD_EXIT, _COULD_EXIT)
     fields = where_equal(first & 2, 0, 0, at_the_exit)
-    holes = ~_first_sites(tile, rules.sites, zero) if head else zero
+    holes = ~_first_sites(tile, tables.sites, zero) if head else zero
     rest = where_less(uniform, leaving, first & ~1, first | 1)
-    defect = (defect_word, rules.defect_bit, chances)
-    after = _sweep(tile, rules.sites, rest, unpacked, row, defect, True)
+    defect = (defect_word, tables.defect_bit, chances)
+    after = _sweep(tile, tables.sites, rest, unpacked, row, defect, True)
     if head:
-        fields += _first_head(holes, holes & _first_sites(tile, rules.sites, zero))
+        fields += _first_head(holes, holes & _first_sites(tile, tables.sites, zero))
     uniform = _drawn(unpacked, row + 2 * words + 1, zero)
-    site_one = 1 << (rules.sites & 63)
+    site_one = 1 << (tables.sites & 63)
     was, stays = before & site_one, after & site_one
     entering, refilling = (
         load_tile(chances, ENTER * width, zero),
@@ -254,18 +256,18 @@ def _first_head(holes: Vector, filled: Vector) -> Vector:
 
 @inlined
 def _ring_step(
-    tile: Words, chances: Words, zero: Vector, rules: Rules, unpacked: Words, at: int
+    tile: Words, chances: Words, zero: Vector, tables: StepTables, unpacked: Words, at: int
 ) -> Vector:
-    last, site_one = (rules.sites >> 6) * tile.shape[1], rules.sites & 63
+    last, site_one = (tables.sites >> 6) * tile.shape[1], tables.sites & 63
     row = 2 * at * (len(tile) - 1 + EXTRA_WORDS)
-    defect = (rules.defect_word, rules.defect_bit, chances)
+    defect = (tables.defect_word, tables.defect_bit, chances)
     # Ahead of site L lies site 1.
     behind = load_tile(tile, 0, zero) & ~1
     first = behind | (load_tile(tile, last, zero) >> site_one)
     store(tile, 0, first)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    stays = _sweep(tile, rules.sites, first, unpacked, row, defect, False) >> site_one
-    after = _sweep(tile, rules.sites, behind | stays, unpacked, row, defect, True)
+    stays = _sweep(tile, tables.sites, first, unpacked, row, defect, False) >> site_one
+    after = _sweep(tile, tables.sites, behind | stays, unpacked, row, defect, True)
     crossed = load_tile(tile, 0, zero) & 1 & ~stays
     store(tile, last, after | (crossed << site_one))
     return crossed << (FIELD_BITS * CROSSED)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.compiler import inlined, run_compiled
+from gtasep_mpi.kernel.compiler import run_compiled, subroutine
 from gtasep_mpi.kernel.counts import BINS
 from gtasep_mpi.kernel.vector import Words
-
-Floats = NDArray[np.float64]
+from gtasep_mpi.model.arrays import Floats
 
 
 def bin_width(measured: int) -> int:
@@ -31,29 +32,32 @@ def add_in_bins(sums: Floats, measured: range, steps: Words, values: Floats) -> 
     One value is added at a time, so that the last bits do not depend on how a run was cut.
     """
     widths = bin_width(measured.start), bin_width(measured.stop)
-    run_compiled(_add_in_bins, sums, steps, values, *widths, is_quick=True)
+    run_compiled(_add_in_bins, sums.reshape(BINS, 1, LANES), steps, values, *widths, is_quick=True)
 
 
 def _add_in_bins(sums: Floats, steps: Words, values: Floats, width: int, last_width: int) -> None:
     time_bin = 0
     for index in range(len(steps)):
         while steps[index] >= BINS * width:
-            _merge(sums)
+            merge_bins(sums)
             width, time_bin = 2 * width, 0
         while steps[index] >= (time_bin + 1) * width:
             time_bin += 1
         for lane in range(LANES):
-            sums[time_bin, lane] += values[index, lane]
+            sums[time_bin, 0, lane] += values[index, lane]
     while width < last_width:
-        _merge(sums)
+        merge_bins(sums)
         width *= 2
 
 
-@inlined
-def _merge(sums: Floats) -> None:
-    for time_bin in range(BINS):
-        for lane in range(LANES):
-            if 2 * time_bin < BINS:
-                sums[time_bin, lane] = sums[2 * time_bin, lane] + sums[2 * time_bin + 1, lane]
-            else:
-                sums[time_bin, lane] = 0.0
+@subroutine
+def merge_bins(sums: NDArray[Any]) -> None:
+    """Double the width of the time bins of `sums[bin, quantity, replica]`, if it has any."""
+    for time_bin in range(len(sums)):
+        for quantity in range(sums.shape[1]):
+            for lane in range(LANES):
+                sums[time_bin, quantity, lane] = (
+                    sums[2 * time_bin, quantity, lane] + sums[2 * time_bin + 1, quantity, lane]
+                    if 2 * time_bin < BINS
+                    else 0
+                )

@@ -18,7 +18,7 @@ from gtasep_mpi.kernel.draws import (
     LEAVE,
     REFILL,
     Draws,
-    Rules,
+    StepTables,
     decided_anew,
     draw_for,
     last_draw,
@@ -35,32 +35,32 @@ from gtasep_mpi.kernel.vector import (
     where_less,
 )
 
-Step = tuple[int, int, int]  # its place in the batch, `Rules.heads` and `Rules.defect_word`
+Step = tuple[int, int, int]  # its place in the batch, and the tables' `heads` and `defect_word`
 
 
 @inlined
-def steps(lattice: Words, rules: Rules, draws: Draws, first: int, stop: int) -> Vector:
+def steps(lattice: Words, tables: StepTables, draws: Draws, first: int, stop: int) -> Vector:
     """Make these steps of the batch. Returns the number of particles that left site L."""
     exits = splat(0)
     # Separate loops, so that each is compiled for its own case. The first two take any bonds.
-    if rules.ring:
+    if tables.ring:
         for at in range(first, stop):
-            exits += _ring_step(lattice, rules, draws, (at, rules.heads, rules.defect_word))
-    elif rules.heads == BY_BOND or rules.defect_word >= 0:
+            exits += _ring_step(lattice, tables, draws, (at, tables.heads, tables.defect_word))
+    elif tables.heads == BY_BOND or tables.defect_word >= 0:
         for at in range(first, stop):
-            exits += _open_step(lattice, rules, draws, (at, rules.heads, rules.defect_word))
-    elif rules.heads == IN_PAIRS:
+            exits += _open_step(lattice, tables, draws, (at, tables.heads, tables.defect_word))
+    elif tables.heads == IN_PAIRS:
         for at in range(first, stop):
-            exits += _open_step(lattice, rules, draws, (at, IN_PAIRS, -1))
+            exits += _open_step(lattice, tables, draws, (at, IN_PAIRS, -1))
     else:
         for at in range(first, stop):
-            exits += _open_step(lattice, rules, draws, (at, AS_FOLLOWERS, -1))
+            exits += _open_step(lattice, tables, draws, (at, AS_FOLLOWERS, -1))
     return exits
 
 
 @inlined
 def _draw(
-    rules: Rules, draws: Draws, step: Step, word: int, words: int, is_last: bool
+    tables: StepTables, draws: Draws, step: Step, word: int, words: int, is_last: bool
 ) -> tuple[Vector, Vector]:
     at, heads, defect_word = step
     if is_last:
@@ -68,9 +68,9 @@ def _draw(
     else:
         follow, lead = draw_for(draws, at * (words - 1) + word, 0, heads)
     if defect_word >= 0 and word == defect_word:
-        uniform, bit = uniform_in(draws.defect, at), rules.defect_bit
-        follow = decided_anew(follow, bit, uniform, rules.chances[FOLLOW_AT_DEFECT])
-        lead = decided_anew(lead, bit, uniform, rules.chances[LEAD_AT_DEFECT])
+        uniform, bit = uniform_in(draws.defect, at), tables.defect_bit
+        follow = decided_anew(follow, bit, uniform, tables.chances[FOLLOW_AT_DEFECT])
+        lead = decided_anew(lead, bit, uniform, tables.chances[LEAD_AT_DEFECT])
     return follow, lead
 
 
@@ -96,7 +96,7 @@ def _sweep(
     before: Vector,
     carry: Vector,
     certain: int,
-    rules: Rules,
+    tables: StepTables,
     draws: Draws,
     step: Step,
     write: bool,
@@ -106,17 +106,17 @@ def _sweep(
     Returns who crossed the right end, and the last word's old bits and its moves.
     """
     last = len(lattice) - 1
-    final = _draw(rules, draws, step, last, last + 1, True)
+    final = _draw(tables, draws, step, last, last + 1, True)
     occupied = load(lattice, 0)
     if last == 0:
         moves, carry = _moves(occupied, before, carry, final, certain)
         return moves & 1, occupied, moves
     moves, carry = _moves(
-        occupied, before, carry, _draw(rules, draws, step, 0, last + 1, False), certain
+        occupied, before, carry, _draw(tables, draws, step, 0, last + 1, False), certain
     )
     crossed = moves & 1
     for word in range(1, last):
-        draw = _draw(rules, draws, step, word, last + 1, False)
+        draw = _draw(tables, draws, step, word, last + 1, False)
         occupied, moves, carry = _next_word(lattice, word, occupied, moves, carry, draw, write)
     occupied, moves, carry = _next_word(lattice, last, occupied, moves, carry, final, write)
     return crossed, occupied, moves
@@ -143,28 +143,28 @@ def _next_word(
 
 
 @inlined
-def _open_step(lattice: Words, rules: Rules, draws: Draws, step: Step) -> Vector:
+def _open_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> Vector:
     """Returns 1 in the lanes where a particle left site L."""
     # Site L follows, for certain, a particle beyond the end that moves with probability beta.
-    leaves = where_less(uniform_in(draws.ends, 2 * step[0]), rules.chances[LEAVE], 1, 0)
-    crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, rules, draws, step, True)
+    leaves = where_less(uniform_in(draws.ends, 2 * step[0]), tables.chances[LEAVE], 1, 0)
+    crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, tables, draws, step, True)
     uniform = uniform_in(draws.ends, 2 * step[0] + 1)
-    enters = where_less(uniform, rules.chances[ENTER], ~occupied, 0) | where_less(
-        uniform, rules.chances[REFILL], moves, 0
+    enters = where_less(uniform, tables.chances[ENTER], ~occupied, 0) | where_less(
+        uniform, tables.chances[REFILL], moves, 0
     )
-    _finish(lattice, occupied, moves, enters & (1 << ((rules.sites - 1) & 63)))
+    _finish(lattice, occupied, moves, enters & (1 << ((tables.sites - 1) & 63)))
     return crossed
 
 
 @inlined
-def _ring_step(lattice: Words, rules: Rules, draws: Draws, step: Step) -> Vector:
+def _ring_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> Vector:
     """The same on a ring, where a particle passes from site L to site 1."""
-    site_one = (rules.sites - 1) & 63
+    site_one = (tables.sites - 1) & 63
     before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(lattice, before, splat(0), 0, rules, draws, step, False)[2]
+    moves = _sweep(lattice, before, splat(0), 0, tables, draws, step, False)[2]
     carry = (moves >> site_one) & 1
-    crossed, occupied, moves = _sweep(lattice, before, carry, 0, rules, draws, step, True)
+    crossed, occupied, moves = _sweep(lattice, before, carry, 0, tables, draws, step, True)
     _finish(lattice, occupied, moves, crossed << site_one)
     return crossed
 

@@ -183,6 +183,12 @@ def add_to_row(array: Words, row: int, amount: Vector) -> None:
     store(array, row * LANES, load(array, row * LANES) + amount)
 
 
+@inlined
+def copy_words(source: Words, target: Words) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
 @intrinsic
 def funnel(typing: Any, high: Any, low: Any, count: Any) -> Any:
     """`high` shifted left by `count` modulo 64, filled from the top of `low`."""

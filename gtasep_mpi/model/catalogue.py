@@ -12,36 +12,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.checks import checked_number, checked_whole_number
 from gtasep_mpi.model.code import Code
-from gtasep_mpi.model.columns import COLUMNS, INITIAL_DENSITY, kind_of
+from gtasep_mpi.model.columns import COLUMNS, kind_of
+from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Scalar, with_errors
-from gtasep_mpi.model.parameters import PARAMETERS, Parameter, Point, RuleCall
+from gtasep_mpi.model.parameters import Parameter
 
 # What a stored sweep can need of the program that reads it, beyond the version of the format.
 FEATURES: frozenset[str] = frozenset()
-
-
-@dataclass(frozen=True)
-class Argument:
-    """A parameter of a user's rule."""
-
-    name: str
-    default: float | None = None
-    is_whole: bool = False
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A user's rule, which takes the place of the paper's."""
-
-    name: str
-    meaning: str = field(compare=False)
-    kind: str  # LOOP or BOOLEAN
-    layers: tuple[str, ...]
-    arguments: tuple[Argument, ...]  # sorted by name
-    takes_bonds: bool
-    code: Code = field(compare=False)
 
 
 class Change(NamedTuple):
@@ -52,18 +30,22 @@ class Change(NamedTuple):
     can_be_overruled: bool  # unless what is stored would have another shape
 
 
-_Row = Rule | Scalar | Curve
+_Row = UsersModel | Scalar | Curve
 
 
 @dataclass(frozen=True)
 class Catalogue:
     own: tuple[Scalar | Curve, ...] = ()  # the user's observables, sorted by name
-    rule: Rule | None = None
+    model: Model = PAPERS_MODEL
     sources: tuple[str, ...] = field(default=(), compare=False)  # the text of the user's files
 
     @cached_property
     def scalars(self) -> dict[str, Scalar]:
-        return SCALARS | {one.name: one for one in self.own if isinstance(one, Scalar)}
+        return (
+            SCALARS
+            | self.model.scalars
+            | {one.name: one for one in self.own if isinstance(one, Scalar)}
+        )
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
@@ -71,7 +53,7 @@ class Catalogue:
 
     @property
     def own_scalars(self) -> list[str]:
-        return [one.name for one in self.own if isinstance(one, Scalar)]
+        return [name for name in self.scalars if name not in SCALARS]
 
     @property
     def fitted(self) -> tuple[str, ...]:
@@ -79,16 +61,8 @@ class Catalogue:
         return (*SCALARS, "current_variance", *self.own_scalars)
 
     @property
-    def layers(self) -> tuple[str, ...]:
-        return self.rule.layers if self.rule else ("occupation",)
-
-    @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        if not self.rule:
-            return PARAMETERS
-        common = ["L", "density", "bonds"] if self.rule.takes_bonds else ["L", "density"]
-        own = {one.name: _parameter_of(one, self.rule) for one in self.rule.arguments}
-        return {name: PARAMETERS[name] for name in common} | own
+        return self.model.parameters
 
     @property
     def continuous(self) -> tuple[str, ...]:
@@ -102,10 +76,7 @@ class Catalogue:
     def columns(self) -> dict[str, str]:
         """The NumPy type of each column of the table of points. The user's come last."""
         columns = {name: kind_of(name) for name in COLUMNS}
-        if self.rule:
-            columns[INITIAL_DENSITY] = "<f8"
-            for argument in self.rule.arguments:
-                columns.setdefault(argument.name, "<i8" if argument.is_whole else "<f8")
+        columns |= {name: kind for name, kind in self.model.columns.items() if name not in columns}
         columns |= dict.fromkeys(with_errors(self.own_scalars), "<f8")
         return columns | {one.length_column: "<i8" for one in self.own if isinstance(one, Curve)}
 
@@ -113,15 +84,6 @@ class Catalogue:
     def lengths_of_curves(self) -> list[str]:
         """The columns that say how far a curve was measured."""
         return ["correlations", *(one.length_column for one in self.own if isinstance(one, Curve))]
-
-    def point(self, values: dict[str, Any]) -> Point:
-        """From checked values by their names. It uses up the dictionary."""
-        if not self.rule:
-            return Point.of(values)
-        own = ((one.name, values.pop(one.name, one.default)) for one in self.rule.arguments)
-        arguments = tuple((name, float(value) + 0.0) for name, value in own)
-        call = RuleCall(self.rule.name, self.rule.kind, arguments)
-        return Point.of(values | {"p": 0.0, "p_m": 0.0, "rule": call})
 
     def with_more(self, own: Iterable[Scalar | Curve], sources: Iterable[str]) -> Catalogue:
         by_name = {one.name: one for one in (*own, *self.own)}
@@ -135,7 +97,7 @@ class Catalogue:
         """The first function that has other code there than here."""
         for what, old, new in self._pairs_with(other):
             if old != new or _differ_in_length(old, new):
-                return Change(what, "its kind, its arguments or its length differ", False)
+                return Change(what, "its kind, arguments, layers, counts or length differ", False)
         for what, old, new in self._pairs_with(other):
             assert old.code and new.code
             if how := old.code.difference(new.code, self.sources, other.sources):
@@ -144,22 +106,22 @@ class Catalogue:
 
     def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
         """With the other versions that the user has said, or now says, to be the same code."""
-        own, rule, sources = [], self.rule, self.sources
+        own, model, sources = [], self.model, self.sources
         for _, old, new in stored._pairs_with(self):
             assert old.code and new.code
             is_changed = old.code.difference(new.code, stored.sources, self.sources)
             if same_code if is_changed else old.code.same_as:
                 row = replace(new, code=new.code.also(old.code))
                 sources += stored.sources
-                if isinstance(row, Rule):
-                    rule = row
+                if isinstance(row, Model):
+                    model = row
                 else:
                     own.append(row)
-        return Catalogue(tuple(own), rule).with_more(self.own, sources)
+        return Catalogue(tuple(own), model).with_more(self.own, sources)
 
     def _pairs_with(self, other: Catalogue) -> Iterator[tuple[str, _Row, _Row]]:
-        if self.rule and other.rule:
-            yield f"the rule {self.rule.name}", self.rule, other.rule
+        if isinstance(self.model, UsersModel) and isinstance(other.model, UsersModel):
+            yield self.model.title, self.model, other.model
         theirs = {one.name: one for one in other.own}
         for one in (one for one in self.own if one.name in theirs):
             yield f"the observable {one.name}", one, theirs[one.name]
@@ -169,10 +131,6 @@ class Catalogue:
         """Those of `FEATURES` without which a program would misread this sweep's files."""
         return []
 
-    @property
-    def model(self) -> str:
-        return f"the rule {self.rule.name}" if self.rule else "the built-in model"
-
     def to_json(self) -> str:
         """Nothing, if nothing is the user's."""
         if self == BUILT_IN:
@@ -180,7 +138,7 @@ class Catalogue:
         described = {
             "scalars": [asdict(one) for one in self.own if isinstance(one, Scalar)],
             "curves": [asdict(one) for one in self.own if isinstance(one, Curve)],
-            "rule": self.rule and asdict(self.rule),
+            "rule": self.model.to_json(),
             "sources": self.sources,
         }
         return json.dumps(described, sort_keys=True)
@@ -211,18 +169,13 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     for curve in found["curves"]:
         lengths = {int(sites): length for sites, length in curve["lengths"].items()}
         own.append(replace(Curve(**_with_code(curve)), lengths=lengths, needs=()))
-    rule = None
-    if found["rule"]:
-        fields = _with_code(found["rule"])
-        fields["layers"] = tuple(fields["layers"])
-        fields["arguments"] = tuple(Argument(**one) for one in fields["arguments"])
-        rule = Rule(**fields)
+    model = UsersModel.from_json(found["rule"]) if found["rule"] else PAPERS_MODEL
     # These names go into pages and tables, where nothing else is expected.
     names = [one.name for one in own] + [one.axis for one in own if isinstance(one, Curve)]
-    names += [rule.name, *(one.name for one in rule.arguments)] if rule else []
+    names += [found["rule"]["name"] if found["rule"] else "_", *model.parameters, *model.scalars]
     if not all(str(name).isidentifier() for name in names):
         raise ValueError("a name of the user's code is no Python name")
-    return Catalogue(rule=rule).with_more(own, found["sources"])
+    return Catalogue(model=model).with_more(own, found["sources"])
 
 
 def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
@@ -231,9 +184,9 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
     first, *others = ordered = [distinct[text] for text in sorted(distinct)]
     for place, one in enumerate(ordered):
         for other in ordered[:place]:
-            if one.model != other.model:
+            if one.model.title != other.model.title:
                 raise InputError(
-                    f"these files hold different models ({other.model}; {one.model}); "
+                    f"these files hold different models ({other.model.title}; {one.model.title}); "
                     "load them apart"
                 )
             change = other.changed_in(one)
@@ -250,15 +203,3 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
 
 def _with_code(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"code": Code.from_json(fields["code"])}
-
-
-def _parameter_of(argument: Argument, rule: Rule) -> Parameter:
-    return Parameter(
-        argument.name,
-        f"a parameter of the rule {rule.name}",
-        checked_whole_number if argument.is_whole else checked_number,
-        default=argument.default,
-        is_whole=argument.is_whole,
-        is_continuous=not argument.is_whole,
-        is_bounded=False,
-    )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from gtasep_mpi.errors import InputError
 
@@ -57,3 +58,18 @@ def checked_whole_number(name: str, value: float) -> int:
     if without_noise(checked_number(name, value), round(value)) % 1:
         raise InputError(f"{name} = {value} is not a whole number")
     return round(value)
+
+
+def tied_among(
+    parameter: str, names: Iterable[str], values_of: Callable[[str], Any], noise: float = 0.0
+) -> list[str]:
+    """The other parameters that vary with this one, and equal it at every point."""
+    own = values_of(parameter)
+    if len(set(own)) < 2:
+        return []
+    return [
+        name
+        for name in names
+        if name != parameter
+        and all(abs(a - b) <= noise for a, b in zip(own, values_of(name), strict=True))
+    ]

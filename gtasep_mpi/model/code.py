@@ -43,7 +43,7 @@ class Code:
     def from_json(cls, found: dict[str, Any]) -> Code:
         facts, findings = (_facts_from(found.get(key, {})) for key in ("facts", "findings"))
         same_as = tuple(map(cls.from_json, found.get("same_as", ())))
-        return cls(**found | {"facts": facts, "findings": findings, "same_as": same_as})
+        return replace(cls(**found), facts=facts, findings=findings, same_as=same_as)
 
     def tried(self, responses: Mapping[str, float], findings: Mapping[str, Fact]) -> Code:
         return replace(self, responses=responses, findings={**self.findings, **findings})

@@ -37,8 +37,6 @@ class Known(NamedTuple):
 
 
 def known_of(point: Point) -> Known:
-    if point.rule:
-        return Known()
     if point.has_only_first_parameters:
         papers_refill = min(1.0, point.alpha * point.p_m / point.p)
         return Known(
@@ -60,8 +58,3 @@ def known_of(point: Point) -> Known:
             can_be_solved=True,
         )
     return Known()
-
-
-def unchecked(point: Point) -> str:
-    """What takes a point outside the paper's model, to name in a refusal."""
-    return f"the rule {point.rule.name}" if point.rule else ", ".join(point.stated(LATER))

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 
 from gtasep_mpi.model.code import Code
 
-# How the counts of a user's observables are named. With their spaces, they can hide no other.
-SUM_OF, ROWS_OF = "sum of ", "rows of "
+# How a user's counts are named. With their spaces, they can hide no other.
+SUM_OF, ROWS_OF, COUNT_OF = "sum of ", "rows of ", "count of "
 
 
 @dataclass(frozen=True)

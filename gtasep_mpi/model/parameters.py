@@ -13,7 +13,7 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache, partial
 from operator import attrgetter
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.bonds import Bonds, checked_bonds
@@ -144,24 +144,14 @@ SYMBOLS = {name: parameter.symbol for name, parameter in PARAMETERS.items() if p
 _SHARING = {parameter.name for parameter in LATER if parameter.shares_noise}
 _LATER_VALUES = attrgetter(*(parameter.name for parameter in LATER))
 _LATER_DEFAULTS = tuple(parameter.default for parameter in LATER)
-_FIRST_KEY = struct.Struct("<ddqddq")
+FIRST_KEY = struct.Struct("<ddqddq")
+_COST_BY_BOND = 2.5  # times as high, where every bond has its own rate
 _PROBABILITY = struct.Struct("<d")
-
-
-class RuleCall(NamedTuple):
-    """A user's rule, with a value for each of its parameters."""
-
-    name: str
-    kind: str
-    arguments: tuple[tuple[str, float], ...]  # sorted by name
 
 
 @dataclass(frozen=True, order=True, slots=True)
 class Point:
-    """An open chain, or a ring if it has a number of `particles` (its alpha and beta are 0).
-
-    Under a user's `rule` only L, `particles` and `bonds` count. Even a p of that rule is in `rule`.
-    """
+    """An open chain, or a ring if it has a number of `particles` (its alpha and beta are 0)."""
 
     p: float
     p_m: float
@@ -175,7 +165,6 @@ class Point:
     defect_density: float = NONE
     realization: int = 0
     bonds: int = 0  # or `Bonds`
-    rule: RuleCall | None = None
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Point:
@@ -187,33 +176,55 @@ class Point:
 
     def value_of(self, name: str) -> Any:
         """As a config spells it."""
-        if self.rule and name in (arguments := dict(self.rule.arguments)):
-            return arguments[name]
         if name == "refill":
             rule = self.refill_rule
             return next((word for word in REFILL_RULES if REFILL_RULES[word] == rule), rule)
         return self.particles / self.L if name == "density" else getattr(self, name)
 
     def with_value(self, name: str, value: float) -> Point:
-        if self.rule and name in (arguments := dict(self.rule.arguments)):
-            arguments[name] = float(value)
-            return replace(self, rule=self.rule._replace(arguments=tuple(arguments.items())))
         return replace(self, **{name: value})  # type: ignore[arg-type]
 
     def stated(self, among: Iterable[Parameter] = PARAMETERS.values()) -> dict[str, Any]:
         """The values that a config would have to give."""
-        if self.rule:
-            ring = {"density": self.value_of("density")} if self.is_ring else {}
-            return {"L": self.L, **ring, **dict(self.rule.arguments), **self.settings}
         values = ((one, self.value_of(one.name)) for one in among if one.applies(self.is_ring))
         return {one.name: value for one, value in values if value != one.default}
 
     @property
     def settings(self) -> dict[str, Any]:
         """Those of them that all points of a sweep have in common."""
-        if self.rule:
-            return {"bonds": self.bonds} if self.bonds else {}
         return self.stated(one for one in PARAMETERS.values() if not one.is_axis)
+
+    @property
+    def own_values(self) -> dict[str, float]:
+        """The parameters of a user's rule."""
+        return {}
+
+    @property
+    def movable(self) -> Iterable[str]:
+        """The parameters that can be tied to each other."""
+        return CONTINUOUS
+
+    @property
+    def for_functions(self) -> dict[str, Any]:
+        """What a user's function can take by name. It gets `bonds` as an array."""
+        ends = ["density"] if self.is_ring else ["alpha", "beta"]
+        values = {name: self.value_of(name) for name in ("p", "p_m", "L", *ends, "bonds")}
+        return values | self.stated() | ({} if self.is_ring else {"refill": self.refill})
+
+    @property
+    def novelty(self) -> str:
+        """What takes it outside the paper's model, to name in a refusal."""
+        return ", ".join(self.stated(LATER))
+
+    @property
+    def speed(self) -> float:
+        """Of a free particle, in sites a step."""
+        return self.p
+
+    @property
+    def cost(self) -> float:
+        """Of a step, in the time that the uniform kernel takes for 64 sites. The ends take one."""
+        return -(-self.L // 64) * (_COST_BY_BOND if self.has_many_rates else 1) + 1
 
     @property
     def is_ring(self) -> bool:
@@ -256,7 +267,7 @@ class Point:
     @property
     def has_only_first_parameters(self) -> bool:
         """Whether all of LATER are at their defaults, which leaves the paper's model."""
-        return not self.rule and _LATER_VALUES(self) == _LATER_DEFAULTS
+        return _LATER_VALUES(self) == _LATER_DEFAULTS
 
     @property
     def is_uniform(self) -> bool:
@@ -292,8 +303,6 @@ class Point:
     @property
     def is_sealed(self) -> bool:
         """Whether the stationary state of an open chain is known not to be unique."""
-        if self.rule:
-            return False
         stays_full = self.refill == 1 and (self.p_m == 1 or self.L == 1)
         return not self.is_ring and self.alpha == 0 and (self.beta == 0 or stays_full)
 
@@ -311,29 +320,22 @@ class Point:
 
     def noise_key(self) -> bytes:
         """Equal for points that can share their random streams; no point has rates of -1."""
-        if self.rule:
-            return self.key()
         # Among many rates, the bits that a step takes depend on each of them.
         return self._key(-1.0, -1.0, self.is_ring, () if self.has_many_rates else _SHARING)
 
     def _key(self, alpha: float, beta: float, last: int, blank: Container[str]) -> bytes:
         # Adding 0.0 turns -0.0 into 0.0, so that equal points have equal bytes.
-        first = _FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
+        first = FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
         if self.has_only_first_parameters:
             return first
-        if self.rule:
-            return first + json.dumps({"bonds": self.bonds, "rule": self.rule}).encode()
         later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
         return first + json.dumps(later, sort_keys=True).encode()
 
     @staticmethod
     @lru_cache(maxsize=64)  # The records of a point lie together.
     def from_key(key: bytes) -> Point:
-        p, p_m, sites, alpha, beta, last = _FIRST_KEY.unpack_from(key)
-        later = json.loads(key[_FIRST_KEY.size :]) if len(key) > _FIRST_KEY.size else {}
-        if "rule" in later:
-            name, kind, arguments = later["rule"]
-            later["rule"] = RuleCall(name, kind, tuple(map(tuple, arguments)))
+        p, p_m, sites, alpha, beta, last = FIRST_KEY.unpack_from(key)
+        later = json.loads(key[FIRST_KEY.size :]) if len(key) > FIRST_KEY.size else {}
         rule = PAPER if last >= OPEN else STATIONARY
         if last < -2:
             (rule,) = _PROBABILITY.unpack((-3 - last).to_bytes(8, "little"))

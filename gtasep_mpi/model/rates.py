@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.parameters import AVERAGED, Point
-
-Floats = NDArray[np.float64]
 
 
 def head_rates(point: Point) -> Floats:

@@ -44,8 +44,8 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
 
 
 def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
-    if old.model != new.model:
-        return f"the config has {new.model}, but the stored work {old.model}"
+    if old.model.title != new.model.title:
+        return f"the config has {new.model.title}, but the stored work {old.model.title}"
     if change := old.changed_in(new):
         cure = ". If that changes no result, pass --same-code" if change.can_be_overruled else ""
         return f"the code of {change.what} has changed: {change.how}{cure}"

@@ -11,26 +11,25 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Effort, Procedure
 from gtasep_mpi.kernel.counts import Counts
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
-from gtasep_mpi.statistics.replicas import ROW_OF, Floats, Replicas, side_by_side
+from gtasep_mpi.statistics.replicas import ROW_OF, Replicas, side_by_side
 from gtasep_mpi.statistics.tables import missed_targets
 
 _MOST_GROWTH = 8.0
 _LEAST_GROWTH = 1.05
 # Aim this many standard deviations of the reported error below the target.
 _MARGIN = 1.25
-_SPEED_UNDER_A_RULE = 0.5  # sites a step; only a first guess, which the trials double
 
 
 def first_goal(point: Point, effort: Effort) -> Goal:
     if effort.warmup is not None:
         return Goal(0, effort.warmup, effort.steps, False)
     # Two crossings of the chain by a free particle, and a few hops more.
-    speed = _SPEED_UNDER_A_RULE if point.rule else point.p
-    guess = math.ceil(min((2 * point.L + 100) / speed, effort.max_steps))
+    guess = math.ceil(min((2 * point.L + 100) / point.speed, effort.max_steps))
     if 3 * guess > effort.max_steps or point.is_sealed:
         return Goal(0, guess, effort.steps, False)
     return Goal(0, guess, guess, True)

@@ -46,6 +46,12 @@ class PointPlan:
     above: PointPlan | None = None
 
     @property
+    def not_on_the_rung(self) -> int:
+        """A bit for each block that has yet to climb onto it."""
+        every_block = (1 << self.effort.blocks) - 1
+        return every_block & ~self.walked
+
+    @property
     def case(self) -> Case:
         records = [self.stored[number] for number in range(self.effort.blocks)]
         return Case(self.point, self.effort, self.goal, records)
@@ -188,7 +194,7 @@ class Planner:
 
     def _send_walkers(self, work: PointPlan) -> int:
         """Onto this rung, if they can. Returns a bit for each block that is not yet on it."""
-        behind = (1 << work.effort.blocks) - 1 & ~work.walked
+        behind = work.not_on_the_rung
         for first in (0, 1) if behind & ~work.running else ():
             previous = work.rung_before(first)
             able = behind & ~work.running & (previous.walked if previous else -1)

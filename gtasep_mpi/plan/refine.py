@@ -9,9 +9,9 @@ import numpy as np
 
 from gtasep_mpi.config.axes import DECIMALS
 from gtasep_mpi.config.sweep import tied_to
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import Density
-from gtasep_mpi.statistics.replicas import Floats
 
 _SIGNIFICANCE = 4.0
 _SHARE_OF_SHARPEST = 0.5

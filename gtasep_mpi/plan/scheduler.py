@@ -39,7 +39,8 @@ class Scheduler:
         self._shared = shared
         self._pools: dict[Hashable, list[_Waiting]] = {}
         self._queue: list[tuple[bool, float, int, Hashable]] = []  # the pools, by their first tasks
-        self._waiting: list[list[Task]] = [[], []]  # the others, and the probes
+        self._probes: list[Task] = []  # Both wait for a later wave.
+        self._others: list[Task] = []
         self._is_probing = False
         self._arrival = itertools.count()
         self._queued = self._handed_out = 0.0  # seconds
@@ -47,7 +48,7 @@ class Scheduler:
         self._free_at = [0.0] * workers  # by the estimates
 
     def __bool__(self) -> bool:
-        return bool(self._pools or any(self._waiting))
+        return bool(self._pools or self._probes or self._others)
 
     def __iter__(self) -> Iterator[list[list[Task]]]:
         while self:
@@ -58,9 +59,11 @@ class Scheduler:
         for task in tasks:
             if self._pools and (task.goal.stage == WALK or not self._is_probing):
                 self._admit(task, task.seconds)
+            elif task.is_a_probe or task.goal.stage == WALK:
+                self._probes.append(task)
             else:
-                self._waiting[is_a_probe := task.is_a_probe or task.goal.stage == WALK].append(task)
-                self._held_back += 0 if is_a_probe else task.seconds * self._weight(task)
+                self._others.append(task)
+                self._held_back += task.seconds * self._weight(task)
 
     def take(self) -> list[list[Task]]:
         """At least one group, unless nothing is left. In each, the longest task comes first."""
@@ -68,9 +71,12 @@ class Scheduler:
         if not self._pools:
             self._free_at, self._queue = [0.0] * workers, []
             self._queued = self._handed_out = 0.0
-            self._is_probing = bool(self._waiting[True])
+            self._is_probing = bool(self._probes)
             self._held_back *= self._is_probing
-            wave, self._waiting[self._is_probing] = self._waiting[self._is_probing], []
+            if self._is_probing:
+                wave, self._probes = self._probes, []
+            else:
+                wave, self._others = self._others, []
             for task in wave:
                 self._admit(task, task.seconds)
         until_the_end = (self._handed_out + self._queued) / workers - self._free_at[0]

@@ -11,14 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Effort
-from gtasep_mpi.kernel.block import words_for
-from gtasep_mpi.model.parameters import LOOP, Point
+from gtasep_mpi.model.parameters import Point
 
 # A rough model of an AVX-512 core. It orders and batches the work and changes no result.
 _SECONDS_A_WORD = 7e-9
-_WORDS_AT_THE_ENDS = 1
-_BY_BOND = 2.5  # times as long, where every bond has its own rate
-_AS_BOOLEAN, _AS_A_LOOP = 1.5, 200  # the same under a user's rule
 STEPS_A_SAMPLE = 8
 _SECONDS_A_BLOCK = 4e-4
 # Of a lone task's time: making the random bits, and all else once it is in a group.
@@ -80,15 +76,7 @@ class Task(NamedTuple):
         steps = self.goal.end - self.clock
         measured = min(steps, self.goal.steps)
         steps_in_effect = steps + STEPS_A_SAMPLE * measured / self.effort.measure_every
-        return _SECONDS_A_BLOCK + _SECONDS_A_WORD * words_in_effect(self.point) * steps_in_effect
-
-
-def words_in_effect(point: Point) -> float:
-    if point.rule and point.rule.kind == LOOP:
-        return _AS_A_LOOP * point.L / 64
-    if point.rule:
-        return _AS_BOOLEAN * (words_for(point.L) + _WORDS_AT_THE_ENDS)
-    return words_for(point.L) * (_BY_BOND if point.has_many_rates else 1) + _WORDS_AT_THE_ENDS
+        return _SECONDS_A_BLOCK + _SECONDS_A_WORD * self.point.cost * steps_in_effect
 
 
 def seconds_of(group: Sequence[Task]) -> float:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.point_result import Details, PointResult
@@ -23,7 +24,6 @@ from gtasep_mpi.statistics.columns import (
     resized,
     rows_for_curves,
 )
-from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.statistics.scales import in_quadrature, magnification
 
 FROM_THE_RUNS = "load the runs that they were made from, and average those"

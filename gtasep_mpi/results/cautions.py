@@ -12,6 +12,10 @@ from gtasep_mpi.statistics.doubts import doubt_about
 from gtasep_mpi.statistics.replicas import side_by_side
 from gtasep_mpi.wording import plural
 
+ONE_START = (
+    "The rule has one start, so the verdict rests on early against late times alone. It cannot "
+    "see a state that another start would reach."
+)
 _MOST_NAMED = 40
 _WITHOUT_COUNTS = "opposite starts, or early and late times, disagree in a run"
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue, joined
 from gtasep_mpi.model.checks import shortest_of_near_equals
 from gtasep_mpi.model.known import known_of
@@ -29,13 +30,11 @@ from gtasep_mpi.statistics.columns import (
     Table,
     curve_row,
     curves_in,
-    parameter_cells,
     point_of,
     point_row,
     resized,
     rows_for_curves,
 )
-from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.statistics.scales import in_quadrature
 from gtasep_mpi.wording import plural
 
@@ -119,7 +118,8 @@ def _runs_by_point(
 
 
 def _model(point: Point) -> str:
-    settings = ({} if point.is_ring or point.rule else {"refill": "paper"}) | point.settings
+    has_a_refill = not point.is_ring and known_of(point).follows_the_papers_rules
+    settings = ({"refill": "paper"} if has_a_refill else {}) | point.settings
     words = ("bonds #" if name == "bonds" else f"{name}: " for name in settings)
     described = map("{}{}".format, words, settings.values())
     return ", ".join(["a ring", *described] if point.is_ring else described) or "an open chain"
@@ -208,7 +208,7 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
         row["tau_density"] = rows["tau_density"].max()
         row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
     # Parameters are never averaged. On a ring, the density is one.
-    cells = parameter_cells(point)
+    cells = catalogue.model.cells_of(point)
     if point.is_ring and known_of(point).conserves_particles:
         cells["density"] = rows["density"][0]
     for name, value in cells.items():

@@ -41,7 +41,7 @@ def as_dataset(
         curves |= dict.fromkeys(with_errors([curve.name]), curve.axis)
     if "size" in coordinates:  # As an attribute, xarray's own `size` hides that name.
         coordinates.setdefault("k", ("size", coordinates["size"]))
-    has_defects = "p_defect" in dimensions and not catalogue.rule
+    has_defects = "p_defect" in dimensions and "p_defect" not in catalogue.model.columns
     if with_curves and (rows["bonds_digest"].any() or has_defects):
         coordinates["bond"] = np.arange(1, rows["L"].max() + (rows["particles"] != OPEN).any())
         curves["bonds"] = "bond"

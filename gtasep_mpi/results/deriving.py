@@ -12,6 +12,7 @@ import numpy as np
 
 from gtasep_mpi.config.keys import TOP_KEYS
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.observables import Scalar
@@ -19,7 +20,6 @@ from gtasep_mpi.model.parameters import AVERAGED
 from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import Table, point_row, replica_row, widened
-from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.user_code.blame import blamed, plain_function, refusal
 from gtasep_mpi.user_code.functions import arguments_of, meaning_of
 from gtasep_mpi.user_code.identity import identity_of

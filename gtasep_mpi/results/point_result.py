@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.columns import ATTRIBUTES
@@ -28,7 +29,6 @@ from gtasep_mpi.statistics.columns import (
     widened,
 )
 from gtasep_mpi.statistics.estimate import Estimate
-from gtasep_mpi.statistics.replicas import Floats
 from gtasep_mpi.wording import html_table
 
 
@@ -176,7 +176,7 @@ class PointResult:
     def bonds(self) -> Floats:
         """`bonds[i - 1]` is the p of the bond from site i to the next, with any defects."""
         given = Bonds.of(self._details.bonds) if self.bonds_digest else 0
-        if self._details.catalogue.rule and not given:
+        if "bonds" not in self._details.catalogue.parameters:
             raise AttributeError("bonds")
         return head_rates(replace(self._point, bonds=given))
 
@@ -199,7 +199,7 @@ class PointResult:
     def __dir__(self) -> list[str]:
         catalogue = self._details.catalogue
         curves = with_errors(curve.name for curve in curves_in(self._row, catalogue))
-        has_bonds = self.bonds_digest or not catalogue.rule
+        has_bonds = "bonds" in catalogue.parameters
         others = (name for name in ATTRIBUTES if has_bonds or name != "bonds")
         return [*catalogue.columns, *curves, *others]
 

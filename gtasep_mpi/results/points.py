@@ -18,7 +18,7 @@ from gtasep_mpi.model.checks import NOISE
 from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.parameters import AVERAGED, OPEN, Parameter
 from gtasep_mpi.results.averaging import averaged
-from gtasep_mpi.results.cautions import cautions_about
+from gtasep_mpi.results.cautions import ONE_START, cautions_about
 from gtasep_mpi.results.datasets import as_dataset
 from gtasep_mpi.results.deriving import with_derived
 from gtasep_mpi.results.point_result import Details, PointResult, shown
@@ -87,10 +87,12 @@ class Results:
         """The names of the axes, but for those that are at their default everywhere."""
         catalogue = self._details.catalogue
         axes = catalogue.axes(ring=bool((self._rows["particles"] != OPEN).any()))
-        if catalogue.rule:  # It may change a ring's density.
-            return tuple(INITIAL_DENSITY if one.name == "density" else one.name for one in axes)
+        # A rule's parameter is shown also where it has its default.
+        own, ring = catalogue.model.columns, catalogue.model.density_column
         return tuple(
-            one.name for one in axes if one.default is None or _is_in_use(one, self._rows[one.name])
+            ring if one.name == "density" else one.name
+            for one in axes
+            if one.default is None or one.name in own or _is_in_use(one, self._rows[one.name])
         )
 
     @property
@@ -102,14 +104,18 @@ class Results:
         """Say which points have not converged or have missed their target, and what could help.
 
         Returns:
-            The text that ends a run; nothing if there is no such point.
+            The text that ends a run; nothing if there is no such point, and the replicas had two
+            opposite starts.
 
         Example:
             >>> series.cautions()
             ''
         """
         doubtful = ~(self._rows["converged"] & self._rows["target_met"])
-        return "\n".join(cautions_about(list(self.subset(doubtful)), len(self)))
+        paragraphs = cautions_about(list(self.subset(doubtful)), len(self))
+        if self._details.catalogue.model.has_one_start:
+            paragraphs.append(ONE_START)
+        return "\n".join(paragraphs)
 
     def subset(self, which: NDArray[Any]) -> Results:
         """Pick points by a condition.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,16 +14,12 @@ from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
 from gtasep_mpi.kernel.frames import count_frames
 from gtasep_mpi.kernel.observer import Observer
-from gtasep_mpi.kernel.time_bins import Floats, add_in_bins, bin_width, sampled_among
+from gtasep_mpi.kernel.time_bins import add_in_bins, bin_width, sampled_among
 from gtasep_mpi.kernel.vector import Words
-from gtasep_mpi.model.catalogue import Rule
-from gtasep_mpi.model.parameters import LOOP
-from gtasep_mpi.rules.boolean.steps import BooleanSteps
-from gtasep_mpi.rules.loop.steps import LoopSteps
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.rules.pictures import rows_of_a_picture
-from gtasep_mpi.user_code.functions import UserCode
 
-_MOST_STEPS = 1 << 14  # in a call, as each leaves its exits
+_MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
 _NO_STEPS = np.zeros(0, np.int64)
 
 
@@ -34,15 +30,8 @@ class Steps(Protocol):
         """Advance a block, unless the run is stopped meanwhile.
 
         Returns `frames[one of kept, word, replica]`, where step 0 is the first of these, and
-        `exits[step, replica]`.
+        `counts[step, count, replica]`.
         """
-
-
-def steps_of(rule: Rule, code: UserCode, must_stop: Callable[[], bool] = lambda: False) -> Steps:
-    assert code.rule
-    if rule.kind == LOOP:
-        return LoopSteps(rule, code.rule, must_stop)
-    return BooleanSteps(rule, code.rule.function)
 
 
 class RuleStack(BaseStack):
@@ -51,12 +40,17 @@ class RuleStack(BaseStack):
         blocks: Sequence[Block],
         every: Sequence[int],
         steps: Steps,
+        places_of_counts: Mapping[str, int],
         nothing: Counts | None = None,
         observer: Observer | None = None,
     ) -> None:
         super().__init__(blocks, every, nothing, observer)
-        self._steps = steps
-        self.keeps_a_picture = [False] * len(blocks)
+        self._steps, self._places_of_counts = steps, places_of_counts
+
+    def trajectory(self, steps: int) -> tuple[Words, Floats]:
+        made = self._steps.make(self.blocks[0], steps, np.arange(steps))
+        assert made
+        return made[0][:, : self._words], made[1][:, self._places_of_counts["exits"]]
 
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
         (slot,) = slots
@@ -78,21 +72,23 @@ class RuleStack(BaseStack):
         made = self._steps.make(block, steps, np.arange(steps) if is_pictured else sampled - done)
         if made is None:
             return
-        frames, exits = made
+        frames, returned = made
         if is_pictured:
             block.counts[PICTURE][done : done + steps] = rows_of_a_picture(frames, block.point.L)
             frames = frames[sampled - done]
-        self._count(slot, measured, sampled, frames, exits)
+        self._count(slot, measured, sampled, frames, returned)
         if observer:
             observer.observe(block, measured, sampled, frames)
 
     def _count(
-        self, slot: int, measured: range, sampled: Words, frames: Words, exits: Floats
+        self, slot: int, measured: range, sampled: Words, frames: Words, returned: Floats
     ) -> None:
         point, counts = self.blocks[slot].point, self.blocks[slot].counts
         widths = bin_width(measured.start), bin_width(measured.stop)
         where = (slot, self._scalars, self._curves, self.samples_curves[slot], self._room)
         run_compiled(count_frames, frames, sampled, (point.L, point.is_ring), widths, *where)
-        add_in_bins(counts["exits"], measured, np.arange(measured.start, measured.stop), exits)
+        steps = np.arange(measured.start, measured.stop)
+        for name, place in self._places_of_counts.items():
+            add_in_bins(counts[name], measured, steps, np.ascontiguousarray(returned[:, place]))
         in_each_bin = np.clip(measured.stop - widths[1] * np.arange(BINS), 0, widths[1])
         counts["steps"][:] = in_each_bin[:, None].repeat(LANES, axis=1)

@@ -1,7 +1,9 @@
-"""The two opposite starts under a user's rule."""
+"""The configurations from which the replicas of a user's rule start."""
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -9,55 +11,113 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import opposite_starts, pack
+from gtasep_mpi.kernel.block import opposite_starts, unpack
+from gtasep_mpi.kernel.layers import DTYPES, Layers, packed
 from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.user_code.blame import blamed, refusal
+from gtasep_mpi.user_code.blame import Misuse, blamed, refusal
 from gtasep_mpi.user_code.chance import require_no_chance
-from gtasep_mpi.user_code.functions import UserCode, filled, with_fitting_types
+from gtasep_mpi.user_code.functions import Handle, arguments_of, filled, with_fitting_types
 from gtasep_mpi.user_code.marks import Function, mark_of
 
-
-def starts_of(point: Point, code: UserCode) -> Words:
-    """The lattice of a block. Even replicas have the first start, and odd ones the second."""
-    mark = mark_of(code.rule and code.rule.function)
-    assert mark
-    if not mark.start:
-        first = opposite_starts(point.L, point.particles)
-        return np.concatenate([first, *[np.zeros_like(first)] * (len(mark.layers) - 1)])
-    returned = with_fitting_types(mark.start, point, partial(_called, mark.start, point))
-    two = _checked(mark.start, returned, len(mark.layers), point.L)
-    return pack(np.tile(two.swapaxes(0, 1), (1, LANES // 2, 1))).reshape(-1, LANES)
+_HOLDS = {"bool": "only 0 and 1", "int": "only whole numbers", "float": "only finite numbers"}
 
 
-def require_a_sound_start(point: Point, code: UserCode) -> None:
-    mark = mark_of(code.rule and code.rule.function)
-    if code.rule and mark and mark.start:
-        again, generators = partial(starts_of, point, code), code.rule.identity.generators
-        advice = "give it an argument `rng`, and take them from that"
-        require_no_chance(mark.start, generators, again, np.array_equal, advice)
+class Starts:
+    """Even replicas take the first of two starts, and odd ones the second."""
+
+    def __init__(self, model: UsersModel, handle: Handle) -> None:
+        mark = mark_of(handle.function)
+        self._types, self._handle, self._function = model.layer_types, handle, mark and mark.start
+
+    def lattice(self, point: Point, seed: int, number: int) -> Words:
+        if self._function and "rng" in arguments_of(self._function):
+            drawn = [self._given(point, seed, number * LANES + lane) for lane in range(LANES)]
+        else:
+            drawn = [self._given(point, seed, 0)] * LANES
+        chosen = [starts[lane % len(starts)] for lane, starts in enumerate(drawn)]
+        return packed({name: np.array([one[name] for one in chosen]) for name in self._types})
+
+    def are_one(self, point: Point) -> bool:
+        first, *others = self._given(point, 0, 0)
+        return bool(self._function) and all(_are_equal(first, other) for other in others)
+
+    def require_no_other_chance(self, point: Point) -> None:
+        if self._function:
+            again, generators = partial(self.lattice, point, 0, 0), self._handle.identity.generators
+            advice = "give it an argument `rng`, and take them all from that"
+            require_no_chance(self._function, generators, again, np.array_equal, advice)
+
+    def _given(self, point: Point, seed: int, replica: int) -> list[Layers]:
+        """One start or two, each with a row for each layer."""
+        if not (function := self._function):
+            usual = unpack(opposite_starts(point.L, point.particles), point.L)[:2]
+            return [whole_start(row, self._types, point.L) for row in usual]
+        returned = with_fitting_types(
+            function, point, partial(_called, function, point, seed, replica)
+        )
+        try:
+            return [whole_start(start, self._types, point.L) for start in _one_or_two(returned)]
+        except Misuse as error:
+            raise refusal(function, f"gives no start at {point}: {error}") from None
 
 
-def _called(start: Function, point: Point, integers: frozenset[str]) -> Any:
-    arguments = filled(start, point, {}, integers)
+def _called(
+    start: Function, point: Point, seed: int, replica: int, integers: frozenset[str]
+) -> Any:
+    name = hashlib.sha256(b"start %d %d " % (seed, replica) + point.key()).digest()
+    rng = np.random.Generator(np.random.SFC64(int.from_bytes(name)))
+    arguments = filled(start, point, {"rng": rng}, integers)
     with blamed(start, point):
         return start(**arguments)
 
 
-def _checked(start: Function, returned: Any, layers: int, sites: int) -> NDArray[np.bool_]:
-    """[start, layer, site - 1]. Layers that a start leaves out are empty."""
-    wrong = refusal(
-        start, f"must return two starts, each an array of {sites} bools or one for each layer"
-    )
+def _one_or_two(returned: Any) -> list[Any]:
+    if isinstance(returned, Mapping):
+        return [returned]
     try:
-        given = [np.atleast_2d(np.asarray(one, float)) for one in returned]
+        items = returned if isinstance(returned, np.ndarray) else list(returned)
+        is_flat = np.isscalar(items[0])
+    except (TypeError, IndexError):
+        raise Misuse(f"it returns {returned!r}") from None
+    if not is_flat and len(items) != 2:
+        raise Misuse("return an array, a dict of arrays by layer, or two starts")
+    return [items] if is_flat else list(items)
+
+
+def whole_start(given: Any, types: Mapping[str, str], sites: int) -> Layers:
+    """From the first layer, a list of layers, or layers by name. The others are 0."""
+    if not isinstance(given, Mapping):
+        rows = list(given) if np.iterable(given) else [given]
+        rows = [given] if not rows or np.isscalar(rows[0]) else rows
+        if len(rows) > len(types):
+            raise Misuse(f"it has {len(rows)} layers, and the rule has {len(types)}")
+        given = dict(zip(types, rows, strict=False))
+    if unknown := given.keys() - types.keys():
+        raise Misuse(f"{unknown.pop()!r} is no layer; there are {', '.join(types)}")
+    return {
+        name: _layer(given[name], name, kind, sites)
+        if name in given
+        else np.zeros(sites, DTYPES[kind])
+        for name, kind in types.items()
+    }
+
+
+def _layer(given: Any, name: str, kind: str, sites: int) -> NDArray[Any]:
+    try:
+        values = np.asarray(given)
+        values = values if values.dtype.kind in "biuf" else values.astype(float)
     except (TypeError, ValueError):
-        raise wrong from None
-    if len(given) != 2:
-        raise wrong
-    two = np.zeros((2, layers, sites), bool)
-    for whole, one in zip(two, given, strict=True):
-        if one.shape[1:] != (sites,) or len(one) > layers or not np.isin(one, (0, 1)).all():
-            raise wrong
-        whole[: len(one)] = one
-    return two
+        raise Misuse(f"{name} must be an array of numbers") from None
+    if values.shape != (sites,):
+        raise Misuse(f"{name} has the shape {values.shape}, and must have L = {sites} values")
+    with np.errstate(invalid="ignore"):
+        layer = values.astype(DTYPES[kind])
+    if not np.isfinite(values).all() or (kind != "float" and (layer != values).any()):
+        raise Misuse(f"{name} is a layer of {kind}, which holds {_HOLDS[kind]}")
+    return layer
+
+
+def _are_equal(one: Layers, other: Layers) -> bool:
+    return all(np.array_equal(one[name], other[name]) for name in one)

@@ -1,109 +1,68 @@
-"""A rule's row of the catalogue, and trying the rule before any work."""
+"""Trying a user's rule before any work."""
 
 from __future__ import annotations
 
-import inspect
-import math
-import numbers
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gtasep_mpi.kernel.block import Block, start_block, unpack
+from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.counts import no_counts
-from gtasep_mpi.model.catalogue import Argument, Rule
-from gtasep_mpi.model.code import Code
-from gtasep_mpi.model.parameters import BOOLEAN, LOOP, Point
+from gtasep_mpi.kernel.layers import unpacked
+from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.model.parameters import BOOLEAN, Point
 from gtasep_mpi.rules.boolean.recording import operations_of
+from gtasep_mpi.rules.declaring import model_of
 from gtasep_mpi.rules.loop.checking import require_agreement
 from gtasep_mpi.rules.loop.steps import LoopSteps
-from gtasep_mpi.rules.stack import RuleStack, steps_of
-from gtasep_mpi.rules.starts import require_a_sound_start, starts_of
-from gtasep_mpi.user_code.blame import plain_function, refusal
+from gtasep_mpi.rules.stepper import RuleStepper
+from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.data_files import files_read
-from gtasep_mpi.user_code.functions import UserCode, arguments_of, is_annotated_whole, meaning_of
-from gtasep_mpi.user_code.marks import OBSERVABLE, Function, mark_of
+from gtasep_mpi.user_code.functions import Handle
 from gtasep_mpi.user_code.observing import response_in, spread
 from gtasep_mpi.user_code.patience import patiently
 
-MOST_LAYERS = 16
-MOST_PARAMETERS = 12  # They must fit in the header of a record.
-HELPER_OF = {LOOP: "rng", BOOLEAN: "chain"}
-GIVEN = ("L", "density", "bonds")
-
-_TRIED_POINTS, _TRIED_STEPS = 4, 4
+_TRIED_POINTS, _TRIED_STEPS, _TRIED_SITES = 4, 4, 10_000
 
 
-def rule_of(function: Function) -> Rule:
-    """Its row, as far as that can be seen without running it."""
-    mark = mark_of(function)
-    if not mark or mark.kind == OBSERVABLE:
-        raise refusal(function, "is no rule; put @loop_rule or @boolean_rule before it")
-    layers = () if isinstance(mark.layers, str) else tuple(mark.layers)
-    if not 0 < len(set(layers)) == len(layers) <= MOST_LAYERS:
-        raise refusal(function, f"needs a list of 1 to {MOST_LAYERS} different names as layers")
-    arguments = arguments_of(function)
-    for layer in layers:
-        if layer not in arguments:
-            raise refusal(function, f"does not take its layer {layer}")
-    for kind, helper in HELPER_OF.items():
-        if kind != mark.kind and helper in arguments:
-            own = HELPER_OF[mark.kind]
-            raise refusal(function, f"takes {helper}, but a {mark.kind} rule's chance is in {own}")
-    names = sorted(arguments.keys() - {*layers, *HELPER_OF.values(), *GIVEN})
-    if len(names) > MOST_PARAMETERS:
-        raise refusal(function, f"has {len(names)} parameters; the limit is {MOST_PARAMETERS}")
-    if mark.start and not inspect.isfunction(plain_function(mark.start)):
-        raise refusal(function, "needs a function as its start, which returns the two starts")
-    own_arguments = tuple(_argument(function, arguments[name]) for name in names)
-    described = (function.__name__, meaning_of(function), mark.kind, layers, own_arguments)
-    return Rule(*described, "bonds" in arguments, Code(""))
-
-
-def _argument(function: Function, argument: inspect.Parameter) -> Argument:
-    default, is_whole = argument.default, is_annotated_whole(argument)
-    if default is argument.empty:
-        return Argument(argument.name, None, is_whole)
-    if not (isinstance(default, numbers.Real) and math.isfinite(default)):
-        raise refusal(function, f"has {argument}, but a parameter must be a finite number")
-    return Argument(argument.name, float(default), is_whole)
-
-
-def tried_rule(
-    rule: Rule, code: UserCode, points: Sequence[Point], refined: Collection[str] = ()
-) -> Rule:
+def tried_model(handle: Handle, points: Sequence[Point], refined: Collection[str]) -> UsersModel:
     """With what it does in a few steps of the shortest chains."""
-    assert code.rule
+    model = model_of(handle.function)
+    stepper = RuleStepper(model, handle)
     first_of_each_length = {point.L: point for point in reversed(points)}
     with files_read() as findings:
-        if rule.kind == BOOLEAN:
-            findings |= patiently(partial(operations_of, rule, code.rule, points))
+        if model.kind == BOOLEAN:
+            findings |= patiently(partial(operations_of, model, handle, points))
         for point in first_of_each_length.values():
-            patiently(partial(require_a_sound_start, point, code))
+            patiently(partial(stepper.starts.require_no_other_chance, point))
     shortest = min(first_of_each_length)
     tried = spread([point for point in points if shortest == point.L], _TRIED_POINTS)
-    if isinstance(steps := steps_of(rule, code), LoopSteps):
-        for name in steps.compiled_for(_first_block(points[0], code)).integers:
+    if isinstance(steps := stepper.steps(), LoopSteps):
+        for name in steps.compiled_for(_first_block(stepper, points[0])).integers:
             if name in refined or any(point.value_of(name) % 1 for point in points):
                 cause = f"works only with a whole number as {name}; write `{name}: int`"
-                raise refusal(code.rule.function, f"{cause}, and give it no other")
-    responses = {repr(point.stated()): _response(rule, code, point) for point in tried}
+                raise refusal(handle.function, f"{cause}, and give it no other")
+    responses = {repr(point.stated()): _response(model, stepper, point) for point in tried}
     if isinstance(steps, LoopSteps):
         for point in tried:
-            require_agreement(code.rule.function, steps, _first_block(point, code))
-    return replace(rule, code=code.rule.identity.code.tried(responses, findings))
+            require_agreement(handle.function, steps, _first_block(stepper, point))
+    code = handle.identity.code.tried(responses, findings)
+    return replace(model, code=code, has_one_start=all(map(stepper.starts.are_one, tried)))
 
 
-def _first_block(point: Point, code: UserCode) -> Block:
-    counts = no_counts(point.L, curves=(), parts=True, under_a_rule=True)
-    return start_block(point, 0, 0, starts_of(point, code), counts=counts)
+def _first_block(stepper: RuleStepper, point: Point) -> Block:
+    counts = no_counts(point.L, curves=(), parts=True) | stepper.own_counts()
+    return start_block(point, 0, 0, stepper.start(point, 0, 0), counts=counts)
 
 
-def _response(rule: Rule, code: UserCode, point: Point) -> float:
-    block = _first_block(point, code)
+def _response(model: UsersModel, stepper: RuleStepper, point: Point) -> float:
+    block = _first_block(stepper, point)
     block.warmup = 0
-    RuleStack([block], [1], steps_of(rule, code)).advance(_TRIED_STEPS)
-    layers = unpack(block.lattice.reshape(len(rule.layers), -1, block.lattice.shape[1]), point.L)
-    return response_in(np.packbits(layers[..., :10_000])) + response_in(block.counts["exits"])
+    stepper.stack([block], [1]).advance(_TRIED_STEPS)
+    # Floats are left out, as a chaotic rule blows up their last digits.
+    layers = unpacked(block.lattice, model.layer_types, point.L).values()
+    bits = [layer[:, :_TRIED_SITES] != 0 for layer in layers if layer.dtype.kind != "f"]
+    counts = [block.counts[name] for name in model.places_of_counts]
+    return response_in(np.packbits(np.array(bits, bool))) + response_in(np.array(counts))

@@ -9,11 +9,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.kernel import LANES, TILE
-from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.counts import Counts, counts_parts, no_counts
 from gtasep_mpi.kernel.observer import Observer
-from gtasep_mpi.kernel.stack import Stack, in_step, load_kernel
+from gtasep_mpi.kernel.stack import in_step
+from gtasep_mpi.kernel.stepper import Stepper
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.goals import needs_a_verdict, verdicts_on
 from gtasep_mpi.plan.tasks import (
@@ -27,22 +27,18 @@ from gtasep_mpi.plan.tasks import (
     Task,
     Verdict,
     going_on,
-    words_in_effect,
 )
-from gtasep_mpi.rules.stack import RuleStack, steps_of
-from gtasep_mpi.rules.starts import starts_of
+from gtasep_mpi.rules.stepper import stepper_of
 from gtasep_mpi.storage.records import Storable
 
-_FIRST_SLICE_WORDS = 1_000_000
 _MOST_BLOCKS = 512
 
 ReadBlocks = Callable[[Sequence[Stored]], Iterable[Block]]
 
 
-def load_kernel_for(method: Method) -> None:
-    """A user's rule has been compiled already, when it was tried."""
-    if not method.catalogue.rule:
-        load_kernel(method.tiled)
+def stepper_for(procedure: Procedure) -> Stepper:
+    method = procedure.method
+    return stepper_of(method.catalogue.model, procedure.code, method.tiled)
 
 
 def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
@@ -76,13 +72,17 @@ class Bundle:
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
-        nothing = _no_counts_at(tasks[0].point, procedure.method)
-        self._blocks = blocks = _opened(tasks, procedure, read, nothing)
+        stepper = stepper_for(procedure)
+        nothing = _no_counts_at(tasks[0].point, procedure.method) | stepper.own_counts()
+        self._blocks = blocks = _opened(tasks, procedure.method, stepper, read, nothing)
         self._first_clocks = [block.clock for block in blocks]
         self._taken_at = [-1] * len(blocks)  # the clock of each when it was last taken
-        self._stack = _stacked(blocks, tasks, procedure, nothing, must_stop)
-        # How slow a user's rule is, only its first steps can tell.
-        self._words = 1 if procedure.code.rule else _FIRST_SLICE_WORDS
+        catalogue, code = procedure.method.catalogue, procedure.code
+        observer = Observer(catalogue, code, must_stop) if code.observables else None
+        every = [task.effort.measure_every for task in tasks for _ in task.numbers]
+        self._stack = stepper.stack(blocks, every, nothing, observer, must_stop)
+        self._stack.keeps_a_picture = [number == 0 for task in tasks for number in task.numbers]
+        self._words = stepper.first_slice
         self._begin_stage(range(len(tasks)))
 
     @property
@@ -155,7 +155,7 @@ class Bundle:
         # Rungs of a ladder can take up the shared noise at different steps.
         slots = [slot for slot in group if in_step(blocks[slot], first)]
         clock, warmup = first.clock, min(blocks[slot].warmup for slot in slots)
-        words = words_in_effect(first.point) * (DRAWING + UPDATING * len(slots))
+        words = first.point.cost * (DRAWING + UPDATING * len(slots))
         every = min(self._task_of(slot).effort.measure_every for slot in slots)
         measuring = words * (1 + STEPS_A_SAMPLE / every)
         steps = max(1, self._words / measuring, min(warmup - clock, self._words / words))
@@ -210,30 +210,12 @@ def _starts(task: Task) -> list[Stored | None]:
 def _no_counts_at(point: Point, method: Method) -> Counts:
     controlled, own = method.controlled and not point.is_ring, method.catalogue.own
     kinds = (method.correlations, controlled, method.curves, counts_parts(point))
-    return no_counts(point.L, *kinds, own, under_a_rule=bool(point.rule))
-
-
-def _stacked(
-    blocks: list[Block],
-    tasks: Sequence[Task],
-    procedure: Procedure,
-    nothing: Counts,
-    must_stop: Callable[[], bool],
-) -> BaseStack:
-    method, code = procedure.method, procedure.code
-    every = [task.effort.measure_every for task in tasks for _ in task.numbers]
-    observer = Observer(method.catalogue, code, must_stop) if code.observables else None
-    if not (rule := method.catalogue.rule):
-        return Stack(blocks, every, method.tiled, nothing, observer)
-    stack = RuleStack(blocks, every, steps_of(rule, code, must_stop), nothing, observer)
-    stack.keeps_a_picture = [number == 0 for task in tasks for number in task.numbers]
-    return stack
+    return no_counts(point.L, *kinds, own)
 
 
 def _opened(
-    tasks: Sequence[Task], procedure: Procedure, read: ReadBlocks, nothing: Counts
+    tasks: Sequence[Task], method: Method, stepper: Stepper, read: ReadBlocks, nothing: Counts
 ) -> list[Block]:
-    method = procedure.method
     places = (stored for task in tasks for stored in _starts(task) if stored)
     found, blocks = iter(read(list(places))), []
     for task in tasks:
@@ -243,9 +225,9 @@ def _opened(
                 block = next(found)
                 block.point = point  # A record has only the digest of bonds.
             else:
-                lattice = next(found).handover if start else None
-                if point.rule and not start:
-                    lattice = starts_of(point, procedure.code)
+                lattice = (
+                    next(found).handover if start else stepper.start(point, method.seed, number)
+                )
                 # A rung walks with noise of its own: the last one's bits would meet their result.
                 shared = method.shared and goal.stage != WALK
                 block = start_block(point, method.seed, number, lattice, shared, nothing)

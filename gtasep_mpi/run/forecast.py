@@ -14,11 +14,12 @@ from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.counts import BINS, PICTURE_SITES, PICTURE_STEPS
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
 from gtasep_mpi.model.catalogue import BUILT_IN
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.plan.planner import Planner, PointPlan
 from gtasep_mpi.plan.scheduler import Scheduler
 from gtasep_mpi.plan.tasks import MOST_SITES, Goal, Task, seconds_of
-from gtasep_mpi.run.bundle import Bundle, load_kernel_for
+from gtasep_mpi.run.bundle import Bundle, stepper_for
 from gtasep_mpi.statistics.columns import curve_row, replica_row
 from gtasep_mpi.statistics.curves import curve_length
 from gtasep_mpi.storage import records
@@ -34,6 +35,7 @@ _LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 2e8, 300, 700
 _INDEX_BYTES_A_BLOCK = 300
 # Of a block under a user's rule, roughly: its scalars, and a site's part in each curve.
 _BYTES_OF_THE_SCALARS, _BYTES_A_SITE_OF_A_CURVE = 4000, 3
+_BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64}
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,8 @@ class Forecast:
 
 def forecast(planner: Planner) -> Forecast:
     method, works = planner.sweep.method, list(planner.works.values())
-    load_kernel_for(method)
     procedure = Procedure(method, code=planner.sweep.code)
+    stepper_for(procedure).load()
     pending = {work.point: work for work in works if not work.finished}
 
     def costs(worst: bool, shared: bool) -> tuple[list[list[Task]], list[float]]:
@@ -152,9 +154,10 @@ def _stored_bytes(work: PointPlan, method: Method) -> float:
     sites, catalogue = work.point.L, method.catalogue
     floats = sum(one.length(sites) if isinstance(one, Curve) else BINS for one in catalogue.own)
     own = work.effort.blocks * floats * LANES * 8
-    if not catalogue.rule:
+    if known_of(work.point).follows_the_papers_rules:
         return own + _modelled_bytes(work, replace(method, catalogue=BUILT_IN))
-    a_site = len(catalogue.layers) + _BYTES_A_SITE_OF_A_CURVE * len(method.curves)
+    layers = sum(_BYTES_A_SITE_OF_A_LAYER[kind] for kind in catalogue.model.layer_types.values())
+    a_site = layers + _BYTES_A_SITE_OF_A_CURVE * len(method.curves)
     picture = PICTURE_STEPS * min(sites, PICTURE_SITES) / 8
     return own + picture + work.effort.blocks * (_BYTES_OF_THE_SCALARS + sites * a_site)
 

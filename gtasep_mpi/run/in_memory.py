@@ -15,7 +15,7 @@ from gtasep_mpi.kernel.cores import allowed_cores
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
-from gtasep_mpi.run.bundle import load_kernel_for
+from gtasep_mpi.run.bundle import stepper_for
 from gtasep_mpi.run.coordinator import Coordinator
 from gtasep_mpi.run.mpi.watchdog import Watchdog
 from gtasep_mpi.run.mpi.world import World
@@ -117,7 +117,7 @@ def simulate(
     require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
-    load_kernel_for(sweep.method)  # On this thread, which is the one that Ctrl-C interrupts.
+    stepper_for(sweep.procedure).load()  # On this thread, which is the one that Ctrl-C interrupts.
     memory = Memory()
     planner, world = Planner(sweep, {}, memory.judge), World(Watchdog())
     computing = WorkerThreads(

@@ -29,7 +29,7 @@ class Write(NamedTuple):
     share: Share
 
 
-class Outcome:
+class WriteReport:
     """Notes a rank's first failure, because the others must be told in good order."""
 
     def __init__(self, rank: int, path: str) -> None:
@@ -81,7 +81,7 @@ def write_result(
 
 def help_to_write(order: Write, world: World, source: Source) -> None:
     """On every other rank."""
-    outcome = Outcome(world.rank, order.layout.path)
+    outcome = WriteReport(world.rank, order.layout.path)
     chunks = _reduced(order, world, source, outcome)
     if order.layout.parallel:
         _write_together(order.layout, chunks, world, outcome)
@@ -93,7 +93,7 @@ def help_to_write(order: Write, world: World, source: Source) -> None:
     world.flush()
 
 
-def _conclude(workspace: Workspace, claim: Claim, draft: Path, failed: Outcome | None) -> None:
+def _conclude(workspace: Workspace, claim: Claim, draft: Path, failed: WriteReport | None) -> None:
     if failed:
         raise StorageError(failed.failure)
     workspace.publish(draft, claim)
@@ -101,13 +101,13 @@ def _conclude(workspace: Workspace, claim: Claim, draft: Path, failed: Outcome |
 
 def _attempt(
     draft: Path, planner: Planner, world: World, source: Source, parallel: bool
-) -> Outcome | None:
+) -> WriteReport | None:
     """Returns the outcome of a rank that failed, if one did."""
     layout, (own, *others) = writer.lay_out(draft, planner, world.size, parallel)
     for rank, share in enumerate(others, start=1):
         world.send(rank, Write(layout, share))
     world.flush()
-    outcomes = [Outcome(0, layout.path)]
+    outcomes = [WriteReport(0, layout.path)]
     chunks = _reduced(Write(layout, own), world, source, outcomes[0])
     if parallel:
         _write_together(layout, chunks, world, outcomes[0])
@@ -125,14 +125,14 @@ def _attempt(
     return failed
 
 
-def _reads_back(layout: Layout, outcomes: list[Outcome], world: World) -> bool:
+def _reads_back(layout: Layout, outcomes: list[WriteReport], world: World) -> bool:
     pieces = [piece for outcome in outcomes for piece in outcome.pieces]
     if (spans := read_back.spans_of(pieces, layout, {})) is None:
         return False
     return all(shared_out(world, partial(read_back.are_sound, path=layout.path), spans))
 
 
-def _reduced(order: Write, world: World, source: Source, outcome: Outcome) -> Iterator[Chunk]:
+def _reduced(order: Write, world: World, source: Source, outcome: WriteReport) -> Iterator[Chunk]:
     chunks = chunks_of(order.share, source)
     while not outcome.failure:
         chunk = None
@@ -146,11 +146,13 @@ def _reduced(order: Write, world: World, source: Source, outcome: Outcome) -> It
         yield chunk
 
 
-def _with_arrivals(own: Iterable[Chunk], world: World, outcomes: list[Outcome]) -> Iterator[Chunk]:
+def _with_arrivals(
+    own: Iterable[Chunk], world: World, outcomes: list[WriteReport]
+) -> Iterator[Chunk]:
     """These chunks and the other ranks', until each of those has added its outcome."""
 
-    def sort_out(message: Chunk | Outcome) -> Iterator[Chunk]:
-        if isinstance(message, Outcome):
+    def sort_out(message: Chunk | WriteReport) -> Iterator[Chunk]:
+        if isinstance(message, WriteReport):
             outcomes.append(message)
         else:
             yield message
@@ -163,7 +165,7 @@ def _with_arrivals(own: Iterable[Chunk], world: World, outcomes: list[Outcome]) 
         yield from sort_out(world.receive())
 
 
-def _write_alone(layout: Layout, chunks: Iterable[Chunk], outcome: Outcome) -> None:
+def _write_alone(layout: Layout, chunks: Iterable[Chunk], outcome: WriteReport) -> None:
     with outcome.noted(), contextlib.closing(Draft(layout)) as draft:
         draft.create()
         for chunk in chunks:
@@ -171,7 +173,7 @@ def _write_alone(layout: Layout, chunks: Iterable[Chunk], outcome: Outcome) -> N
 
 
 def _write_together(
-    layout: Layout, chunks: Iterable[Chunk], world: World, outcome: Outcome
+    layout: Layout, chunks: Iterable[Chunk], world: World, outcome: WriteReport
 ) -> None:
     draft = None
     world.meet()

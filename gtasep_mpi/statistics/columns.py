@@ -13,13 +13,11 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
-from gtasep_mpi.model.columns import INITIAL_DENSITY, PARAMETER_IN
 from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, with_errors
-from gtasep_mpi.model.parameters import LATER, OPEN, PAPER, STATIONARY, Point
+from gtasep_mpi.model.parameters import LATER, Point
 
 Table = NDArray[np.void]
 
-_RULES = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
 _ALWAYS_MEASURED_BEFORE = 0b1111  # the curves of results that have no `curve_flags`
 
 
@@ -89,35 +87,8 @@ def resized(curves: Table, row: np.dtype[np.void], length: int) -> Table:
     return np.concatenate([kept, widened(np.zeros(length - len(kept), []), row)])
 
 
-def parameter_cells(point: Point) -> dict[str, Any]:
-    """A ring's density is the observable of that name. `refill` is the rule's probability."""
-    if point.rule:
-        return _cells_under_a_rule(point, dict(point.rule.arguments))
-    cells = {
-        column: getattr(point, one.name) if one.applies(point.is_ring) or one.added else math.nan
-        for column, one in PARAMETER_IN.items()
-    }
-    rule = _RULES.index(point.refill_rule) if point.refill_rule < 0 else len(_RULES)
-    return cells | {"particles": point.particles, "refill_rule": rule}
-
-
-def _cells_under_a_rule(point: Point, arguments: dict[str, float]) -> dict[str, Any]:
-    unused = {name: one.default if one.added else math.nan for name, one in PARAMETER_IN.items()}
-    chain = {"L": point.L, "particles": point.particles, "bonds_digest": point.bonds}
-    density = point.value_of("density") if point.is_ring else math.nan
-    return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | arguments
-
-
 def point_of(row: np.void, catalogue: Catalogue = BUILT_IN) -> Point:
-    cells = dict(zip(row.dtype.names or (), row.item(), strict=True))
-    if catalogue.rule:
-        values = {one.name: cells[one.name] for one in catalogue.rule.arguments}
-        values |= {"L": cells["L"], "bonds": cells["bonds_digest"]}
-    else:
-        ring = cells["particles"] != OPEN
-        values = {one.name: cells[name] for name, one in PARAMETER_IN.items() if one.applies(ring)}
-        values["refill"] = (*_RULES, cells["refill"])[cells["refill_rule"]]
-    return catalogue.point(values | {"particles": cells["particles"]})
+    return catalogue.model.point_in(dict(zip(row.dtype.names or (), row.item(), strict=True)))
 
 
 def stream_of(point: Point, method: Method) -> int:

@@ -17,9 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import HEAD_REACH
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
-
-Floats = NDArray[np.float64]
 
 BATCHES = 4
 # The share of the variance that must go, in the other replicas, for the controls to be used.

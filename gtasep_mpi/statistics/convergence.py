@@ -10,15 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.statistics.halves import Halves
-from gtasep_mpi.statistics.replicas import (
-    CONTROLLED_ROWS,
-    ROW_OF,
-    Floats,
-    Replicas,
-    Whole,
-)
+from gtasep_mpi.statistics.replicas import CONTROLLED_ROWS, ROW_OF, Replicas, Whole
 
 
 class FalseAlarms(NamedTuple):
@@ -58,7 +53,7 @@ def quantities(replicas: Replicas) -> dict[str, dict[str, str]]:
     if IN_THE_PARTS[0] in replicas.by_name:
         found[_PARTS] = dict.fromkeys(IN_THE_PARTS, "samples")
     for scalar in replicas.scalars.values():
-        if scalar.code and scalar.count in replicas.by_name:
+        if scalar.name not in ROW_OF and scalar.count in replicas.by_name:
             found[f"`{scalar.name}`"] = {scalar.count: scalar.trials}
     return found
 
@@ -178,7 +173,14 @@ def _forgets(halves: Halves, steps: Whole, warmups: Whole, false_alarm: float) -
     memories = _MEMORIES * steps[:, None] / 2 / np.maximum(warmups[:, None], 1)  # in a half
     lost = -np.expm1(-memories)
     correlation = lost**2 / (2 * (memories - lost))  # of the two halves' means
-    scatter = 4 * halves.means.var(axis=2) * (1 - correlation) / (1 + correlation)
+    # Random starts may differ in a number of particles that never changes, which is no jam.
+    total = halves.means.sum(axis=1, keepdims=True)
+    is_conserved = (np.abs(halves.drifts.sum(axis=1)) < 1e-9).all(axis=1)[:, None, None]
+    shares = halves.means.mean(axis=2, keepdims=True) / np.maximum(
+        total.mean(2, keepdims=True), 1e-9
+    )
+    places = halves.means - is_conserved * shares * (total - total[..., :1])
+    scatter = 4 * places.var(axis=2) * (1 - correlation) / (1 + correlation)
     motion = np.maximum(halves.drifts.var(axis=2), halves.grain**2)
     limit = _f_limit(halves.early.shape[2] - 1, false_alarm)
     unseen = np.minimum(halves.early_trials, halves.late_trials)[..., 0] == 0

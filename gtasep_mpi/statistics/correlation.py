@@ -6,9 +6,9 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import Counts
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.statistics.replicas import Floats
 
 
 def correlation_of(point: Point, block: Counts) -> Floats:

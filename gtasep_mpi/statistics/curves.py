@@ -9,11 +9,12 @@ import numpy as np
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import Counts
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import Table, curve_row
 from gtasep_mpi.statistics.correlation import correlation_of
-from gtasep_mpi.statistics.replicas import Floats, are_deterministic, grain_of, mean_and_error
-from gtasep_mpi.statistics.scales import magnification
+from gtasep_mpi.statistics.replicas import are_deterministic, grain_of
+from gtasep_mpi.statistics.running import RunningSums
 
 
 def curve_length(point: Point, method: Method) -> int:
@@ -28,16 +29,14 @@ class CurveSums:
         self._point, self._method = point, method
         # The correlation is no mean count.
         self._counted = [curve for curve in method.measured_curves if not curve.key]
-        shape = (len(self._counted), curve_length(point, method))
-        self._origin, self._sums, self._squares = np.zeros((3, *shape))
+        self._shape = (len(self._counted), curve_length(point, method))
+        self._sums = RunningSums(may_be_tiny=any(curve.code for curve in self._counted))
         self._grains: dict[int, Floats | float] = {}  # of the curves that hold floats
         self._correlations: list[Floats] = []
-        self._replicas = self._samples = 0
-        self._largest, self._is_deterministic = np.zeros(shape), True
-        self._factors: Floats | float = 1.0  # of the counts in `_squares`
+        self._samples, self._is_deterministic = 0, True
 
     def add(self, block: Counts) -> None:
-        counts = np.zeros((LANES, *self._sums.shape))
+        counts = np.zeros((LANES, *self._shape))
         for index, curve in enumerate(self._counted):
             if curve.count not in block:
                 counts[:, index] = math.nan
@@ -47,37 +46,18 @@ class CurveSums:
             if own.dtype.kind == "f":
                 grain = grain_of(counts[:, index], axis=0)
                 self._grains[index] = np.minimum(self._grains.get(index, math.inf), grain)
-        if not self._replicas:
-            # Squares are taken about the first replica, lest they cancel.
-            self._origin, self._samples = counts[0].copy(), int(block["samples"][:, 0].sum())
-        if self._grains:  # Only a user's curve can be tiny.
-            self._magnify(counts)
+        self._sums.add(counts)
+        self._samples = int(block["samples"][:, 0].sum())
         self._is_deterministic &= are_deterministic([self._point], _of_one_point(block))[0]
-        counts -= self._origin
-        self._sums += counts.sum(axis=0)
-        counts *= self._factors
-        counts *= counts
-        self._squares += counts.sum(axis=0)
-        self._replicas += LANES
         if self._method.correlations:
             self._correlations.append(correlation_of(self._point, block))
 
-    def _magnify(self, counts: Floats) -> None:
-        self._largest = np.fmax(self._largest, np.abs(counts).max(axis=0))
-        before, self._factors = self._factors, magnification(self._largest[None])
-        self._squares *= np.minimum(self._factors / before, 1) ** 2
-
     def rows(self) -> Table:
-        sums, replicas = self._sums, self._replicas
-        rows = np.zeros(sums.shape[1], curve_row(self._method.measured_curves))
-        factors, totals, grains = self._factors, sums + replicas * self._origin, np.ones_like(sums)
-        variances = np.maximum(self._squares - (sums * factors) ** 2 / replicas, 0) / (replicas - 1)
-        if self._is_deterministic:  # The replicas are copies of two.
-            variances *= replicas - 1
+        replicas, grains = self._sums.replicas, np.ones(self._shape)
+        rows = np.zeros(self._shape[1], curve_row(self._method.measured_curves))
         for index, grain in self._grains.items():
             grains[index] = grain
-        trials = self._samples * factors
-        estimates = mean_and_error(totals * factors, variances, replicas, trials, grains * factors)
+        estimates = self._sums.estimates(self._samples, grains, self._is_deterministic)
         for curve, means, errors in zip(self._counted, *estimates, strict=True):
             _put(rows, curve.name, means, errors, curve.first + curve.length(self._point.L))
         if self._correlations:

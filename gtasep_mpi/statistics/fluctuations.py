@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.statistics.replicas import Floats, Replicas, grain_of
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.statistics.replicas import Replicas, grain_of
 
 _LEAST_BINS = 4
 _RELAXATION_TIMES = 5

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.statistics.replicas import Floats, Replicas, Whole, grain_of
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.statistics.replicas import Replicas, Whole, grain_of
 
 
 class Halves(NamedTuple):

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS, Counts, is_for_a_curve
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import SCALARS, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
 from gtasep_mpi.statistics.scales import magnification
 
-Floats = NDArray[np.float64]
 Whole = NDArray[np.int64]
 
 # In the arrays with a row a scalar. The user's scalars follow these.

@@ -15,7 +15,6 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import (
     Table,
     curve_flags,
-    parameter_cells,
     point_row,
     replica_row,
     stream_of,
@@ -62,7 +61,7 @@ def _cells(
 ) -> dict[str, Any]:
     method, tau = procedure.method, autocorrelation_time(replicas)
     variance, variance_error, variance_converged = current_variance(replicas, tau)
-    parameters = list(map(parameter_cells, replicas.points))
+    parameters = list(map(method.catalogue.model.cells_of, replicas.points))
     cells = {
         **{name: [own[name] for own in parameters] for name in parameters[0]},
         "replicas": replicas.count,

@@ -56,7 +56,7 @@ def matching(pattern: str) -> list[str]:
     folder, name = os.path.split(pattern)
     if not _WILDCARD.search(pattern):
         return [pattern] if exists(pattern) else []
-    found = []
+    found: list[str] = []
     for parent in matching(folder) if folder else [""]:
         if not _WILDCARD.search(name):
             found += filter(exists, [os.path.join(parent, name)])

@@ -20,6 +20,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.rule_point import point_from_key
 from gtasep_mpi.plan.tasks import Goal
 from gtasep_mpi.storage.older import records as older_records
 
@@ -111,7 +112,7 @@ def decode_header(record: bytes) -> Header | None:
     number, *goal, clock, first, second, checksum = fields
     end += _CHECKSUM.size
     ends = (end, end + first, end + first + second)
-    return Header(Point.from_key(key), number, Goal(*goal), clock, *ends, checksum)
+    return Header(point_from_key(key), number, Goal(*goal), clock, *ends, checksum)
 
 
 def whole_header(record: bytes) -> Header:
@@ -165,7 +166,8 @@ def _section(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
     for name in names:
         if (array := blocks[0][name]).size:
             # A long chain's arrays are too large to copy side by side.
-            alike[array.shape, array.dtype.kind == "f", array.size > _LARGE and name].append(name)
+            key = name if array.size > _LARGE else (array.shape, array.dtype.kind == "f")
+            alike[key].append(name)
     if not alike:
         return itertools.repeat(b"", len(blocks))
     return map(b"".join, zip(*(_rows(some, blocks) for some in alike.values()), strict=True))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.known import known_of, unchecked
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import ChainKeywords, Point, checked_point
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
 from gtasep_mpi.theory.own_observables import exact_means, objection_to_observables
@@ -19,8 +19,6 @@ from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain
 from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, solve_uneven_ring
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.marks import Function
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def exact(
 
 def objection_to(point: Point, with_observables: bool = False) -> str | None:
     if not known_of(point).can_be_solved:
-        return f"the exact solver is not known to hold with {unchecked(point)}"
+        return f"the exact solver is not known to hold with {point.novelty}"
     if point.is_sealed:
         return f"the stationary state at {point} is not unique: it depends on the start"
     if with_observables and (objection := objection_to_observables(point)):

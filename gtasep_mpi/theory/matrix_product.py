@@ -11,11 +11,9 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
-
-Floats = NDArray[np.float64]
 
 
 def is_solved(point: Point) -> bool:

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, stationary_weights
 from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, ring_weights
 from gtasep_mpi.user_code.marks import Function
-from gtasep_mpi.user_code.observing import Floats, other_shape, values_of
+from gtasep_mpi.user_code.observing import other_shape, values_of
 
 _CONFIGURATIONS_A_CALL = 4096
 

@@ -7,11 +7,9 @@ way to divide the particles, or the holes, among as many runs is equally likely.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
-
-Floats = NDArray[np.float64]
 
 _LOG_OF_THE_SMALLEST_FLOAT = -745
 

@@ -11,17 +11,16 @@ from collections.abc import Callable
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from gtasep_mpi.errors import GtasepError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.rates import follower_rates, head_rates
 from gtasep_mpi.waiting import progress_bar
 
 MAX_EXACT_SITES = 22
 
-Floats = NDArray[np.float64]
 
 _TOLERANCE = 1e-11
 _MOST_REFINEMENTS = 12

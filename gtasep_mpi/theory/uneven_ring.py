@@ -12,9 +12,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.rates import Floats, follower_rates, head_rates
-from gtasep_mpi.model.rules import run_lengths
+from gtasep_mpi.model.plain_step import run_lengths
+from gtasep_mpi.model.rates import follower_rates, head_rates
 
 MAX_RING_SITES = 14
 

@@ -24,7 +24,7 @@ def files_read() -> Iterator[dict[str, Fact]]:
     """The dictionary is filled at the end, with a fact for each file that a `blamed` call read."""
     _listen()
     facts: dict[str, Fact] = {}
-    _listening.append(paths := set())
+    _listening.append(paths := set[str]())
     try:
         yield facts
     finally:

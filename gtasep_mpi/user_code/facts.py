@@ -17,7 +17,7 @@ _DOUBLE, _SINGLE = 1e-9, 1e-5
 _SHOWN_LETTERS = 40
 
 
-class Floats:
+class FloatsApart:
     """Collects the floats of one value, which are kept out of its digest."""
 
     def __init__(self) -> None:

@@ -42,7 +42,11 @@ class Handle:
         mark = mark_of(self.function)
         if not mark or mark.kind == OBSERVABLE:
             return identity_of(self.function)
-        return identity_of(self.function, mark.kind, tuple(mark.layers), mark.start)
+        # Version 0.4 knew neither types nor counts.
+        later = (
+            [mark.layers, mark.counts] if isinstance(mark.layers, Mapping) or mark.counts else []
+        )
+        return identity_of(self.function, mark.kind, tuple(mark.layers), mark.start, *later)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _handle_from, (self._script, self._name)
@@ -101,14 +105,6 @@ def meaning_of(function: Function) -> str:
     return (inspect.getdoc(function) or "").partition("\n")[0]
 
 
-def parameter_names(point: Point) -> list[str]:
-    """Those that a function can ask for at this point."""
-    if point.rule:
-        return list(point.stated())
-    ends = ["density"] if point.is_ring else ["alpha", "beta", "refill"]
-    return list(dict.fromkeys(["p", "p_m", "L", *ends, "bonds", *point.stated()]))
-
-
 def filled(
     function: Function, point: Point, given: Mapping[str, Any], integers: Collection[str]
 ) -> dict[str, Any]:
@@ -116,12 +112,12 @@ def filled(
 
     A rule's parameter is a float, unless it is annotated as an int or is among `integers`.
     """
-    values, known = {}, parameter_names(point)
+    values, known = {}, point.for_functions
     for name, argument in arguments_of(function).items():
         if name in given:
             values[name] = given[name]
         elif name in known:
-            values[name] = _value(point, name)
+            values[name] = _bonds_of(point) if name == "bonds" else known[name]
             if name in integers or is_annotated_whole(argument):
                 values[name] = _as_an_int(function, name, values[name])
         elif argument.default is not argument.empty:
@@ -139,7 +135,7 @@ def with_fitting_types(
 
     Parameters are floats, unless it works only with ints. That is found for each point alone.
     """
-    arguments = dict(point.rule.arguments) if point.rule else {}
+    arguments = point.own_values
     whole = [name for name in arguments_of(function) if arguments.get(name, 0.5) % 1 == 0]
     choices = [frozenset(names) for names in ([], *([name] for name in whole), whole)]
     *others, last = dict.fromkeys(choices)
@@ -149,12 +145,10 @@ def with_fitting_types(
     return call(last)
 
 
-def _value(point: Point, name: str) -> Any:
-    if name == "bonds":
-        bonds = head_rates(point)
-        bonds.flags.writeable = False
-        return bonds
-    return point.refill if name == "refill" and not point.rule else point.value_of(name)
+def _bonds_of(point: Point) -> Any:
+    bonds = head_rates(point)
+    bonds.flags.writeable = False
+    return bonds
 
 
 def _as_an_int(function: Function, name: str, value: float) -> int:

@@ -27,7 +27,7 @@ from gtasep_mpi.model.code import Code, Fact
 from gtasep_mpi.model.syntax import digest_of, digest_of_text, outline
 from gtasep_mpi.user_code import older_identity
 from gtasep_mpi.user_code.blame import plain_function
-from gtasep_mpi.user_code.facts import Floats
+from gtasep_mpi.user_code.facts import FloatsApart
 from gtasep_mpi.user_code.origins import (
     is_a_standard_module,
     is_standard,
@@ -83,10 +83,10 @@ class _Walk:
         self._labels: dict[Any, str] = {}
         self._waiting: list[Any] = []
         self._under_way: list[int] = []
-        self._floats, self._objects = Floats(), 0
+        self._floats, self._objects = FloatsApart(), 0
 
     def record(self, name: str, value: Any, facts: dict[str, Fact] | None = None) -> None:
-        self._floats = Floats()
+        self._floats = FloatsApart()
         fact = self._floats.fact(self._described(value), _as_python_has_it(value))
         (self.facts if facts is None else facts)[name] = fact
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -19,8 +19,9 @@ OBSERVABLE = "observable"
 
 class Mark(NamedTuple):
     kind: str  # OBSERVABLE, LOOP or BOOLEAN
-    layers: Sequence[str] = ("occupation",)
+    layers: Sequence[str] | Mapping[str, type] = ("occupation",)
     start: Function | None = None
+    counts: Sequence[str] = ()
 
 
 def mark_of(thing: object) -> Mark | None:
@@ -53,8 +54,9 @@ def observable(function: Marked) -> Marked:
 def loop_rule(
     function: Function | None = None,
     *,
-    layers: Sequence[str] = ("occupation",),
+    layers: Sequence[str] | Mapping[str, type] = ("occupation",),
     start: Function | None = None,
+    counts: Sequence[str] = (),
 ) -> Any:
     """Mark a function as one step of one chain, for the key `rule`. numba compiles it.
 
@@ -62,9 +64,13 @@ def loop_rule(
         function: It changes its layers in place, and returns what `current` is to count. Its
             arguments are filled by name: the layers, `rng`, `L`, `bonds`, and a ring's `density`.
             Any other is a parameter, and so a key of the config.
-        layers: The names of the bool arrays, of L values each, that make up a configuration.
-        start: A function that returns the two opposite starts. Each is an array of L values, or
-            one such array for each layer. Its arguments are filled by name too.
+        layers: The names of the bool arrays, of L values each, that make up a configuration. A
+            dict gives each its type: `bool`, `int` or `float`.
+        start: A function that returns one start, or two opposite ones. A start is an array of L
+            values for the first layer, or a dict of such arrays by layer. Its arguments are filled
+            by name too. If it takes `rng`, it is called for each replica, with a NumPy generator.
+        counts: The names of the numbers that it returns, if not only `current`. Each becomes a
+            scalar, the mean for each step.
 
     Returns:
         The same function.
@@ -77,14 +83,15 @@ def loop_rule(
         >>> round(gtasep_mpi.simulate(rule=flips, L=10).point().density, 1)
         0.5
     """
-    return _rule(function, Mark(LOOP, layers, start))
+    return _rule(function, Mark(LOOP, layers, start, counts))
 
 
 def boolean_rule(
     function: Function | None = None,
     *,
-    layers: Sequence[str] = ("occupation",),
+    layers: Sequence[str] | Mapping[str, type] = ("occupation",),
     start: Function | None = None,
+    counts: Sequence[str] = (),
 ) -> Any:
     """Mark a function as one step in which all sites decide at once, for the key `rule`.
 
@@ -92,7 +99,9 @@ def boolean_rule(
         function: It combines its layers with `&`, `|`, `^`, `~`, their methods `ahead` and
             `behind`, and the methods `site`, `coin` and `follow` of its argument `chain`. It
             returns the new layers, and then the hops. Its other arguments are as for `loop_rule`.
-        layers, start: As for `loop_rule`.
+        layers, start: As for `loop_rule`, but every layer is bool.
+        counts: Names for values that it returns in place of the hops. Each becomes a scalar: the
+            mean number of sites at which that value is true.
 
     Returns:
         The same function.
@@ -105,7 +114,7 @@ def boolean_rule(
         >>> round(gtasep_mpi.simulate(rule=parallel, L=200, density=0.5, p=0.75).point().current, 2)
         0.25
     """
-    return _rule(function, Mark(BOOLEAN, layers, start))
+    return _rule(function, Mark(BOOLEAN, layers, start, counts))
 
 
 def _rule(function: Function | None, mark: Mark) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.observables import SUM_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import blamed, refusal
@@ -24,8 +25,7 @@ from gtasep_mpi.user_code.functions import (
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.patience import patiently
 
-Floats = NDArray[np.float64]
-Layers = Mapping[str, NDArray[np.bool_]]  # each by configuration and site
+Layers = Mapping[str, NDArray[Any]]  # each by configuration and site
 
 # A row may be as long as the built-in curves, L + 1, or else this long.
 MOST_VALUES_IN_A_ROW = 100_000
@@ -63,7 +63,7 @@ def values_of(function: Function, point: Point, layers: Layers) -> Floats:
     floats = np.ascontiguousarray(values, float)
     if values.dtype.kind == "f" and not np.abs(floats).max() <= _LARGEST_VALUE:
         place = tuple(np.argwhere(~(np.abs(floats) <= _LARGEST_VALUE))[0])
-        particles = next(iter(layers.values()))[place[0]].sum()
+        particles = next(iter(layers.values()))[place[0]].astype(bool).sum()
         raise refusal(
             function,
             f"returns {floats[place]} for a configuration of {particles} particles at {point}; "
@@ -72,10 +72,10 @@ def values_of(function: Function, point: Point, layers: Layers) -> Floats:
     return floats
 
 
-def tried(handle: Handle, points: Sequence[Point], layers: Sequence[str]) -> Scalar | Curve:
+def tried(handle: Handle, points: Sequence[Point], layers: Mapping[str, str]) -> Scalar | Curve:
     """Its row of the catalogue, from what it does to fixed configurations."""
     function, name = handle.function, handle.function.__name__
-    if not arguments_of(function).keys() & layers:
+    if not arguments_of(function).keys() & layers.keys():
         raise refusal(function, f"does not look at the chain; it must take {' or '.join(layers)}")
     with files_read() as files:
         shapes, responses = patiently(partial(_shapes_and_responses, handle, points, layers))
@@ -89,7 +89,7 @@ def tried(handle: Handle, points: Sequence[Point], layers: Sequence[str]) -> Sca
 
 
 def _shapes_and_responses(
-    handle: Handle, points: Sequence[Point], layers: Sequence[str]
+    handle: Handle, points: Sequence[Point], layers: Mapping[str, str]
 ) -> tuple[dict[int, tuple[int, ...]], dict[str, float]]:
     function, shapes, responses = handle.function, dict[int, tuple[int, ...]](), {}
     for key, point in trials_of(function, points).items():
@@ -166,17 +166,20 @@ def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
     return trials
 
 
-def _probes(point: Point, layers: Sequence[str]) -> Layers:
+def _probes(point: Point, layers: Mapping[str, str]) -> Layers:
     """Random, but the same for ever: NumPy never changes a bit generator's raw output."""
-    generator, probes = np.random.SFC64(point.L), {}
-    for layer in layers:
+    generator, probes = np.random.SFC64(point.L), dict[str, Any]()
+    for layer, kind in layers.items():
         rows = np.zeros((len(_PROBE_DENSITIES), point.L), bool)
         for row, density in zip(rows, _PROBE_DENSITIES, strict=True):
-            is_fixed = point.is_ring and layer == layers[0]
+            is_fixed = point.is_ring and not probes
             particles = point.particles if is_fixed else round(density * point.L)
             if particles:
                 ranks = generator.random_raw(point.L)
                 row[:] = ranks <= np.partition(ranks, particles - 1)[particles - 1]
-        rows.flags.writeable = False
-        probes[layer] = rows
+        # Small numbers, as a function may take one as an index or take its logarithm.
+        probes[layer] = {"bool": rows, "int": rows.astype(np.int64), "float": (rows + 0.5) / 2}[
+            kind
+        ]
+        probes[layer].flags.writeable = False
     return probes

@@ -48,7 +48,7 @@ def closure_of(function: FunctionType) -> dict[str, Any]:
 
 def reached_by(function: FunctionType) -> dict[str, Any]:
     """By name. Of a module it has only the members that are named, as in `model.rates.ALPHA`."""
-    outside, reached = globals_of(function) | closure_of(function), {}
+    outside, reached = globals_of(function) | closure_of(function), dict[str, Any]()
     name = None
     for instruction in instructions_of(function):
         if name and instruction.opname in _ATTRIBUTES and _is_a_member(reached[name], instruction):

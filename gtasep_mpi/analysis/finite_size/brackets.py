@@ -16,8 +16,9 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.cuts import Cut
 from gtasep_mpi.analysis.finite_size.local_phase import MAXIMAL, phase_of
-from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask
+from gtasep_mpi.analysis.fitting.data import Data, Mask
 from gtasep_mpi.analysis.fitting.significance import SURE
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 
 # The slope of the last step, over the mean slope from 0. Below the first the cut has reached its

@@ -99,7 +99,9 @@ def least_size_of_a_series(longest: PointResult, observable: str) -> float:
     if longest.p_m == 1 or (exit_limits(longest) and not is_long(longest)):
         return 0.0
     coarsens = observable not in ("current", "p_full") and longest.particles == OPEN
-    return max(least_size(longest), coarsens / (1 - longest.p_m))
+    if coarsens:
+        return max(least_size(longest), 1 / (1 - longest.p_m))
+    return least_size(longest)
 
 
 def size_for_the_exit(point: PointResult) -> float:

@@ -17,10 +17,11 @@ from functools import partial
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size.scaling_functions import excess_current
-from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, RULED_OUT
 from gtasep_mpi.analysis.fitting.windows import WindowFit, beside, choose_window
+from gtasep_mpi.model.arrays import Floats
 
 _WINDOWS = (0.6, 0.42, 0.3, 0.2, 0.14, 0.1)  # half widths in t / unit
 _ROUGH_WINDOW = 0.3  # of the guess, before t is known

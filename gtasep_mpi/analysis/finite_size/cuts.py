@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
-from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask, data_of
-from gtasep_mpi.analysis.slices import RATES, constants, known_of_all, other_rate, split
-from gtasep_mpi.model.checks import NOISE
+from gtasep_mpi.analysis.fitting.data import Data, Mask, data_of
+from gtasep_mpi.analysis.slices import RATES, constants, known_of_all, other_rate, split, varying
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.checks import NOISE, tied_among
 from gtasep_mpi.model.known import Known
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import PointResult, Results
@@ -118,11 +119,17 @@ def fullest(cuts: Sequence[Cut]) -> Cut:
 
 
 def tied_to(points: Results, along: str) -> tuple[str, ...]:
-    """The other parameters that vary with this one and equal it at every point."""
-    if len(np.unique(points[along])) < 2:
-        return ()
-    others = (name for name in catalogue_of(points).continuous if name != along)
-    return tuple(name for name in others if _equal(points, along, name).all())
+    """Pooled runs may spell one value in ways that differ in its last digit."""
+    return tuple(tied_among(along, catalogue_of(points).continuous, points.__getitem__, NOISE))
+
+
+def freely_varying(points: Results) -> list[str]:
+    """Of parameters that are tied together, only the first."""
+    free: list[str] = []
+    for name in varying(points):
+        if not any(name in tied_to(points, earlier) for earlier in free):
+            free.append(name)
+    return free
 
 
 def _equal(points: Results, one: str, other: str) -> Mask:

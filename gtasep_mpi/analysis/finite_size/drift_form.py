@@ -13,9 +13,10 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size.current_form import CORRECTIONS, corrected, unit_of
 from gtasep_mpi.analysis.finite_size.scaling_functions import excess_current
-from gtasep_mpi.analysis.fitting.data import Data, Floats
+from gtasep_mpi.analysis.fitting.data import Data
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.windows import WindowFit, beside, choose_window
+from gtasep_mpi.model.arrays import Floats
 
 _WINDOWS = (3.0, 2.0, 1.3)  # half widths, in widths of the bracket
 _NEAREST_TO_1 = 1e-9

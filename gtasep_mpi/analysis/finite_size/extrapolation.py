@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
-from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData, data_of, require_sizes
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, window_fit
 from gtasep_mpi.analysis.slices import require_only
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 

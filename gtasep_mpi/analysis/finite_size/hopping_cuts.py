@@ -17,7 +17,7 @@ from gtasep_mpi.analysis.finite_size.brackets import Bracket
 from gtasep_mpi.analysis.finite_size.cuts import Cut
 from gtasep_mpi.analysis.finite_size.drift_form import DriftCurve, fit_drift
 from gtasep_mpi.analysis.finite_size.local_phase import LIMITED, MAXIMAL, phase_of, rates_apart
-from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, NO_FORM, Transition
+from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, Obstacle, Transition
 from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit
@@ -25,7 +25,7 @@ from gtasep_mpi.analysis.slices import split
 from gtasep_mpi.results import PointResult, Results
 
 
-class Verdict(NamedTuple):
+class PhaseAt(NamedTuple):
     value: float
     phase: str | None
     longest: PointResult
@@ -34,12 +34,12 @@ class Verdict(NamedTuple):
 @dataclass(frozen=True)
 class HoppingCut:
     cut: Cut
-    verdicts: list[Verdict]
+    verdicts: list[PhaseAt]
 
     @classmethod
     def of(cls, cut: Cut) -> HoppingCut:
         all_series = sorted(split(cut.points, "L"), key=lambda series: series[cut.along][0])
-        return cls(cut, [_verdict(series, cut.along) for series in all_series])
+        return cls(cut, [_phase_at(series, cut.along) for series in all_series])
 
     def transitions(self) -> Iterator[Transition]:
         """One between each two values that are surely in different phases.
@@ -51,13 +51,17 @@ class HoppingCut:
             if low.phase == high.phase:
                 continue
             found = Transition(self.cut, CONTINUOUS, Bracket(low.value, high.value))
+            needed = self._size_needed(*found.bracket)
+            if not self.cut.known.has_the_papers_entrance:  # `rates_apart` needs two like ends.
+                if low.phase and high.phase:
+                    yield replace(found, size_needed=needed).blocked_by(Obstacle.NO_FORM)
+                continue
             try:
                 fit = self._fit(found.bracket, high.phase == MAXIMAL or low.phase == LIMITED)
                 if (low.phase and high.phase) or _is_clear_of_the_ends(fit):
                     yield found.with_fit(fit, CONTINUOUS)
             except NotEnoughData as error:
                 if low.phase and high.phase:
-                    needed = self._size_needed(*found.bracket)
                     yield replace(found, trouble=str(error), size_needed=needed)
 
     def why_no_transition(self) -> str:
@@ -82,8 +86,6 @@ class HoppingCut:
         return max(map(chain_length.size_needed, short), default=0)
 
     def _fit(self, bounds: Bracket, rises_into_it: bool) -> WindowFit:
-        if not self.cut.known.has_the_papers_entrance:  # `rates_apart` needs two like ends.
-            raise NotEnoughData(NO_FORM)
         along, points = self.cut.along, self.cut.points
         longest = [verdict.longest for verdict in self.verdicts]
         least = np.interp(points[along], self.cut.values, [*map(chain_length.least_size, longest)])
@@ -103,6 +105,6 @@ def _is_clear_of_the_ends(fit: WindowFit) -> bool:
     return bool(x.min() < found.value - CLEARLY * found.error < x.max() - 2 * CLEARLY * found.error)
 
 
-def _verdict(series: Results, along: str) -> Verdict:
+def _phase_at(series: Results, along: str) -> PhaseAt:
     longest = series.point(L=series["L"][-1])
-    return Verdict(getattr(longest, along), phase_of(series), longest)
+    return PhaseAt(getattr(longest, along), phase_of(series), longest)

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData, data_of
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described
 from gtasep_mpi.analysis.fitting.windows import WindowFit
 from gtasep_mpi.analysis.slices import cut_axis, require_the_papers_rules
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 
 # One value more than each curve has parameters.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket
 from gtasep_mpi.analysis.finite_size.cuts import cuts_of
 from gtasep_mpi.analysis.finite_size.plane import Plane, critical_interval
-from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.significance import SURE
 from gtasep_mpi.analysis.slices import (
     RATES,
@@ -21,6 +22,7 @@ from gtasep_mpi.analysis.slices import (
     require_a_scaling_form,
     require_only,
 )
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 
 UNDECIDED = "undecided"
@@ -85,9 +87,9 @@ def phase_diagram(results: Results) -> PhaseDiagram:
     return diagram_of(Plane(results))
 
 
-def largest_grid(points: Results) -> Results | None:
+def largest_grid(points: Results, axes: Sequence[str] = RATES) -> Results | None:
     sizes = (points.select(L=size) for size in np.unique(points["L"])[::-1])
-    shapes = [(grid(found)[2].shape, found) for found in sizes]
+    shapes = [(grid(found, axes)[2].shape, found) for found in sizes]
     whole = [(math.prod(shape), found) for shape, found in shapes if min(shape) >= _LEAST_GRID]
     most = max((cells for cells, _ in whole), default=0)
     return next((found for cells, found in whole if 2 * cells > most), None)

@@ -16,14 +16,13 @@ from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, Cut, cuts_of, ful
 from gtasep_mpi.analysis.finite_size.profile_curvature import (
     FALLS,
     LEAST_SITES,
-    NEEDS_THE_PROFILE,
     fall,
 )
 from gtasep_mpi.analysis.finite_size.transitions import (
     CONTINUOUS,
-    DISAGREEMENT,
     FILLING,
     FIRST_ORDER,
+    Obstacle,
     Transition,
 )
 from gtasep_mpi.analysis.finite_size.wall_form import fit_wall
@@ -94,7 +93,7 @@ def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = No
     if not kinds and math.isinf(bounds.high):
         return replace(found, trouble="no value is shown to lie above a transition")
     if not kinds and "profile" not in measured_curves(cut.points):
-        return replace(found, trouble=NEEDS_THE_PROFILE)
+        return found.blocked_by(Obstacle.NO_PROFILE)
     if not kinds:
         return replace(found, trouble="the runs are too short to tell the kind of transition")
     try:
@@ -126,7 +125,7 @@ def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | No
         found = replace(found, kind=None, trouble=str(error))
     except NotEnoughData as error:
         found = replace(found, trouble=str(error))
-    if jumps and found.trouble != DISAGREEMENT:
+    if jumps and found.obstacle is not Obstacle.DISAGREEMENT:
         with contextlib.suppress(NotEnoughData):
             wall = fit_wall(cut.data("density"), guess, exponent or 1.0)
             return found.with_fit(wall, FIRST_ORDER, "density")

@@ -16,11 +16,12 @@ from gtasep_mpi.analysis.finite_size.brackets import Bracket
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, usable
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.transitions import DISAGREEMENT
-from gtasep_mpi.analysis.fitting.data import Data, Floats, NotEnoughData, data_of, require_sizes
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.significance import SURE
 from gtasep_mpi.analysis.fitting.windows import WindowFit, beside, choose_window
 from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 
 _WINDOWS = (2.5, 1.8, 1.2, 0.8)  # half widths in ln(particles / holes)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from gtasep_mpi.analysis.fitting.data import Floats
+from gtasep_mpi.model.arrays import Floats
 
 _CLOSE = 1e-4  # Nearer than this, a difference quotient would lose its digits.
 _FAR = 300.0  # Beyond this, a rate is as good as infinitely high.

@@ -13,12 +13,13 @@ from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.extrapolation import decay
 from gtasep_mpi.analysis.finite_size.limits import accepted, level_fit, long_enough
 from gtasep_mpi.analysis.finite_size.local_phase import current_falls, maximal_part
-from gtasep_mpi.analysis.fitting.data import Floats, NotEnoughData, data_of
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import joined
 from gtasep_mpi.statistics.estimate import Estimate, weighted_mean

@@ -32,7 +32,6 @@ from gtasep_mpi.analysis.slices import (
     refill_of,
     split,
 )
-from gtasep_mpi.model.known import unchecked
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import measured_curves, model_point, require_scalar
@@ -119,7 +118,7 @@ class SweepAnalysis:
             messages.append(NEEDS_THE_PROFILE)
         if len(self.others):
             messages.append(
-                f"with {unchecked(first_point(self.others))}, no phases, transitions or closed "
+                f"with {first_point(self.others).novelty}, no phases, transitions or closed "
                 "forms are known; only limits in L are fitted"
             )
         if unconverged := int((~self.results["converged"]).sum()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,8 +22,15 @@ CONTINUOUS, FIRST_ORDER, FILLING = "continuous", "first-order", "filling"
 
 # Without a bracket to vouch for it, a fit's interval may span only this share of the cut.
 _WIDEST_UNBRACKETED = 0.3
-NO_FORM = "along p and p_m, only the paper's refill has a form to fit"
 DISAGREEMENT = "a good fit and the bracket disagree, so the interval spans both"
+
+
+class Obstacle(enum.Enum):
+    """The reasons for having no fit that call for advice of their own."""
+
+    NO_PROFILE = NEEDS_THE_PROFILE
+    NO_FORM = "along p and p_m, only the paper's refill has a form to fit"
+    DISAGREEMENT = DISAGREEMENT
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,10 @@ class Transition:
     observable: str = "current"  # that was fitted
     trouble: str = ""  # why there is no fit
     size_needed: int = 0  # if the clusters call for longer chains
+    obstacle: Obstacle | None = None
+
+    def blocked_by(self, obstacle: Obstacle) -> Transition:
+        return replace(self, obstacle=obstacle, trouble=obstacle.value)
 
     @property
     def is_bracketed(self) -> bool:
@@ -87,12 +99,12 @@ class Transition:
             return f"add values of {along} above {x[-1]:g}" if x[-1] < 1 else ended
         if not self.is_bracketed:
             return f"add values of {along} below {x[0]:g}"
-        if self.trouble == NEEDS_THE_PROFILE:
+        if self.obstacle is Obstacle.NO_PROFILE:
             return self.trouble
         values = f"add values of {along} between {low:.3g} and {high:.3g}"
         if self.kind == FILLING:
             return values
-        if self.trouble in (DISAGREEMENT, NO_FORM):
+        if self.obstacle:
             return f"{self.trouble}; {values}, and larger sizes"
         if len(self.cut.sizes) < LEAST_SIZES:
             return f"{values}, at {LEAST_SIZES} or more sizes"
@@ -112,7 +124,7 @@ class Transition:
             if high - low > _WIDEST_UNBRACKETED * np.ptp(self.cut.values):
                 raise NotEnoughData(f"the values of {along} do not resolve the transition")
             both = Bracket(max(min(low, least), 0), max(min(high, 1), most))
-            return Transition(self.cut, None, both, trouble=DISAGREEMENT)
+            return Transition(self.cut, None, both).blocked_by(Obstacle.DISAGREEMENT)
         allowed = (min(most, x.max()) - least) * (1 if self.is_bracketed else _WIDEST_UNBRACKETED)
         if high - low > allowed:
             raise NotEnoughData(f"the values of {along} do not resolve the transition")

@@ -11,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size.scaling_functions import wall_position
-from gtasep_mpi.analysis.fitting.data import Data, Floats, Mask, NotEnoughData
+from gtasep_mpi.analysis.fitting.data import Data, Mask, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
+from gtasep_mpi.model.arrays import Floats
 
 _WINDOWS = (40, 20, 10)  # half widths in the bias; at 10 the wall is within L / 10 of an end
 _WIDEST = 0.3  # of the critical value; further out the phases' own densities bend too much

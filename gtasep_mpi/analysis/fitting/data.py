@@ -13,10 +13,10 @@ from scipy import special
 from scipy.cluster.hierarchy import DisjointSet
 
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import catalogue_of, is_combined, noise_sources, require_scalar
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _LEAST_ERROR = 1e-100  # Fits square it.

@@ -16,11 +16,12 @@ import numpy as np
 from scipy import special
 from scipy.optimize import leastsq
 
-from gtasep_mpi.analysis.fitting.data import Data, Floats
+from gtasep_mpi.analysis.fitting.data import Data
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.statistics.estimate import Estimate
 
 Values = Mapping[str, Floats]
-Curve = Callable[[Values, Floats, Floats], Floats]  # of the parameters, L and x
+FittedCurve = Callable[[Values, Floats, Floats], Floats]  # of the parameters, L and x
 
 _NUDGE = 1e-6  # of a prior's width, for derivatives
 _TOLERANCE = 1e-5  # of chi squared, so that a value stops within about 0.02 of its error
@@ -44,7 +45,7 @@ def free(start: float, scale: float) -> Prior:
 
 @dataclass(frozen=True)
 class Form:
-    curve: Curve  # no closure, so that a fit can be pickled
+    curve: FittedCurve  # no closure, so that a fit can be pickled
     priors: dict[str, Prior]
 
 

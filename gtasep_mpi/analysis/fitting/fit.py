@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gtasep_mpi.analysis.fitting.data import Data, Floats, settled
+from gtasep_mpi.analysis.fitting.data import Data, settled
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import chance
 from gtasep_mpi.analysis.fitting.windows import WindowFit
 from gtasep_mpi.analysis.slices import Refill, constants, label, refill_of
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.wording import html_table, plural

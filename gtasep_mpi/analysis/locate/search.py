@@ -20,7 +20,7 @@ from gtasep_mpi.analysis.slices import RATES, label
 from gtasep_mpi.config.sweep import Sweep, lines_along
 from gtasep_mpi.config.to_yaml import with_efforts
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.known import known_of, unchecked
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import model_point
@@ -37,7 +37,7 @@ def require_a_cut(sweep: Sweep, source: str) -> None:
     for point in sweep.efforts:
         if not known_of(point).has_scaling_form:
             raise InputError(
-                f"{source}: locate fits the uniform chain; with {unchecked(point)}, use refine"
+                f"{source}: locate fits the uniform chain; with {point.novelty}, use refine"
             )
     if "profile" not in sweep.method.curves:
         raise InputError(f"{source}: locate tells phases by their profiles; add profile to curves")

@@ -11,7 +11,7 @@ from importlib import resources
 
 import numpy as np
 
-from gtasep_mpi.analysis.fitting.data import Floats
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results

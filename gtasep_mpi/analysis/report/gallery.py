@@ -9,14 +9,23 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 
-from gtasep_mpi.analysis.finite_size.cuts import tied_to
+from gtasep_mpi.analysis.finite_size.cuts import freely_varying, tied_to
 from gtasep_mpi.analysis.finite_size.phases import diagram_of, largest_grid
 from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import answers, plots
-from gtasep_mpi.analysis.slices import RATES, constants, is_ring, label, refill_of, split, varying
+from gtasep_mpi.analysis.slices import (
+    RATES,
+    constants,
+    is_ring,
+    known_of_all,
+    label,
+    refill_of,
+    split,
+    varying,
+)
 from gtasep_mpi.model.columns import FIRST_AXES
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.results import Results
@@ -26,7 +35,7 @@ from gtasep_mpi.storage.pictures import picture_of
 Item = TypeVar("Item")
 
 ANSWERS = "The infinite system"
-_CURVES = "Profiles and distributions"
+_PHASES, _CURVES = "Phase diagram", "Profiles and distributions"
 
 _MOST_PLANES = 4
 _MOST_CURVES = 6
@@ -54,6 +63,7 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
         return
     yield from _answers(analysis)
     yield from _planes(analysis)
+    yield from _maps(analysis.others)
     yield from _used_cuts(analysis)
     is_answered = analysis.used or any(ring.has_a_cut for ring in analysis.rings)
     for along in varying(results):
@@ -65,8 +75,7 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
             "Finite-size scaling", f"{fit.kind} at {label(fit.at)}", partial(plots.plot_fit, fit)
         )
     yield from _curves(results)
-    if catalogue_of(results).rule:
-        yield from _pictures(results)
+    yield from _pictures(analysis.others)
     if len(runs := analysis.runs) > len(results) and "profile" in measured_curves(runs):
         runs = runs.select(L=runs["L"].max())
         road = _a_few(runs.select(realization=runs["realization"].max()))
@@ -119,18 +128,31 @@ def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
     wholes: list[tuple[Plane | None, Results]] = [(one, one.points) for one in analysis.planes]
     for chains in [] if is_ring(analysis.results) else analysis.uneven:
         wholes += [(None, part) for part in split(chains.points, "L", *RATES)]
-    if set(RATES) <= set(analysis.others.parameters):
-        wholes += [(None, part) for part in split(analysis.others, "L", *RATES)]
-    section = "Maps" if len(analysis.others) else "Phase diagram"
     grids = [(whole, cells) for whole, points in wholes if (cells := largest_grid(points))]
     for whole, plane in _spread(grids, _MOST_PLANES):
         where = label(constants(plane))
         if whole:
             draw = partial(plots.draw_phase_diagram, diagram_of(whole), plane)
-            yield Plot(section, f"phases at {where}", draw)
-        for observable in ("current", "density", *_own_scalars(plane)):
-            draw = partial(plots.plot_heat_map, plane, observable)
-            yield Plot(section, f"{observable} at {where}", draw)
+            yield Plot(_PHASES, f"phases at {where}", draw)
+        yield from _heat_maps(_PHASES, plane, RATES)
+
+
+def _maps(results: Results) -> Iterator[Plot]:
+    """Where no phases are known: over alpha and beta, or else the two with the most values."""
+    free = [name for name in freely_varying(results) if name != "L"]
+    fullest = sorted(free, key=lambda name: -len(np.unique(results[name])))[:2]
+    axes = RATES if set(RATES) <= set(free) else [name for name in free if name in fullest]
+    if len(axes) == 2:
+        tied = (name for axis in axes for name in tied_to(results, axis))
+        grids = (largest_grid(part, axes) for part in split(results, "L", *axes, *tied))
+        for plane in _spread(list(filter(None, grids)), _MOST_PLANES):
+            yield from _heat_maps("Maps", plane, axes)
+
+
+def _heat_maps(section: str, plane: Results, axes: Sequence[str]) -> Iterator[Plot]:
+    for observable in ("current", "density", *_own_scalars(plane)):
+        draw = partial(plots.plot_heat_map, plane, observable, axes=axes)
+        yield Plot(section, f"{observable} at {label(constants(plane))}", draw)
 
 
 def _own_scalars(results: Results) -> list[str]:
@@ -147,7 +169,7 @@ def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
     chosen = _spread([line for line in lines if 2 * len(line) > longest], _MOST_CURVES)
     together = joined(results, chosen)
     observables = ["current", *_own_scalars(together)]
-    if catalogue_of(results).rule:
+    if not known_of_all(results).conserves_particles:
         observables.insert(1, "density")
     elif not is_ring(results):
         observables.insert(1, "rho_mid")
@@ -175,6 +197,8 @@ def _curves(results: Results) -> Iterator[Plot]:
 
 
 def _pictures(results: Results) -> Iterator[Plot]:
+    if not len(results):
+        return
     longest = results.select(L=results["L"].max())
     chosen = _spread(np.argsort(longest["density"]).tolist(), _MOST_PICTURES)
     for point in longest.subset(np.array(chosen)):

@@ -17,11 +17,12 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from gtasep_mpi.analysis.finite_size.cuts import tied_to
+from gtasep_mpi.analysis.finite_size.cuts import freely_varying, tied_to
 from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import overlays
 from gtasep_mpi.analysis.slices import (
+    RATES,
     constants,
     grid,
     label,
@@ -30,6 +31,7 @@ from gtasep_mpi.analysis.slices import (
     varying,
 )
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
@@ -52,13 +54,20 @@ _RATES_HEIGHT = 0.22  # of the axes
 MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 
-def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None = None) -> Axes:
-    """Draw an observable over alpha and beta, with the lines between the phases.
+def plot_heat_map(
+    results: Results,
+    observable: str = "current",
+    ax: Axes | None = None,
+    *,
+    axes: Sequence[str] | None = None,
+) -> Axes:
+    """Draw an observable over two parameters. Over alpha and beta, it has any known phase lines.
 
     Args:
-        results: A grid at one p, p_m and L.
+        results: A grid, in which only those two vary.
         observable: The name of a scalar.
         ax: The Matplotlib axes to draw on. By default a new figure is made.
+        axes: The horizontal parameter and the vertical one. By default they are those that vary.
 
     Returns:
         The axes.
@@ -66,19 +75,39 @@ def plot_heat_map(results: Results, observable: str = "current", ax: Axes | None
     Example:
         >>> ax = analysis.plot_heat_map(grid, "density")
     """
-    require_only(results, "alpha", "beta")
+    axes = _axes_of_a_map(results, axes)
+    require_only(results, *axes, *(name for one in axes for name in _following(results, one, axes)))
     ax = _axes(ax)
-    alpha, beta, at = grid(results)
+    xs, ys, at = grid(results, axes)
     values = results[observable]
     colours = Normalize(np.nanmin(values), np.nanmax(values))
-    mesh = ax.pcolormesh(
-        alpha, beta, values[at].T, shading="nearest", norm=colours, rasterized=True
-    )
+    mesh = ax.pcolormesh(xs, ys, values[at].T, shading="nearest", norm=colours, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=observable)
     extra = np.setdiff1d(np.arange(len(results)), at)
-    x, y = results["alpha"][extra], results["beta"][extra]
+    x, y = (results[name][extra] for name in axes)
     ax.scatter(x, y, s=8, c=values[extra], norm=colours, edgecolors="black", linewidths=0.2)
-    return _finish_plane(ax, results, "white", [])
+    return _finish_plane(ax, results, "white", [], axes)
+
+
+def _axes_of_a_map(results: Results, given: Sequence[str] | None) -> Sequence[str]:
+    names = results.parameters
+    if given is not None:
+        given = [INITIAL_DENSITY if x == "density" and x not in names else x for x in given]
+        if len(given) != 2 or len(set(given) & set(names)) != 2:
+            raise InputError(f"axes must be two of {', '.join(names)}")
+        return given
+    if set(varying(results)) <= set(RATES) <= set(names):
+        return RATES
+    if len(free := freely_varying(results)) != 2:
+        raise InputError(
+            f"a heat map needs two parameters that vary, and here there are {len(free)}; first "
+            f"select one value of any others{': ' if free else ''}{', '.join(free)}"
+        )
+    return free
+
+
+def _following(results: Results, axis: str, axes: Sequence[str]) -> list[str]:
+    return [name for name in tied_to(results, axis) if name not in axes]
 
 
 def plot_phase_diagram(results: Results, ax: Axes | None = None) -> Axes:
@@ -359,7 +388,7 @@ def _draw_rates(ax: Axes, results: Results) -> None:
     ax.set_yticks([tick for tick in ax.get_yticks() if max(bottom, 0) <= tick <= top])
     ax.set_ylim(top - (top - bottom) / (1 - _RATES_HEIGHT), top)
     highest = 1.1 * max(1, *(point.bonds.max(initial=0) for point in results))
-    name = "bonds" if catalogue_of(results).rule else "p of a bond"
+    name = "bonds" if catalogue_of(results).model.bonds_are_rates else "p of a bond"
     strip = ax.inset_axes((0, 0, 1, _RATES_HEIGHT), sharex=ax, ylim=(0, highest), ylabel=name)
     for point, line in zip(results, ax.lines[-len(results) :], strict=True):
         rates = point.bonds
@@ -386,13 +415,16 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def _finish_plane(ax: Axes, results: Results, line_colour: str, patches: list[Patch]) -> Axes:
+def _finish_plane(
+    ax: Axes, results: Results, line_colour: str, patches: list[Patch], axes: Sequence[str] = RATES
+) -> Axes:
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    overlays.phase_lines(ax, results, line_colour)
-    overlays.unconverged(ax, results, "alpha", "beta")
+    if tuple(axes) == RATES:
+        overlays.phase_lines(ax, results, line_colour)
+    overlays.unconverged(ax, results, *axes)
     ax.set(
-        xlabel=SYMBOLS["alpha"],
-        ylabel=SYMBOLS["beta"],
+        xlabel=SYMBOLS.get(axes[0], axes[0]),
+        ylabel=SYMBOLS.get(axes[1], axes[1]),
         title=_wrapped(label(constants(results))),
         **limits,
     )

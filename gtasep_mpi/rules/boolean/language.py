@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.model.checks import NOISE
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.user_code.blame import Misuse, refusal
 from gtasep_mpi.user_code.marks import Function
 
@@ -48,14 +49,15 @@ def probabilities(given: Any, sites: int) -> float | NDArray[np.float64]:
 
 
 def checked_return(
-    function: Function, returned: Any, layers: tuple[str, ...], is_a_value: Callable[[Any], bool]
+    function: Function, returned: Any, model: UsersModel, is_a_value: Callable[[Any], bool]
 ) -> list[Any]:
-    """The new layers, and then the hops."""
+    """The new layers, and then the hops or the counts."""
     values = list(returned) if isinstance(returned, tuple | list) else [returned]
-    if len(values) != len(layers) + 1 or not all(map(is_a_value, values)):
+    names = [*model.layers, *(model.counts or ["hops"])]
+    if len(values) != len(names) or not all(map(is_a_value, values)):
         raise refusal(
             function,
-            "must return the new layers and then the hops, each with a truth for every site, as "
-            f"in `return {', '.join(layers)}, hops`",
+            f"must return the new layers and then the {'counts' if model.counts else 'hops'}, each "
+            f"with a truth for every site, as in `return {', '.join(names)}`",
         )
     return values

@@ -15,7 +15,7 @@ import numpy as np
 from gtasep_mpi.kernel import LANES, interpreter, recipe
 from gtasep_mpi.kernel.block import words_for
 from gtasep_mpi.kernel.bond_bits import planes_for
-from gtasep_mpi.kernel.interpreter import AND, AT, COUNT, FOLLOW, SHIFT, XOR, Program
+from gtasep_mpi.kernel.interpreter import AND, AT, COUNT, FOLLOW, SHIFT, TOTAL, XOR, Program
 from gtasep_mpi.kernel.random_bits import WORDS_A_ROW
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.rules.boolean.recording import Node, Record, Use
@@ -34,13 +34,13 @@ class Place(NamedTuple):
     span: Span
 
 
-class Layout(NamedTuple):
+class LaidOut(NamedTuple):
     program: Program
     size: int  # of its memory, which must start as zeros
     coins: dict[int, Place]  # where each coin's bits, or else its uniform numbers, are drawn to
 
 
-def laid_out(record: Record, sites: int, ring: bool) -> Layout:
+def laid_out(record: Record, sites: int, ring: bool) -> LaidOut:
     return _Builder(record, sites, ring).layout()
 
 
@@ -60,7 +60,7 @@ class _Builder:
         self._recipes: list[Words] = []
         self._planes: list[Words] = []
 
-    def layout(self) -> Layout:
+    def layout(self) -> LaidOut:
         for number in sorted(self._last_use):
             self._places[number] = self._make(number, self._record.nodes[number])
         self._end_the_step()
@@ -74,7 +74,7 @@ class _Builder:
             np.array(self._recipes, np.int64).reshape(-1, recipe.LENGTH),
             np.array(self._planes) if self._planes else np.zeros((0,) * 5, np.int64),
         )
-        return Layout(program, self._size, self._coin_places)
+        return LaidOut(program, self._size, self._coin_places)
 
     def _make(self, number: int, node: Node) -> Place:
         span = (node.low >> 6, (node.high + 63) >> 6)
@@ -118,8 +118,9 @@ class _Builder:
         return {self._places[node] for node in inputs if self._last_use[node] == number}
 
     def _end_the_step(self) -> None:
-        hops = self._operand(self._record.hops)
-        self._emit(COUNT, (0, 1), hops, hops, hops)
+        kind = TOTAL if self._record.counts_all_sites else COUNT
+        for number, value in enumerate(map(self._operand, self._record.counted)):
+            self._emit(kind, (0, 1), value, value, value, number)
         new = [self._operand(use) for use in self._record.layers]
         for layer, (place, is_inverted) in enumerate(new):
             if place in self._layers[:layer]:  # That one is about to be overwritten.
@@ -189,7 +190,7 @@ class _Builder:
 
 def _last_uses(record: Record) -> dict[int, int]:
     """For each node that a result depends on, the last node that reads it."""
-    last = {use.node: len(record.nodes) for use in (*record.layers, record.hops)}
+    last = {use.node: len(record.nodes) for use in (*record.layers, *record.counted)}
     for number in reversed(range(len(record.nodes))):
         for use in record.nodes[number].inputs if number in last else ():
             last.setdefault(use.node, number)

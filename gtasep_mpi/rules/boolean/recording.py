@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from gtasep_mpi.kernel.recipe import RAREST_DENSE
-from gtasep_mpi.model.catalogue import Rule
 from gtasep_mpi.model.code import Fact
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.rules.boolean.language import (
     checked_return,
@@ -24,7 +24,7 @@ from gtasep_mpi.rules.boolean.language import (
 )
 from gtasep_mpi.user_code.blame import Misuse, blamed
 from gtasep_mpi.user_code.chance import require_no_chance
-from gtasep_mpi.user_code.facts import Floats
+from gtasep_mpi.user_code.facts import FloatsApart
 from gtasep_mpi.user_code.functions import Handle, filled, with_fitting_types
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.observing import trials_of
@@ -62,7 +62,8 @@ class Node(NamedTuple):
 class Record(NamedTuple):
     nodes: list[Node]
     layers: list[Use]  # the new ones
-    hops: Use
+    counted: list[Use]
+    counts_all_sites: bool  # or else site L alone
 
 
 class Truths:
@@ -210,44 +211,47 @@ class Chain:
         return (0, self.L) if use.is_inverted else (node.low, node.high)
 
 
-def recorded(rule: Rule, function: Function, point: Point) -> Record:
-    return with_fitting_types(function, point, partial(_recorded, rule, function, point))
+def recorded(model: UsersModel, function: Function, point: Point) -> Record:
+    return with_fitting_types(function, point, partial(_recorded, model, function, point))
 
 
-def _recorded(rule: Rule, function: Function, point: Point, integers: frozenset[str]) -> Record:
+def _recorded(
+    model: UsersModel, function: Function, point: Point, integers: frozenset[str]
+) -> Record:
     chain = Chain(point.L, point.is_ring)
     given: dict[str, Any] = {
         name: Truths(chain, chain.add("layer", (), 0, point.L, number))
-        for number, name in enumerate(rule.layers)
+        for number, name in enumerate(model.layers)
     }
     arguments = filled(function, point, given | {"chain": chain}, integers)
     with blamed(function, point):
         returned = function(**arguments)
-    *layers, hops = checked_return(
-        function, returned, rule.layers, lambda x: isinstance(x, Truths) and x.chain is chain
+    values = checked_return(
+        function, returned, model, lambda x: isinstance(x, Truths) and x.chain is chain
     )
-    return Record(chain.nodes, [layer.use for layer in layers], hops.use)
+    uses, layers = [value.use for value in values], len(model.layers)
+    return Record(chain.nodes, uses[:layers], uses[layers:], bool(model.counts))
 
 
-def operations_of(rule: Rule, handle: Handle, points: Sequence[Point]) -> dict[str, Fact]:
+def operations_of(model: UsersModel, handle: Handle, points: Sequence[Point]) -> dict[str, Fact]:
     """A fact for each of many points. One record stands for all of a point's steps."""
     function, advice = handle.function, "take all chance from chain.coin"
-    again = partial(recorded, rule, function, points[0])
+    again = partial(recorded, model, function, points[0])
     require_no_chance(function, handle.identity.generators, again, operator.eq, advice)
     kept, facts = set(trials_of(function, points).values()), {}
     for point in with_progress(points, "points tried"):
-        record = recorded(rule, function, point)
+        record = recorded(model, function, point)
         if point in kept:
             facts[f"what it does at {point.stated()}"] = _fact_of(record)
     return facts
 
 
 def _fact_of(record: Record) -> Fact:
-    floats, nodes = Floats(), []
+    floats, nodes = FloatsApart(), []
     for node in record.nodes:
         if node.word in ("coin", "at"):
             is_by_site = isinstance(node.detail, bytes)
             chances = np.frombuffer(node.detail) if is_by_site else node.detail
             node = node._replace(detail=floats.take(chances))
         nodes.append((node.word, [*map(tuple, node.inputs)], *node[2:]))
-    return floats.fact([nodes, *map(tuple, (*record.layers, record.hops))])
+    return floats.fact([nodes, *map(tuple, (*record.layers, *record.counted))])

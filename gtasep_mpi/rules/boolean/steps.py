@@ -9,11 +9,11 @@ from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.interpreter import Program, Scratch, run_program
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, room_for_bernoulli
-from gtasep_mpi.kernel.time_bins import Floats
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
-from gtasep_mpi.model.catalogue import Rule
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.rules.boolean.program import Layout, laid_out
+from gtasep_mpi.rules.boolean.program import LaidOut, laid_out
 from gtasep_mpi.rules.boolean.recording import recorded
 from gtasep_mpi.user_code.marks import Function
 
@@ -21,26 +21,27 @@ from gtasep_mpi.user_code.marks import Function
 class BooleanSteps:
     bits_a_site = 1
 
-    def __init__(self, rule: Rule, function: Function) -> None:
-        self._rule, self._function = rule, function
+    def __init__(self, model: UsersModel, function: Function) -> None:
+        self._model, self._function = model, function
         # The blocks of a point come one after another.
         self._latest: tuple[Point, Program, Scratch] | None = None
 
     def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats]:
         point = block.point
         if not self._latest or self._latest[0] != point:
-            record = recorded(self._rule, self._function, point)
+            record = recorded(self._model, self._function, point)
             layout = laid_out(record, point.L, point.is_ring)
             self._latest = point, layout.program, scratch_for(layout)
         _, program, scratch = self._latest
         layers = scratch.memory[: block.lattice.size].reshape(-1, LANES)
         layers[:], streams = block.lattice, block.streams.copy()
-        frames, exits = np.empty((len(kept), *layers.shape), np.int64), np.empty((steps, LANES))
-        run_compiled(run_program, program, scratch, streams, block.clock, kept, frames, exits)
+        frames = np.empty((len(kept), *layers.shape), np.int64)
+        counts = np.empty((steps, len(self._model.counts) or 1, LANES))
+        run_compiled(run_program, program, scratch, streams, block.clock, kept, frames, counts)
         block.lattice, block.streams, block.clock = layers.copy(), streams, block.clock + steps
-        return frames, exits
+        return frames, counts
 
 
-def scratch_for(layout: Layout) -> Scratch:
+def scratch_for(layout: LaidOut) -> Scratch:
     streams = np.zeros(STREAM_LENGTH, np.int64)
     return Scratch(aligned_zeros(layout.size), room_for_bernoulli(), streams)

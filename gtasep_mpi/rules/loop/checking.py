@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
-import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
 from gtasep_mpi.rules.loop.steps import LoopSteps, Work
 from gtasep_mpi.user_code.blame import refusal
@@ -32,7 +34,7 @@ def require_agreement(function: Function, steps: LoopSteps, block: Block) -> Non
             made = steps.make(stepped, 1, np.zeros(0, np.int64))
             assert made
             if difference := _difference(in_python, steps.work_on(stepped, 0), replica) or (
-                _other_count(returned, made[1][0, replica])
+                _other_count(returned, made[1][0, :, replica])
             ):
                 raise refusal(
                     function,
@@ -40,12 +42,15 @@ def require_agreement(function: Function, steps: LoopSteps, block: Block) -> Non
                     f"{step} at {block.point}. Look for a value that is read before it is set, an "
                     "array that is not filled, or a number that overflows its array's type",
                 )
+            # A chaotic rule would blow up a difference in the last digit of a float.
+            for name, layer in steps.work_on(stepped, 0).layers_of(replica).items():
+                in_python.layers_of(replica)[name][:] = layer
 
 
-def _plain_step(plain: PlainLoop, work: Work, replica: int) -> float | None:
+def _plain_step(plain: PlainLoop, work: Work, replica: int) -> Floats | None:
     """None if plain Python cannot tell: numba allows more, such as `math.exp(1000)`."""
     try:
-        return float(work.step_in_python(plain, replica))
+        return np.array(work.step_in_python(plain, replica), float, ndmin=1)
     except OutOfTurns:
         return None
     except InputError as error:
@@ -57,11 +62,16 @@ def _plain_step(plain: PlainLoop, work: Work, replica: int) -> float | None:
 def _difference(in_python: Work, compiled: Work, replica: int) -> str:
     layers = compiled.layers_of(replica)
     for name, layer in in_python.layers_of(replica).items():
-        if len(sites := np.flatnonzero(layer != layers[name])):
+        if len(sites := np.flatnonzero(~_are_close(layer, layers[name]))):
             return f"{name}[{sites[0]}] becomes {layers[name][sites[0]]} for {layer[sites[0]]}"
     return ""
 
 
-def _other_count(in_python: float, compiled: float) -> str:
-    is_same = math.isclose(in_python, compiled, rel_tol=1e-5, abs_tol=1e-9)
-    return "" if is_same else f"it returns {compiled:g} for {in_python:g}"
+def _other_count(in_python: Floats, compiled: Floats) -> str:
+    for place in np.flatnonzero(~_are_close(in_python, compiled)):
+        return f"it returns {compiled[place]:g} for {in_python[place]:g}"
+    return ""
+
+
+def _are_close(one: NDArray[Any], other: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(np.isclose(one, other, 1e-5, 1e-9) if one.dtype.kind == "f" else one == other)

@@ -21,6 +21,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import loop_steps
 from gtasep_mpi.kernel.compiler import require_compiler
 from gtasep_mpi.kernel.generator import GeneratorType
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.rules.loop.copying import Copier
 from gtasep_mpi.rules.loop.guards import GuardedLowering, Refused
 from gtasep_mpi.rules.loop.rewriting import AsPythonReadsIt
@@ -31,8 +32,8 @@ from gtasep_mpi.user_code.origins import is_the_users
 _PLACE = re.compile(r'File "(.+?)", line (\d+):')
 # What numba's message holds, and what to write instead.
 _ADVICE = {
-    r"(of type|for) rng": "rng has only random(), integers(low, high) with ints, and "
-    "exponential(scale), which each give one number",
+    r"(of type|for) rng": "rng has only random(), random(n), integers(low, high) with ints, "
+    "exponential, normal, poisson and geometric, which each give one number, and shuffle",
     r"numpy\.random|default_rng|Generator": "take all random numbers from rng",
     r"item\(.*float64": "an index must be an int, so use `//` or `int(...)`",
     r"Untyped global name|Cannot determine Numba type": "from outside, a loop can use numbers, "
@@ -96,21 +97,21 @@ class _Compiling(Copier):
 
 
 def compiled_loop(
-    function: Function, values: Mapping[str, Any], floats: Sequence[str], room: tuple[Any, ...]
+    function: Function, model: UsersModel, values: Mapping[str, Any], room: tuple[Any, ...]
 ) -> CompiledLoop:
-    """For arguments like these `values`, of which `floats` are parameters with no stated type.
-
-    `room` is like the further arguments of `make_steps`.
-    """
+    """For arguments like these `values`. `room` is like the further ones of `make_steps`."""
     require_compiler()
     kinds = {name: numba.typeof(value) for name, value in values.items()}
     if "rng" in kinds:
         kinds["rng"] = GeneratorType()
     step = _Compiling().of(function)
+    floats = [one.name for one in model.arguments if not one.is_whole]
     try:
         with warnings.catch_warnings(action="ignore", category=NumbaWarning):
             integers = _integers_needed(step, kinds, floats)
             kinds |= dict.fromkeys(integers, numba.int64)
+            step.compile(signature := tuple(kinds.values()))
+            _require_counts(function, model, step.overloads[signature].signature.return_type)
             return CompiledLoop(_loop_around(step, kinds, room), integers)
     except Refused as refused:
         raise InputError("{}: {}".format(*refused.args)) from None
@@ -118,6 +119,19 @@ def compiled_loop(
         raise
     except Exception as error:  # numba lets all kinds through.
         raise _explained(error, function) from None
+
+
+def _require_counts(function: Function, model: UsersModel, returned: Any) -> None:
+    kinds = list(returned) if isinstance(returned, numba.types.BaseTuple) else [returned]
+    real = numba.types.Integer | numba.types.Float | numba.types.Boolean
+    if len(kinds) == (len(model.counts) or 1) and all(isinstance(kind, real) for kind in kinds):
+        return
+    if model.counts:
+        raise refusal(
+            function, f"must return a number for each of {', '.join(model.counts)}, on every path"
+        )
+    more = "; to return several, name them with `counts=[...]`" if kinds[1:] else ""
+    raise refusal(function, f"must return one number, which `current` counts, on every path{more}")
 
 
 def _integers_needed(step: Any, kinds: dict[str, Any], floats: Sequence[str]) -> frozenset[str]:
@@ -160,8 +174,6 @@ def _explained(error: Exception, function: Function) -> InputError:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     places = [(os.path.abspath(path), line) for path, line in _PLACE.findall(text)]
     own = [place for place in places if is_the_users(place[0])]
-    if not own and "setitem" in text:
-        return refusal(function, "must return one number, which `current` counts, on every path")
     lines = text.partition("\nFile ")[0].partition("There are")[0].splitlines()
     cause = " ".join(
         line.strip(" >") for line in lines if line and not line.startswith(("Failed in", "During"))

@@ -15,6 +15,7 @@ from numba import types
 from numba.core import cgutils, lowering, typing
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
+from numba.np.arrayobj import load_item, store_item
 
 from gtasep_mpi.user_code.patience import STACK_BYTES
 
@@ -25,6 +26,7 @@ NOT_A_TRUTH = (
 _TOO_LARGE = "this whole number does not fit in 64 bits; work with floats, as in `float(L) ** 8`"
 _NEGATIVE_POWER = "a whole number has a negative power here; write its base as a float, as `2.0`"
 _NOT_REAL = "this has no real value"
+_OUTSIDE = "IndexError: this index lies outside its array"
 _TOO_DEEP = "the calls go too deep; look for a recursion that cannot end"
 _OWN_CHANCE = "these are random numbers that no seed or checkpoint holds; take all from rng"
 
@@ -59,7 +61,10 @@ class _GuardedLower(lowering.Lower):
         """As in `i + 1`. Counting never gets to 2^63, and a check here would slow every loop."""
         kind = self.typeof(expression.rhs.name)
         is_small = isinstance(kind, types.IntegerLiteral) and abs(kind.literal_value) <= _SMALL
-        return is_small and operation in (operator.add, operator.sub)
+        return (is_small or isinstance(kind, types.Boolean)) and operation in (
+            operator.add,
+            operator.sub,
+        )
 
     def _of_whole_numbers(self, operation: Any, left: Any, right: Any) -> Any:
         """Checks it, and returns its value unless numba's own is then right."""
@@ -87,13 +92,37 @@ class _GuardedLower(lowering.Lower):
 
     def lower_getitem(self, result: Any, expression: Any, target: Any, index: Any, sig: Any) -> Any:
         self._require_inside_a_flat_view(target, index)
+        if (address := self._address(target, index)) is not None:
+            kind = self.typeof(target.name)
+            item = load_item(self.context, self.builder, kind, address)
+            return self.context.cast(self.builder, item, kind.dtype, result)
         return super().lower_getitem(result, expression, target, index, sig)
 
     def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
         self._require_inside_a_flat_view(target, index)
         if getattr(self.typeof(target.name), "dtype", None) == types.boolean:
             self._require_truths(value)
+        if (address := self._address(target, index)) is not None:
+            kind = self.typeof(target.name)
+            return store_item(
+                self.context, self.builder, kind, self._as(value, kind.dtype), address
+            )
         return super().lower_setitem(target, index, value, signature)
+
+    def _address(self, target: Any, index: Any) -> Any:
+        """Of `numbers[i]`, with one comparison where numba has three. None for any other index."""
+        builder, kind = self.builder, self.typeof(target.name)
+        is_flat = isinstance(kind, types.Array) and kind.ndim == 1
+        is_plain = is_flat and isinstance(kind.dtype, types.Number | types.Boolean)
+        if not is_plain or types.unliteral(self.typeof(index.name)) != types.int64:
+            return None
+        array = self.context.make_array(kind)(self.context, builder, self.loadvar(target.name))
+        size, given = builder.extract_value(array.shape, 0), self._as(index, types.int64)
+        place = cgutils.alloca_once_value(builder, given)
+        with builder.if_then(builder.icmp_unsigned(">=", given, size), likely=False):
+            builder.store(from_the_end := builder.add(given, size), place)
+            self._require(builder.icmp_unsigned("<", from_the_end, size), _OUTSIDE)
+        return cgutils.get_item_pointer(self.context, builder, kind, array, [builder.load(place)])
 
     def _require_inside_a_flat_view(self, target: Any, index: Any) -> None:
         if isinstance(kind := self.typeof(target.name), types.NumpyFlatType):

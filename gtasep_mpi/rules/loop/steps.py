@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.errors import GtasepError, InputError
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import Block, pack, unpack
+from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.generator import STATE_WORDS, PlainGenerator
+from gtasep_mpi.kernel.layers import DTYPES, Layers, packed, unpacked
 from gtasep_mpi.kernel.loop_steps import IS_ABANDONED, STEPS_MADE, around_rng
 from gtasep_mpi.kernel.random_bits import SPARE
-from gtasep_mpi.kernel.time_bins import Floats
 from gtasep_mpi.kernel.vector import Words
-from gtasep_mpi.model.catalogue import Rule
+from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.rules.loop.compiling import CompiledLoop, compiled_loop
 from gtasep_mpi.rules.loop.guards import Fault
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
@@ -39,22 +40,21 @@ class _Stopped(Exception):
 class LoopSteps:
     bits_a_site = 8
 
-    def __init__(self, rule: Rule, handle: Handle, must_stop: Callable[[], bool]) -> None:
-        self._rule, self._handle, self._must_stop = rule, handle, must_stop
+    def __init__(self, model: UsersModel, handle: Handle, must_stop: Callable[[], bool]) -> None:
+        self._model, self._handle, self._must_stop = model, handle, must_stop
         self._function = handle.function
 
     def compiled_for(self, block: Block) -> CompiledLoop:
         if self._handle.compiled is None:
-            work = Work(self._rule, self._function, frozenset(), block, 0, _NO_STEPS)
-            floats = [one.name for one in self._rule.arguments if not one.is_whole]
+            work = Work(self._model, self._function, frozenset(), block, 0, _NO_STEPS)
             values, room = work.arguments_of(0), work.room_of(0)
-            self._handle.compiled = compiled_loop(self._function, values, floats, room)
+            self._handle.compiled = compiled_loop(self._function, self._model, values, room)
         loop: CompiledLoop = self._handle.compiled
         return loop
 
     def work_on(self, block: Block, steps: int, kept: Words = _NO_STEPS) -> Work:
         integers = self.compiled_for(block).integers
-        return Work(self._rule, self._function, integers, block, steps, kept)
+        return Work(self._model, self._function, integers, block, steps, kept)
 
     def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats] | None:
         work = self.work_on(block, steps, kept)
@@ -64,11 +64,11 @@ class LoopSteps:
             return None
         if work.failure:
             raise self._traced(work.failure, block, *work.progress())
-        if not np.isfinite(work.exits).all():
-            raise refusal(self._function, f"returns a number that is not finite at {block.point}")
+        if trouble := work.not_finite():
+            raise refusal(self._function, f"{trouble} that is not finite at {block.point}")
         block.lattice, block.streams = work.lattice(), work.streams(block.streams)
         block.clock += steps
-        return work.packed_frames(), np.ascontiguousarray(work.exits.T)
+        return work.packed_frames(), np.moveaxis(work.counts, 0, -1)
 
     def _run(self, work: Work, block: Block, replicas: range = range(LANES)) -> None:
         def stop_if_asked() -> None:
@@ -85,7 +85,7 @@ class LoopSteps:
         """numba's own errors name no line, so plain Python makes the failed step again."""
         if isinstance(failure, Fault):
             place, cause = failure.args
-            return InputError(f"{place}: {self._rule.name} failed at {block.point}: {cause}")
+            return InputError(f"{place}: {self._model.name} failed at {block.point}: {cause}")
         again = self.work_on(block, steps)
         try:
             with contextlib.suppress(OutOfTurns, _Stopped):
@@ -101,7 +101,7 @@ class Work:
 
     def __init__(
         self,
-        rule: Rule,
+        model: UsersModel,
         function: Function,
         integers: frozenset[str],
         block: Block,
@@ -109,21 +109,43 @@ class Work:
         kept: Words,
     ) -> None:
         self._function, self._point = function, block.point
-        self._names, self._kept = rule.layers, kept
-        layers = unpack(block.lattice.reshape(len(rule.layers), -1, LANES), block.point.L)
-        self._layers: NDArray[np.bool_] = layers.swapaxes(0, 1).copy()  # [replica, layer, site]
-        given = dict.fromkeys((*rule.layers, "rng"))
+        self._types, self._kept = model.layer_types, kept
+        # Each replica's layers lie together, so that a frame is one copy. Each begins on a word.
+        sizes = [
+            -(-block.point.L * DTYPES[kind].itemsize // 8) * 8 for kind in self._types.values()
+        ]
+        self._starts = np.cumsum([0, *sizes]).tolist()
+        self._memory = np.zeros((LANES, self._starts[-1]), np.uint8)
+        self._layers = self._layers_in(self._memory)
+        for name, layer in unpacked(block.lattice, self._types, block.point.L).items():
+            self._layers[name][:] = layer
+        given = dict.fromkeys((*model.layers, "rng"))
         self._values = filled(function, block.point, given, integers)
-        self._frames = np.empty((LANES, len(kept), self._layers[0].size), bool)
+        self._frames = np.empty((LANES, len(kept), self._starts[-1]), np.uint8)
         self._states = block.streams[_GENERATORS].reshape(STATE_WORDS, LANES).T.copy()
         self._plain_generators: dict[int, PlainGenerator] = {}
         self._replica = 0
-        self.exits = np.zeros((LANES, steps))
+        self.counts = np.zeros((LANES, steps, len(model.counts) or 1))
         self.signals = np.zeros(2, np.int64)
         self.failure: Exception | None = None
 
+    def _layers_in(self, memory: NDArray[np.uint8]) -> Layers:
+        layers = {}
+        for (name, kind), start in zip(self._types.items(), self._starts, strict=False):
+            size = self._point.L * DTYPES[kind].itemsize
+            layers[name] = memory[..., start : start + size].view(DTYPES[kind])
+        return layers
+
     def layers_of(self, replica: int) -> dict[str, NDArray[Any]]:
-        return dict(zip(self._names, self._layers[replica], strict=True))
+        return {name: layer[replica] for name, layer in self._layers.items()}
+
+    def not_finite(self) -> str:
+        """What the rule did, if anything is."""
+        for layers in (self._layers, self._layers_in(self._frames)):
+            for name, layer in layers.items():
+                if layer.dtype.kind == "f" and not np.isfinite(layer).all():
+                    return f"leaves a value in {name}"
+        return "" if np.isfinite(self.counts).all() else "returns a number"
 
     def arguments_of(self, replica: int, rng: Any = None) -> dict[str, Any]:
         """Those of the rule."""
@@ -132,8 +154,8 @@ class Work:
 
     def room_of(self, replica: int) -> tuple[Any, ...]:
         """The further arguments of `make_steps`."""
-        state = (self._layers[replica].ravel(), self._states[replica])
-        return (*state, self._kept, self._frames[replica], self.exits[replica], self.signals)
+        layers, frames = (room[replica].view(np.int64) for room in (self._memory, self._frames))
+        return layers, self._states[replica], self._kept, frames, self.counts[replica], self.signals
 
     def progress(self) -> tuple[int, int]:
         """The replica that is under way, and the steps that it has made."""
@@ -157,7 +179,7 @@ class Work:
         return returned
 
     def lattice(self) -> Words:
-        return pack(self._layers.swapaxes(0, 1)).reshape(-1, LANES)
+        return packed(self._layers)
 
     def streams(self, before: Words) -> Words:
         streams = before.copy()
@@ -165,6 +187,4 @@ class Work:
         return streams
 
     def packed_frames(self) -> Words:
-        frames = self._frames.reshape(LANES, len(self._kept), *self._layers.shape[1:])
-        packed = pack(np.moveaxis(frames, 0, 2))
-        return packed.reshape(len(packed), packed.shape[1] * packed.shape[2], LANES)
+        return packed(self._layers_in(self._frames.swapaxes(0, 1)))

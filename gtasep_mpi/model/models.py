@@ -1,0 +1,187 @@
+"""A model: the paper's, or a user's rule. This is all that can be said of one without running it.
+
+Its points know their cost, `known.py` says what is known of them, and a `Stepper` runs them.
+"""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from gtasep_mpi.model.checks import checked_number, checked_whole_number
+from gtasep_mpi.model.code import Code
+from gtasep_mpi.model.columns import INITIAL_DENSITY, PARAMETER_IN
+from gtasep_mpi.model.observables import COUNT_OF, Scalar
+from gtasep_mpi.model.parameters import OPEN, PAPER, PARAMETERS, STATIONARY, Parameter, Point
+from gtasep_mpi.model.rule_point import RulePoint
+
+_REFILLS = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
+
+
+class Model(abc.ABC):
+    title: str  # in messages
+    layer_types: Mapping[str, str]  # "bool", "int" or "float", by the layer's name
+    parameters: dict[str, Parameter]
+    scalars: dict[str, Scalar]  # that it counts, beside the built-in ones
+    columns: dict[str, str]  # of results, for parameters that the built-in ones lack
+    density_column: str  # which holds a ring's parameter `density`
+    bonds_are_rates: bool  # and so may be above 1
+    needs_bonds: bool
+    has_one_start: bool  # or else two opposite ones
+
+    @abc.abstractmethod
+    def point(self, values: dict[str, Any]) -> Point:
+        """From checked values by their names. It uses up the dictionary."""
+
+    @abc.abstractmethod
+    def cells_of(self, point: Point) -> dict[str, Any]:
+        """Its parameters, as a row of results holds them."""
+
+    @abc.abstractmethod
+    def point_in(self, cells: Mapping[str, Any]) -> Point:
+        """The other way."""
+
+    @abc.abstractmethod
+    def to_json(self) -> dict[str, Any] | None: ...
+
+
+class PapersModel(Model):
+    title = "the built-in model"
+    density_column = "density"  # It is conserved, so the observable will do.
+    bonds_are_rates = needs_bonds = has_one_start = False
+
+    def __init__(self) -> None:
+        self.layer_types, self.parameters = {"occupation": "bool"}, PARAMETERS
+        self.scalars, self.columns = {}, {}
+
+    def point(self, values: dict[str, Any]) -> Point:
+        return Point.of(values)
+
+    def cells_of(self, point: Point) -> dict[str, Any]:
+        """`refill` is the probability that its rule gives."""
+        ring = point.is_ring
+        cells = {
+            column: getattr(point, one.name) if one.applies(ring) or one.added else math.nan
+            for column, one in PARAMETER_IN.items()
+        }
+        refill = _REFILLS.index(point.refill_rule) if point.refill_rule < 0 else len(_REFILLS)
+        return cells | {"particles": point.particles, "refill_rule": refill}
+
+    def point_in(self, cells: Mapping[str, Any]) -> Point:
+        ring = cells["particles"] != OPEN
+        values = {one.name: cells[name] for name, one in PARAMETER_IN.items() if one.applies(ring)}
+        values["refill"] = (*_REFILLS, cells["refill"])[cells["refill_rule"]]
+        return self.point(values | {"particles": cells["particles"]})
+
+    def to_json(self) -> None:
+        return None
+
+
+PAPERS_MODEL = PapersModel()
+
+
+@dataclass(frozen=True)
+class Argument:
+    """A parameter of a user's rule."""
+
+    name: str
+    default: float | None = None
+    is_whole: bool = False
+
+
+@dataclass(frozen=True)
+class UsersModel(Model):
+    name: str
+    meaning: str = field(compare=False)
+    kind: str  # LOOP or BOOLEAN
+    layers: tuple[str, ...]
+    arguments: tuple[Argument, ...]  # sorted by name
+    takes_bonds: bool
+    code: Code = field(compare=False)
+    types: tuple[str, ...] = ()  # of the layers, unless all are bool
+    counts: tuple[str, ...] = ()  # if it names them
+    has_one_start: bool = field(default=False, compare=False)
+
+    density_column = INITIAL_DENSITY  # The rule may change it.
+    bonds_are_rates = True
+
+    @classmethod
+    def from_json(cls, found: dict[str, Any]) -> UsersModel:
+        fields: dict[str, Any] = {
+            name: tuple(x) if isinstance(x, list) else x for name, x in found.items()
+        }
+        fields["arguments"] = tuple(Argument(**one) for one in found["arguments"])
+        fields["code"] = Code.from_json(found["code"])
+        return cls(**fields)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return f"the rule {self.name}"
+
+    @property
+    def needs_bonds(self) -> bool:  # type: ignore[override]
+        return self.takes_bonds
+
+    @cached_property
+    def layer_types(self) -> dict[str, str]:  # type: ignore[override]
+        return dict(zip(self.layers, self.types or ["bool"] * len(self.layers), strict=True))
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
+        common = ["L", "density", "bonds"] if self.takes_bonds else ["L", "density"]
+        own = {one.name: self._parameter_of(one) for one in self.arguments}
+        return {name: PARAMETERS[name] for name in common} | own
+
+    @cached_property
+    def scalars(self) -> dict[str, Scalar]:  # type: ignore[override]
+        meaning = f"a count of {self.title}, as the mean for each step"
+        names = [name for name in self.counts if name != "current"]
+        return {name: Scalar(name, meaning, COUNT_OF + name, "steps") for name in names}
+
+    @property
+    def places_of_counts(self) -> dict[str, int]:
+        """Among what a step returns. If no count is called `current`, the first stands in."""
+        current = self.counts.index("current") if "current" in self.counts else 0
+        others = {one.count: self.counts.index(name) for name, one in self.scalars.items()}
+        return {"exits": current} | others
+
+    @cached_property
+    def columns(self) -> dict[str, str]:  # type: ignore[override]
+        own = {one.name: "<i8" if one.is_whole else "<f8" for one in self.arguments}
+        return {INITIAL_DENSITY: "<f8"} | own
+
+    def point(self, values: dict[str, Any]) -> Point:
+        own = ((one.name, values.pop(one.name, one.default)) for one in self.arguments)
+        arguments = tuple((name, float(value) + 0.0) for name, value in own)
+        if "density" in values:
+            values["particles"] = round(values.pop("density") * values["L"])
+        return RulePoint(**values, name=self.name, kind=self.kind, arguments=arguments)
+
+    def cells_of(self, point: Point) -> dict[str, Any]:
+        unused = {name: x.default if x.added else math.nan for name, x in PARAMETER_IN.items()}
+        chain = {"L": point.L, "particles": point.particles, "bonds_digest": point.bonds}
+        density = point.value_of("density") if point.is_ring else math.nan
+        return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | point.own_values
+
+    def point_in(self, cells: Mapping[str, Any]) -> Point:
+        values = {name: cells[name] for name in ("L", "particles")}
+        values |= {one.name: cells[one.name] for one in self.arguments}
+        return self.point(values | {"bonds": cells["bonds_digest"]})
+
+    def _parameter_of(self, argument: Argument) -> Parameter:
+        return Parameter(
+            argument.name,
+            f"a parameter of {self.title}",
+            checked_whole_number if argument.is_whole else checked_number,
+            default=argument.default,
+            is_whole=argument.is_whole,
+            is_continuous=not argument.is_whole,
+            is_bounded=False,
+        )

@@ -1,0 +1,108 @@
+"""A point under a user's rule."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gtasep_mpi.model.parameters import FIRST_KEY, LOOP, OPEN, Parameter, Point
+
+# Times as long as the built-in step, roughly.
+_AS_BOOLEAN, _AS_A_LOOP = 1.5, 200
+
+
+def _absent() -> Any:
+    return field(init=False, repr=False, compare=False)
+
+
+@dataclass(frozen=True, order=True, slots=True, kw_only=True)
+class RulePoint(Point):
+    """Of the paper's parameters it has only L, `particles` and `bonds`.
+
+    To read its `p` is an error. If the rule has a p, `value_of` gives that.
+    """
+
+    p: float = _absent()
+    p_m: float = _absent()
+    alpha: float = _absent()
+    beta: float = _absent()
+    name: str  # of the rule
+    kind: str  # LOOP or BOOLEAN
+    arguments: tuple[tuple[str, float], ...]  # sorted by name
+
+    @property
+    def own_values(self) -> dict[str, float]:
+        return dict(self.arguments)
+
+    @property
+    def movable(self) -> Iterable[str]:
+        return self.own_values
+
+    @property
+    def novelty(self) -> str:
+        return f"the rule {self.name}"
+
+    @property
+    def for_functions(self) -> dict[str, Any]:
+        return self.stated()
+
+    def value_of(self, name: str) -> Any:
+        own = self.own_values
+        return own[name] if name in own else Point.value_of(self, name)
+
+    def with_value(self, name: str, value: float) -> Point:
+        if name not in self.own_values:
+            return Point.with_value(self, name, value)
+        return replace(self, arguments=tuple((self.own_values | {name: float(value)}).items()))
+
+    def stated(self, among: Iterable[Parameter] = ()) -> dict[str, Any]:
+        ring = {"density": self.value_of("density")} if self.is_ring else {}
+        return {"L": self.L, **ring, **self.own_values, **self.settings}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"bonds": self.bonds} if self.bonds else {}
+
+    @property
+    def has_only_first_parameters(self) -> bool:
+        return False
+
+    @property
+    def is_sealed(self) -> bool:
+        return False
+
+    @property
+    def speed(self) -> float:
+        return 0.5  # Only a first guess, which the trials of the warm-up double.
+
+    @property
+    def cost(self) -> float:
+        if self.kind == LOOP:
+            return _AS_A_LOOP * self.L / 64
+        return _AS_BOOLEAN * (-(-self.L // 64) + 1)
+
+    def key(self) -> bytes:
+        rule = {"bonds": self.bonds, "rule": [self.name, self.kind, self.arguments]}
+        return FIRST_KEY.pack(0, 0, self.L, 0, 0, self.particles) + json.dumps(rule).encode()
+
+    def noise_key(self) -> bytes:
+        return self.key()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _made_of, (self.L, self.particles, self.bonds, self.name, self.kind, self.arguments)
+
+
+def _made_of(L: int, particles: int, bonds: int, name: str, kind: str, values: Any) -> RulePoint:
+    return RulePoint(L=L, particles=particles, bonds=bonds, name=name, kind=kind, arguments=values)
+
+
+def point_from_key(key: bytes) -> Point:
+    """Of either kind."""
+    later = key[FIRST_KEY.size :]
+    if b'"rule"' not in later:
+        return Point.from_key(key)
+    _, _, sites, _, _, particles = FIRST_KEY.unpack_from(key)
+    bonds, (name, kind, arguments) = json.loads(later).values()
+    return _made_of(sites, max(particles, OPEN), bonds, name, kind, tuple(map(tuple, arguments)))

@@ -77,7 +77,7 @@ def test_traffic_has_its_exact_flow_and_that_of_plain_numpy_within_4_errors():
 
 def test_a_zero_range_process_and_the_bridge_agree_with_brute_force_in_every_count():
     for point in simulate(
-        rule=zero_range, L=4, mass=[3, 6], b=[0.5, 4], steps=4e4, measure_every=5
+        rule=zero_range, L=4, mass=[3, 6], b=[0.5, 4], steps=6e4, measure_every=5
     ):
         exact = solve_zero_range(4, round(point.mass), point.b)
         assert all(map(within, [point] * 3, ("current", "emptied", "density"), exact)), point

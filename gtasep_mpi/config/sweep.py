@@ -140,5 +140,5 @@ def lines_along(points: Iterable[Point], parameter: str) -> list[list[Point]]:
 
 
 def tied_to(points: Collection[Point], parameter: str) -> list[str]:
-    names = next(iter(points)).movable
+    names = next((point.movable for point in points), ())
     return tied_among(parameter, names, lambda name: [point.value_of(name) for point in points])

@@ -110,7 +110,7 @@ def compiled_loop(
         with warnings.catch_warnings(action="ignore", category=NumbaWarning):
             integers = _integers_needed(step, kinds, floats)
             kinds |= dict.fromkeys(integers, numba.int64)
-            step.compile(signature := tuple(kinds.values()))
+            step.compile(signature := _signature(step, kinds))
             _require_counts(function, model, step.overloads[signature].signature.return_type)
             return CompiledLoop(_loop_around(step, kinds, room), integers)
     except Refused as refused:
@@ -119,6 +119,11 @@ def compiled_loop(
         raise
     except Exception as error:  # numba lets all kinds through.
         raise _explained(error, function) from None
+
+
+def _signature(step: Any, kinds: dict[str, Any]) -> tuple[Any, ...]:
+    """A decorator's wrapper may take them as *args."""
+    return tuple(step.fold_argument_types(tuple(kinds.values()), {})[1])
 
 
 def _require_counts(function: Function, model: UsersModel, returned: Any) -> None:
@@ -139,7 +144,7 @@ def _integers_needed(step: Any, kinds: dict[str, Any], floats: Sequence[str]) ->
     trial = numba.njit(pipeline_class=_TypesAlone, **_USERS_OPTIONS)(step.py_func)
 
     def will_do(integers: frozenset[str]) -> bool:
-        signature = tuple((kinds | dict.fromkeys(integers, numba.int64)).values())
+        signature = _signature(trial, kinds | dict.fromkeys(integers, numba.int64))
         with contextlib.suppress(Exception):
             try:
                 trial.compile(signature)

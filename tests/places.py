@@ -85,6 +85,24 @@ INNERMOST = {
         "import dataclasses\n@dataclasses.dataclass(slots=True)\nclass D#:\n x: float = @",
     ),
     "a name that is looked up": Place("None", "globals()['K' + '#']", "K# = @"),
+    "a registered function": Place(
+        "f#",
+        "%(1)",
+        "import functools\n@functools.singledispatch\ndef f#(x): pass\n"
+        "f#.register(int, lambda x: @)",
+    ),
+    "a variable of the environment": Place(
+        "v#",
+        "%()",
+        "import os\nos.environ['MINE'] = '@'\ndef v#(): return float(os.getenv('MINE'))",
+    ),
+    "working memory": Place("w#", "%()", "W# = np.empty(99)\ndef w#():\n W#[0] = @\n return W#[0]"),
+    "a compiled class": Place(
+        "J#",
+        "%().x",
+        "import numba\n@numba.experimental.jitclass([('x', numba.f8)])\nclass J#:\n"
+        " def __init__(s): s.x = @",
+    ),
     "beside a lock": Place("[threading.Lock(), @]", "%[1]", "import threading"),
     "behind a pointer": Place("ctypes.pointer(ctypes.c_double(@))", "%[0]", "import ctypes"),
 }

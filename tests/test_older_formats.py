@@ -55,6 +55,7 @@ def chains_and_counts(path):
         ("format3/finished", "", ["--all"]),
         ("format4/finished", "", ["--all"]),
         ("format4/loop/finished", "", ["--all"]),
+        ("format5/finished", "", ["--all"]),
     ],
 )
 def test_export_prints_what_it_did_and_later_columns_at_the_end(file, table, options, capsys):
@@ -84,7 +85,7 @@ def test_a_sweep_continues_and_extends_to_the_numbers_of_a_straight_run(tmp_path
     assert run(config, finished) == run(config, folder / "straight.h5")
 
 
-@pytest.mark.parametrize("sweep", ["format4", "format4/loop"])
+@pytest.mark.parametrize("sweep", ["format4", "format4/loop", "format5"])
 def test_a_users_code_continues_to_the_numbers_that_it_gave(tmp_path, sweep):
     folder = shutil.copytree(DATA / sweep, tmp_path / "copy")
     assert not load(folder / "stopped.h5").complete

@@ -7,6 +7,7 @@ skipped: it stands for the whole text of the user's files.
 from __future__ import annotations
 
 import ast
+import copyreg
 import enum
 import functools
 import hashlib
@@ -33,7 +34,7 @@ from gtasep_mpi.user_code.origins import (
     is_standard,
     is_the_users,
 )
-from gtasep_mpi.user_code.reach import instructions_of, members_of, reached_by
+from gtasep_mpi.user_code.reach import instructions_of, members_of, names_in, reached_by
 from gtasep_mpi.user_code.texts import bytecode_of, files_beside, nodes_of, text_of, titled
 
 WHOLE_TEXT = "the text of its files (which stands for a value that cannot be compared)"
@@ -110,11 +111,13 @@ class _Walk:
         defaults = (function.__defaults__, function.__kwdefaults__, own)
         self.record(f"a default or an attribute of {label}", defaults)
         caches = _names_written_by(function, nodes)
-        for name, value in sorted((reached_by(function) | _imported_by(function)).items()):
+        for name, value in sorted((reached_by(function) | _looked_up_by(function)).items()):
             if name in caches and isinstance(value, dict):
                 for key in list(value)[: None if len(value) <= _MOST_CACHED else 0]:
                     self.record(f"{name}[{key!r}] in {label}", value[key], self.cached)
                 self.is_whole &= len(value) <= _MOST_CACHED
+            elif name in caches and isinstance(value, np.ndarray):
+                self.is_whole = False  # It may be working memory that was never filled.
             elif name in caches:
                 if value is not None:
                     self.record(f"{name} in {label}", value, self.cached)
@@ -177,6 +180,7 @@ class _Walk:
         """What is not standard is described later, and only once."""
         name = thing.__code__.co_name if isinstance(thing, FunctionType) else thing.__name__
         if _is_standard(thing):
+            self.is_whole &= not _was_made_for_the_user(thing)
             wrapped = vars(thing).get("__wrapped__") if isinstance(thing, FunctionType) else None
             return f"{name} of {self._described(wrapped)}" if _is_own(wrapped) else thing.__name__
         if thing not in self._labels:
@@ -194,6 +198,14 @@ def _is_standard(thing: FunctionType | type | ModuleType) -> bool:
     is_there = module is thing or getattr(module, thing.__name__, None) is thing
     is_built_in = isinstance(thing, type) and not thing.__flags__ & (1 << 9)  # written in C
     return is_built_in or (module is not None and is_there and is_a_standard_module(module))
+
+
+def _was_made_for_the_user(thing: Any) -> bool:
+    """As by a library's decorator, whose closure may hold anything."""
+    if not isinstance(thing, FunctionType) or "<locals>" not in thing.__code__.co_qualname:
+        return False
+    module = sys.modules.get(thing.__module__)
+    return not (module and is_a_standard_module(module) and "<locals>" not in thing.__qualname__)
 
 
 def _is_own(wrapped: Any) -> bool:
@@ -247,10 +259,13 @@ def _parts_of(thing: Any) -> Any:
         for name in ("py_func", "__wrapped__"):
             if callable(wrapped := getattr(thing, name, None)):
                 return wrapped
+        if type(thing).__module__.startswith("numba"):  # It holds addresses.
+            raise TypeError
         if hasattr(thing, "to_numpy"):  # How pandas stores a table changes with its version.
             return thing.to_numpy(), [list(axis) for axis in getattr(thing, "axes", ())]
     with warnings.catch_warnings(action="ignore"):
-        reduced = thing.__name__ if isinstance(thing, np.ufunc) else thing.__reduce_ex__(4)
+        reducer: Any = copyreg.dispatch_table.get(type(thing))
+        reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(reduced, str):
         if "vectorized" in reduced:  # `np.frompyfunc` hides its function.
             raise TypeError
@@ -270,17 +285,24 @@ def _as_python_has_it(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _imported_by(function: FunctionType) -> dict[str, Any]:
-    """The modules that it imports only when it is called."""
-    modules: dict[str, Any] = {}
+def _looked_up_by(function: FunctionType) -> dict[str, Any]:
+    """The modules and the variables of the environment that it asks for only when it is called."""
+    found: dict[str, Any] = {}
+    reads_variables = bool(names_in(function) & {"environ", "getenv"})
     for instruction in instructions_of(function):
+        if (
+            reads_variables
+            and instruction.opname == "LOAD_CONST"
+            and type(instruction.argval) is str
+        ):
+            found[f"${instruction.argval}"] = os.environ.get(instruction.argval)
         name = instruction.argval if instruction.opname == "IMPORT_NAME" else None
         if name and not is_standard(name, None):
             try:
-                modules[f"the module {name}"] = importlib.import_module(name)
+                found[f"the module {name}"] = importlib.import_module(name)
             except Exception:
-                modules[f"the module {name}"] = _Unknown()
-    return modules
+                found[f"the module {name}"] = _Unknown()
+    return found
 
 
 class _Unknown:

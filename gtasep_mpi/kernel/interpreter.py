@@ -147,17 +147,18 @@ def _step(
             hopped = (load(memory, a) ^ not_a) & 1
             store_as_floats(counts, (first_count + row[NUMBER]) * LANES, hopped)
         else:
-            sites = _total(memory, a, not_a, program.sites, words)
-            store_as_floats(counts, (first_count + row[NUMBER]) * LANES, sites)
+            _total(memory, a, not_a, program.sites, counts, (first_count + row[NUMBER]) * LANES)
 
 
-@inlined
-def _total(memory: Words, a: int, not_a: int, sites: int, words: int) -> Vector:
+@subroutine
+def _total(memory: Words, a: int, not_a: int, sites: int, counts: Floats, place: int) -> None:
+    """Not inlined, as that slows the rules that do not use it."""
+    words = (sites + 63) >> 6
     last = load(memory, a + (words - 1) * LANES) ^ not_a
     total: Vector = popcount(last & (splat(-1) >> (-sites & 63)))
     for word in range(words - 1):
         total += popcount(load(memory, a + word * LANES) ^ not_a)
-    return total
+    store_as_floats(counts, place, total)
 
 
 @inlined

@@ -37,8 +37,13 @@ def test_a_job_on_another_host_is_known_by_its_beats_whatever_its_clock_says(tmp
         hosts.name = "second"
         with pytest.raises(InputError, match="live job"), lock.exclusive(path, path, 5, print):
             pass
-        path.write_text(json.dumps({"host": "third", "pid": 1, "claim": "theirs", "time": 1e12}))
-        wait_for(lambda: losses)
+        theirs = json.dumps({"host": "third", "pid": 1, "claim": "theirs", "time": 1e12})
+
+        def is_noticed():
+            path.write_text(theirs)  # Again and again, as a beat under way can overwrite it.
+            return losses
+
+        wait_for(is_noticed)
     assert "taken over" in losses[0] and path.exists()
     with lock.exclusive(path, path, 0.5, print):
         assert json.loads(path.read_text())["pid"] == os.getpid()

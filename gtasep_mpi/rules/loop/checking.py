@@ -33,9 +33,9 @@ def require_agreement(function: Function, steps: LoopSteps, block: Block) -> Non
                 break
             made = steps.make(stepped, 1, np.zeros(0, np.int64))
             assert made
-            if difference := _difference(in_python, steps.work_on(stepped, 0), replica) or (
-                _other_count(returned, made[1][0, :, replica])
-            ):
+            compiled = steps.work_on(stepped, 0)
+            difference = _difference(in_python, compiled, replica)
+            if difference := difference or _other_count(returned, made[1][0, :, replica]):
                 raise refusal(
                     function,
                     f"does something else when compiled than in plain Python: {difference} in step "
@@ -43,7 +43,7 @@ def require_agreement(function: Function, steps: LoopSteps, block: Block) -> Non
                     "array that is not filled, or a number that overflows its array's type",
                 )
             # A chaotic rule would blow up a difference in the last digit of a float.
-            for name, layer in steps.work_on(stepped, 0).layers_of(replica).items():
+            for name, layer in compiled.layers_of(replica).items():
                 in_python.layers_of(replica)[name][:] = layer
 
 

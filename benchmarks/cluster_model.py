@@ -103,20 +103,22 @@ class _Worker:
                 for task, verdict, later in itertools.zip_longest(group, judged, following):
                     verdicts += [verdict] if verdict and not later else []
                     for number in () if later else task.numbers:
-                        finished.append(Finished(task.point, number, self._store(task.goal)))
+                        finished.append(
+                            Finished(task.point, number, self._store(task.goal, task.end))
+                        )
                 group = sorted(filter(None, following), key=lambda task: -task.seconds)
-        moved = [self._store(stored.goal) for stored in order.moves]
+        moved = [self._store(stored.goal, stored.clock) for stored in order.moves]
         sealed, self._sealed = self._sealed, {}
         jitter = self._random.lognormvariate(0, _JITTER)
         return Outcome(finished, verdicts, moved, sealed), seconds * jitter
 
-    def _store(self, goal: Goal) -> Stored:
+    def _store(self, goal: Goal, clock: int) -> Stored:
         segment, offset = divmod(self._written, SEGMENT_BYTES)
         path = f"/scratch/user/results/sweep.h5.journal/{self._rank:025}-{segment}.records"
         self._written += _RECORD_BYTES
         if self._written // SEGMENT_BYTES > segment:
             self._sealed[path] = SEGMENT_BYTES
-        return Stored(path, offset, _RECORD_BYTES, goal, goal.end)
+        return Stored(path, offset, _RECORD_BYTES, goal, clock)
 
     def _verdict(self, case: Case | Task) -> Verdict:
         point, effort, goal = case[:3]

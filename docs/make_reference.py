@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from gtasep_mpi.cli.main import parser_of_commands
-from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS
+from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TIME_KEYS
 from gtasep_mpi.model.observables import CURVES, SCALARS
 from gtasep_mpi.model.parameters import NONE, PARAMETERS, Parameter
 
@@ -67,6 +67,9 @@ def page() -> str:
         table(("key", "default", "meaning"), ((name, *key) for name, key in EFFORT_KEYS.items())),
         "## Keys of the whole sweep",
         table(("key", "default", "meaning"), ((name, *key) for name, key in SWEEP_KEYS.items())),
+        "## Keys of a run in time",
+        "[Runs in time](time.md) explains them, and lists what such a run measures.",
+        table(("key", "default", "meaning"), ((name, *key) for name, key in TIME_KEYS.items())),
         "## Observables",
         "Each is taken after a whole step, and has its standard error beside it, as in "
         "`current_err`. The method defines `current_variance`, and says more of `correlation`, "

@@ -14,6 +14,7 @@ from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import pack, start_block, unpack, words_for
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.interpreter import run_program
+from gtasep_mpi.kernel.steps import NO_RESTARTS
 from gtasep_mpi.rules.boolean.plain import PlainChain
 from gtasep_mpi.rules.boolean.program import laid_out
 from gtasep_mpi.rules.boolean.recording import Chain, recorded
@@ -79,7 +80,9 @@ def tossed_by_the_fast_path(layout, record, streams, at, coin, sites):
             scratch_for(layout),
         )
         frames, exits = np.zeros((0, 0, LANES), np.int64), np.zeros((1, 1, LANES))
-        run_compiled(run_program, idle, scratch, streams.copy(), 0, NO_STEPS, frames, exits)
+        run_compiled(
+            run_program, idle, scratch, streams.copy(), 0, NO_STEPS, NO_RESTARTS, frames, exits
+        )
         drawn = scratch.memory[place.start + at * place.stride :][: place.stride].reshape(-1, LANES)
         if node.word == "at":
             truths &= recipe.chance(node.detail) > (drawn.view(np.uint64).T >> 2)

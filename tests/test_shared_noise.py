@@ -16,6 +16,7 @@ from gtasep_mpi.kernel.counts import (
     no_counts,
 )
 from gtasep_mpi.kernel.stack import Stack, alone
+from gtasep_mpi.kernel.steps import PapersSteps
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.scheduler import Scheduler
@@ -57,7 +58,7 @@ def test_the_controls_count_what_a_trajectory_shows(sites, rates):
     point = Point(0.6, rates[0], sites, *rates[1:])
     block = start_block(point, 0, 0)
     block.warmup, block.counts = 1, no_counts(sites, controlled=True)
-    frames = unpack(alone(start_block(point, 0, 0)).trajectory(2001)[0], sites)
+    frames = unpack(PapersSteps().make(start_block(point, 0, 0), 2001, np.arange(2001))[0], sites)
     Stack([block], [1000], tiled=True).advance(2001)
     ends = {name: counts.sum(axis=0) for name, counts in block.counts.items()}
     was, now = frames[:-1, :, 0], frames[1:, :, 0]

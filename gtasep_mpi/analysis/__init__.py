@@ -13,6 +13,7 @@ from gtasep_mpi.analysis.finite_size.summary import Summary
 from gtasep_mpi.analysis.finite_size.sweep_analysis import scaling, summary
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report.in_time import plot_in_time, plot_scaled_distribution
 from gtasep_mpi.analysis.report.plots import (
     plot_correlation,
     plot_curve,
@@ -42,8 +43,10 @@ __all__ = [
     "plot_distribution",
     "plot_fit",
     "plot_heat_map",
+    "plot_in_time",
     "plot_phase_diagram",
     "plot_profiles",
+    "plot_scaled_distribution",
     "plot_space_time",
     "scaling",
     "summary",

@@ -12,7 +12,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.known import Known, known_of
 from gtasep_mpi.model.parameters import OPEN, SYMBOLS, Point
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import model_point
+from gtasep_mpi.results.parts import catalogue_of, model_point
 
 RATES = ("alpha", "beta")
 # The rule that picks the closed forms. None hold where the bonds differ.
@@ -67,6 +67,9 @@ def first_point(results: Results) -> Point:
 
 
 def known_of_each(results: Results) -> list[Known]:
+    """All that is known is of stationary states, and so nothing of a run in time."""
+    if catalogue_of(results).timing:
+        return [Known()] * len(results)
     return [known_of(model_point(point)) for point in results]
 
 
@@ -76,7 +79,13 @@ def known_of_all(results: Results) -> Known:
     return Known(*(all(getattr(known, fact) for known in each) for fact in Known._fields))
 
 
+def require_stationary(results: Results, purpose: str) -> None:
+    if timing := catalogue_of(results).timing:
+        raise InputError(f"{purpose} rests on a stationary run, and this is {timing}")
+
+
 def require_a_scaling_form(results: Results, purpose: str) -> None:
+    require_stationary(results, purpose)
     for point in map(model_point, results):
         if not known_of(point).has_scaling_form:
             raise InputError(
@@ -85,6 +94,7 @@ def require_a_scaling_form(results: Results, purpose: str) -> None:
 
 
 def require_the_papers_rules(results: Results, purpose: str) -> None:
+    require_stationary(results, purpose)
     for point in map(model_point, results):
         if not known_of(point).follows_the_papers_rules:
             raise InputError(

@@ -33,8 +33,8 @@ def print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     }
     for name, text in lines.items():
         print(f"{name + ':':13} {text}")
-    # Neither key can change once there is stored work.
-    for saving in () if contents.work() else _savings(sweep, cost):
+    # Neither key can change once there is stored work, and a run in time takes neither.
+    for saving in () if contents.work() or sweep.method.catalogue.timing else _savings(sweep, cost):
         print(f"{'cheaper:':13} {saving}")
 
 

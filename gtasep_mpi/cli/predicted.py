@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.config.parse import read_config
+from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.columns import FIRST_AXES, FIRST_SCALARS, STANDARD_COLUMNS
 from gtasep_mpi.model.known import known_of
@@ -21,8 +22,14 @@ from gtasep_mpi.waiting import with_progress
 Solved = Iterable[tuple[Point, ExactState]]
 
 
+def _stationary_sweep(config: str) -> Sweep:
+    if (sweep := read_config(config)).method.catalogue.timing:
+        raise InputError(f"{config}: this is a run in time, and only stationary states are known")
+    return sweep
+
+
 def exact(options: Namespace) -> int:
-    sweep = read_config(options.config)
+    sweep = _stationary_sweep(options.config)
     points, catalogue = list(sweep.efforts), sweep.method.catalogue
     functions = [handle.function for handle in sweep.code.observables]
     for point in points:
@@ -65,7 +72,7 @@ def _print_exact_curve(states: Solved, curve: Curve, later: list[str], ring: boo
 
 
 def theory(options: Namespace) -> int:
-    points = list(read_config(options.config).efforts)
+    points = list(_stationary_sweep(options.config).efforts)
     for point in points:
         if not known_of(point).has_closed_forms:
             cause = f"{options.config}: no closed form is known with {point.novelty}"

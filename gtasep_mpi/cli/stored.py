@@ -12,7 +12,8 @@ from gtasep_mpi.errors import RESUMABLE
 from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import catalogue_of, require_curve
+from gtasep_mpi.results.parts import catalogue_of, require_curve, row_of
+from gtasep_mpi.statistics.columns import first_on_the_axis
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
 
@@ -71,5 +72,6 @@ def _curve_rows(results: Results, labels: Sequence[str], curve: Curve) -> Iterat
     for point in results:
         cells = [getattr(point, label) for label in labels]
         values, errors = (getattr(point, name).tolist() for name in with_errors([curve.name]))
-        for index, pair in enumerate(zip(values, errors, strict=True), start=curve.first):
+        first = int(first_on_the_axis(row_of(point), curve))
+        for index, pair in enumerate(zip(values, errors, strict=True), start=first):
             yield [*cells, index, *pair]

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from gtasep_mpi.config.sweep import Sweep
+from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.models import PAPERS_MODEL
 from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.timing import Timing, integrated
 from gtasep_mpi.rules.declaring import model_of
 from gtasep_mpi.rules.trying import tried_model
+from gtasep_mpi.trajectories.starts import TrajectoryStarts
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
-from gtasep_mpi.user_code.observing import tried
+from gtasep_mpi.user_code.observing import InTime, tried
 
 
 def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
@@ -33,20 +36,30 @@ def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
 def with_code(sweep: Sweep, code: UserCode) -> Sweep:
     """The sweep with these functions, tried at its points."""
     if not code:
-        return replace(sweep, code=code, method=replace(sweep.method, catalogue=BUILT_IN))
+        catalogue = Catalogue(timing=sweep.method.catalogue.timing)
+        return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
     refined = sweep.refine.along if sweep.refine else ()
-    catalogue = catalogue_of(code, list(sweep.efforts), refined)
+    catalogue = catalogue_of(code, sweep.efforts, sweep.method.catalogue.timing, refined)
     catalogue = catalogue.continuing(sweep.method.catalogue)
     return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
 
 
 def catalogue_of(
-    code: UserCode, points: Sequence[Point], refined: Collection[str] = ()
+    code: UserCode,
+    efforts: Mapping[Point, Effort],
+    timing: Timing | None,
+    refined: Collection[str] = (),
 ) -> Catalogue:
-    catalogue = BUILT_IN
+    points, model = list(efforts), model_of(code.rule.function) if code.rule else PAPERS_MODEL
     # All are described before any is called, as a call may change what they reach.
     sources = [text for handle in code.handles for text in handle.identity.sources]
+    start, in_time = None, None
+    if timing:
+        in_time = InTime({point: efforts[point].times for point in points}, integrated(model))
+    if timing and not timing.is_stationary:
+        starts = TrajectoryStarts(model, timing, code, seed=0)
+        timing, start = replace(timing, code=starts.tried(points)), starts.first
     if code.rule:
-        catalogue = Catalogue(model=tried_model(code.rule, points, refined))
-    rows = [tried(handle, points, catalogue.model.layer_types) for handle in code.observables]
-    return catalogue.with_more(rows, sources)
+        model = tried_model(code.rule, points, refined, start)
+    rows = [tried(handle, points, model.layer_types, in_time) for handle in code.observables]
+    return Catalogue(model=model, timing=timing).with_more(rows, sources)

@@ -24,6 +24,11 @@ def sweep_from(keywords: Mapping[str, Any]) -> Sweep:
     given = {key: _listed(config.pop(key, None)) for key in KEYS}
     for key, items in given.items():
         config[key] = [getattr(item, "__name__", item) for item in items] or None
+    if callable(config.get("start")):
+        given["start"], config["start"] = (
+            [config["start"]],
+            getattr(config["start"], "__name__", ""),
+        )
     if not isinstance(config.get("bonds"), str | os.PathLike | None):
         # As YAML, a long array would take minutes.
         bonds = checked_bonds("bonds", config["bonds"], are_rates=bool(given["rule"]))

@@ -1,4 +1,4 @@
-"""The keys `observables` and `rule`: finding the user's functions. This runs the user's files."""
+"""The keys `observables`, `rule` and `start`: finding the user's functions, by running files."""
 
 from __future__ import annotations
 
@@ -37,12 +37,26 @@ def code_of(document: Value, given: Given | None) -> UserCode:
         names = [handle.function.__name__ for handle in found["rule"]]
         cause = f"a sweep has one rule, not {' and '.join(names)}; name it, as in FILE:{names[0]}"
         raise (document.field("rule") or document).error(cause)
-    return UserCode(tuple(distinct.values()), next(iter(found["rule"]), None))
+    starts = [
+        handle for item in _starts(document, given) for handle in finder.functions("start", item)
+    ]
+    rule, start = next(iter(found["rule"]), None), next(iter(starts), None)
+    return UserCode(tuple(distinct.values()), rule, start)
+
+
+def _starts(document: Value, given: Given | None) -> Sequence[Any]:
+    """The key `start`, if it names a function."""
+    if given and given.get("start"):
+        return given["start"]
+    value = document.field("start")
+    is_text = value is not None and not (value.is_list or value.is_mapping)
+    return [value] if value and is_text and _ONE_FUNCTION.fullmatch(value.text()) else []
 
 
 def files_in(document: Value) -> list[str]:
     """As the config spells them."""
-    return [_file_and_name(item.text())[0] for key in KEYS for item in _items(document, key)]
+    items = [*(item for key in KEYS for item in _items(document, key)), *_starts(document, None)]
+    return [_file_and_name(item.text())[0] for item in items]
 
 
 def _items(document: Value, key: str) -> list[Value]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from gtasep_mpi.config import in_time
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.cataloguing import declared, with_code
@@ -22,6 +23,7 @@ from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.timing import Timing
 
 MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
@@ -56,12 +58,16 @@ def parse_config(
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
     code = code_of(document, given)
     catalogue = declared(code, TOP_KEYS)
+    catalogue = replace(catalogue, timing=in_time.timing_of(document, catalogue.model, code))
     targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.observables)]
     sweep = _sweep(document, text, catalogue, targets, bonds, stored)
-    if not code:
-        return sweep
-    sweep = with_code(sweep, code)
-    for name in {name for effort in sweep.efforts.values() for name, _ in effort.target_error}:
+    if code:
+        sweep = with_code(sweep, code)
+    if catalogue.timing:  # Only now are the lengths of the user's curves known.
+        notes = in_time.notes_on_the_size(document, sweep.method, sweep.efforts)
+        sweep = replace(sweep, notes=(*sweep.notes, *notes))
+    efforts = set(sweep.efforts.values()) if code else ()
+    for name in {name for effort in efforts for name, _ in effort.target_error}:
         if name not in sweep.method.catalogue.scalars:
             place = document.field("target_error") or document
             raise place.error(f"target_error takes scalars, and {name} is a curve")
@@ -77,8 +83,11 @@ def _sweep(
     stored: StoredBonds,
 ) -> Sweep:
     parameters = catalogue.parameters
-    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS))
+    time_keys = in_time.keys_free_in(catalogue.model)
+    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *time_keys))
     entries = _entries(top, catalogue)
+    for fields in (top, *(fields for _, fields in entries)) if catalogue.timing else ():
+        in_time.refuse_what_has_no_meaning(fields, catalogue)
     ring = _is_a_ring(top, entries, catalogue)
     movable = [name for name in catalogue.continuous if parameters[name].applies(ring)]
     ladder = top["ladder"].word(movable) if "ladder" in top else None
@@ -86,7 +95,7 @@ def _sweep(
     notes: dict[str, None] = {}
     origin = ""
     # A ladder needs as many blocks walking down as up.
-    reader = _EffortReader(2 * LANES if ladder else LANES, notes, targets)
+    reader = _EffortReader(2 * LANES if ladder else LANES, notes, targets, catalogue.timing)
     settings = {
         name: single_value(top[name], one)
         for name, one in parameters.items()
@@ -109,12 +118,19 @@ def _sweep(
         _check_ladder(top, ladder, efforts)
     refine = _refinement(top["refine"], ring, efforts, catalogue) if "refine" in top else None
     method = replace(_method(top), catalogue=catalogue)
+    if catalogue.timing:
+        method = method if "curves" in top else replace(method, curves=("profile",))
+        in_time.require_a_fitting_start(top.get("start", document), catalogue.timing, efforts)
     _check_shortcuts(top, method, efforts)
     return Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
 
 
 def _entries(top: _Fields, catalogue: Catalogue) -> list[tuple[Value, _Fields]]:
-    keys = (*(name for name, one in catalogue.parameters.items() if one.is_axis), *EFFORT_KEYS)
+    keys: tuple[str, ...] = (
+        *(name for name, one in catalogue.parameters.items() if one.is_axis),
+        *EFFORT_KEYS,
+    )
+    keys += tuple(key for key in in_time.keys_free_in(catalogue.model) if key in in_time.OF_A_POINT)
     entries = top["points"].items() if "points" in top else []
     return [(entry, entry.fields(keys)) for entry in entries]
 
@@ -154,15 +170,23 @@ def _curves(value: Value) -> tuple[str, ...]:
 
 class _EffortReader:
     def __init__(
-        self, replica_multiple: int, notes: dict[str, None], targets: Collection[str]
+        self,
+        replica_multiple: int,
+        notes: dict[str, None],
+        targets: Collection[str],
+        timing: Timing | None,
     ) -> None:
         self.multiple, self.targets = replica_multiple, targets
-        self.notes = notes
+        self.notes, self._timing = notes, timing
 
     def read(self, fields: _Fields) -> _Stated:
-        return {
-            key: (self._convert(fields[key]), fields[key]) for key in EFFORT_KEYS if key in fields
-        }
+        keys = (*EFFORT_KEYS, *in_time.OF_A_POINT) if self._timing else EFFORT_KEYS
+        return {key: (self._convert(fields[key]), fields[key]) for key in keys if key in fields}
+
+    def effort(self, stated: _Stated, entry: Value, point: Point) -> Effort:
+        if self._timing:
+            return in_time.effort_of(stated, entry, point, self._timing, self.notes)
+        return _effort(stated)
 
     def _convert(self, value: Value) -> Any:
         if value.key == "replicas":
@@ -171,6 +195,8 @@ class _EffortReader:
             if rounded != asked:
                 self.notes[f"replicas rounded up from {asked} to {rounded}, whole blocks"] = None
             return rounded
+        if value.key == "times":
+            return in_time.times_in(value)
         if value.key == "warmup":
             return None if value.text().casefold() == "auto" else value.integer(0, MAX_STEPS)
         if value.key == "target_error":
@@ -194,14 +220,16 @@ def _efforts(
     chosen: dict[Point, _Stated] = {}
     for fields, axes in all_axes:
         own = reader.read(fields)
-        effort = _effort(shared | own)
+        effort: Effort | None = None
         for point in map(point_of, axes):
             if objection := point.objection():
                 raise (top | fields).get(objection.split()[0], document).error(objection)
             if point in chosen:
                 chosen[point] = _merged(point, chosen[point], own)
-                efforts[point] = _effort(shared | chosen[point])
+                efforts[point] = reader.effort(shared | chosen[point], document, point)
             else:
+                if not effort or effort.times:
+                    effort = reader.effort(shared | own, document, point)
                 chosen[point], efforts[point] = own, effort
     return {point: efforts[point] for point in sorted(efforts)}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, fields
@@ -26,6 +27,29 @@ class Effort:
     measure_every: int = 100
     target_error: tuple[tuple[str, float], ...] = ()
     max_steps: int = 10_000_000
+    times: tuple[int, ...] = ()  # of a run in time, whose `steps` are whole trajectories
+
+    @property
+    def rows(self) -> int:
+        """That a point takes in the results."""
+        return len(self.times) or 1
+
+    @property
+    def unit(self) -> int:
+        """The steps that are measured are a multiple of this: the length of a trajectory."""
+        return self.times[-1] if self.times else 1
+
+    @property
+    def steps_between_samples(self) -> float:
+        return self.unit / self.rows if self.times else self.measure_every
+
+    @property
+    def most_steps(self) -> int:
+        """On the way to a target."""
+        return max(self.max_steps // self.unit, 1) * self.unit
+
+    def rounded_up(self, steps: float) -> int:
+        return math.ceil(steps / self.unit) * self.unit
 
     @property
     def blocks(self) -> int:
@@ -69,7 +93,11 @@ class Method:
     @property
     def measured_curves(self) -> list[Curve]:
         chosen = (*self.curves, "correlation") if self.correlations else self.curves
-        return [one for one in self.catalogue.curves.values() if one.code or one.name in chosen]
+        return [
+            one
+            for one in self.catalogue.curves.values()
+            if one.has_a_length_column or one.name in chosen
+        ]
 
 
 class Procedure(NamedTuple):

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.kernel.base_stack import BaseStack
-from gtasep_mpi.kernel.block import start_block
-from gtasep_mpi.kernel.counts import counts_parts, no_counts
+from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.stepper import PapersStepper, Stepper
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.checks import checked_count
@@ -24,14 +22,10 @@ class Chain(NamedTuple):
     stepper: Stepper
     seed: int
 
-    def stack(
-        self, number: int, must_stop: Callable[[], bool], start: Words | None = None, every: int = 1
-    ) -> BaseStack:
-        """Of that block alone, from the model's own start unless one is given."""
+    def block(self, number: int, start: Words | None = None) -> Block:
+        """From the model's own start, unless one is given."""
         start = self.stepper.start(self.point, self.seed, number) if start is None else start
-        counts = no_counts(self.point.L, parts=counts_parts(self.point)) | self.stepper.own_counts()
-        block = start_block(self.point, self.seed, number, start, counts=counts)
-        return self.stepper.stack([block], [every], must_stop=must_stop)
+        return start_block(self.point, self.seed, number, start)
 
 
 def chain_of(rule: Any, seed: int, given: Mapping[str, Any]) -> Chain:

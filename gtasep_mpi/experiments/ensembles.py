@@ -24,6 +24,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.timing import NAMED_STARTS, named_start
 from gtasep_mpi.rules.starts import whole_start
 from gtasep_mpi.statistics.replicas import mean_and_error
 from gtasep_mpi.statistics.running import RunningSums
@@ -119,11 +120,10 @@ def headways(
     beyond = pack(np.tile(np.arange(chain.point.L) >= site, (LANES, 1))).view(np.uint64)
 
     def count(number: int, pace: Pace) -> Floats:
-        stack = chain.stack(number, pace.require_going_on)
-        pace.advance(stack, warmup)
+        pace.advance(block := chain.block(number), warmup)
         counts, last = np.zeros((LANES, longest + 2)), np.full(LANES, -NEVER)
-        before, done = stack.blocks[0].lattice[: len(beyond)], 0
-        for after, exits in pace.trajectory(stack, steps):
+        before, done = block.lattice[: len(beyond)], 0
+        for after, exits in pace.watch(block, steps):
             if (exits % 1).any() or (exits < 0).any():
                 raise InputError(f"{chain.model.title} counts no events: its current is not whole")
             # Whoever crosses the bond is still beyond it, or has left.
@@ -173,7 +173,10 @@ def evolve(
     rule: Any = None,
     **more: Any,
 ) -> Evolution:
-    """Follow many replicas from one start.
+    """Follow many replicas from one start, and get the hops across every bond.
+
+    A run in time, which is `simulate` with `times`, gives far more: the same chains, with
+    fluctuations, your own observables and a file. Only this function can return configurations.
 
     Args:
         start: "empty", "full", "step", "alternating", or L zeros and ones. A step fills the
@@ -208,18 +211,16 @@ def evolve(
         raise InputError("times must be one or more numbers of steps that rise")
 
     def run(number: int, pace: Pace) -> tuple[NDArray[np.bool_], Floats]:
-        stack = chain.stack(number, pace.require_going_on, lattice, every=NEVER // 2)
-        (block,) = stack.blocks
-        block.warmup, frames, exits = 0, [block.lattice], []
+        block = chain.block(number, lattice)
+        frames, exits = [block.lattice], []
         for stop in stops:
-            pace.advance(stack, stop)
+            exits.append(pace.advance(block, stop))
             frames.append(block.lattice)
-            exits.append(block.counts["exits"].sum(axis=0))
         occupation = unpack(np.array(frames)[:, : words_for(sites)], sites)
         gained = occupation[1:, :, ::-1].astype(float) - occupation[0, :, ::-1]
         if not known_of(chain.point).conserves_particles:
             gained[:] = math.nan
-        crossed = np.cumsum(np.dstack([np.array(exits), gained]), axis=-1)[..., ::-1]
+        crossed = np.cumsum(np.dstack([np.cumsum(exits, axis=0), gained]), axis=-1)[..., ::-1]
         return occupation[1:], crossed
 
     kept, sums = [], RunningSums()
@@ -256,19 +257,10 @@ def _lattice(start: Any, chain: Chain, is_counted: bool) -> Words | None:
 
 
 def _occupation(start: Any, sites: int, particles: int | None) -> NDArray[np.bool_]:
-    index = np.arange(sites)
-    named = {
-        "empty": index < 0,
-        "full": index >= 0,
-        "step": index < sites // 2,
-        "alternating": index % 2 == 0,
-    }
-    if particles is not None:
-        named["step"] = index < particles
-        named["alternating"] = np.isin(index, np.arange(particles) * sites // max(particles, 1))
-    given = np.asarray(named.get(start, ()) if isinstance(start, str) else start)
+    is_named = isinstance(start, str) and start in NAMED_STARTS
+    given = named_start(start, sites, particles) if is_named else np.asarray(start)
     if given.shape != (sites,) or not np.isin(given, (0, 1)).all():
-        raise InputError(f"the start must be {', '.join(named)}, or {sites} zeros and ones")
+        raise InputError(f"the start must be {', '.join(NAMED_STARTS)}, or {sites} zeros and ones")
     if particles not in (None, given.sum()):
         raise InputError(
             f"the start has {given.sum():.0f} particles, but density asks for {particles}"
@@ -285,8 +277,7 @@ def _over_blocks(
 ) -> Iterator[Answer]:
     blocks = math.ceil(checked_count("replicas", replicas) / LANES)
     threads = allowed_cores() if threads is None else checked_count("threads", threads)
-    chain.stepper.load()
-    with paced(blocks * steps) as pace, ThreadPoolExecutor(threads) as pool:
+    with paced(chain, blocks * steps) as pace, ThreadPoolExecutor(threads) as pool:
         try:
             for first in range(0, blocks, _BLOCKS_AT_ONCE):
                 numbers = range(first, min(first + _BLOCKS_AT_ONCE, blocks))

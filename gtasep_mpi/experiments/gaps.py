@@ -13,7 +13,7 @@ from gtasep_mpi.experiments.chains import chain_of
 from gtasep_mpi.experiments.pacing import paced
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
-from gtasep_mpi.kernel.stack import Stack, alone
+from gtasep_mpi.kernel.steps import PapersSteps
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
@@ -61,10 +61,9 @@ def space_time(
     steps, warmup = checked_count("steps", steps), checked_count("warmup", warmup, 0)
     given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **more)
     chain = chain_of(rule, seed, given)
-    with paced(warmup + steps) as pace:
-        stack = chain.stack(0, pace.require_going_on)
-        pace.advance(stack, warmup)
-        slices = (frames[..., :1] for frames, _ in pace.trajectory(stack, steps))
+    with paced(chain, warmup + steps) as pace:
+        pace.advance(block := chain.block(0), warmup)
+        slices = (frames[..., :1] for frames, _ in pace.watch(block, steps))
         return np.concatenate([unpack(frames, chain.point.L)[:, 0] for frames in slices])
 
 
@@ -132,11 +131,11 @@ def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: i
         3
     """
     point = checked_point(p, 1, L, p, beta)
-    stack, block, start = _prepare_trials(point, 1, trials, seed)
+    maker, block, start = _prepare_trials(point, 1, trials, seed)
     lifetimes = np.zeros((_rounds(trials), LANES))
     for row in with_progress(lifetimes, "trials"):
         block.lattice, frames = start, 8
-        while (alive := ~_occupations(stack, point, frames).all(axis=2)).any():
+        while (alive := ~_occupations(maker, block, frames).all(axis=2)).any():
             row += alive.sum(axis=0)  # A full chain stays full.
             frames = min(2 * frames, _MOST_FRAMES)
     error = lifetimes.std(ddof=1) / math.sqrt(lifetimes.size)
@@ -146,25 +145,25 @@ def gap_lifetime(*, p: float, L: int, beta: float, trials: int = 10_000, seed: i
 def _single_steps(
     point: Point, gap: int | None, trials: int, seed: int
 ) -> Iterator[NDArray[np.bool_]]:
-    stack, block, start = _prepare_trials(point, gap, trials, seed)
+    maker, block, start = _prepare_trials(point, gap, trials, seed)
     for _ in with_progress(range(_rounds(trials)), "trials"):
         block.lattice = start
-        yield _occupations(stack, point, 1)[0]
+        yield _occupations(maker, block, 1)[0]
 
 
 def _prepare_trials(
     point: Point, gap: int | None, trials: int, seed: int
-) -> tuple[Stack, Block, NDArray[np.int64]]:
-    """A block in its stack, and the lattice that each trial starts from: full but for `gap`."""
+) -> tuple[PapersSteps, Block, NDArray[np.int64]]:
+    """What makes the steps, a block, and the start of each trial: full but for `gap`."""
     checked_count("trials", trials)
     start = pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
     block = start_block(point, checked_count("seed", seed, 0), 0)
-    return alone(block), block, start
+    return PapersSteps(), block, start
 
 
-def _occupations(stack: Stack, point: Point, steps: int) -> NDArray[np.bool_]:
+def _occupations(maker: PapersSteps, block: Block, steps: int) -> NDArray[np.bool_]:
     """`occupation[step, replica, site - 1]` after each of more steps."""
-    return unpack(stack.trajectory(steps)[0], point.L)
+    return unpack(maker.make(block, steps, np.arange(steps))[0], block.point.L)
 
 
 def _rounds(trials: int) -> int:

@@ -6,15 +6,11 @@ import abc
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
-
-from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.counts import Counts, stacked_zeros
 from gtasep_mpi.kernel.measure import room_to_measure
 from gtasep_mpi.kernel.observer import Observer
-from gtasep_mpi.kernel.vector import Words
 
 FRAME_BYTES = 4 << 20  # that one call of compiled code may fill
 
@@ -36,8 +32,6 @@ class BaseStack(abc.ABC):
         self.blocks, self._every, self._observer = blocks, every, observer
         # The user's observables go with the curves: no trial of the warm-up needs them.
         self.samples_curves = [True] * len(blocks)
-        # The report of a model that no reader can run shows a picture that was kept.
-        self.keeps_a_picture = [False] * len(blocks)
         self._counts, self._scalars, self._curves = stacked_zeros(
             nothing or blocks[0].counts, len(blocks)
         )
@@ -75,13 +69,6 @@ class BaseStack(abc.ABC):
 
     def _counts_in(self, slot: int) -> Counts:
         return {name: array[slot] for name, array in self._counts.items()}
-
-    @abc.abstractmethod
-    def trajectory(self, steps: int) -> tuple[Words, NDArray[Any]]:
-        """Of a block that is alone, after each of more steps, which are not measured.
-
-        Returns the occupied sites as `frames[step, word, replica]`, and `exits[step, replica]`.
-        """
 
     @abc.abstractmethod
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:

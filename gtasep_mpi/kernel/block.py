@@ -25,6 +25,7 @@ class Block:
     warmup: int  # the step from which `counts` run
     counts: Counts
     handover: NDArray[np.int64]  # the lattice that the next rung of a ladder starts from
+    number: int  # among the blocks of its point
 
 
 def start_block(
@@ -38,7 +39,7 @@ def start_block(
     """Block `number` of a point, before its first step."""
     streams = seed_streams(seed, point.noise_key() if shared else point.key(), number * LANES)
     start = (opposite_starts(point.L, point.particles) if lattice is None else lattice).copy()
-    return Block(point, start, streams, 0, NEVER, counts or no_counts(point.L), start[:0])
+    return Block(point, start, streams, 0, NEVER, counts or no_counts(point.L), start[:0], number)
 
 
 def words_for(sites: int) -> int:
@@ -58,6 +59,13 @@ def unpack(lattice: NDArray[np.int64], sites: int) -> NDArray[np.bool_]:
     """The other way. With the highest word and bit first, site 1 comes first."""
     words = np.ascontiguousarray(np.swapaxes(lattice, -1, -2)[..., ::-1], ">i8")
     return np.unpackbits(words.view(np.uint8), axis=-1)[..., -sites:].view(bool)
+
+
+def particles_in(frames: NDArray[np.int64]) -> NDArray[np.int64]:
+    """`particles[frame, replica]` from `frames[frame, word, replica]`."""
+    in_each_word = np.bitwise_count(frames.view(np.uint64))
+    particles: NDArray[np.int64] = np.einsum("fwr->fr", in_each_word, dtype=np.int64)
+    return particles
 
 
 @functools.lru_cache(maxsize=8)

@@ -41,6 +41,11 @@ PARTS = 8
 IN_THE_PARTS = tuple(f"in_part_{part + 1}" for part in range(PARTS))
 # Under a user's rule, which no reader may run: the first measured steps of replica 0, packed.
 PICTURE, PICTURE_STEPS, PICTURE_SITES = "picture", 128, 64 * LANES
+# A run in time counts the same things at each time, under names that begin so. It also has the
+# moments and the histograms of the integrated counts, and two facts of the latest trajectory.
+AT_TIMES = "at times: "
+MOMENTS, HISTOGRAMS = AT_TIMES + "moments", AT_TIMES + "histograms"
+INITIAL, SO_FAR = AT_TIMES + "initial", AT_TIMES + "so far"
 
 
 class ScalarCounts(NamedTuple):
@@ -66,7 +71,14 @@ class CurveCounts(NamedTuple):
 @functools.cache
 def is_for_a_curve(count: str) -> bool:
     """Those are large, and no decision needs them."""
-    return count in CurveCounts._fields or count == PICTURE or count.startswith(ROWS_OF)
+    if count in (PICTURE, HISTOGRAMS, INITIAL, SO_FAR):
+        return True
+    count = count.removeprefix(AT_TIMES)
+    return count in CurveCounts._fields or count.startswith(ROWS_OF)
+
+
+def is_at_times(count: str) -> bool:
+    return count.startswith(AT_TIMES)
 
 
 def counts_parts(point: Point) -> bool:

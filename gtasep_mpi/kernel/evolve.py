@@ -25,7 +25,16 @@ from gtasep_mpi.kernel.measure import (
 )
 from gtasep_mpi.kernel.tile_update import CROSSED, FIELD_BITS
 from gtasep_mpi.kernel.time_bins import merge_bins
-from gtasep_mpi.kernel.vector import Vector, Words, load, load_tile, splat, splat_tile, store
+from gtasep_mpi.kernel.vector import (
+    Vector,
+    Words,
+    copy_rows,
+    load,
+    load_tile,
+    splat,
+    splat_tile,
+    store,
+)
 
 # The columns of `Tiles.members`. The first four are given, and the loop keeps the rest: the step up
 # to which the block is counted, that of its next pause, that after its next sample, the width of
@@ -58,9 +67,8 @@ class Common(NamedTuple):
     room: Room
 
 
-def evolve_alone(tile: Tiles, common: Common, trajectory: Words, clock: int, until: int) -> None:
-    """A `trajectory` with frames gets the lattice after every step, and then that step's exits."""
-    _evolve(None, tile, None, common, trajectory, clock, until)
+def evolve_alone(tile: Tiles, common: Common, clock: int, until: int) -> None:
+    _evolve(None, tile, None, common, common.draws, clock, until)
 
 
 def evolve_together(
@@ -76,11 +84,14 @@ def _evolve(
     narrow: Tiles,
     unpacked: Words | None,
     common: Common,
-    trajectory: Words | None,
+    packed: Draws | None,
     clock: int,
     until: int,
 ) -> None:
-    """Run from step `clock` to step `until`. numba drops the branches for what is None.
+    """Run from step `clock` to step `until`.
+
+    The steps read the random bits either `unpacked` or `packed`. numba drops the branches for what
+    is None.
 
     Batches start at multiples of `draws.steps`, and a call that ends inside one leaves the streams
     at its start. So the bits of a step do not depend on how a run is cut into calls.
@@ -98,8 +109,8 @@ def _evolve(
             tile_update.unpack_draws(unpacked, draws, common.tables, len(common.room.lattice))
         if wide is not None:  # noqa: SIM102
             if HAS_WIDE_TILES:
-                _run_batch(wide, splat_tile(0), unpacked, common, trajectory, steps)
-        _run_batch(narrow, splat(0), unpacked, common, trajectory, steps)
+                _run_batch(wide, splat_tile(0), unpacked, common, packed, steps)
+        _run_batch(narrow, splat(0), unpacked, common, packed, steps)
         clock = end
 
 
@@ -109,7 +120,7 @@ def _run_batch(
     zero: Vector,
     unpacked: Words | None,
     common: Common,
-    trajectory: Words | None,
+    packed: Draws | None,
     steps: tuple[int, ...],
 ) -> None:
     batch_start, clock, end, until = steps
@@ -129,26 +140,14 @@ def _run_batch(
                 fields += tile_update.steps(
                     lattice, chances, zero, common.tables, unpacked, first, last, head
                 )
-            if trajectory is not None:
-                stop = now + 1 if len(trajectory) else stop
-                exits = update.steps(
-                    lattice, common.tables, common.draws, first, stop - batch_start
-                )
+            if packed is not None:
+                exits = update.steps(lattice, common.tables, packed, first, last)
                 fields += exits << (FIELD_BITS * CROSSED)
-                if len(trajectory):
-                    _keep_frame(trajectory[stop - until - 1], lattice)
-                    store(trajectory[stop - until - 1], lattice.size, exits)
             store(tiles.fields, place, fields)
             now = stop
             for block in blocks:
                 if members[block, PAUSE] == now:
                     _pause(tiles, block, common, until)
-
-
-@inlined
-def _keep_frame(frame: Words, lattice: Words) -> None:
-    for word in range(len(lattice)):
-        store(frame, word * LANES, load(lattice, word * LANES))
 
 
 @subroutine
@@ -218,7 +217,7 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
                 sample_curves(lattice, tables.sites, tables.ring, curves, slot, room)
                 member[UNFLUSHED] += curves.profile.size > 0
                 if member[FRAMES] < tiles.frames.shape[1]:
-                    _keep_frame(tiles.frames[block, member[FRAMES]], lattice)
+                    copy_rows(lattice, tiles.frames[block, member[FRAMES]])
                     member[FRAMES] += 1
     if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
         flush_profile(room.recent[slot], curves.profile[slot])

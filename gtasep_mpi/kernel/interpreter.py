@@ -13,9 +13,11 @@ from gtasep_mpi.kernel.bond_bits import fill_by_bond
 from gtasep_mpi.kernel.compiler import inlined, subroutine
 from gtasep_mpi.kernel.random_bits import fill_bernoulli, fill_rare, fill_uniform
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
+from gtasep_mpi.kernel.steps import Restarts
 from gtasep_mpi.kernel.vector import (
     Vector,
     Words,
+    copy_rows,
     copy_words,
     funnel,
     load,
@@ -68,6 +70,7 @@ def run_program(
     streams: Words,
     clock: int,
     kept: Words,
+    restarts: Restarts,
     frames: Words,
     counts: Floats,
 ) -> None:
@@ -76,7 +79,7 @@ def run_program(
     As in `evolve.py`, a call that ends inside a batch leaves the streams at that batch's start.
     """
     memory, words = scratch.memory, (program.sites + 63) >> 6
-    made = taken = 0
+    made = taken = restarted = 0
     while made < len(counts):
         first = (clock + made) % program.batch
         end = min(program.batch, first + len(counts) - made)
@@ -92,6 +95,9 @@ def run_program(
                 for word in range(program.layers * words):
                     store(frames[taken], word * LANES, load(memory, word * LANES))
                 taken += 1
+            if restarted < len(restarts.after) and restarts.after[restarted] == made:
+                copy_rows(restarts.lattices[restarted], memory)
+                restarted += 1
             made += 1
     _clear_beyond_the_layers(program, memory, words)
 

@@ -50,15 +50,18 @@ def make_steps(
     layers: Words,
     state: Words,
     kept: Words,
+    restarts: Words,
+    starts: Words,
     frames: Words,
     counts: NDArray[np.float64],
     signals: Words,
 ) -> None:
     """A step of one replica for each row of `counts`, with `frames` after the `kept` ones.
 
-    `layers` is the memory of the rule's own arguments, as words.
+    `layers` is the memory of the rule's own arguments, as words. After each step among `restarts`,
+    the next of the `starts` is put there.
     """
-    rng, taken = generator_from(state), 0
+    rng, taken, restarted = generator_from(state), 0, 0
     for at in range(len(counts)):
         if TAKES_RNG:
             put_counts(counts, at, step(*(before_rng + (rng,) + after_rng)))  # noqa: RUF005
@@ -68,6 +71,10 @@ def make_steps(
             for place in range(len(layers)):
                 frames[taken, place] = layers[place]
             taken += 1
+        if restarted < len(restarts) and restarts[restarted] == at:
+            for place in range(len(layers)):
+                layers[place] = starts[restarted, place]
+            restarted += 1
         signals[STEPS_MADE] = at + 1
         if signals[IS_ABANDONED]:
             break

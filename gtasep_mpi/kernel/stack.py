@@ -27,8 +27,6 @@ from gtasep_mpi.kernel.time_bins import sampled_among
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.parameters import Point
 
-_NO_TRAJECTORY = np.zeros((0, 0, LANES), np.int64)
-
 
 class Stack(BaseStack):
     def __init__(
@@ -46,12 +44,6 @@ class Stack(BaseStack):
         self._tiled = tiled
         self._chances = np.array([chances_of(block.point) for block in blocks])
         self._rooms_to_draw: dict[tuple[bool, bool], tuple[Draws, Words]] = {}
-
-    def trajectory(self, steps: int) -> tuple[Words, Words]:
-        # A frame has one word more than the lattice, which says whether a particle left.
-        frames = np.zeros((steps, self._words + 1, LANES), np.int64)
-        self._run(self.blocks[0].clock + steps, [0], self._room_for_frames(1, 0), frames)
-        return frames[:, :-1], frames[:, -1]
 
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
         if not self._observer:
@@ -75,9 +67,7 @@ class Stack(BaseStack):
     def _room_for_frames(self, blocks: int, samples: int) -> Words:
         return np.empty((blocks, samples, self._words, LANES), np.int64)
 
-    def _run(
-        self, until: int, slots: Sequence[int], frames: Words, trajectory: Words = _NO_TRAJECTORY
-    ) -> None:
+    def _run(self, until: int, slots: Sequence[int], frames: Words) -> None:
         first, *others = blocks = [self.blocks[slot] for slot in slots]
         if not all(self._tiled and in_step(block, first) for block in others):
             raise ValueError(f"a block that cannot take its bits was put beside {first.point}")
@@ -95,7 +85,7 @@ class Stack(BaseStack):
             lattices = from_tile(np.concatenate([_by_block(part.lattices) for part in parts]))
         else:
             tile = self._tiles(slots, lattices, frames, 1)
-            run_compiled(evolve_alone, tile, common, trajectory, clock, until)
+            run_compiled(evolve_alone, tile, common, clock, until)
             lattices = tile.lattices
         for block, lattice in zip(blocks, lattices, strict=True):
             block.lattice, block.streams, block.clock = lattice, common.streams, max(clock, until)

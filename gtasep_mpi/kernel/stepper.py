@@ -10,6 +10,7 @@ from gtasep_mpi.kernel.block import Block, opposite_starts
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.observer import Observer
 from gtasep_mpi.kernel.stack import Stack, load_kernel
+from gtasep_mpi.kernel.steps import PapersSteps, Steps
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.parameters import Point
 
@@ -30,6 +31,10 @@ class Stepper(abc.ABC):
         """Zeros for what it counts beyond `no_counts`, or in another type."""
 
     @abc.abstractmethod
+    def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+        """For one block at a time. `must_stop` is asked while a step is slow to return."""
+
+    @abc.abstractmethod
     def stack(
         self,
         blocks: Sequence[Block],
@@ -38,7 +43,7 @@ class Stepper(abc.ABC):
         observer: Observer | None = None,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
-        """As `BaseStack`. `must_stop` is asked while a step is slow to return."""
+        """As `BaseStack`."""
 
 
 class PapersStepper(Stepper):
@@ -55,6 +60,9 @@ class PapersStepper(Stepper):
 
     def own_counts(self) -> Counts:
         return {}
+
+    def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+        return PapersSteps()
 
     def stack(
         self,

@@ -189,6 +189,13 @@ def copy_words(source: Words, target: Words) -> None:
         target[index] = source[index]
 
 
+@inlined
+def copy_rows(source: Words, target: Words) -> None:
+    """All of `source[row, replica]`, to the start of the target."""
+    for row in range(len(source)):
+        store(target, row * LANES, load(source, row * LANES))
+
+
 @intrinsic
 def funnel(typing: Any, high: Any, low: Any, count: Any) -> Any:
     """`high` shifted left by `count` modulo 64, filled from the top of `low`."""

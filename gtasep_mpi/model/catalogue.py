@@ -17,9 +17,17 @@ from gtasep_mpi.model.columns import COLUMNS, kind_of
 from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Scalar, with_errors
 from gtasep_mpi.model.parameters import Parameter
+from gtasep_mpi.model.timing import (
+    COLUMNS_IN_TIME,
+    Distribution,
+    Timing,
+    distributions,
+    scalars_in_time,
+)
 
 # What a stored sweep can need of the program that reads it, beyond the version of the format.
-FEATURES: frozenset[str] = frozenset()
+TRAJECTORIES = "trajectories"
+FEATURES = frozenset({TRAJECTORIES})
 
 
 class Change(NamedTuple):
@@ -30,7 +38,7 @@ class Change(NamedTuple):
     can_be_overruled: bool  # unless what is stored would have another shape
 
 
-_Row = UsersModel | Scalar | Curve
+_Row = UsersModel | Timing | Scalar | Curve
 
 
 @dataclass(frozen=True)
@@ -38,18 +46,42 @@ class Catalogue:
     own: tuple[Scalar | Curve, ...] = ()  # the user's observables, sorted by name
     model: Model = PAPERS_MODEL
     sources: tuple[str, ...] = field(default=(), compare=False)  # the text of the user's files
+    timing: Timing | None = None  # of a run in time
 
     @cached_property
     def scalars(self) -> dict[str, Scalar]:
-        return (
-            SCALARS
-            | self.model.scalars
-            | {one.name: one for one in self.own if isinstance(one, Scalar)}
-        )
+        in_time = scalars_in_time(self.model) if self.timing else {}
+        own = {one.name: one for one in self.own if isinstance(one, Scalar)}
+        return SCALARS | self.model.scalars | in_time | own
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
-        return CURVES | {one.name: one for one in self.own if isinstance(one, Curve)}
+        own = {one.name: one for one in self.own if isinstance(one, Curve)}
+        return {**CURVES, **{one.name: one for one in self.distributions}, **own}
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        return distributions(self.model) if self.timing else []
+
+    @cached_property
+    def measured(self) -> tuple[Scalar | Curve, ...]:
+        """The user's observables, without the scalars that are derived from others."""
+        return tuple(one for one in self.own if one.count)
+
+    @cached_property
+    def judged(self) -> dict[str, Scalar]:
+        """The scalars whose counts the tests of convergence read."""
+        own = {one.name: one for one in self.measured if isinstance(one, Scalar)}
+        return SCALARS | self.model.scalars | own
+
+    @property
+    def is_transient(self) -> bool:
+        """Then no state is stationary, and there is no verdict on convergence."""
+        return bool(self.timing and not self.timing.is_stationary)
+
+    @property
+    def kind_of_run(self) -> str:
+        return str(self.timing or "a stationary run")
 
     @property
     def own_scalars(self) -> list[str]:
@@ -77,13 +109,16 @@ class Catalogue:
         """The NumPy type of each column of the table of points. The user's come last."""
         columns = {name: kind_of(name) for name in COLUMNS}
         columns |= {name: kind for name, kind in self.model.columns.items() if name not in columns}
+        columns |= COLUMNS_IN_TIME if self.timing else {}
         columns |= dict.fromkeys(with_errors(self.own_scalars), "<f8")
-        return columns | {one.length_column: "<i8" for one in self.own if isinstance(one, Curve)}
+        columns |= dict.fromkeys(self.lengths_of_curves, "<i8")
+        return columns | {one.first_column: "<i8" for one in self.distributions}
 
     @property
     def lengths_of_curves(self) -> list[str]:
         """The columns that say how far a curve was measured."""
-        return ["correlations", *(one.length_column for one in self.own if isinstance(one, Curve))]
+        curves = self.curves.values()
+        return ["correlations", *(one.length_column for one in curves if one.has_a_length_column)]
 
     def with_more(self, own: Iterable[Scalar | Curve], sources: Iterable[str]) -> Catalogue:
         by_name = {one.name: one for one in (*own, *self.own)}
@@ -106,7 +141,7 @@ class Catalogue:
 
     def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
         """With the other versions that the user has said, or now says, to be the same code."""
-        own, model, sources = [], self.model, self.sources
+        own, model, timing, sources = [], self.model, self.timing, self.sources
         for _, old, new in stored._pairs_with(self):
             assert old.code and new.code
             is_changed = old.code.difference(new.code, stored.sources, self.sources)
@@ -115,13 +150,17 @@ class Catalogue:
                 sources += stored.sources
                 if isinstance(row, Model):
                     model = row
+                elif isinstance(row, Timing):
+                    timing = row
                 else:
                     own.append(row)
-        return Catalogue(tuple(own), model).with_more(self.own, sources)
+        return Catalogue(tuple(own), model, timing=timing).with_more(self.own, sources)
 
     def _pairs_with(self, other: Catalogue) -> Iterator[tuple[str, _Row, _Row]]:
         if isinstance(self.model, UsersModel) and isinstance(other.model, UsersModel):
             yield self.model.title, self.model, other.model
+        if self.timing and other.timing and self.timing.code and other.timing.code:
+            yield "the start", self.timing, other.timing
         theirs = {one.name: one for one in other.own}
         for one in (one for one in self.own if one.name in theirs):
             yield f"the observable {one.name}", one, theirs[one.name]
@@ -129,10 +168,10 @@ class Catalogue:
     @property
     def needs(self) -> list[str]:
         """Those of `FEATURES` without which a program would misread this sweep's files."""
-        return []
+        return [TRAJECTORIES] if self.timing else []
 
     def to_json(self) -> str:
-        """Nothing, if nothing is the user's."""
+        """Nothing, for a stationary run in which nothing is the user's."""
         if self == BUILT_IN:
             return ""
         described = {
@@ -141,6 +180,8 @@ class Catalogue:
             "rule": self.model.to_json(),
             "sources": self.sources,
         }
+        if self.timing:
+            described["timing"] = asdict(self.timing)
         return json.dumps(described, sort_keys=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -175,7 +216,8 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     names += [found["rule"]["name"] if found["rule"] else "_", *model.parameters, *model.scalars]
     if not all(str(name).isidentifier() for name in names):
         raise ValueError("a name of the user's code is no Python name")
-    return Catalogue(model=model).with_more(own, found["sources"])
+    timing = Timing(**_with_code(found["timing"])) if "timing" in found else None
+    return Catalogue(model=model, timing=timing).with_more(own, found["sources"])
 
 
 def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
@@ -188,6 +230,10 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
                 raise InputError(
                     f"these files hold different models ({other.model.title}; {one.model.title}); "
                     "load them apart"
+                )
+            if one.timing != other.timing:
+                raise InputError(
+                    f"these files hold {other.kind_of_run} and {one.kind_of_run}; load them apart"
                 )
             change = other.changed_in(one)
             if change and not (same_code and change.can_be_overruled):
@@ -202,4 +248,4 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
 
 
 def _with_code(fields: dict[str, Any]) -> dict[str, Any]:
-    return fields | {"code": Code.from_json(fields["code"])}
+    return fields | {"code": fields["code"] and Code.from_json(fields["code"])}

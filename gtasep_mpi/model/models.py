@@ -32,6 +32,19 @@ class Model(abc.ABC):
     bonds_are_rates: bool  # and so may be above 1
     needs_bonds: bool
     has_one_start: bool  # or else two opposite ones
+    counts: tuple[str, ...]  # the names of what a step returns, if it has any but `current`
+
+    @property
+    def places_by_name(self) -> dict[str, int]:
+        """Among what a step returns. If no count is called `current`, the first stands in."""
+        return {"current": 0} | {name: place for place, name in enumerate(self.counts)}
+
+    @property
+    def places_of_counts(self) -> dict[str, int]:
+        """The same, by the names that a block has for them."""
+        places = self.places_by_name
+        others = {one.count: places[name] for name, one in self.scalars.items()}
+        return {"exits": places["current"]} | others
 
     @abc.abstractmethod
     def point(self, values: dict[str, Any]) -> Point:
@@ -53,6 +66,7 @@ class PapersModel(Model):
     title = "the built-in model"
     density_column = "density"  # It is conserved, so the observable will do.
     bonds_are_rates = needs_bonds = has_one_start = False
+    counts = ()
 
     def __init__(self) -> None:
         self.layer_types, self.parameters = {"occupation": "bool"}, PARAMETERS
@@ -144,13 +158,6 @@ class UsersModel(Model):
         meaning = f"a count of {self.title}, as the mean for each step"
         names = [name for name in self.counts if name != "current"]
         return {name: Scalar(name, meaning, COUNT_OF + name, "steps") for name in names}
-
-    @property
-    def places_of_counts(self) -> dict[str, int]:
-        """Among what a step returns. If no count is called `current`, the first stands in."""
-        current = self.counts.index("current") if "current" in self.counts else 0
-        others = {one.count: self.counts.index(name) for name, one in self.scalars.items()}
-        return {"exits": current} | others
 
     @cached_property
     def columns(self) -> dict[str, str]:  # type: ignore[override]

@@ -53,8 +53,12 @@ class Curve:
         return ROWS_OF + self.name if self.code else self.name
 
     @property
+    def has_a_length_column(self) -> bool:
+        return self.code is not None
+
+    @property
     def length_column(self) -> str:
-        """Of the user's. It holds 0 where the curve was not measured."""
+        """It holds 0 where the curve was not measured."""
         return f"{self.name}_length"
 
     def length(self, sites: int) -> int:

@@ -46,6 +46,8 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
 def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
     if old.model.title != new.model.title:
         return f"the config has {new.model.title}, but the stored work {old.model.title}"
+    if old.timing != new.timing:
+        return f"the config asks for {new.kind_of_run}, but the stored work is {old.kind_of_run}"
     if change := old.changed_in(new):
         cure = ". If that changes no result, pass --same-code" if change.can_be_overruled else ""
         return f"the code of {change.what} has changed: {change.how}{cure}"
@@ -64,6 +66,9 @@ def _measures_conflict(key: str, old: Sequence[str], new: Sequence[str]) -> str:
 
 
 def _effort_conflict(old: Effort, new: Effort, blocks: dict[int, Stored]) -> str | None:
+    if old.times != new.times:
+        difference = _differs("times", *(_abridged(effort.times) for effort in (old, new)))
+        return f"{difference}. Other times need a new output, as each trajectory is measured once"
     if old.warmup != new.warmup:
         shown = ["auto" if warmup is None else warmup for warmup in (old.warmup, new.warmup)]
         return _differs("warmup", *shown)
@@ -78,6 +83,9 @@ def _effort_conflict(old: Effort, new: Effort, blocks: dict[int, Stored]) -> str
         (s.clock - s.goal.warmup for s in blocks.values() if not s.goal.trial), default=0
     )
     key = "max_steps" if new.target_error else "steps"
+    if new.times and not new.target_error and measured > new.steps:
+        asked, begun = (n // new.unit * new.replicas for n in (new.steps, new.rounded_up(measured)))
+        return f"trajectories is {asked} in the config, but these replicas have begun {begun}"
     if measured > getattr(new, key):
         return f"{key} is {getattr(new, key)} in the config, but {measured} are already measured"
     return None
@@ -96,3 +104,8 @@ def _ladder_conflict(old: Sweep, new: Sweep, stored: StoredWork) -> str | None:
 
 def _differs(key: str, old: object, new: object) -> str:
     return f"{key} is {new} in the config but {old} in the stored work"
+
+
+def _abridged(times: Sequence[int]) -> str:
+    shown = [*times[:4], "...", times[-1]] if len(times) > 10 else times
+    return f"[{', '.join(map(str, shown))}]"

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from gtasep_mpi.config.sweep import Effort, Procedure
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
+from gtasep_mpi.statistics.in_time import InTime
 from gtasep_mpi.statistics.replicas import ROW_OF, Replicas, side_by_side
 from gtasep_mpi.statistics.tables import missed_targets
 
@@ -47,8 +49,8 @@ def resumed_goal(point: Point, effort: Effort, blocks: Sequence[Stored]) -> Goal
     if goal.trial:
         return goal
     measured = max(stored.clock for stored in blocks) - goal.warmup
-    for_the_target = min(goal.steps, effort.max_steps) if effort.target_error else 0
-    return goal._replace(steps=max(effort.steps, for_the_target, measured))
+    for_the_target = min(goal.steps, effort.most_steps) if effort.target_error else 0
+    return goal._replace(steps=max(effort.steps, for_the_target, effort.rounded_up(measured)))
 
 
 def walk_goal(point: Point, effort: Effort) -> Goal:
@@ -69,9 +71,16 @@ def verdicts_on(
     cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> list[Verdict]:
     """For points whose every block has reached its goal, from the counts of those blocks."""
-    verdicts = {}
-    points, scalars = [case.point for case in cases], procedure.method.catalogue.scalars
-    for places, replicas in side_by_side(points, counts, scalars):
+    catalogue = procedure.method.catalogue
+    verdicts = {
+        place: _verdict_in_time(case, counts[place], catalogue)
+        for place, case in enumerate(cases)
+        if case.effort.times and not case.goal.trial
+    }
+    others = [place for place in range(len(cases)) if place not in verdicts]
+    points, own_counts = [cases[at].point for at in others], [counts[at] for at in others]
+    for among_others, replicas in side_by_side(points, own_counts, catalogue.judged):
+        places = [others[index] for index in among_others]
         evidence = _Evidence(replicas, [cases[place].goal.warmup for place in places], procedure)
         for index, place in enumerate(places):
             point, effort, goal = cases[place][:3]
@@ -83,6 +92,19 @@ def verdicts_on(
                 density = evidence.density(index) if procedure.refined else None
                 verdicts[place] = Verdict(point, goal, True, density)
     return [verdicts[place] for place in range(len(cases))]
+
+
+def _verdict_in_time(case: Case | Task, blocks: Sequence[Counts], catalogue: Catalogue) -> Verdict:
+    """The length is planned from the error of a shorter run, with a margin as below.
+
+    So the reported error seldom has a say in when the run ends.
+    """
+    point, effort, goal = case[:3]
+    missed = InTime(point, effort, blocks, catalogue).missed_targets().max()
+    if missed <= 1 or goal.steps >= effort.most_steps:
+        return Verdict(point, goal, True)
+    following = _longer(goal, effort, min(missed, _MOST_GROWTH) ** 2 * _margin(effort))
+    return Verdict(point, following, False, None, is_a_probe(following, goal))
 
 
 class _Evidence:
@@ -123,10 +145,16 @@ def _next_goal(goal: Goal, effort: Effort, evidence: _Evidence, index: int) -> G
     if not effort.target_error or goal.steps >= effort.max_steps:
         return None
     growth = _growth_needed(effort, evidence, index)
-    if growth is None:
-        return None
-    steps = math.ceil(goal.steps * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
-    return Goal(goal.stage + 1, goal.warmup, min(steps, effort.max_steps), False)
+    return None if growth is None else _longer(goal, effort, growth)
+
+
+def _longer(goal: Goal, effort: Effort, growth: float) -> Goal:
+    steps = effort.rounded_up(goal.steps * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+    return Goal(goal.stage + 1, goal.warmup, min(steps, effort.most_steps), False)
+
+
+def _margin(effort: Effort) -> float:
+    return (1 + _MARGIN / math.sqrt(2 * (effort.replicas - 1))) ** 2
 
 
 def _growth_needed(effort: Effort, evidence: _Evidence, index: int) -> float | None:
@@ -137,7 +165,7 @@ def _growth_needed(effort: Effort, evidence: _Evidence, index: int) -> float | N
     says nothing of the means or their scatter, with a margin for the reported error's own noise.
     Only if that still misses the target does the reported error have a say.
     """
-    margin = (1 + _MARGIN / math.sqrt(2 * (effort.replicas - 1))) ** 2
+    margin = _margin(effort)
     expected = max(
         evidence.variance_over_target(index, name, target) for name, target in effort.target_error
     )

@@ -117,7 +117,7 @@ class Planner:
         sources = tuple(map(work.stored.get, task.numbers)) if work.stored else ()
         previous = work.rung_before(task.numbers[0]) if task.goal.stage == WALK else None
         handed_from = tuple(map(previous.stored.get, task.numbers)) if previous else ()
-        return Task(*task[:5], sources, handed_from)
+        return Task(*task[:5], sources, handed_from, pause=task.pause)
 
     def record(self, finished: Iterable[Finished], verdicts: Iterable[Verdict]) -> None:
         """A verdict may come from a worker that has taken its point through several goals."""
@@ -131,7 +131,7 @@ class Planner:
                 touched[id(work)] = work
                 if following := work.rung_before(number + 1):  # It walks the other way.
                     touched[id(following)] = following
-            elif not work.running:
+            elif not work.running or stored.clock < stored.goal.end:
                 touched[id(work)] = work
         for point, goal, is_finished, density, is_a_probe in verdicts:
             work = self.works[point]

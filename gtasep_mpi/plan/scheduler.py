@@ -19,6 +19,7 @@ from gtasep_mpi.plan.tasks import (
 
 # In estimated seconds. Long orders keep rank 0 quiet; short ones let all workers end together.
 _SHORTEST_ORDER, _LONGEST_ORDER = 0.02, 4.0
+_SHORTEST_LEG = 0.25
 _ORDERS_A_WORKER = 3
 _MOST_TASKS = 256  # in an order, as a worker may go on with each far beyond its estimate
 _USUAL_GROUP = 20
@@ -129,13 +130,25 @@ class Scheduler:
         group, first = [task for _, _, task in taken], taken[0][2]
         self._queued += sum(cost for cost, _, _ in taken) * self._weight(first)
         in_time = max(_SHARE_FOR_SEVERAL_BLOCKS * until_the_end, CHEAP_SECONDS) / seconds
-        fitting = max(1, min(int(in_time), MOST_SITES // (len(group) * first.point.L)))
+        fitting = max(1, min(int(in_time), MOST_SITES // (len(group) * first.size)))
         if fitting < len(first.numbers):
             now, later = first.numbers[:fitting], first.numbers[fitting:]
             for cost, _, task in taken:
                 self._admit(task._replace(numbers=later), -cost)
             group = [task._replace(numbers=now) for task in group]
+        if first.effort.times and len(group[0].numbers) == 1 and self._pools:
+            group = [self._first_leg(group[0])]
+            seconds = group[0].seconds
         return group, seconds * len(group[0].numbers)
+
+    def _first_leg(self, task: Task) -> Task:
+        """The blocks of a run in time are all alike, and may be little more than the workers.
+
+        Made whole, the last few would keep the other workers idle. So they take turns.
+        """
+        leg = max(self._queued / (_ORDERS_A_WORKER * len(self._free_at)), _SHORTEST_LEG)
+        steps = int((task.goal.end - task.clock) * leg / task.seconds)
+        return task._replace(pause=task.clock + steps) if steps and 2 * leg < task.seconds else task
 
     def _pop_group(self, pool: list[_Waiting], longest: float) -> tuple[list[_Waiting], float]:
         """With its seconds for one block."""
@@ -160,4 +173,4 @@ class Scheduler:
     def _largest_group(self, task: Task) -> int:
         if not self._shared or task.goal.stage == WALK:
             return 1
-        return max(1, min(MOST_IN_A_GROUP, MOST_SITES // task.point.L))
+        return max(1, min(MOST_IN_A_GROUP, MOST_SITES // task.size))

@@ -65,17 +65,28 @@ class Task(NamedTuple):
     sources: tuple[Stored | None, ...] = ()  # for each block, if any is continued
     handed_from: tuple[Stored | None, ...] = ()  # the same, for blocks that another rung hands on
     is_a_probe: bool = False  # whether a far longer task is likely to follow
+    pause: int = 0  # if it is only a *leg*: the step at which its block is stored and handed back
+
+    @property
+    def end(self) -> int:
+        return self.pause or self.goal.end
 
     @property
     def is_whole(self) -> bool:
-        return len(self.numbers) == self.effort.blocks and self.goal.stage != WALK
+        has_all_blocks = len(self.numbers) == self.effort.blocks
+        return has_all_blocks and self.goal.stage != WALK and not self.pause
+
+    @property
+    def size(self) -> int:
+        """Of a block in memory, as a number of sites. A run in time counts at each of its times."""
+        return self.point.L * self.effort.rows
 
     @property
     def seconds(self) -> float:
         """For one block by itself."""
-        steps = self.goal.end - self.clock
+        steps = self.end - self.clock
         measured = min(steps, self.goal.steps)
-        steps_in_effect = steps + STEPS_A_SAMPLE * measured / self.effort.measure_every
+        steps_in_effect = steps + STEPS_A_SAMPLE * measured / self.effort.steps_between_samples
         return _SECONDS_A_BLOCK + _SECONDS_A_WORD * self.point.cost * steps_in_effect
 
 

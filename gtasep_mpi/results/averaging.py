@@ -14,6 +14,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import AVERAGED, Point
+from gtasep_mpi.results.aligning import curves_on_the_axes_of, span_all
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import (
     Table,
@@ -21,7 +22,6 @@ from gtasep_mpi.statistics.columns import (
     curves_in,
     point_row,
     replica_row,
-    resized,
     rows_for_curves,
 )
 from gtasep_mpi.statistics.scales import in_quadrature, magnification
@@ -32,12 +32,12 @@ FROM_THE_RUNS = "load the runs that they were made from, and average those"
 def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, Details]:
     """The rows of the means, and their details."""
     catalogue = details.catalogue
-    alike: defaultdict[Point, list[PointResult]] = defaultdict(list)
+    alike: defaultdict[tuple[Point, int], list[PointResult]] = defaultdict(list)
     for run in points:
-        point = run._point
-        alike[point if run.realization == AVERAGED else replace(point, realization=0)].append(run)
-    for point in alike:
-        if point.realization == AVERAGED and replace(point, realization=0) in alike:
+        point = run._point if run.realization == AVERAGED else replace(run._point, realization=0)
+        alike[point, run._time].append(run)
+    for point, time in alike:
+        if point.realization == AVERAGED and (replace(point, realization=0), time) in alike:
             raise InputError(f"single realizations stand beside a mean at {point}; {FROM_THE_RUNS}")
     groups = [alike[point] for point in sorted(alike)]
     rows = np.array([_mean_row(group, catalogue) for group in groups], point_row(catalogue))
@@ -51,8 +51,8 @@ def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, De
     def curves(number: int) -> Table:
         measured = curves_in(rows[number], catalogue)
         kind, length = curve_row(measured), rows_for_curves(rows[number], measured)
-        tables = [run._details.curves(run._number) for run in groups[number]]
-        return _mean([resized(table, kind, length) for table in tables], kind)
+        tables = [curves_on_the_axes_of(rows[number], run, kind, length) for run in groups[number]]
+        return _mean(tables, kind)
 
     def runs(number: int) -> list[PointResult]:
         first, *others = groups[number]
@@ -90,6 +90,9 @@ def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
     for name in ("warmup", "steps", "samples", *catalogue.lengths_of_curves):
         row[name] = rows[name].min()
     row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
+    if catalogue.timing:
+        row["trajectories"] = rows["trajectories"].sum()
+        span_all(row, group, catalogue)
     row["realization"], row["replicas"] = AVERAGED, len(rows)
     # Means over the same roads err together, as if they shared their noise.
     row["tau_density"], row["stream"] = rows["tau_density"].max(), _digest(map(_road, group))

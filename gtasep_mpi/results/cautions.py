@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gtasep_mpi.results.evidence import apart_in, usable
 from gtasep_mpi.results.point_result import PointResult
-from gtasep_mpi.statistics.doubts import doubt_about
-from gtasep_mpi.statistics.replicas import side_by_side
+from gtasep_mpi.statistics.doubts import TOO_FEW_SAMPLES, doubt_about
+from gtasep_mpi.statistics.in_time import stationary_counts
 from gtasep_mpi.wording import plural
 
 ONE_START = (
@@ -23,7 +23,7 @@ _WITHOUT_COUNTS = "opposite starts, or early and late times, disagree in a run"
 def cautions_about(points: Sequence[PointResult], total: int) -> list[str]:
     """A paragraph for each kind of trouble, with the points that have it."""
     found = []
-    if flagged := [point for point in points if not point.converged]:
+    if flagged := _once_each(point for point in points if not point.converged):
         by_reason = defaultdict(list)
         for point in flagged[:_MOST_NAMED]:
             by_reason[_reason(point)].append(point)
@@ -31,11 +31,16 @@ def cautions_about(points: Sequence[PointResult], total: int) -> list[str]:
         for reason, some in by_reason.items():
             lines += [f"{reason[0].upper()}{reason[1:]}:", *(f"  {point}" for point in some)]
         found.append("\n  ".join([*lines, *_and_more(flagged)]))
-    if short := [point for point in points if not point.target_met]:
+    if short := _once_each(point for point in points if not point.target_met):
         heading = f"{len(short)} of {plural(total, 'point')} short of the target error"
         lines = [f"{heading} (raise max_steps):", *map(str, short[:_MOST_NAMED])]
         found.append("\n  ".join([*lines, *_and_more(short)]))
     return found
+
+
+def _once_each(rows: Iterable[PointResult]) -> list[PointResult]:
+    """Of the times of a point, the last stands for all."""
+    return list({row._point: row for row in rows}.values())
 
 
 def _and_more(points: Sequence[PointResult]) -> list[str]:
@@ -49,7 +54,8 @@ def _reason(point: PointResult) -> str:
         return f"the pooled runs lie far apart in {name}; check that they are of one model"
     if not (details.records and details.counts_in and (records := details.records(point._number))):
         return _WITHOUT_COUNTS
-    measured = {name: one for name, one in details.catalogue.scalars.items() if one.count}
-    ((_, replicas),) = side_by_side([point._point], [details.counts_in(records)], measured)
-    laddered = not math.isnan(point.hysteresis)
-    return doubt_about(replicas, point.warmup, laddered) or _WITHOUT_COUNTS
+    replicas = stationary_counts(point._point, details.counts_in(records), details.catalogue)
+    doubt = doubt_about(replicas, point.warmup, laddered=not math.isnan(point.hysteresis))
+    if details.catalogue.timing and doubt == TOO_FEW_SAMPLES:
+        return "each replica has too few trajectories to tell; raise trajectories"
+    return doubt or _WITHOUT_COUNTS

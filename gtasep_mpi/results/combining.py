@@ -21,6 +21,7 @@ from gtasep_mpi.model.catalogue import Catalogue, joined
 from gtasep_mpi.model.checks import shortest_of_near_equals
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import AVERAGED, Point
+from gtasep_mpi.results.aligning import curves_on_the_axes_of, span_all
 from gtasep_mpi.results.averaging import FROM_THE_RUNS, merged
 from gtasep_mpi.results.evidence import admitted, apart_in, counted, length_of, streams_of, usable
 from gtasep_mpi.results.parts import records_of
@@ -32,7 +33,6 @@ from gtasep_mpi.statistics.columns import (
     curves_in,
     point_of,
     point_row,
-    resized,
     rows_for_curves,
 )
 from gtasep_mpi.statistics.scales import in_quadrature
@@ -46,12 +46,12 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
         return parts[0]
     catalogue = joined([part._details.catalogue for part in parts], same_code)
     runs = _runs_by_point(parts, catalogue)
-    if len(kinds := set(map(_model, runs))) > 1:
+    if len(kinds := {_model(point) for point, _ in runs}) > 1:
         raise InputError(
             f"these files hold different models ({'; '.join(sorted(kinds))}); load them apart"
         )
     groups = list(runs.values())
-    for point, group in runs.items():
+    for (point, _), group in runs.items():
         if point.realization == AVERAGED and len(counted(group)) < len(admitted(group)):
             raise InputError(f"two means at {point} have a realization in common; {FROM_THE_RUNS}")
     derived = [name for name, one in catalogue.scalars.items() if not one.count]
@@ -59,7 +59,7 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
         raise InputError(
             f"runs with {derived[0]} cannot be pooled; load them first, and then derive"
         )
-    pooled_rows = [_pooled_row(point, group, catalogue) for point, group in runs.items()]
+    pooled_rows = [_pooled_row(point, group, catalogue) for (point, _), group in runs.items()]
     rows = np.array(pooled_rows, point_row(catalogue))
     _say_what_is_left_out(rows, groups, catalogue)
     _flag_what_lies_apart(rows, groups, catalogue)
@@ -71,7 +71,7 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
     def curves(number: int) -> Table:
         measured = curves_in(rows[number], catalogue)
         length = rows_for_curves(rows[number], measured)
-        return _pooled_curves(usable(groups[number]), curve_row(measured), length)
+        return _pooled_curves(rows[number], usable(groups[number]), curve_row(measured), length)
 
     streams = (frozenset().union(*map(streams_of, counted(group))) for group in groups)
     pooled = {number: own for number, own in enumerate(streams) if len(own) > 1}
@@ -97,8 +97,8 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
 
 def _runs_by_point(
     parts: Sequence[Results], catalogue: Catalogue
-) -> dict[Point, list[PointResult]]:
-    """Both in a fixed order, and each run once."""
+) -> dict[tuple[Point, int], list[PointResult]]:
+    """And by time. Both are in a fixed order, and each run comes once."""
     given = (run._with(catalogue) for part in parts for point in part for run in point.runs)
     distinct = {run._row.tobytes(): run for run in given}
     runs = [distinct[key] for key in sorted(distinct)]
@@ -111,9 +111,9 @@ def _runs_by_point(
         if changes := {old: new for old, new in shortest.items() if old != new}:
             values = (changes.get(point.value_of(name), point.value_of(name)) for point in points)
             points = [x.with_value(name, v) for x, v in zip(points, values, strict=True)]
-    by_point: defaultdict[Point, list[PointResult]] = defaultdict(list)
+    by_point: defaultdict[tuple[Point, int], list[PointResult]] = defaultdict(list)
     for point, run in zip(points, runs, strict=True):
-        by_point[point].append(run)
+        by_point[point, run._time].append(run)
     return {point: by_point[point] for point in sorted(by_point)}
 
 
@@ -207,6 +207,9 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
             row[name] = rows[name].min()
         row["tau_density"] = rows["tau_density"].max()
         row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
+    if catalogue.timing and runs[1:]:
+        row["trajectories"] = rows["trajectories"].sum()
+        span_all(row, usable(runs), catalogue)
     # Parameters are never averaged. On a ring, the density is one.
     cells = catalogue.model.cells_of(point)
     if point.is_ring and known_of(point).conserves_particles:
@@ -216,8 +219,10 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
     return row
 
 
-def _pooled_curves(runs: Sequence[PointResult], kind: np.dtype[np.void], length: int) -> Table:
-    tables = [resized(run._curves, kind, length) for run in runs]
+def _pooled_curves(
+    row: np.void, runs: Sequence[PointResult], kind: np.dtype[np.void], length: int
+) -> Table:
+    tables = [curves_on_the_axes_of(row, run, kind, length) for run in runs]
     columns = np.array(tables, kind).view(float).reshape(len(runs), -1, 2)
     samples = [run.replicas * run.samples for run in runs]
     pooled: Table = (

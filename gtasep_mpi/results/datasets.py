@@ -11,8 +11,15 @@ import numpy as np
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.observables import with_errors
 from gtasep_mpi.model.parameters import OPEN
+from gtasep_mpi.model.timing import Distribution
 from gtasep_mpi.results.point_result import Details, PointResult
-from gtasep_mpi.statistics.columns import Table, curves_in, last_on_the_axis
+from gtasep_mpi.statistics.columns import (
+    Table,
+    curves_in,
+    first_on_the_axis,
+    has_curve,
+    last_on_the_axis,
+)
 
 _MOST_DENSE_BYTES = 4e9
 
@@ -37,10 +44,10 @@ def as_dataset(
     }
     curves: dict[str, str] = {}  # the axis of each of their columns
     for curve in curves_in(rows, catalogue) if with_curves else ():
-        coordinates[curve.axis] = np.arange(curve.first, last_on_the_axis(rows, curve).max() + 1)
+        firsts = first_on_the_axis(having := rows[has_curve(rows, curve)], curve)
+        stop = np.max(firsts - curve.first + last_on_the_axis(having, curve)) + 1
+        coordinates[curve.axis] = range(np.min(firsts), stop)
         curves |= dict.fromkeys(with_errors([curve.name]), curve.axis)
-    if "size" in coordinates:  # As an attribute, xarray's own `size` hides that name.
-        coordinates.setdefault("k", ("size", coordinates["size"]))
     has_defects = "p_defect" in dimensions and "p_defect" not in catalogue.model.columns
     if with_curves and (rows["bonds_digest"].any() or has_defects):
         coordinates["bond"] = np.arange(1, rows["L"].max() + (rows["particles"] != OPEN).any())
@@ -50,6 +57,9 @@ def as_dataset(
     )
     if 8 * math.prod(shape) * numbers_a_cell > _MOST_DENSE_BYTES:
         raise InputError("as a full grid this is too large; select points, or pass curves=False")
+    coordinates = {name: np.asarray(values) for name, values in coordinates.items()}
+    if "size" in coordinates:  # As an attribute, xarray's own `size` hides that name.
+        coordinates.setdefault("k", ("size", coordinates["size"]))
     variables = {}
     for name in (name for name in catalogue.columns if name not in dimensions):
         dense = np.zeros(shape, bool) if rows[name].dtype == bool else np.full(shape, math.nan)
@@ -58,9 +68,13 @@ def as_dataset(
     for name, axis in curves.items():
         variables[name] = ((*dimensions, axis), np.full([*shape, len(coordinates[axis])], math.nan))
     for point, *place in zip(points, *places, strict=True):
-        for name in curves:
-            values = getattr(point, name, ())
-            variables[name][1][*place, : len(values)] = values
+        for name, axis in curves.items():
+            values, first = getattr(point, name, ()), 0
+            own = catalogue.curves.get(name.removesuffix("_err"))
+            if isinstance(own, Distribution) and len(values):
+                first = getattr(point, own.first_column) - coordinates[axis][0]
+                variables[name][1][*place] = 0 if name == own.name else math.nan
+            variables[name][1][*place, first : first + len(values)] = values
     dataset = xarray.Dataset(variables, coordinates, {"config": config})
     described = catalogue.parameters | catalogue.scalars | catalogue.curves
     for name in dataset.variables.keys() & described.keys():

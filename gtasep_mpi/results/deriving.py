@@ -47,7 +47,7 @@ def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalog
         raise InputError(f"derive: {name} {objection}")
     if not (callable(function) and inspect.isfunction(plain_function(function))):
         raise InputError(f"derive takes functions, as in {name}=lambda current, density: ...")
-    known = [*catalogue.scalars, *(x for x in catalogue.parameters if x in catalogue.columns)]
+    known = [*catalogue.scalars, *_parameters_in(catalogue)]
     arguments = arguments_of(function)
     for one in arguments.values():
         if one.name not in known and one.default is one.empty:
@@ -58,6 +58,10 @@ def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalog
     meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
     scalar = Scalar(name, meaning, count="", code=identity.code)
     return catalogue.with_more([scalar], identity.sources)
+
+
+def _parameters_in(catalogue: Catalogue) -> list[str]:
+    return [name for name in (*catalogue.parameters, "t") if name in catalogue.columns]
 
 
 def _names_in(catalogue: Catalogue) -> Iterator[str]:
@@ -73,7 +77,7 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
     that points share. Each pooled run is a sample of its own.
     """
     catalogue = point._details.catalogue
-    taken = arguments_of(function).keys() & {*catalogue.scalars, *catalogue.parameters}
+    taken = arguments_of(function).keys() & {*catalogue.scalars, *_parameters_in(catalogue)}
     means = {name: getattr(point, name) for name in taken & catalogue.columns.keys()}
     scalars = sorted(taken & catalogue.scalars.keys())
     value = _called(function, means, point)

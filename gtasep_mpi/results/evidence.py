@@ -25,8 +25,13 @@ def streams_of(run: _Result) -> frozenset[int]:
     return frozenset(run._pooled or [run.stream])
 
 
+def steps_of(run: _Result) -> int:
+    """What each replica weighs. In a run in time that is its trajectories, however long."""
+    return int(run.samples if run._details.catalogue.timing else run.steps)
+
+
 def length_of(run: _Result) -> int:
-    return int(run.replicas * run.steps)
+    return int(run.replicas * steps_of(run))
 
 
 def admitted(runs: Sequence[Run]) -> list[Run]:
@@ -84,7 +89,8 @@ def apart_in(runs: Sequence[_Result], scalars: Sequence[str]) -> str:
 
 
 def _trials_of(run: _Result, scalar: str) -> int:
-    return int(getattr(run, run._details.catalogue.scalars[scalar].trials))
+    is_sampled = run._details.catalogue.scalars[scalar].trials == "samples"
+    return int(run.samples) if is_sampled else steps_of(run)
 
 
 def _fullest(means: Sequence[Run]) -> list[Run]:

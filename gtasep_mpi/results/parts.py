@@ -21,6 +21,10 @@ def model_point(point: PointResult) -> Point:
     return point._point
 
 
+def count_of_points(results: Results) -> int:
+    return results._count_of_points
+
+
 def catalogue_of(results: Results) -> Catalogue:
     return results._details.catalogue
 

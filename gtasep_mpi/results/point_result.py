@@ -17,7 +17,8 @@ from gtasep_mpi.model.columns import ATTRIBUTES
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.model.rates import head_rates
-from gtasep_mpi.results.evidence import counted
+from gtasep_mpi.model.timing import Distribution
+from gtasep_mpi.results.evidence import counted, steps_of
 from gtasep_mpi.statistics.columns import (
     Table,
     curves_in,
@@ -29,6 +30,7 @@ from gtasep_mpi.statistics.columns import (
     widened,
 )
 from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.trajectories.histograms import MOST_VALUES
 from gtasep_mpi.wording import html_table
 
 
@@ -64,6 +66,7 @@ class PointResult:
     `profile[i - 1]` belongs to site i, `clusters[k]`, `gaps[k]` and `largest_cluster[k]` to
     size k, and `correlation[r]` to distance r. Each observable has its standard error beside
     it, as in `current_err`. Your own observables, and a rule's parameters, are attributes too.
+    In a run in time it is one point at one time `t`.
 
     Example:
         >>> point = series.point(L=100)
@@ -139,6 +142,11 @@ class PointResult:
     def _point(self) -> Point:
         return point_of(self._row, self._details.catalogue)
 
+    @property
+    def _time(self) -> int:
+        """With `_point`, it tells the rows of a sweep apart."""
+        return int(self._row["t"]) if self._details.catalogue.timing else 0
+
     def _with(self, catalogue: Catalogue) -> PointResult:
         """With the columns of a larger catalogue."""
         if catalogue == self._details.catalogue:
@@ -165,11 +173,13 @@ class PointResult:
         """The share of each of `replica_values` in the mean. Longer runs weigh more."""
         runs = counted(self.runs)
         # Each realization of disorder counts alike.
-        lengths = [1.0 if run.realization == AVERAGED else float(run.steps) for run in runs]
+        lengths = [1.0 if run.realization == AVERAGED else float(steps_of(run)) for run in runs]
         steps = np.repeat(lengths, [run.replicas for run in runs])
         weights: Floats = steps / steps.sum()
         # Version 0.2 saved a combination without its runs.
-        is_known = math.isclose(weights @ self.replica_values["current"], self.current)
+        is_known = self._details.catalogue.timing or math.isclose(
+            weights @ self.replica_values["current"], self.current
+        )
         return weights if is_known else weights * math.nan
 
     @property
@@ -208,15 +218,23 @@ class PointResult:
         return PointResult, (self._row, self._number, details)
 
     def __str__(self) -> str:
-        return str(self._point)
+        return (
+            f"{self._point} t={self._time}" if self._details.catalogue.timing else str(self._point)
+        )
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
         return f"<{self}: current {self.current:.6g} +- {self.current_err:.2g}{state}>"
 
     def _repr_html_(self) -> str:
-        names = [*self._details.catalogue.scalars, "converged"]
+        catalogue = self._details.catalogue
+        names = [*catalogue.scalars, *verdicts_in(catalogue)]
         return html_table(str(self), names, [[shown(self, name) for name in names]])
+
+
+def verdicts_in(catalogue: Catalogue) -> list[str]:
+    """The column `converged`, where it says anything."""
+    return [] if catalogue.is_transient else ["converged"]
 
 
 def shown(point: PointResult, column: str) -> object:
@@ -224,10 +242,17 @@ def shown(point: PointResult, column: str) -> object:
     value, error = getattr(point, column), getattr(point, f"{column}_err", None)
     if error is None:
         return value
+    if math.isnan(value):
+        return "no value"
     return "not seen" if math.isnan(error) else Estimate(value, error)
 
 
 def not_measured(curve: Curve) -> str:
+    if isinstance(curve, Distribution):
+        return (
+            f"there is no {curve.name} here, as its values are not all whole numbers, or span "
+            f"more than {MOST_VALUES:,}"
+        )
     if curve.key:
         return f"the {curve.name} was not measured; add `{curve.key}: R` to the config"
     key = "observables" if curve.code else "curves"

@@ -21,7 +21,7 @@ from gtasep_mpi.results.averaging import averaged
 from gtasep_mpi.results.cautions import ONE_START, cautions_about
 from gtasep_mpi.results.datasets import as_dataset
 from gtasep_mpi.results.deriving import with_derived
-from gtasep_mpi.results.point_result import Details, PointResult, shown
+from gtasep_mpi.results.point_result import Details, PointResult, shown, verdicts_in
 from gtasep_mpi.statistics.columns import Table, point_row, widened
 from gtasep_mpi.wording import html_table, plural
 
@@ -34,7 +34,7 @@ class Results:
 
     `results["current"]` is a column, as an array. Iterating gives a `PointResult` for each
     point. Under your own rule they are sorted by L, and then by its parameters in the order of
-    their names.
+    their names. A run in time has a row for each point and time, and the parameter `t`.
 
     Attributes:
         config: The text of the config that made them.
@@ -69,7 +69,15 @@ class Results:
 
     def __repr__(self) -> str:
         state = "" if self.complete else ", sweep not complete"
-        return f"<Results: {plural(len(self), 'point')}{state}>"
+        points = self._count_of_points
+        times = f" in time, {plural(len(self), 'row')}" if self._details.catalogue.timing else ""
+        return f"<Results: {plural(points, 'point')}{times}{state}>"
+
+    @property
+    def _count_of_points(self) -> int:
+        if not self._details.catalogue.timing:
+            return len(self)
+        return len({point._point for point in self})
 
     def __reduce__(self) -> tuple[Any, ...]:
         details = self._details.held(self._numbers.tolist())
@@ -77,7 +85,9 @@ class Results:
 
     def _repr_html_(self, most: int = _ROWS_SHOWN) -> str:
         scalars = ("current", "density", "rho_mid", "p_full", *self._details.catalogue.own_scalars)
-        names = list(dict.fromkeys([*self.parameters, *scalars, "converged"]))
+        names = list(
+            dict.fromkeys([*self.parameters, *scalars, *verdicts_in(self._details.catalogue)])
+        )
         rows = ([shown(point, name) for name in names] for point in itertools.islice(self, most))
         caption = repr(self)[1:-1] + (f"; the first {most}" if len(self) > most else "")
         return html_table(caption, names, rows)
@@ -89,11 +99,12 @@ class Results:
         axes = catalogue.axes(ring=bool((self._rows["particles"] != OPEN).any()))
         # A rule's parameter is shown also where it has its default.
         own, ring = catalogue.model.columns, catalogue.model.density_column
-        return tuple(
+        names = tuple(
             ring if one.name == "density" else one.name
             for one in axes
             if one.default is None or one.name in own or _is_in_use(one, self._rows[one.name])
         )
+        return (*names, "t") if catalogue.timing else names
 
     @property
     def source(self) -> str:
@@ -112,8 +123,9 @@ class Results:
             ''
         """
         doubtful = ~(self._rows["converged"] & self._rows["target_met"])
-        paragraphs = cautions_about(list(self.subset(doubtful)), len(self))
-        if self._details.catalogue.model.has_one_start:
+        paragraphs = cautions_about(list(self.subset(doubtful)), self._count_of_points)
+        catalogue = self._details.catalogue
+        if catalogue.model.has_one_start and not catalogue.is_transient:
             paragraphs.append(ONE_START)
         return "\n".join(paragraphs)
 

@@ -1,9 +1,9 @@
-"""The configurations from which the replicas of a user's rule start."""
+"""The configurations from which the replicas of a user's rule start, or a user's trajectories."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import opposite_starts, unpack
 from gtasep_mpi.kernel.layers import DTYPES, Layers, packed
 from gtasep_mpi.kernel.vector import Words
-from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import Misuse, blamed, refusal
 from gtasep_mpi.user_code.chance import require_no_chance
@@ -27,13 +27,19 @@ _HOLDS = {"bool": "only 0 and 1", "int": "only whole numbers", "float": "only fi
 class Starts:
     """Even replicas take the first of two starts, and odd ones the second."""
 
-    def __init__(self, model: UsersModel, handle: Handle) -> None:
-        mark = mark_of(handle.function)
-        self._types, self._handle, self._function = model.layer_types, handle, mark and mark.start
+    def __init__(self, model: Model, function: Function | None) -> None:
+        self._types, self.function = model.layer_types, function
+        self.are_random = function is not None and "rng" in arguments_of(function)
 
-    def lattice(self, point: Point, seed: int, number: int) -> Words:
-        if self._function and "rng" in arguments_of(self._function):
-            drawn = [self._given(point, seed, number * LANES + lane) for lane in range(LANES)]
+    @classmethod
+    def of_a_rule(cls, model: Model, rule: Handle) -> Starts:
+        mark = mark_of(rule.function)
+        return cls(model, mark.start if mark else None)
+
+    def lattice(self, point: Point, seed: int, number: int, trajectory: int = 0) -> Words:
+        if self.are_random:
+            replicas = range(number * LANES, (number + 1) * LANES)
+            drawn = [self._given(point, seed, replica, trajectory) for replica in replicas]
         else:
             drawn = [self._given(point, seed, 0)] * LANES
         chosen = [starts[lane % len(starts)] for lane, starts in enumerate(drawn)]
@@ -41,33 +47,32 @@ class Starts:
 
     def are_one(self, point: Point) -> bool:
         first, *others = self._given(point, 0, 0)
-        return bool(self._function) and all(_are_equal(first, other) for other in others)
+        return bool(self.function) and all(_are_equal(first, other) for other in others)
 
-    def require_no_other_chance(self, point: Point) -> None:
-        if self._function:
-            again, generators = partial(self.lattice, point, 0, 0), self._handle.identity.generators
+    def require_no_other_chance(self, point: Point, generators: Sequence[Any]) -> None:
+        """`generators` are those that the user's code holds."""
+        if self.function:
+            again = partial(self.lattice, point, 0, 0)
             advice = "give it an argument `rng`, and take them all from that"
-            require_no_chance(self._function, generators, again, np.array_equal, advice)
+            require_no_chance(self.function, generators, again, np.array_equal, advice)
 
-    def _given(self, point: Point, seed: int, replica: int) -> list[Layers]:
+    def _given(self, point: Point, seed: int, replica: int, trajectory: int = 0) -> list[Layers]:
         """One start or two, each with a row for each layer."""
-        if not (function := self._function):
+        if not (function := self.function):
             usual = unpack(opposite_starts(point.L, point.particles), point.L)[:2]
             return [whole_start(row, self._types, point.L) for row in usual]
-        returned = with_fitting_types(
-            function, point, partial(_called, function, point, seed, replica)
-        )
+        name = b"start %d %d " % (seed, replica) + point.key()
+        name += b" trajectory %d" % trajectory if trajectory else b""
+        returned = with_fitting_types(function, point, partial(_called, function, point, name))
         try:
             return [whole_start(start, self._types, point.L) for start in _one_or_two(returned)]
         except Misuse as error:
             raise refusal(function, f"gives no start at {point}: {error}") from None
 
 
-def _called(
-    start: Function, point: Point, seed: int, replica: int, integers: frozenset[str]
-) -> Any:
-    name = hashlib.sha256(b"start %d %d " % (seed, replica) + point.key()).digest()
-    rng = np.random.Generator(np.random.SFC64(int.from_bytes(name)))
+def _called(start: Function, point: Point, name: bytes, integers: frozenset[str]) -> Any:
+    """`name` selects its random numbers."""
+    rng = np.random.Generator(np.random.SFC64(int.from_bytes(hashlib.sha256(name).digest())))
     arguments = filled(start, point, {"rng": rng}, integers)
     with blamed(start, point):
         return start(**arguments)

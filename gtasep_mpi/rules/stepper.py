@@ -10,14 +10,15 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.frame_stack import FrameStack
 from gtasep_mpi.kernel.observer import Observer
 from gtasep_mpi.kernel.stepper import PapersStepper, Stepper
+from gtasep_mpi.kernel.steps import Steps
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model, UsersModel
 from gtasep_mpi.model.parameters import LOOP, Point
 from gtasep_mpi.rules.boolean.steps import BooleanSteps
 from gtasep_mpi.rules.loop.steps import LoopSteps
-from gtasep_mpi.rules.stack import RuleStack, Steps
 from gtasep_mpi.rules.starts import Starts
 from gtasep_mpi.user_code.functions import Handle, UserCode
 
@@ -33,7 +34,8 @@ class RuleStepper(Stepper):
     first_slice = 1  # How slow it is, only its first steps can tell.
 
     def __init__(self, model: UsersModel, handle: Handle) -> None:
-        self._model, self._handle, self.starts = model, handle, Starts(model, handle)
+        self._model, self._handle = model, handle
+        self.starts = Starts.of_a_rule(model, handle)
 
     def load(self) -> None:
         """That was done when it was tried."""
@@ -60,4 +62,4 @@ class RuleStepper(Stepper):
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
         steps, places = self.steps(must_stop), self._model.places_of_counts
-        return RuleStack(blocks, every, steps, places, nothing, observer)
+        return FrameStack(blocks, every, steps, places, nothing, observer)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ import numpy as np
 from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.layers import unpacked
+from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import BOOLEAN, Point
 from gtasep_mpi.rules.boolean.recording import operations_of
@@ -27,38 +28,48 @@ from gtasep_mpi.user_code.patience import patiently
 _TRIED_POINTS, _TRIED_STEPS, _TRIED_SITES = 4, 4, 10_000
 
 
-def tried_model(handle: Handle, points: Sequence[Point], refined: Collection[str]) -> UsersModel:
-    """With what it does in a few steps of the shortest chains."""
+def tried_model(
+    handle: Handle,
+    points: Sequence[Point],
+    refined: Collection[str],
+    start: Callable[[Point], Words] | None = None,
+) -> UsersModel:
+    """With what it does in a few steps of the shortest chains, from its own start or this one."""
     model = model_of(handle.function)
     stepper = RuleStepper(model, handle)
+    start = start or partial(stepper.start, seed=0, number=0)
     first_of_each_length = {point.L: point for point in reversed(points)}
     with files_read() as findings:
         if model.kind == BOOLEAN:
             findings |= patiently(partial(operations_of, model, handle, points))
         for point in first_of_each_length.values():
-            patiently(partial(stepper.starts.require_no_other_chance, point))
+            patiently(
+                partial(stepper.starts.require_no_other_chance, point, handle.identity.generators)
+            )
     shortest = min(first_of_each_length)
     tried = spread([point for point in points if shortest == point.L], _TRIED_POINTS)
     if isinstance(steps := stepper.steps(), LoopSteps):
-        for name in steps.compiled_for(_first_block(stepper, points[0])).integers:
+        for name in steps.compiled_for(_first_block(stepper, points[0], start)).integers:
             if name in refined or any(point.value_of(name) % 1 for point in points):
                 cause = f"works only with a whole number as {name}; write `{name}: int`"
                 raise refusal(handle.function, f"{cause}, and give it no other")
-    responses = {repr(point.stated()): _response(model, stepper, point) for point in tried}
+    responses = {repr(point.stated()): _response(model, stepper, point, start) for point in tried}
     if isinstance(steps, LoopSteps):
         for point in tried:
-            require_agreement(handle.function, steps, _first_block(stepper, point))
+            require_agreement(handle.function, steps, _first_block(stepper, point, start))
     code = handle.identity.code.tried(responses, findings)
     return replace(model, code=code, has_one_start=all(map(stepper.starts.are_one, tried)))
 
 
-def _first_block(stepper: RuleStepper, point: Point) -> Block:
+def _first_block(stepper: RuleStepper, point: Point, start: Callable[[Point], Words]) -> Block:
     counts = no_counts(point.L, curves=(), parts=True) | stepper.own_counts()
-    return start_block(point, 0, 0, stepper.start(point, 0, 0), counts=counts)
+    return start_block(point, 0, 0, start(point), counts=counts)
 
 
-def _response(model: UsersModel, stepper: RuleStepper, point: Point) -> float:
-    block = _first_block(stepper, point)
+def _response(
+    model: UsersModel, stepper: RuleStepper, point: Point, start: Callable[[Point], Words]
+) -> float:
+    block = _first_block(stepper, point, start)
     block.warmup = 0
     stepper.stack([block], [1]).advance(_TRIED_STEPS)
     # Floats are left out, as a chaotic rule blows up their last digits.

@@ -14,6 +14,7 @@ from gtasep_mpi.kernel.counts import Counts, counts_parts, no_counts
 from gtasep_mpi.kernel.observer import Observer
 from gtasep_mpi.kernel.stack import in_step
 from gtasep_mpi.kernel.stepper import Stepper
+from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.goals import needs_a_verdict, verdicts_on
 from gtasep_mpi.plan.tasks import (
@@ -30,14 +31,19 @@ from gtasep_mpi.plan.tasks import (
 )
 from gtasep_mpi.rules.stepper import stepper_of
 from gtasep_mpi.storage.records import Storable
+from gtasep_mpi.trajectories.stepper import TrajectoryStepper
 
 _MOST_BLOCKS = 512
 
 ReadBlocks = Callable[[Sequence[Stored]], Iterable[Block]]
 
 
-def stepper_for(procedure: Procedure) -> Stepper:
+def stepper_for(procedure: Procedure, times: Sequence[int] = ()) -> Stepper:
     method = procedure.method
+    if method.catalogue.timing:
+        return TrajectoryStepper(
+            method.catalogue, procedure.code, method.seed, method.curves, times
+        )
     return stepper_of(method.catalogue.model, procedure.code, method.tiled)
 
 
@@ -45,10 +51,10 @@ def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
     """Whole groups whose counts have one shape, as many together as suit the memory."""
     filling: dict[Hashable, list[Task]] = {}
     for group in groups:
-        sites, blocks = group[0].point.L, len(group[0].numbers)
-        key = (sites, blocks, counts_parts(group[0].point))
+        first, blocks = group[0], len(group[0].numbers)
+        key = (first.point.L, blocks, counts_parts(first.point), first.effort.times)
         held = filling.setdefault(key, [])
-        if held and (len(held) + len(group)) * blocks > min(_MOST_BLOCKS, MOST_SITES / sites):
+        if held and (len(held) + len(group)) * blocks > min(_MOST_BLOCKS, MOST_SITES / first.size):
             yield held
             held = filling[key] = []
         held += group
@@ -72,7 +78,7 @@ class Bundle:
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
-        stepper = stepper_for(procedure)
+        stepper = stepper_for(procedure, tasks[0].effort.times)
         nothing = _no_counts_at(tasks[0].point, procedure.method) | stepper.own_counts()
         self._blocks = blocks = _opened(tasks, procedure.method, stepper, read, nothing)
         self._first_clocks = [block.clock for block in blocks]
@@ -81,7 +87,6 @@ class Bundle:
         observer = Observer(catalogue, code, must_stop) if code.observables else None
         every = [task.effort.measure_every for task in tasks for _ in task.numbers]
         self._stack = stepper.stack(blocks, every, nothing, observer, must_stop)
-        self._stack.keeps_a_picture = [number == 0 for task in tasks for number in task.numbers]
         self._words = stepper.first_slice
         self._begin_stage(range(len(tasks)))
 
@@ -136,7 +141,7 @@ class Bundle:
     def _begin_stage(self, indices: Sequence[int]) -> None:
         """Put these tasks' blocks into groups, of those that take the same random bits."""
         self._stage = indices
-        self._ends = [task.goal.end for task in self._tasks for _ in task.numbers]
+        self._ends = [task.end for task in self._tasks for _ in task.numbers]
         sharing: defaultdict[Hashable, list[int]] = defaultdict(list)
         for index in sorted(indices, key=lambda index: -self._tasks[index].goal.end):
             point, _, goal, numbers, *_ = self._tasks[index]
@@ -156,7 +161,7 @@ class Bundle:
         slots = [slot for slot in group if in_step(blocks[slot], first)]
         clock, warmup = first.clock, min(blocks[slot].warmup for slot in slots)
         words = first.point.cost * (DRAWING + UPDATING * len(slots))
-        every = min(self._task_of(slot).effort.measure_every for slot in slots)
+        every = min(self._task_of(slot).effort.steps_between_samples for slot in slots)
         measuring = words * (1 + STEPS_A_SAMPLE / every)
         steps = max(1, self._words / measuring, min(warmup - clock, self._words / words))
         joins = (blocks[slot].clock for slot in group if blocks[slot].clock > clock)
@@ -208,7 +213,10 @@ def _starts(task: Task) -> list[Stored | None]:
 
 
 def _no_counts_at(point: Point, method: Method) -> Counts:
-    controlled, own = method.controlled and not point.is_ring, method.catalogue.own
+    controlled, own = method.controlled and not point.is_ring, method.catalogue.measured
+    if method.catalogue.timing:  # These serve only the verdict on a stationary start.
+        scalars = [one for one in own if isinstance(one, Scalar)]
+        return no_counts(point.L, curves=(), parts=counts_parts(point), own=scalars)
     kinds = (method.correlations, controlled, method.curves, counts_parts(point))
     return no_counts(point.L, *kinds, own)
 

@@ -86,7 +86,8 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
             headline = f"Wrote {_points(planner)} to {workspace.output}."
         workspace.discard_journals(claim)
         results = read_results(workspace.file)
-        verdict = " All converged." if results["converged"].all() else ""
+        is_judged = not sweep.method.catalogue.is_transient
+        verdict = " All converged." if is_judged and results["converged"].all() else ""
         _say(f"{headline}{verdict}\n{results.cautions()}".rstrip())
     return True
 

@@ -37,6 +37,9 @@ _INDEX_BYTES_A_BLOCK = 300
 _BYTES_OF_THE_SCALARS, _BYTES_A_SITE_OF_A_CURVE = 4000, 3
 _BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64}
 
+# The same in a run in time: its streams, and the moments and histogram of a count at one time.
+_BYTES_OF_A_STATE, _BYTES_OF_A_TOTAL, _SIZES_THAT_OCCUR = 1800, 400, 30
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -68,6 +71,8 @@ def forecast(planner: Planner) -> Forecast:
         return groups, [float(n) * seconds_of(g) for g, n in zip(groups, blocks, strict=True)]
 
     groups, least = costs(False, method.shared)
+    if method.catalogue.timing and groups:  # Untimed, as the rest of its kernel loads on first use.
+        _run([groups[0][0]._replace(goal=Goal(0, 0, 1, False), clock=0)], procedure)
     slowness = _mean_by_weight(least, lambda index: time_ratio(groups[index], procedure))
     longest = max((seconds_of(group[:TILE]) for group in groups), default=1.0)
     useful_ranks = max(1, round(sum(least) / longest))
@@ -83,11 +88,14 @@ def forecast(planner: Planner) -> Forecast:
     curve_bytes = curve_row(method.measured_curves).itemsize
     replica_bytes = replica_row(method.catalogue).itemsize
     tables = (
-        curve_length(w.point, method) * curve_bytes + w.effort.replicas * replica_bytes
+        w.effort.rows * (_curve_length(w, method) * curve_bytes + w.effort.replicas * replica_bytes)
         for w in works
     )
-    held = min(sum(work.effort.blocks * work.point.L for work in works), MOST_SITES)
-    largest = max(work.point.L for work in works)
+    sizes = [work.point.L * (work.effort.rows if method.curves else 1) for work in works]
+    held = min(
+        sum(w.effort.blocks * size for w, size in zip(works, sizes, strict=True)), MOST_SITES
+    )
+    largest = max(sizes)
     return Forecast(
         len(works),
         len(pending),
@@ -150,9 +158,35 @@ def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -
     return float(np.mean([measured[index] for index in drawn]))
 
 
+def _curve_length(work: PointPlan, method: Method) -> float:
+    if not work.effort.times:
+        return curve_length(work.point, method)
+    # A distribution ends at some share of the time.
+    return max(
+        work.point.L * bool(method.curves), min(sum(work.effort.times) / work.effort.rows / 3, 1e4)
+    )
+
+
+def _bytes_in_time(work: PointPlan, method: Method) -> float:
+    """Of a block, if all sites are in doubt at all times."""
+    effort, catalogue, sites = work.effort, method.catalogue, work.point.L
+    # Counts of n samples have half the bits of n, and each number has whole bytes.
+    a_count = 0.3 + math.log2(max(work.goal.steps, effort.steps) / effort.unit) / 9
+    floats = sum(one.length(sites) if isinstance(one, Curve) else 1 for one in catalogue.measured)
+    curves = sites * ("profile" in method.curves) + _SIZES_THAT_OCCUR * len(method.curves)
+    totals = _BYTES_OF_A_TOTAL * (len(catalogue.model.counts) or 1)
+    layers = sum(_BYTES_A_SITE_OF_A_LAYER[kind] for kind in catalogue.model.layer_types.values())
+    a_time = totals + LANES * (8 * floats + a_count * curves)
+    return _BYTES_OF_A_STATE + 2 * sites * layers + effort.rows * a_time
+
+
 def _stored_bytes(work: PointPlan, method: Method) -> float:
+    if work.effort.times:
+        return work.effort.blocks * _bytes_in_time(work, method)
     sites, catalogue = work.point.L, method.catalogue
-    floats = sum(one.length(sites) if isinstance(one, Curve) else BINS for one in catalogue.own)
+    floats = sum(
+        one.length(sites) if isinstance(one, Curve) else BINS for one in catalogue.measured
+    )
     own = work.effort.blocks * floats * LANES * 8
     if known_of(work.point).follows_the_papers_rules:
         return own + _modelled_bytes(work, replace(method, catalogue=BUILT_IN))

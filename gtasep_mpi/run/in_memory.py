@@ -58,6 +58,10 @@ def simulate(
     refine: int | Mapping[str, Any] | None = None,
     observables: Any = None,
     rule: Any = None,
+    start: Any = None,
+    times: Axis = None,
+    trajectories: float | None = None,
+    current_at: float | None = None,
     threads: int | None = None,
     progress: bool = True,
     **other_spellings: Any,
@@ -97,6 +101,11 @@ def simulate(
         observables: Your own, as a list of functions; see `observable`.
         rule: Your own, in place of the paper's; see `loop_rule` and `boolean_rule`. Its
             parameters are then the keywords, beside `L`, `density` and `bonds`.
+        start: For a run in time, how each trajectory begins: "empty", "full", "step",
+            "alternating", "random", "stationary", or a function like a rule's `start`.
+        times, trajectories: The numbers of steps after which to measure, and the number of
+            trajectories (4000). The results then have a row for each point and time.
+        current_at: The place of the bond whose hops are counted, as a share of the chain (1).
         threads: How many cores to use (all).
         progress: Whether a long run says how far it is.
 

@@ -18,7 +18,7 @@ from gtasep_mpi.run.errands import shared_out
 from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.storage import files, read_back, writer
 from gtasep_mpi.storage.lock import Claim
-from gtasep_mpi.storage.shares import Chunk, Share, chunks_of
+from gtasep_mpi.storage.shares import Chunk, Share, chunks_of, rows_of
 from gtasep_mpi.storage.source import Source
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.storage.writer import Draft, Layout
@@ -103,7 +103,11 @@ def _attempt(
     draft: Path, planner: Planner, world: World, source: Source, parallel: bool
 ) -> WriteReport | None:
     """Returns the outcome of a rank that failed, if one did."""
-    layout, (own, *others) = writer.lay_out(draft, planner, world.size, parallel)
+    cases = planner.finished_cases()
+    sizes_of = partial(rows_of, procedure=planner.procedure, source=source)
+    is_costly = planner.sweep.method.catalogue.timing
+    rows = shared_out(world, sizes_of, cases) if is_costly else sizes_of(cases)
+    layout, (own, *others) = writer.lay_out(draft, planner, rows, world.size, parallel)
     for rank, share in enumerate(others, start=1):
         world.send(rank, Write(layout, share))
     world.flush()

@@ -5,12 +5,13 @@ The other ranks run the very text that rank 0 read, but what that imports or rea
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Sequence
 from functools import partial
 
 from gtasep_mpi.config.cataloguing import catalogue_of
-from gtasep_mpi.config.sweep import Procedure, Sweep
+from gtasep_mpi.config.sweep import Effort, Procedure, Sweep
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.run.errands import shared_out
@@ -19,16 +20,19 @@ from gtasep_mpi.run.mpi.world import World
 
 def check_code(world: World, sweep: Sweep) -> None:
     if sweep.code and world.size > 1:
-        check = partial(_check_here, procedure=sweep.procedure, point=next(iter(sweep.efforts)))
+        first = dict(itertools.islice(sweep.efforts.items(), 1))
+        check = partial(_check_here, procedure=sweep.procedure, efforts=first)
         shared_out(world, check, range(world.size))
 
 
-def _check_here(ranks: Sequence[int], procedure: Procedure, point: Point) -> list[None]:
+def _check_here(
+    ranks: Sequence[int], procedure: Procedure, efforts: dict[Point, Effort]
+) -> list[None]:
     if not ranks[0]:
         return []
     where = f"rank {ranks[0]} on {os.uname().nodename}"
     try:
-        here = catalogue_of(procedure.code, [point])
+        here = catalogue_of(procedure.code, efforts, procedure.method.catalogue.timing)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if change := procedure.method.catalogue.changed_in(here):

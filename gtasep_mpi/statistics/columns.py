@@ -15,6 +15,7 @@ from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, with_errors
 from gtasep_mpi.model.parameters import LATER, Point
+from gtasep_mpi.model.timing import Distribution
 
 Table = NDArray[np.void]
 
@@ -48,7 +49,7 @@ def curve_flags(names: Container[str]) -> int:
 
 def has_curve(rows: Any, curve: Curve) -> Any:
     """For one row of the points, or for each of a table."""
-    if column := curve.length_column if curve.code else curve.key:
+    if column := curve.length_column if curve.has_a_length_column else curve.key:
         return rows[column] > 0
     return rows["curve_flags"] & curve_flags([curve.name]) > 0
 
@@ -58,13 +59,21 @@ def curves_in(rows: Any, catalogue: Catalogue) -> list[Curve]:
     return [curve for curve in catalogue.curves.values() if has_curve(rows, curve).any()]
 
 
+def first_on_the_axis(rows: Any, curve: Curve) -> Any:
+    """The value that its first entry stands for."""
+    return rows[curve.first_column] if isinstance(curve, Distribution) else curve.first
+
+
 def last_on_the_axis(rows: Any, curve: Curve) -> Any:
-    return rows[curve.length_column] - 1 if curve.code else rows[curve.key or "L"]
+    """Its last row in a table of curves."""
+    return rows[curve.length_column] - 1 if curve.has_a_length_column else rows[curve.key or "L"]
 
 
 def rows_for_curves(row: np.void, curves: Iterable[Curve]) -> int:
     """How many a point takes in a table of these curves."""
-    lengths = (row[curve.length_column] if curve.code else row["L"] + 1 for curve in curves)
+    lengths = (
+        row[curve.length_column] if curve.has_a_length_column else row["L"] + 1 for curve in curves
+    )
     return int(max(lengths, default=0))
 
 

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from gtasep_mpi.config.sweep import Method
+from gtasep_mpi.config.sweep import Effort, Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import Table, curve_row
 from gtasep_mpi.statistics.correlation import correlation_of
+from gtasep_mpi.statistics.curves_in_time import CurvesInTime
 from gtasep_mpi.statistics.replicas import are_deterministic, grain_of
 from gtasep_mpi.statistics.running import RunningSums
 
@@ -20,6 +21,10 @@ from gtasep_mpi.statistics.running import RunningSums
 def curve_length(point: Point, method: Method) -> int:
     """The number of its rows. Row k holds site, size, distance and index k."""
     return max((one.first + one.length(point.L) for one in method.measured_curves), default=0)
+
+
+def curve_sums(point: Point, effort: Effort, method: Method) -> CurveSums | CurvesInTime:
+    return CurvesInTime(point, effort, method) if effort.times else CurveSums(point, method)
 
 
 class CurveSums:
@@ -51,6 +56,10 @@ class CurveSums:
         self._is_deterministic &= are_deterministic([self._point], _of_one_point(block))[0]
         if self._method.correlations:
             self._correlations.append(correlation_of(self._point, block))
+
+    def tables(self) -> list[Table]:
+        """One for each of the point's rows in the results."""
+        return [self.rows()]
 
     def rows(self) -> Table:
         replicas, grains = self._sums.replicas, np.ones(self._shape)

@@ -10,6 +10,7 @@ from gtasep_mpi.statistics.convergence import Mask, disagreements, has_too_few_s
 from gtasep_mpi.statistics.halves import Halves
 from gtasep_mpi.statistics.replicas import Replicas
 
+TOO_FEW_SAMPLES = "there are too few samples to tell; lower measure_every, or raise steps"
 _LEAST_SAMPLES = 4  # in which a replica must stand still to be called frozen
 # The exits of a half of the time vary 2.8 times as much as those of a bin if they are random.
 _BOUNDED_GROWTH = 1.4
@@ -19,7 +20,7 @@ _OTHER_STARTS = "give the rule starts that lead to the state that you mean, with
 def doubt_about(replicas: Replicas, warmup: int, laddered: bool) -> str:
     """Of one point. Nothing if its counts pass every test."""
     if has_too_few_samples(replicas)[0]:
-        return "there are too few samples to tell; lower measure_every, or raise steps"
+        return TOO_FEW_SAMPLES
     failed = [name for name, at in disagreements(replicas, [warmup], laddered).items() if at[0]]
     if not failed:
         return ""

@@ -21,6 +21,7 @@ from gtasep_mpi.statistics.columns import (
 )
 from gtasep_mpi.statistics.convergence import autocorrelation_time, hysteresis, is_converged
 from gtasep_mpi.statistics.fluctuations import current_variance
+from gtasep_mpi.statistics.in_time import InTime
 from gtasep_mpi.statistics.replicas import Replicas, side_by_side
 
 
@@ -43,8 +44,14 @@ def tabulate(
     counts: Sequence[Sequence[Counts]],
     procedure: Procedure,
 ) -> tuple[Table, list[Table]]:
-    """A row for each point, and for each the rows of its replicas."""
+    """A row for each point, or for each point and time, and for each the rows of its replicas."""
     catalogue = procedure.method.catalogue
+    if catalogue.timing:
+        tables = [
+            InTime(point, effort, blocks, catalogue).tables(warmup, procedure.method)
+            for point, effort, warmup, blocks in zip(points, efforts, warmups, counts, strict=True)
+        ]
+        return np.concatenate([own for own, _ in tables]), [x for _, own in tables for x in own]
     rows, values = np.empty(len(points), point_row(catalogue)), dict[int, Table]()
     for places, replicas in side_by_side(points, counts, catalogue.scalars):
         own_efforts, own_warmups = [efforts[at] for at in places], [warmups[at] for at in places]
@@ -76,7 +83,7 @@ def _cells(
         "curve_flags": curve_flags(method.curves),
         "stream": [stream_of(point, method) for point in replicas.points],
     }
-    for curve in (curve for curve in method.measured_curves if curve.code):
+    for curve in (curve for curve in method.measured_curves if curve.has_a_length_column):
         cells[curve.length_column] = [curve.length(point.L) for point in replicas.points]
     estimates: dict[str, Any] = {
         "hysteresis": hysteresis(replicas) if procedure.laddered else (math.nan, math.nan),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics.columns import Table, point_row
-from gtasep_mpi.statistics.curves import CurveSums
+from gtasep_mpi.statistics.curves import curve_sums
 from gtasep_mpi.storage.records import counts_in
 from gtasep_mpi.storage.saving import save
 from gtasep_mpi.storage.shares import tables_of
@@ -26,14 +27,22 @@ def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: 
         parts.append(found)
         values += replicas
 
-    def curves(number: int) -> Table:
-        sums = CurveSums(cases[number].point, sweep.method)
-        for block in source.blocks(cases[number].records):
+    owners = [(place, row) for place, case in enumerate(cases) for row in range(case.effort.rows)]
+
+    @functools.lru_cache(maxsize=1)  # The times of a point are asked for one after another.
+    def curves_of(place: int) -> list[Table]:
+        point, effort, _, stored = cases[place]
+        sums = curve_sums(point, effort, sweep.method)
+        for block in source.blocks(stored):
             sums.add(block.counts)
-        return sums.rows()
+        return sums.tables()
+
+    def curves(number: int) -> Table:
+        place, row = owners[number]
+        return curves_of(place)[row].copy()
 
     def records(number: int) -> bytes:
-        return b"".join(source.records(cases[number].records))
+        return b"".join(source.records(cases[owners[number][0]].records))
 
     details = Details(
         values.__getitem__,
@@ -44,4 +53,4 @@ def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: 
         catalogue=catalogue,
         counts_in=counts_in,
     )
-    return Results(np.concatenate(parts), np.arange(len(cases)), details, sweep.text, complete)
+    return Results(np.concatenate(parts), np.arange(len(owners)), details, sweep.text, complete)

@@ -26,7 +26,8 @@ def fill_in_scalars(rows: Table, stored: Any, catalogue: Catalogue) -> dict[int,
     `stored` is the file's dataset of records, which follow the order of the rows.
     """
     missing = [name for name in SCALARS if np.isnan(rows[name]).any()]
-    if not (missing and len(stored)):
+    # In a run in time, the current has no value at t = 0.
+    if not (missing and len(stored)) or catalogue.timing:
         return {}
     blocks, values = _binned_counts(stored), {}
     for start in range(0, len(rows), _POINTS_AT_ONCE):

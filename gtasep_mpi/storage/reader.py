@@ -15,6 +15,7 @@ from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Stored, StoredWork
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.combining import combined
+from gtasep_mpi.results.parts import count_of_points
 from gtasep_mpi.storage import files, lock, result_file
 from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.records import decode_header
@@ -156,7 +157,8 @@ def status(path: str | os.PathLike[str]) -> Status:
 
     def from_file(found: Results) -> Status:
         share = 1.0 if found.complete else math.nan
-        return Status(found.complete, False, len(found), len(found), share)
+        points = count_of_points(found)
+        return Status(found.complete, False, points, points, share)
 
     return _read(workspace, from_file, from_journals)
 

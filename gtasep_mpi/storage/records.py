@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
+from gtasep_mpi.kernel.counts import AT_TIMES, HISTOGRAMS, Counts, is_for_a_curve
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.rule_point import point_from_key
 from gtasep_mpi.plan.tasks import Goal
@@ -48,6 +48,7 @@ _KINDS: dict[int, np.dtype[Any]] = {
 _TOO_LARGE = np.array([1 << 8, 1 << 16, 1 << 32], np.uint64)  # for each width but the last
 _LARGE = 1 << 16  # elements
 _STATE = ("streams", "lattice", "handover")
+_PROFILES = ("profile", AT_TIMES + "profile")
 _NO_HANDOVER = np.zeros((0, LANES), np.int64)
 
 
@@ -68,9 +69,14 @@ def encode(blocks: Iterable[Storable]) -> Iterator[bytes]:
         yield from _encode_alike(list(some), is_a_trial)
 
 
-def _kind(storable: Storable) -> tuple[bool, int, tuple[str, ...]]:
+def _kind(storable: Storable) -> tuple[bool, int, int, tuple[str, ...]]:
     block, _, goal = storable
-    return goal.trial, len(block.handover), tuple(block.counts)
+    return (
+        goal.trial,
+        len(block.handover),
+        len(block.counts.get(HISTOGRAMS, ())),
+        tuple(block.counts),
+    )
 
 
 def _encode_alike(storables: Sequence[Storable], is_a_trial: bool) -> Iterator[bytes]:
@@ -83,8 +89,8 @@ def _encode_alike(storables: Sequence[Storable], is_a_trial: bool) -> Iterator[b
     sections = (
         _section(scalars, counts),
         _section(_STATE, states),
-        _section([name for name in curves if name == "profile"], counts),
-        _section([name for name in curves if name != "profile"], counts),
+        _section([name for name in curves if name in _PROFILES], counts),
+        _section([name for name in curves if name not in _PROFILES], counts),
     )
     for (block, number, goal), own, *others in zip(storables, *sections, strict=True):
         first, second = _deflated(own), _deflated(*others)
@@ -157,7 +163,9 @@ def decode_block(record: bytes) -> Block:
     curves = unpack(_inflated(record[header.binned_end :]))
     streams, lattice, handover = (curves.pop(n, _NO_HANDOVER).astype(np.int64) for n in _STATE)
     counts, warmup = decode_scalars(record, header) | curves, header.goal.warmup
-    return Block(header.point, lattice, streams, header.clock, warmup, counts, handover)
+    return Block(
+        header.point, lattice, streams, header.clock, warmup, counts, handover, header.number
+    )
 
 
 def _section(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:

@@ -7,6 +7,7 @@ import itertools
 import os
 import stat
 import uuid
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.kernel.counts import AT_TIMES
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.results import PointResult, Results
@@ -21,6 +23,7 @@ from gtasep_mpi.results.parts import (
     catalogue_of,
     given_bonds,
     holds_curve,
+    model_point,
     pooled_streams,
     records_of,
     row_of,
@@ -42,6 +45,7 @@ from gtasep_mpi.storage.layout import (
     require_room_for_columns,
     texts,
 )
+from gtasep_mpi.storage.records import decode_scalars, whole_header
 from gtasep_mpi.storage.shares import in_chunks
 from gtasep_mpi.storage.writer import Draft, Layout
 
@@ -69,7 +73,7 @@ def save(results: Results, name: str, overwrite: bool) -> None:
 
 def _write(results: Results, draft: Path) -> None:
     points, catalogue = list(results), catalogue_of(results)
-    records, curves = list(map(records_of, points)), curves_in(results, catalogue)
+    records, curves = _records(points, catalogue), curves_in(results, catalogue)
     kinds, own = datasets(catalogue, curves), texts(results.config, catalogue)
     starts = _starts(points, curves, map(len, records))
     facts = attributes(catalogue, own, False) | ({} if results.complete else {"complete": False})
@@ -87,6 +91,19 @@ def _write(results: Results, draft: Path) -> None:
     spans = read_back.spans_of(pieces, layout, file.added)
     if spans is None or not all(read_back.are_sound(spans, layout.path)):
         raise OSError(files.UNSOUND)
+
+
+def _records(points: Sequence[PointResult], catalogue: Catalogue) -> list[bytes]:
+    """The times of a point have the same records. Its chains can go on only if all are saved."""
+    if not catalogue.timing:
+        return list(map(records_of, points))
+    rows, found = Counter(map(model_point, points)), []
+    for point in points:
+        saved = rows.pop(model_point(point), 0)
+        found.append(own := records_of(point) if saved else b"")
+        if own and saved < len(decode_scalars(own, whole_header(own))[AT_TIMES + "samples"]):
+            return [b""] * len(points)
+    return found
 
 
 def _add_runs(file: Draft, points: Sequence[PointResult], catalogue: Catalogue) -> None:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.config.sweep import Method, Procedure
+from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.plan.tasks import Case
-from gtasep_mpi.statistics.columns import Table
-from gtasep_mpi.statistics.curves import CurveSums, curve_length
+from gtasep_mpi.statistics.columns import Table, rows_for_curves
+from gtasep_mpi.statistics.curves import curve_length, curve_sums
 from gtasep_mpi.statistics.tables import tabulate
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.layout import INDEX_ROW, checksum, datasets, row_checksums
@@ -35,10 +35,18 @@ class Chunk(NamedTuple):
     contents: list[bytearray]
 
 
-def rows_of(case: Case, method: Method) -> tuple[int, ...]:
-    """How many it takes in each dataset."""
-    size = sum(stored.size for stored in case.records)
-    return (1, 1, case.effort.replicas, curve_length(case.point, method), size)
+def rows_of(cases: Sequence[Case], procedure: Procedure, source: Source) -> list[tuple[int, ...]]:
+    """How many each takes in each dataset. Only a run in time must read its counts for that."""
+    method, found = procedure.method, list[tuple[int, ...]]()
+    for case in cases:
+        if case.effort.times:
+            table, _ = tables_of([case], source.counts([case]), procedure)
+            curves = sum(rows_for_curves(row, method.measured_curves) for row in table)
+        else:
+            curves = curve_length(case.point, method)
+        rows, size = case.effort.rows, sum(stored.size for stored in case.records)
+        found.append((rows, rows, rows * case.effort.replicas, curves, size))
+    return found
 
 
 def tables_of(
@@ -74,20 +82,22 @@ def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
     method, replicas_start, curves_start = share.procedure.method, *share.starts[2:4]
     found = source.records([stored for case in share.cases for stored in case.records])
     for cases in in_portions(share.cases):
-        counts, index = [], np.zeros(len(cases), INDEX_ROW)
-        for number, case in enumerate(cases):
-            blocks, sums = [], CurveSums(case.point, method)
+        counts, starts = [], []
+        for case in cases:
+            blocks, sums = [], curve_sums(case.point, case.effort, method)
             for record in itertools.islice(found, len(case.records)):
                 own = records.decode_block(record).counts
                 sums.add(own)
                 blocks.append({name: own[name] for name in own if not is_for_a_curve(name)})
                 yield "records", record
             counts.append(blocks)
-            yield "curves", (curves := sums.rows().tobytes())
-            index[number] = replicas_start, curves_start, 0, 0, zlib.crc32(curves)
-            replicas_start += case.effort.replicas
-            curves_start += curve_length(case.point, method)
+            for table in sums.tables():
+                yield "curves", (curves := table.tobytes())
+                starts.append((replicas_start, curves_start, 0, 0, zlib.crc32(curves)))
+                replicas_start += case.effort.replicas
+                curves_start += len(table)
         rows, replicas = tables_of(cases, counts, share.procedure)
+        index = np.array(starts, INDEX_ROW)
         index["points_crc"], index["replicas_crc"] = (
             row_checksums(rows),
             list(map(checksum, replicas)),

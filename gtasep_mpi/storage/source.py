@@ -82,7 +82,7 @@ def in_portions(cases: Sequence[Case]) -> Iterator[list[Case]]:
     portion, blocks = [], 0
     for case in cases:
         portion.append(case)
-        if (blocks := blocks + len(case.records)) >= _BLOCKS_AT_ONCE:
+        if (blocks := blocks + len(case.records) * case.effort.rows) >= _BLOCKS_AT_ONCE:
             yield portion
             portion, blocks = [], 0
     if portion:

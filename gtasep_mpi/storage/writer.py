@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.storage.full_disk import ForgivingFile, require_room
 from gtasep_mpi.storage.layout import attributes, datasets, texts
-from gtasep_mpi.storage.shares import Chunk, Share, rows_of
+from gtasep_mpi.storage.shares import Chunk, Share
 
 HAS_MPIO = bool(h5py.get_config().mpi)
 
@@ -41,12 +42,15 @@ def seconds_to_write(planner: Planner, ranks: int) -> float:
 
 
 def lay_out(
-    draft: Path, planner: Planner, ranks: int, parallel: bool
+    draft: Path, planner: Planner, rows: Sequence[tuple[int, ...]], ranks: int, parallel: bool
 ) -> tuple[Layout, list[Share]]:
-    """The file, if there is room for it, and an even share of its bytes for each rank."""
+    """The file, if there is room for it, and an even share of its bytes for each rank.
+
+    `rows` is what `rows_of` says of the finished points.
+    """
     cases, method = planner.finished_cases(), planner.sweep.method
     kinds = datasets(method.catalogue, method.measured_curves)
-    starts = np.cumsum([(0,) * len(kinds), *(rows_of(case, method) for case in cases)], axis=0)
+    starts = np.cumsum([(0,) * len(kinds), *rows], axis=0)
     offsets = starts @ [row.itemsize for row in kinds.values()]
     own, bonds = texts(planner.sweep.text, method.catalogue), planner.sweep.bonds
     require_room(draft, int(offsets[-1]) + sum(map(len, (*own.values(), bonds))) + _METADATA_BYTES)

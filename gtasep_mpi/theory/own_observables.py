@@ -12,7 +12,7 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, stationary_weights
 from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, ring_weights
 from gtasep_mpi.user_code.marks import Function
-from gtasep_mpi.user_code.observing import other_shape, values_of
+from gtasep_mpi.user_code.observing import other_shape, values_of, with_particles
 
 _CONFIGURATIONS_A_CALL = 4096
 
@@ -29,7 +29,7 @@ def exact_means(functions: Sequence[Function], point: Point) -> dict[str, float 
     for occupation, weights in _configurations(point) if functions else ():
         occupation.flags.writeable = False
         for function in functions:
-            part = weights @ values_of(function, point, {"occupation": occupation})
+            part = weights @ values_of(function, point, with_particles({"occupation": occupation}))
             so_far = means.setdefault(function.__name__, np.zeros_like(part))
             if so_far.shape != part.shape:
                 raise other_shape(function, point)

@@ -68,13 +68,14 @@ class UserCode:
 
     observables: tuple[Handle, ...] = ()
     rule: Handle | None = None
+    start: Handle | None = None  # of a run in time
 
     def __bool__(self) -> bool:
-        return bool(self.observables or self.rule)
+        return bool(self.handles)
 
     @property
     def handles(self) -> list[Handle]:
-        return list(filter(None, (self.rule, *self.observables)))
+        return list(filter(None, (self.rule, self.start, *self.observables)))
 
     @property
     def origin(self) -> str:
@@ -95,6 +96,11 @@ def arguments_of(function: Function) -> dict[str, inspect.Parameter]:
         if one.kind not in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY):
             raise refusal(function, f"takes {one}, but arguments are filled by name; name each")
     return arguments
+
+
+def has_a_default(function: Function, name: str) -> bool:
+    argument = arguments_of(function).get(name)
+    return bool(argument and argument.default is not argument.empty)
 
 
 def is_annotated_whole(argument: inspect.Parameter) -> bool:
@@ -124,7 +130,9 @@ def filled(
             values[name] = argument.default
         else:
             names = ", ".join([*given, *known])
-            raise refusal(function, f"takes {name}, but can take only {names}")
+            is_in_time = name in ("t", "initial") or name.startswith("integrated_")
+            cure = ". Only an observable can have that, with `times`" if is_in_time else ""
+            raise refusal(function, f"takes {name}, but can take only {names}{cure}")
     return values
 
 

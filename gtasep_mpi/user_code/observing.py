@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,28 +19,41 @@ from gtasep_mpi.user_code.functions import (
     Handle,
     arguments_of,
     filled,
+    has_a_default,
     meaning_of,
     with_fitting_types,
 )
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.patience import patiently
 
-Layers = Mapping[str, NDArray[Any]]  # each by configuration and site
+Item = TypeVar("Item")
+
+# What an observable can take beside the parameters. Each but `t` has a row for each configuration.
+Given = Mapping[str, Any]
+PARTICLES = "particles"  # This one is always among them.
 
 # A row may be as long as the built-in curves, L + 1, or else this long.
 MOST_VALUES_IN_A_ROW = 100_000
 _LARGEST_VALUE = 1e100  # Sums of them are squared.
 _PROBE_DENSITIES = (0.5, 0.25, 0.75, 0.4, 0.6)
 _TRIED_APART = slice(3, 0, -2)  # in another order, and with another mean
-_MOST_TRIALS = 200
+_PROBE_TOTALS = (3, 1, 4, 2, 5)
+_MOST_TRIALS, _TRIED_TIMES = 200, 4
 _LEAST_CHANGE = 1e-10  # of a value, from one configuration to another
 
 
-def values_of(function: Function, point: Point, layers: Layers) -> Floats:
+def with_particles(layers: Mapping[str, NDArray[Any]]) -> Given:
+    return {**layers, PARTICLES: np.count_nonzero(next(iter(layers.values())), axis=1)}
+
+
+def values_of(function: Function, point: Point, given: Given) -> Floats:
     """`values[configuration]`, or `values[configuration, place in the row]` for a curve."""
+    particles, offered = given[PARTICLES], dict(given)
+    if has_a_default(function, PARTICLES):  # It means what it did before that name was offered.
+        del offered[PARTICLES]
 
     def call(integers: frozenset[str]) -> tuple[Any, NDArray[Any]]:
-        arguments = filled(function, point, layers, integers)
+        arguments = filled(function, point, offered, integers)
         # What matters is the result: 0 / 0 may well stand in the unused half of an `np.where`.
         with blamed(function, point), np.errstate(all="ignore"):
             returned = function(**arguments)
@@ -48,7 +61,7 @@ def values_of(function: Function, point: Point, layers: Layers) -> Floats:
             return returned, np.asarray(np.ma.filled(returned, np.nan) if is_masked else returned)
 
     returned, values = with_fitting_types(function, point, call)
-    count = len(next(iter(layers.values())))
+    count = len(particles)
     if values.dtype.kind not in "biuf":
         what = "nothing" if returned is None else f"values of type {values.dtype}"
         raise refusal(function, f"returns {what}; it must return real numbers or bools")
@@ -63,22 +76,31 @@ def values_of(function: Function, point: Point, layers: Layers) -> Floats:
     floats = np.ascontiguousarray(values, float)
     if values.dtype.kind == "f" and not np.abs(floats).max() <= _LARGEST_VALUE:
         place = tuple(np.argwhere(~(np.abs(floats) <= _LARGEST_VALUE))[0])
-        particles = next(iter(layers.values()))[place[0]].astype(bool).sum()
+        when = f" and t={given['t']}" if "t" in given else ""
         raise refusal(
             function,
-            f"returns {floats[place]} for a configuration of {particles} particles at {point}; "
-            f"every value must be a number within {_LARGEST_VALUE:g} of 0",
+            f"returns {floats[place]} for a configuration of {particles[place[0]]} particles at "
+            f"{point}{when}; every value must be a number within {_LARGEST_VALUE:g} of 0",
         )
     return floats
 
 
-def tried(handle: Handle, points: Sequence[Point], layers: Mapping[str, str]) -> Scalar | Curve:
+class InTime(NamedTuple):
+    """For trying the observables of a run in time."""
+
+    times: Mapping[Point, Sequence[int]]
+    integrated: Collection[str]  # the names of the totals
+
+
+def tried(
+    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+) -> Scalar | Curve:
     """Its row of the catalogue, from what it does to fixed configurations."""
     function, name = handle.function, handle.function.__name__
-    if not arguments_of(function).keys() & layers.keys():
-        raise refusal(function, f"does not look at the chain; it must take {' or '.join(layers)}")
+    _require_a_look_at_the_chain(function, layers, in_time)
     with files_read() as files:
-        shapes, responses = patiently(partial(_shapes_and_responses, handle, points, layers))
+        work = partial(_shapes_and_responses, handle, points, layers, in_time)
+        shapes, responses = patiently(work)
     if len({len(shape) for shape in shapes.values()}) > 1:
         raise refusal(function, "returns a number at one L and a row at another")
     code, meaning = handle.identity.code.tried(responses, files), meaning_of(function)
@@ -88,14 +110,50 @@ def tried(handle: Handle, points: Sequence[Point], layers: Mapping[str, str]) ->
     return Curve(name, meaning, f"{name}_index", code=code, lengths=lengths)
 
 
-def _shapes_and_responses(
-    handle: Handle, points: Sequence[Point], layers: Mapping[str, str]
-) -> tuple[dict[int, tuple[int, ...]], dict[str, float]]:
-    function, shapes, responses = handle.function, dict[int, tuple[int, ...]](), {}
+def _require_a_look_at_the_chain(
+    function: Function, layers: Collection[str], in_time: InTime | None
+) -> None:
+    taken = arguments_of(function).keys()
+    of_the_past = ["initial", *in_time.integrated] if in_time else []
+    for name in ("t", *of_the_past) if in_time else ():
+        if has_a_default(function, name):
+            cause = f"gives {name} a default, but a run in time has its own {name}"
+            raise refusal(function, f"{cause}; remove the default, or choose another name")
+    needs_times = [n for n in taken if n in ("t", "initial") or n.startswith("integrated_")]
+    if not taken & {*layers, PARTICLES, *of_the_past}:
+        cure = f"; {needs_times[0]} needs `times`" if needs_times and not in_time else ""
+        names = " or ".join([*layers, PARTICLES, *of_the_past])
+        raise refusal(function, f"does not look at the chain; it must take {names}{cure}")
+
+
+def _trials(
+    function: Function, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+) -> Iterator[tuple[str, Point, Given]]:
+    """Each with a name, under which its response is kept."""
     for key, point in trials_of(function, points).items():
         probes = _probes(point, layers)
+        if not in_time:
+            yield key, point, probes
+            continue
+        times, first_layer = in_time.times[point], probes[next(iter(layers))]
+        for t in spread(times, _TRIED_TIMES if "t" in arguments_of(function) else 2):
+            totals = np.minimum(_PROBE_TOTALS, t).astype(float)
+            past = {"t": t, "initial": first_layer[::-1] if t else first_layer}
+            yield (
+                f"{key} t={t}",
+                point,
+                {**probes, **past, **dict.fromkeys(in_time.integrated, totals)},
+            )
+
+
+def _shapes_and_responses(
+    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+) -> tuple[dict[int, tuple[int, ...]], dict[str, float]]:
+    function, shapes, responses = handle.function, dict[int, tuple[int, ...]](), {}
+    for key, point, probes in _trials(function, points, layers, in_time):
         values = values_of(function, point, probes)
-        apart = values_of(function, point, {n: some[_TRIED_APART] for n, some in probes.items()})
+        fewer = {name: x[_TRIED_APART] if np.ndim(x) else x for name, x in probes.items()}
+        apart = values_of(function, point, fewer)
         if point.L not in shapes:
             again, advice = partial(values_of, function, point, probes), "use no random numbers"
             require_no_chance(function, handle.identity.generators, again, _are_alike, advice)
@@ -120,10 +178,10 @@ def response_in(values: NDArray[Any]) -> float:
     return float((weights * (2 * np.abs(flat) + flat)).sum())
 
 
-def spread(points: Sequence[Point], most: int) -> list[Point]:
+def spread(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many, with the first and the last."""
-    places = np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int)
-    return [points[place] for place in places]
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places]
 
 
 def _are_alike(one: Floats, other: Floats) -> bool:
@@ -166,7 +224,7 @@ def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
     return trials
 
 
-def _probes(point: Point, layers: Mapping[str, str]) -> Layers:
+def _probes(point: Point, layers: Mapping[str, str]) -> Given:
     """Random, but the same for ever: NumPy never changes a bit generator's raw output."""
     generator, probes = np.random.SFC64(point.L), dict[str, Any]()
     for layer, kind in layers.items():
@@ -182,4 +240,4 @@ def _probes(point: Point, layers: Mapping[str, str]) -> Layers:
             kind
         ]
         probes[layer].flags.writeable = False
-    return probes
+    return with_particles(probes)

@@ -14,7 +14,7 @@ from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, window_fit
-from gtasep_mpi.analysis.slices import require_only
+from gtasep_mpi.analysis.slices import require_only, require_stationary
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
@@ -47,6 +47,7 @@ def extrapolate(
         >>> round(analysis.extrapolate(series, correction=1)["limit"].value, 3)
         0.308
     """
+    require_stationary(results, "a limit in L")
     require_only(results, "L")
     if any(power is not None and not power > 0 for power in (exponent, correction)):
         raise InputError("the exponent and the correction must be above zero")
@@ -90,6 +91,7 @@ def decay(results: Results) -> Fit:
         >>> round(analysis.decay(jam)["decay_length"].value, -1)
         140.0
     """
+    require_stationary(results, "a decay length")
     require_only(results, "L")
     clear = np.logical_and.accumulate(
         results["p_full_err"] <= _LARGEST_RELATIVE_ERROR * results["p_full"]

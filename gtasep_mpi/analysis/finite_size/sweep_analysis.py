@@ -34,7 +34,7 @@ from gtasep_mpi.analysis.slices import (
 )
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import measured_curves, model_point, require_scalar
+from gtasep_mpi.results.parts import catalogue_of, measured_curves, model_point, require_scalar
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
@@ -116,7 +116,9 @@ class SweepAnalysis:
         lacks_profiles = self.planes and "profile" not in measured_curves(self._uniform)
         if lacks_profiles and not any(NEEDS_THE_PROFILE in message for message in messages):
             messages.append(NEEDS_THE_PROFILE)
-        if len(self.others):
+        if timing := catalogue_of(self.results).timing:
+            messages.append(f"this is {timing}, so no phase, closed form or limit in L applies")
+        elif len(self.others):
             messages.append(
                 f"with {first_point(self.others).novelty}, no phases, transitions or closed "
                 "forms are known; only limits in L are fitted"
@@ -143,6 +145,8 @@ class SweepAnalysis:
     ) -> tuple[list[Fit], list[str]]:
         """With `pooled`, cuts that the summary fits together stay together."""
         require_scalar(self.results, observable)
+        if catalogue_of(self.results).timing:
+            return [], ["a run in time has no limits in L"]
         fits: list[Fit] = []
         messages: list[str] = []
 

@@ -34,6 +34,8 @@ Wanted = dict[Point, int]  # the steps that each point should have
 def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
+    if sweep.method.catalogue.timing:
+        raise InputError(f"{source}: locate fits stationary states, and this is a run in time")
     for point in sweep.efforts:
         if not known_of(point).has_scaling_form:
             raise InputError(

@@ -65,7 +65,7 @@
     // Sizes, and a lone value, stand evenly spaced with their values as labels. Plotly's own
     // category axes draw no heat map that lacks one of the categories.
     const values = { [across]: distinct(across, plane), [up]: distinct(up, plane) };
-    const isNamed = (axis) => axis === "L" || values[axis].length === 1;
+    const isNamed = (axis) => axis === "L" || axis === "t" || values[axis].length === 1;
     const place = (axis, value) => (isNamed(axis) ? values[axis].indexOf(value) : value);
     const kind = (axis) => (isNamed(axis)
       ? { tickvals: values[axis].map((_, at) => at), ticktext: values[axis].map(String), zeroline: false }
@@ -91,7 +91,7 @@
       },
       marks(dots, { color: dots.map((row) => columns[name][row]), coloraxis: "coloraxis", size: 8, line: { width: 0.5 } },
         { text: dots.map(where), hovertemplate: "%{text}<extra></extra>" }),
-      marks(plane.filter((row) => !columns.converged[row]), { symbol: "x-thin-open", color: "red" }),
+      marks(plane.filter((row) => columns.converged?.[row] === false), { symbol: "x-thin-open", color: "red" }),
       marks([picked], { symbol: "circle-open", color: "#f0f", size: 14, line: { width: 2 } }),
     ];
     return Plotly.react("map", traces, {

@@ -14,9 +14,11 @@ import numpy as np
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import SYMBOLS
+from gtasep_mpi.model.timing import Distribution
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import catalogue_of, holds_curve
-from gtasep_mpi.statistics.columns import curves_in, last_on_the_axis
+from gtasep_mpi.results.parts import catalogue_of, holds_curve, row_of
+from gtasep_mpi.results.point_result import verdicts_in
+from gtasep_mpi.statistics.columns import curves_in, first_on_the_axis, last_on_the_axis
 from gtasep_mpi.waiting import with_progress
 
 MOST_POINTS = 50_000
@@ -24,6 +26,7 @@ _FEWEST_VALUES = 8  # of a curve that is worth showing
 # Values in the whole page, for the profiles and for each of the other curves.
 _PROFILE_VALUES, _OTHER_VALUES = 1_400_000, 150_000
 _RUN = ("replicas", "warmup", "steps", "converged", "variance_converged")
+_RUN_IN_TIME = ("replicas", "trajectories")
 
 
 def explorer(results: Results) -> Iterator[str]:
@@ -46,7 +49,8 @@ def explorer(results: Results) -> Iterator[str]:
     caps = {curve: _cap(last_on_the_axis(results, curve), budgets[curve]) for curve in curves}
     if len(curves) < len(budgets):
         yield "<p>To see every curve of a point, <code>--select</code> fewer points.</p>"
-    columns = (*parameters, *with_errors(measured), *_RUN)
+    run = (*_RUN_IN_TIME, *verdicts_in(catalogue)) if catalogue.timing else _RUN
+    columns = (*parameters, *with_errors(measured), *run)
     data = {
         "parameters": parameters,
         "symbols": SYMBOLS,
@@ -89,7 +93,12 @@ def _packed(point: PointResult, caps: dict[Curve, int]) -> str:
         length = int(np.flatnonzero(np.nan_to_num(values)).max(initial=0)) + 1
         length = len(values) if name == "profile" or curve.code else length
         kept = _thinned(length, cap)
-        heading = np.array([length, len(kept), *np.diff(kept, prepend=0)], "<f4").view("<u4")
+        if isinstance(curve, Distribution):  # Without the values below any that was seen.
+            first = int(np.flatnonzero(values)[0])
+            length, kept = length - first, first + _thinned(length - first, cap)
+        shift = first_on_the_axis(row_of(point), curve) - curve.first
+        steps = np.diff(kept + shift, prepend=0)
+        heading = np.array([length, len(kept), *steps], "<f4").view("<u4")
         parts += [heading, _rounded(values[kept], 8), _rounded(errors[kept], 19)]
     planes = np.concatenate(parts).astype("<u4").view(np.uint8).reshape(-1, 4).T
     return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()

@@ -15,10 +15,11 @@ from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.report import answers, plots
+from gtasep_mpi.analysis.report import answers, in_time, plots
 from gtasep_mpi.analysis.slices import (
     RATES,
     constants,
+    first_point,
     is_ring,
     known_of_all,
     label,
@@ -27,7 +28,9 @@ from gtasep_mpi.analysis.slices import (
     varying,
 )
 from gtasep_mpi.model.columns import FIRST_AXES
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import DISTRIBUTIONS
+from gtasep_mpi.model.timing import scalars_in_time
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, joined, measured_curves
 from gtasep_mpi.storage.pictures import picture_of
@@ -61,6 +64,9 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
     results = analysis.results
     if not len(results):
         return
+    if catalogue_of(results).timing:
+        yield from _in_time(results)
+        return
     yield from _answers(analysis)
     yield from _planes(analysis)
     yield from _maps(analysis.others)
@@ -80,6 +86,49 @@ def choose_plots(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]
         runs = runs.select(L=runs["L"].max())
         road = _a_few(runs.select(realization=runs["realization"].max()))
         yield Plot(_CURVES, "profiles of one realization", partial(plots.plot_profiles, road))
+
+
+def _in_time(results: Results) -> Iterator[Plot]:
+    catalogue, points = catalogue_of(results), split(results, "t")
+    several = joined(results, _spread(points, _MOST_CURVES))
+    built_in = ["density", *(f"integrated_current{end}" for end in ("", "_variance", "_skewness"))]
+    own = [name for name in catalogue.own_scalars if name not in scalars_in_time(catalogue.model)]
+    for name in (*own[:_MOST_OWN], *built_in):
+        seen = several.subset(np.isfinite(several[f"{name}_err"]) & (several["t"] > 0))
+        if len(np.unique(seen[name])) > len(split(seen, "t")):  # It changes in time.
+            yield Plot("In time", f"{name} against t", partial(in_time.plot_in_time, several, name))
+    for point in _spread(points, _MOST_PICTURES):
+        rows = point.subset(
+            np.unique(np.linspace(0, len(point) - 1, _MOST_CURVES).round()).astype(int)
+        )
+        measured, where = measured_curves(rows), label(constants(rows))
+        if "profile" in measured:
+            yield Plot(_CURVES, f"profiles at {where}", partial(plots.plot_profiles, rows))
+        for curve in catalogue.distributions[:_MOST_OWN]:
+            known = rows.subset(
+                (rows[curve.length_column] > 0) & (rows[f"{curve.of}_variance"] > 0)
+            )
+            if len(known):
+                draw = partial(
+                    in_time.plot_scaled_distribution, known, curve.of, law=_law_near(rows)
+                )
+                yield Plot(_CURVES, f"{curve.name} at {where}", draw)
+        for name in (name for name in measured if name in DISTRIBUTIONS):
+            yield Plot(_CURVES, f"{name} at {where}", partial(plots.plot_distribution, rows, name))
+        for name in [name for name in measured if catalogue.curves[name].code][:_MOST_OWN]:
+            yield Plot(_CURVES, f"{name} at {where}", partial(plots.plot_curve, rows, name))
+    last = results.subset(results["t"] == min(point["t"].max() for point in points))
+    for along in varying(last):
+        yield from _lines(last, along, f"At t = {last['t'][0]}", [*own[:_MOST_OWN], "current"])
+
+
+def _law_near(rows: Results) -> str | None:
+    """Which law of Tracy and Widom to compare with: where the TASEP would have it, on a ring."""
+    timing, point = catalogue_of(rows).timing, first_point(rows)
+    if not (timing and point.is_ring and known_of(point).has_closed_forms):
+        return None
+    is_at_the_step = timing.site_of_the_current(point.L) == point.particles
+    return {"alternating": "GOE", "step": "GUE" if is_at_the_step else None}.get(timing.start)
 
 
 def _a_few(results: Results) -> Results:
@@ -161,7 +210,7 @@ def _own_scalars(results: Results) -> list[str]:
     return [name for name in own if np.isfinite(results[name]).all()][:_MOST_OWN]
 
 
-def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
+def _lines(results: Results, along: str, section: str, only: Sequence[str] = ()) -> Iterator[Plot]:
     lines = split(results, along, *tied_to(results, along))
     longest = max(map(len, lines))
     if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
@@ -175,7 +224,7 @@ def _lines(results: Results, along: str, section: str) -> Iterator[Plot]:
         observables.insert(1, "rho_mid")
     if along == "L" and together["variance_converged"].any():
         observables.append("current_variance")
-    for observable in observables:
+    for observable in only or observables:
         draw = partial(plots.plot_cut, together, along, observable)
         yield Plot(section, f"{observable} against {along}", draw)
 

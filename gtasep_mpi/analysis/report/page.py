@@ -18,7 +18,9 @@ from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.explorer import explorer
 from gtasep_mpi.analysis.report.gallery import ANSWERS, Plot, choose_plots, shown_fits
+from gtasep_mpi.analysis.slices import known_of_each
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of, count_of_points
 from gtasep_mpi.waiting import with_progress
 
 _MOST_ROWS = 500
@@ -73,11 +75,7 @@ def _page(results: Results, name: str) -> Iterator[str]:
     if analysis.summary or analysis.summary.messages:
         yield '<h2>Summary</h2>\n<div id="summary" class="wide">'
         yield f"{analysis.summary._repr_html_()}</div>"
-    yield (
-        f"<p>Converged points: {results['converged'].sum()} of {len(results)}. Bars and bands "
-        "are one standard error. Dashed lines are the closed forms of the infinite system, which "
-        f"never enter a fit. Made by gtasep-mpi {__version__}.</p>"
-    )
+    yield f"<p>{escape(_preface(results))} Made by gtasep-mpi {__version__}.</p>"
     unfinished = (
         [] if results.complete else ["The sweep is not complete; only finished points are shown."]
     )
@@ -90,12 +88,28 @@ def _page(results: Results, name: str) -> Iterator[str]:
         yield '<h2 class="on-screen">Explore</h2>'
         yield from explorer(results)
     yield from _sections([plot for plot in plots if plot.section != ANSWERS])
-    yield from _fits(shown_fits(analysis, fits), len(fits), messages)
+    if not catalogue_of(results).timing:
+        yield from _fits(shown_fits(analysis, fits), len(fits), messages)
     yield from _table(results)
     yield f"<h2>Config</h2>\n<pre>{escape(results.config)}</pre>"
     if results.source:
         yield f"<h2>Your code</h2>\n<pre>{escape(results.source)}</pre>"
     yield "</html>\n"
+
+
+def _preface(results: Results) -> str:
+    catalogue, sentences = catalogue_of(results), []
+    if catalogue.timing:
+        sentences.append(f"This is {catalogue.timing}. Each number is a mean over trajectories.")
+    if not catalogue.is_transient:
+        converged = count_of_points(results.subset(results["converged"]))
+        sentences.append(f"Converged points: {converged} of {count_of_points(results)}.")
+    sentences.append("Bars and bands are one standard error.")
+    if any(known.has_closed_forms for known in known_of_each(results)):
+        sentences.append(
+            "Dashed lines are the closed forms of the infinite system, which never enter a fit."
+        )
+    return " ".join(sentences)
 
 
 def _sections(plots: Sequence[Plot]) -> Iterator[str]:

@@ -35,7 +35,8 @@ from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.parameters import SYMBOLS
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import catalogue_of, model_point, require_curve
+from gtasep_mpi.results.parts import catalogue_of, model_point, require_curve, row_of
+from gtasep_mpi.statistics.columns import first_on_the_axis
 
 _REGION_COLOURS = {
     **dict.fromkeys(("LDI", "MPII"), "#6baed6"),
@@ -77,7 +78,7 @@ def plot_heat_map(
     """
     axes = _axes_of_a_map(results, axes)
     require_only(results, *axes, *(name for one in axes for name in _following(results, one, axes)))
-    ax = _axes(ax)
+    ax = new_axes(ax)
     xs, ys, at = grid(results, axes)
     values = results[observable]
     colours = Normalize(np.nanmin(values), np.nanmax(values))
@@ -123,7 +124,7 @@ def plot_phase_diagram(results: Results, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = analysis.plot_phase_diagram(grid)
     """
-    return draw_phase_diagram(phase_diagram(results), results, _axes(ax))
+    return draw_phase_diagram(phase_diagram(results), results, new_axes(ax))
 
 
 def draw_phase_diagram(diagram: PhaseDiagram, results: Results, ax: Axes) -> Axes:
@@ -157,7 +158,7 @@ def plot_cut(
     Example:
         >>> ax = analysis.plot_cut(cut, "alpha", "density")
     """
-    ax = _axes(ax)
+    ax = new_axes(ax)
     moving = (along, *tied_to(results, along))
     others = [name for name in varying(results) if name not in moving]
     drawn: set[str] = set()
@@ -183,7 +184,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the density along the chain, with a band of one standard error.
 
     Args:
-        results: A few points. Where the bonds differ, their rates are drawn below.
+        results: A few points, or times. Where the bonds differ, their rates are drawn below.
         ax: The Matplotlib axes to draw on. By default a new figure is made.
 
     Returns:
@@ -193,7 +194,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
         >>> ax = analysis.plot_profiles(series)
     """
     require_curve(results, "profile")
-    ax = _axes(ax)
+    ax = new_axes(ax)
     for point in results:
         _band(
             ax,
@@ -225,7 +226,7 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
     if curve not in DISTRIBUTIONS:
         raise InputError(f"curve = {curve!r} is not one of {', '.join(DISTRIBUTIONS)}")
     require_curve(results, curve)
-    ax = _axes(ax)
+    ax = new_axes(ax)
     for point in results:
         # An empty bin is a gap, as a line across it would look like a plateau.
         values = np.where(getattr(point, curve) > 0, getattr(point, curve), np.nan)
@@ -253,7 +254,7 @@ def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
         >>> ax = analysis.plot_correlation(gtasep_mpi.simulate(**chain, correlations=10))
     """
     require_curve(results, "correlation")
-    ax = _axes(ax)
+    ax = new_axes(ax)
     for point in results:
         distances = np.arange(point.correlations + 1)
         _band(ax, distances, point.correlation, point.correlation_err, point, results, marker=".")
@@ -275,10 +276,11 @@ def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
         >>> ax = analysis.plot_curve(series, "profile")
     """
     require_curve(results, curve)
-    ax, described = _axes(ax), catalogue_of(results).curves[curve]
+    ax, described = new_axes(ax), catalogue_of(results).curves[curve]
     for point in results:
         values, errors = getattr(point, curve), getattr(point, f"{curve}_err")
-        _band(ax, described.first + np.arange(len(values)), values, errors, point, results, ".")
+        first = first_on_the_axis(row_of(point), described)
+        _band(ax, first + np.arange(len(values)), values, errors, point, results, ".")
     return finish(ax, described.axis, curve, label(constants(results)))
 
 
@@ -295,7 +297,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = analysis.plot_fit(analysis.extrapolate(series))
     """
-    ax = _axes(ax)
+    ax = new_axes(ax)
     if "collapse" in fit.kind and (fit.observable == "density" or "limit" in fit.estimates):
         return _plot_collapse(fit, ax)
     data, curve = fit._data, fit._curve
@@ -335,7 +337,7 @@ def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Ax
     Example:
         >>> ax = analysis.plot_space_time(experiments.space_time(**chain, steps=99, warmup=0))
     """
-    ax = _axes(ax)
+    ax = new_axes(ax)
     steps, sites = occupation.shape
     extent = (0.5, sites + 0.5, steps + 0.5, 0.5)
     ax.imshow(occupation, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", extent=extent)
@@ -383,19 +385,29 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
     return finish(ax, horizontal, vertical, label(fit.at))
 
 
-def _draw_rates(ax: Axes, results: Results) -> None:
+def strip_below(ax: Axes, height: float, name: str) -> Axes:
+    """Further axes in the lowest part of these, whose data move out of the way."""
     bottom, top = ax.get_ylim()
-    ax.set_yticks([tick for tick in ax.get_yticks() if max(bottom, 0) <= tick <= top])
-    ax.set_ylim(top - (top - bottom) / (1 - _RATES_HEIGHT), top)
-    highest = 1.1 * max(1, *(point.bonds.max(initial=0) for point in results))
+    for is_minor in (False, True):
+        ticks = ax.get_yticks(minor=is_minor)
+        ax.set_yticks([tick for tick in ticks if max(bottom, 0) <= tick <= top], minor=is_minor)
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array([bottom, top]))
+    ax.set_ylim(scale.inverted().transform(np.array([high - (high - low) / (1 - height)]))[0], top)
+    strip = ax.inset_axes((0, 0, 1, height), sharex=ax, ylabel=name)
+    strip.yaxis.set(ticks_position="right", label_position="right")
+    strip.tick_params(which="both", labelbottom=False)
+    return strip
+
+
+def _draw_rates(ax: Axes, results: Results) -> None:
     name = "bonds" if catalogue_of(results).model.bonds_are_rates else "p of a bond"
-    strip = ax.inset_axes((0, 0, 1, _RATES_HEIGHT), sharex=ax, ylim=(0, highest), ylabel=name)
+    strip = strip_below(ax, _RATES_HEIGHT, name)
+    strip.set_ylim(0, 1.1 * max(1, *(point.bonds.max(initial=0) for point in results)))
     for point, line in zip(results, ax.lines[-len(results) :], strict=True):
         rates = point.bonds
         places = np.arange(1, len(rates) + 1) / point.L
         strip.plot(places, rates, drawstyle="steps-mid", linewidth=0.7, color=line.get_color())
-    strip.yaxis.set(ticks_position="right", label_position="right")
-    strip.tick_params(labelbottom=False)
 
 
 def _band(
@@ -407,7 +419,7 @@ def _band(
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
 
 
-def _axes(ax: Axes | None) -> Axes:
+def new_axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt

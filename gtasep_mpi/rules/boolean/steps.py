@@ -9,6 +9,7 @@ from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.interpreter import Program, Scratch, run_program
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, room_for_bernoulli
+from gtasep_mpi.kernel.steps import NO_RESTARTS, Restarts
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.models import UsersModel
@@ -26,7 +27,9 @@ class BooleanSteps:
         # The blocks of a point come one after another.
         self._latest: tuple[Point, Program, Scratch] | None = None
 
-    def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats]:
+    def make(
+        self, block: Block, steps: int, kept: Words, restarts: Restarts = NO_RESTARTS
+    ) -> tuple[Words, Floats]:
         point = block.point
         if not self._latest or self._latest[0] != point:
             record = recorded(self._model, self._function, point)
@@ -37,7 +40,8 @@ class BooleanSteps:
         layers[:], streams = block.lattice, block.streams.copy()
         frames = np.empty((len(kept), *layers.shape), np.int64)
         counts = np.empty((steps, len(self._model.counts) or 1, LANES))
-        run_compiled(run_program, program, scratch, streams, block.clock, kept, frames, counts)
+        state = (scratch, streams, block.clock)
+        run_compiled(run_program, program, *state, kept, restarts, frames, counts)
         block.lattice, block.streams, block.clock = layers.copy(), streams, block.clock + steps
         return frames, counts
 

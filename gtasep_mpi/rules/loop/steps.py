@@ -17,6 +17,7 @@ from gtasep_mpi.kernel.generator import STATE_WORDS, PlainGenerator
 from gtasep_mpi.kernel.layers import DTYPES, Layers, packed, unpacked
 from gtasep_mpi.kernel.loop_steps import IS_ABANDONED, STEPS_MADE, around_rng
 from gtasep_mpi.kernel.random_bits import SPARE
+from gtasep_mpi.kernel.steps import NO_RESTARTS, NO_STEPS, Restarts
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.models import UsersModel
@@ -29,7 +30,6 @@ from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.patience import patiently
 
 _GENERATORS = slice(SPARE, SPARE + STATE_WORDS * LANES)  # of a block's streams, one a replica
-_NO_STEPS = np.zeros(0, np.int64)
 _TURNS_TO_FIND_A_LINE = 3_000_000
 
 
@@ -46,24 +46,28 @@ class LoopSteps:
 
     def compiled_for(self, block: Block) -> CompiledLoop:
         if self._handle.compiled is None:
-            work = Work(self._model, self._function, frozenset(), block, 0, _NO_STEPS)
+            work = Work(self._model, self._function, frozenset(), block, 0, NO_STEPS, NO_RESTARTS)
             values, room = work.arguments_of(0), work.room_of(0)
             self._handle.compiled = compiled_loop(self._function, self._model, values, room)
         loop: CompiledLoop = self._handle.compiled
         return loop
 
-    def work_on(self, block: Block, steps: int, kept: Words = _NO_STEPS) -> Work:
+    def work_on(
+        self, block: Block, steps: int, kept: Words = NO_STEPS, restarts: Restarts = NO_RESTARTS
+    ) -> Work:
         integers = self.compiled_for(block).integers
-        return Work(self._model, self._function, integers, block, steps, kept)
+        return Work(self._model, self._function, integers, block, steps, kept, restarts)
 
-    def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats] | None:
-        work = self.work_on(block, steps, kept)
+    def make(
+        self, block: Block, steps: int, kept: Words, restarts: Restarts = NO_RESTARTS
+    ) -> tuple[Words, Floats] | None:
+        work = self.work_on(block, steps, kept, restarts)
         try:
             self._run(work, block)
         except _Stopped:
             return None
         if work.failure:
-            raise self._traced(work.failure, block, *work.progress())
+            raise self._traced(work.failure, block, restarts, *work.progress())
         if trouble := work.not_finite():
             raise refusal(self._function, f"{trouble} that is not finite at {block.point}")
         block.lattice, block.streams = work.lattice(), work.streams(block.streams)
@@ -81,12 +85,14 @@ class LoopSteps:
         finally:
             work.signals[IS_ABANDONED] = 1
 
-    def _traced(self, failure: Exception, block: Block, replica: int, steps: int) -> GtasepError:
+    def _traced(
+        self, failure: Exception, block: Block, restarts: Restarts, replica: int, steps: int
+    ) -> GtasepError:
         """numba's own errors name no line, so plain Python makes the failed step again."""
         if isinstance(failure, Fault):
             place, cause = failure.args
             return InputError(f"{place}: {self._model.name} failed at {block.point}: {cause}")
-        again = self.work_on(block, steps)
+        again = self.work_on(block, steps, restarts=restarts)
         try:
             with contextlib.suppress(OutOfTurns, _Stopped):
                 self._run(again, block, range(replica, replica + 1))
@@ -107,6 +113,7 @@ class Work:
         block: Block,
         steps: int,
         kept: Words,
+        restarts: Restarts,
     ) -> None:
         self._function, self._point = function, block.point
         self._types, self._kept = model.layer_types, kept
@@ -114,14 +121,17 @@ class Work:
         sizes = [
             -(-block.point.L * DTYPES[kind].itemsize // 8) * 8 for kind in self._types.values()
         ]
-        self._starts = np.cumsum([0, *sizes]).tolist()
-        self._memory = np.zeros((LANES, self._starts[-1]), np.uint8)
+        self._offsets = np.cumsum([0, *sizes]).tolist()
+        self._memory = np.zeros((LANES, self._offsets[-1]), np.uint8)
         self._layers = self._layers_in(self._memory)
-        for name, layer in unpacked(block.lattice, self._types, block.point.L).items():
-            self._layers[name][:] = layer
+        self._unpack(block.lattice, self._memory)
+        self._restarts = restarts.after
+        self._starts = np.zeros((LANES, len(restarts.after), self._offsets[-1]), np.uint8)
+        if len(restarts.after):
+            self._unpack(restarts.lattices, self._starts.swapaxes(0, 1))
         given = dict.fromkeys((*model.layers, "rng"))
         self._values = filled(function, block.point, given, integers)
-        self._frames = np.empty((LANES, len(kept), self._starts[-1]), np.uint8)
+        self._frames = np.empty((LANES, len(kept), self._offsets[-1]), np.uint8)
         self._states = block.streams[_GENERATORS].reshape(STATE_WORDS, LANES).T.copy()
         self._plain_generators: dict[int, PlainGenerator] = {}
         self._replica = 0
@@ -131,10 +141,15 @@ class Work:
 
     def _layers_in(self, memory: NDArray[np.uint8]) -> Layers:
         layers = {}
-        for (name, kind), start in zip(self._types.items(), self._starts, strict=False):
+        for (name, kind), start in zip(self._types.items(), self._offsets, strict=False):
             size = self._point.L * DTYPES[kind].itemsize
             layers[name] = memory[..., start : start + size].view(DTYPES[kind])
         return layers
+
+    def _unpack(self, lattice: Words, memory: NDArray[np.uint8]) -> None:
+        layers = self._layers_in(memory)
+        for name, layer in unpacked(lattice, self._types, self._point.L).items():
+            layers[name][:] = layer
 
     def layers_of(self, replica: int) -> dict[str, NDArray[Any]]:
         return {name: layer[replica] for name, layer in self._layers.items()}
@@ -154,8 +169,10 @@ class Work:
 
     def room_of(self, replica: int) -> tuple[Any, ...]:
         """The further arguments of `make_steps`."""
-        layers, frames = (room[replica].view(np.int64) for room in (self._memory, self._frames))
-        return layers, self._states[replica], self._kept, frames, self.counts[replica], self.signals
+        rooms = (self._memory, self._starts, self._frames)
+        layers, starts, frames = (room[replica].view(np.int64) for room in rooms)
+        course = (self._kept, self._restarts, starts)
+        return layers, self._states[replica], *course, frames, self.counts[replica], self.signals
 
     def progress(self) -> tuple[int, int]:
         """The replica that is under way, and the steps that it has made."""

@@ -1,9 +1,8 @@
-"""Blocks whose steps a user's rule makes. They are counted as the built-in model's are."""
+"""Blocks that are counted from the frames of their steps, as under a user's rule."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -14,27 +13,16 @@ from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
 from gtasep_mpi.kernel.frames import count_frames
 from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.pictures import rows_of_a_picture
+from gtasep_mpi.kernel.steps import NO_STEPS, Steps
 from gtasep_mpi.kernel.time_bins import add_in_bins, bin_width, sampled_among
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.rules.pictures import rows_of_a_picture
 
-_MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
-_NO_STEPS = np.zeros(0, np.int64)
+MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
 
 
-class Steps(Protocol):
-    bits_a_site: int  # of memory, in a frame
-
-    def make(self, block: Block, steps: int, kept: Words) -> tuple[Words, Floats] | None:
-        """Advance a block, unless the run is stopped meanwhile.
-
-        Returns `frames[one of kept, word, replica]`, where step 0 is the first of these, and
-        `counts[step, count, replica]`.
-        """
-
-
-class RuleStack(BaseStack):
+class FrameStack(BaseStack):
     def __init__(
         self,
         blocks: Sequence[Block],
@@ -47,23 +35,19 @@ class RuleStack(BaseStack):
         super().__init__(blocks, every, nothing, observer)
         self._steps, self._places_of_counts = steps, places_of_counts
 
-    def trajectory(self, steps: int) -> tuple[Words, Floats]:
-        made = self._steps.make(self.blocks[0], steps, np.arange(steps))
-        assert made
-        return made[0][:, : self._words], made[1][:, self._places_of_counts["exits"]]
-
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
         (slot,) = slots
         block, every = self.blocks[slot], self._every[slot]
-        done, steps = block.clock - block.warmup, min(until - block.clock, _MOST_STEPS)
+        done, steps = block.clock - block.warmup, min(until - block.clock, MOST_STEPS)
         if done < 0:
-            self._steps.make(block, min(steps, -done), _NO_STEPS)
+            self._steps.make(block, min(steps, -done), NO_STEPS)
             return
         observer = self._observer if self.samples_curves[slot] else None
-        room = max(1, FRAME_BYTES // (block.lattice.size * 8 * self._steps.bits_a_site))
+        room = self._room_for_frames(block)
         samples = min(room, observer.quick_samples) if observer else room
         steps = min(steps, samples * every)
-        is_pictured = self.keeps_a_picture[slot] and self.samples_curves[slot]
+        # The report of a model that no reader can run shows a picture that was kept.
+        is_pictured = block.number == 0 and self.samples_curves[slot]
         is_pictured &= done < PICTURE_STEPS and PICTURE in block.counts
         if is_pictured:
             steps = min(steps, room, PICTURE_STEPS - done)
@@ -79,6 +63,9 @@ class RuleStack(BaseStack):
         self._count(slot, measured, sampled, frames, returned)
         if observer:
             observer.observe(block, measured, sampled, frames)
+
+    def _room_for_frames(self, block: Block) -> int:
+        return max(1, FRAME_BYTES // (block.lattice.size * 8 * self._steps.bits_a_site))
 
     def _count(
         self, slot: int, measured: range, sampled: Words, frames: Words, returned: Floats

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gtasep_mpi.results import PointResult, Results
     from gtasep_mpi.run.in_memory import simulate
     from gtasep_mpi.storage.reader import load
-    from gtasep_mpi.user_code.marks import boolean_rule, loop_rule, observable
+    from gtasep_mpi.user_code.marks import boolean_rule, derived, loop_rule, observable
 
 __version__ = "0.5.0.dev0"
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Results",
     "StorageError",
     "boolean_rule",
+    "derived",
     "load",
     "loop_rule",
     "observable",
@@ -38,7 +39,7 @@ _HOMES = {
     "Results": "results",
     "load": "storage.reader",
     "simulate": "run.in_memory",
-    **dict.fromkeys(("observable", "loop_rule", "boolean_rule"), "user_code.marks"),
+    **dict.fromkeys(("observable", "derived", "loop_rule", "boolean_rule"), "user_code.marks"),
 }
 
 

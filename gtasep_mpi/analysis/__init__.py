@@ -4,7 +4,9 @@ No fit here uses the closed forms of `gtasep_mpi.theory`; plots only draw them a
 """
 
 from gtasep_mpi.analysis import former_names
-from gtasep_mpi.analysis.finite_size.collapse import collapse
+from gtasep_mpi.analysis.any_observable.collapse import collapse
+from gtasep_mpi.analysis.any_observable.own_form import fit
+from gtasep_mpi.analysis.any_observable.power_law import power_law
 from gtasep_mpi.analysis.finite_size.extrapolation import decay, extrapolate
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.parabola import parabola_and_line
@@ -25,6 +27,7 @@ from gtasep_mpi.analysis.report.plots import (
     plot_profiles,
     plot_space_time,
 )
+from gtasep_mpi.analysis.report.scaling_plots import plot_crossings, plot_slopes
 
 __all__ = [
     "Finding",
@@ -35,9 +38,11 @@ __all__ = [
     "collapse",
     "decay",
     "extrapolate",
+    "fit",
     "parabola_and_line",
     "phase_diagram",
     "plot_correlation",
+    "plot_crossings",
     "plot_curve",
     "plot_cut",
     "plot_distribution",
@@ -47,7 +52,9 @@ __all__ = [
     "plot_phase_diagram",
     "plot_profiles",
     "plot_scaled_distribution",
+    "plot_slopes",
     "plot_space_time",
+    "power_law",
     "scaling",
     "summary",
 ]

@@ -52,6 +52,10 @@ def transition(at: At, along: str, refill: Refill) -> float:
 def of_fit(fit: Fit) -> tuple[str, float] | None:
     """The name of a fit's main estimate and the closed form for it, if there is one."""
     at, refill = fit.at, fit._refill
+    if refill is None or not at.keys() >= {"p", "p_m"} or fit._fixed is not None:
+        return None
+    if fit.kind == "extrapolation" and not ("density" in at or at.keys() >= {*RATES}):
+        return None  # A rate moves with L.
     if fit.kind == "extrapolation":
         name, value = "limit", limit(at, fit.observable, refill)
     elif fit.kind == "decay":

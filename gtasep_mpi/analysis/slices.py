@@ -84,12 +84,12 @@ def require_stationary(results: Results, purpose: str) -> None:
         raise InputError(f"{purpose} rests on a stationary run, and this is {timing}")
 
 
-def require_a_scaling_form(results: Results, purpose: str) -> None:
+def require_a_scaling_form(results: Results, purpose: str, cure: str = "") -> None:
     require_stationary(results, purpose)
     for point in map(model_point, results):
         if not known_of(point).has_scaling_form:
             raise InputError(
-                f"{purpose} rests on the uniform chain, and these have {point.novelty}"
+                f"{purpose} rests on the uniform chain, and these have {point.novelty}{cure}"
             )
 
 

@@ -6,28 +6,39 @@ import json
 import os
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
+from gtasep_mpi.analysis.any_observable.request import Request
 from gtasep_mpi.analysis.closed_forms import describe
+from gtasep_mpi.analysis.finite_size.summary import Summary
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import render_report
+from gtasep_mpi.cli.fit_options import fit_options
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.results.parts import require_scalar
+from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.storage.reader import files_at
 
 
 def scaling(options: Namespace) -> int:
-    results = load_with_notice(options)
-    require_scalar(results, options.observable)
-    analysis = SweepAnalysis(results)
-    summary = analysis.summary
-    # Without a summary, or when the extrapolations are steered, they are what is wanted.
-    steered = (options.observable, options.exponent) != ("current", 1)
-    single = options.json or options.all or steered or not summary
-    fits, messages = (
-        analysis.single_fits(options.observable, options.exponent) if single else ([], [])
-    )
+    results, given = load_with_notice(options), fit_options(options)
+    request = Request(**given)
+    require_scalar(results, request.observable)
+    analysis, summary = SweepAnalysis(results), Summary((), (), None)
+    if given.keys() - {"observable", "exponent"} or (given and catalogue_of(results).timing):
+        # In a run in time, the time is the size unless it is the same everywhere.
+        if catalogue_of(results).timing and "size" not in given and len(set(results["t"])) > 1:
+            request = replace(request, size="t")
+        request.check()
+        fits, messages, is_single = *request.fits(analysis.results), True
+    else:
+        summary, exponent = analysis.summary, given.get("exponent", 1.0)
+        # Without a summary, or when the extrapolations are steered, they are what is wanted.
+        is_steered = (request.observable, exponent) != ("current", 1)
+        is_single = options.json or options.all or is_steered or not summary
+        fits, messages = _single_fits(analysis, request, exponent) if is_single else ([], [])
     if options.json:
         described = {
             "summary": [finding.to_dict() for finding in summary],
@@ -36,11 +47,29 @@ def scaling(options: Namespace) -> int:
         }
         print(json.dumps(described, indent=1))
     else:
-        hint = [] if single else ["`--all` lists the single fits."]
-        print(*filter(None, [str(summary), *map(describe, fits), *hint]), sep="\n\n")
+        hint = [] if is_single else ["`--all` lists the single fits."]
+        # The summary is of the current, and must not pass for an answer about another scalar.
+        shown = [str(summary)] if request.observable == "current" else []
+        print(*filter(None, [*shown, *map(describe, fits), *hint]), sep="\n\n")
     for message in messages:
         print(f"No fit: {message}", file=sys.stderr)
-    return 0 if summary or fits else InputError.exit_code
+    return 0 if fits or (summary and request.observable == "current") else InputError.exit_code
+
+
+def _single_fits(
+    analysis: SweepAnalysis, request: Request, exponent: float | None
+) -> tuple[list[Fit], list[str]]:
+    """For another scalar than the current: its limits in L, and its collapse on each cut."""
+    if exponent is not None and exponent <= 0:
+        raise InputError(f"--exponent {exponent:g} is not a number above zero")
+    fits, messages = analysis.single_fits(request.observable, exponent)
+    if request.observable == "current":
+        return fits, messages
+    fits = [fit for fit in fits if fit.observable == request.observable]
+    if request.has_a_cut(analysis.results):
+        collapses, reasons = replace(request, exponent=None).fits(analysis.results)
+        return collapses + fits, reasons + messages
+    return fits, messages
 
 
 def report(options: Namespace) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import importlib
 import math
 import os
@@ -67,8 +68,40 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
 
 
-def _exponent(text: str) -> float | None:
-    return None if text == "free" else _positive(text)
+def _number_or_free(text: str) -> float | None:
+    try:
+        if text == "free" or math.isfinite(float(text)):
+            return None if text == "free" else float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number, or 'free'")
+
+
+def _options_of_a_fit(option: Any) -> None:
+    """They are absent unless given."""
+    option = functools.partial(option, default=argparse.SUPPRESS)
+    option("--observable", metavar="NAME", help="the scalar to fit, built in or your own")
+    option(
+        "--along",
+        metavar="NAME",
+        help="the parameter that crosses the transition (default: the one with the most values)",
+    )
+    option("--size", metavar="NAME", help="L, or t in a run in time (default: L)")
+    meanings = {
+        "exponent": "of the collapse or the power law (default: free); in extrapolations, the "
+        "power of 1 / L (default: 1)",
+        "value-exponent": "of the collapse; 0 is for curves that cross (default: free)",
+        "critical": "the critical value of the collapse (default: free)",
+        "limit": "of the collapse (default: 0)",
+    }
+    for name, meaning in meanings.items():
+        text = f"a number or 'free': {meaning}"
+        option(f"--{name}", type=_number_or_free, metavar="NUMBER", help=text)
+    option(
+        "--universality",
+        choices=("tasep",),
+        help="fit the solved form to a rule's current, on your word that it is in that class",
+    )
 
 
 def _selection(text: str) -> tuple[str, list[float]]:
@@ -186,6 +219,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
         metavar="HOURS",
         help="the cap on the work that is added (default: 2)",
     )
+    _options_of_a_fit(option)
 
     command(
         "status", "stored:status", "file", "say how far a sweep is; exit 0 if complete, else 75"
@@ -212,18 +246,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
     )
     option("--all", action="store_true", help="list the single fits after the summary")
     option("--json", action="store_true", help="print the summary and the single fits as JSON")
-    option(
-        "--observable",
-        metavar="NAME",
-        default="current",
-        help="the scalar to extrapolate, built in or your own (default: current)",
-    )
-    option(
-        "--exponent",
-        type=_exponent,
-        default=1.0,
-        help="the power of 1 / L in extrapolations, or 'free' (default: 1)",
-    )
+    _options_of_a_fit(option)
 
     option = command("report", "analyse:report", "files", "write one self-contained HTML page")
     option("--output", metavar="PAGE", help="the page (default: the first FILE, with .html)")

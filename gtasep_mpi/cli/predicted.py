@@ -31,7 +31,7 @@ def _stationary_sweep(config: str) -> Sweep:
 def exact(options: Namespace) -> int:
     sweep = _stationary_sweep(options.config)
     points, catalogue = list(sweep.efforts), sweep.method.catalogue
-    functions = [handle.function for handle in sweep.code.observables]
+    functions = [handle.function for handle in sweep.code.named]
     for point in points:
         if objection := finite_chain.objection_to(point, bool(functions)):
             raise InputError(f"{options.config}: {objection}")

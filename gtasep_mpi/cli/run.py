@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gtasep_mpi.cli.fit_options import fit_options
 from gtasep_mpi.cli.log import forgive_the_log
 from gtasep_mpi.errors import RESUMABLE, GtasepError, InputError, Lost
 from gtasep_mpi.run.mpi.launch import claimed_by, launched_as
@@ -96,7 +97,7 @@ def _request(options: Namespace) -> Request:
         "config": digest,
         "config file": options.config,
         "--output": options.output,
-        "command": repr(asked),
+        "command": repr([*asked, fit_options(options)]),
     }
 
 
@@ -164,11 +165,20 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
 
 
 def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) -> bool:
+    from gtasep_mpi.analysis.any_observable.request import Request as FitRequest
+    from gtasep_mpi.analysis.locate.following import Follower, require_something_to_follow
     from gtasep_mpi.analysis.locate.search import Locator, require_a_cut
     from gtasep_mpi.run.driver import run_sweep
 
-    require_a_cut(sweep, options.config)
-    locator = Locator(sweep, options.error, options.max_core_hours * _UPDATES_A_CORE_HOUR)
+    locator: Follower | Locator
+    most_updates = options.max_core_hours * _UPDATES_A_CORE_HOUR
+    if given := fit_options(options):
+        request = FitRequest(**given)
+        require_something_to_follow(sweep, request, options.config)
+        locator = Follower(sweep, request, options.error, most_updates)
+    else:
+        require_a_cut(sweep, options.config)
+        locator = Locator(sweep, options.error, most_updates)
     print(
         f"Seeking an error of {options.error:g}, with at most {locator.most_updates:.2g} site "
         f"updates (about {options.max_core_hours:g} core-hours) beyond the config's own.",

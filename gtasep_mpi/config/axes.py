@@ -1,17 +1,18 @@
-"""The values of one parameter: a number, a list, a range, or the name of another parameter."""
+"""The values of one parameter: a number, a list, or a range. Any number may be a formula."""
 
 from __future__ import annotations
 
+import graphlib
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from gtasep_mpi.config.document import Value
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import Parameter
+from gtasep_mpi.model.parameters import NONE, Parameter
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
@@ -24,40 +25,84 @@ class Axes:
     """Iterate over it for the values of each point, by name."""
 
     free: dict[str, list[float]]
-    sources: dict[str, str]  # for each parameter, the free one whose value it takes
+    # Those whose formulas have other parameters in them, each after those that it needs.
+    dependent: dict[str, _Dependent]
+    defaults: dict[str, float]
 
     @classmethod
     def of(
         cls,
-        axes: Mapping[str, list[float] | str],
         stated: Mapping[str, Value],
         parameters: Mapping[str, Parameter],
+        known: dict[int, list[float]],
     ) -> Axes:
-        free = {name: axis for name, axis in axes.items() if isinstance(axis, list)}
-        sources = {name: axis if isinstance(axis, str) else name for name, axis in axes.items()}
-        for name, source in sources.items():
-            if source not in free:
-                raise stated[name].error(
-                    f"{name} is tied to {source}, which has no values of its own"
-                )
-            for value in free[source] if name != source else ():
-                _checked(stated[name], parameters[name], value)
-        return cls(free, sources)
+        """`known` keeps the values of each node, as the top of a config serves many entries."""
+        axes = {name: one for name, one in parameters.items() if one.is_axis}
+        own = {name: stated[name] for name in axes if name in stated}
+        defaults = {
+            name: float(one.default)
+            for name, one in axes.items()
+            if name not in own
+            and one.default is not None
+            and (one.default != NONE or not one.is_bounded)
+        }
+        names = {**defaults, **dict.fromkeys(own, math.nan)}
+        needs = {
+            name: set() if id(x) in known else x.parameters_among(names) for name, x in own.items()
+        }
+        free, dependent = {}, dict[str, _Dependent]()
+        for name in _in_order(needs, own):
+            value = own[name]
+            if needs[name]:
+                dependent[name] = _Dependent(value.at(names), axes[name], sorted(needs[name]))
+                continue
+            if id(value) not in known:
+                known[id(value)] = read_axis(value.at(names), axes[name])
+            free[name] = known[id(value)]
+        return cls(free, dependent, defaults)
 
     @property
-    def count(self) -> int:
+    def least_count(self) -> int:
         return math.prod(map(len, self.free.values()))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        places = {name: list(self.free).index(source) for name, source in self.sources.items()}
-        for values in itertools.product(*self.free.values()):
-            yield {name: values[place] for name, place in places.items()}
+        combinations = itertools.product(*self.free.values())
+        points = (dict(zip(self.free, values, strict=True)) for values in combinations)
+        for name in self.dependent:
+            points = self._with(name, points)
+        return points
+
+    def _with(self, name: str, points: Iterable[dict[str, Any]]) -> Generator[dict[str, Any]]:
+        for values in points:
+            for value in self.dependent[name](self.defaults | values):
+                yield values | {name: value}
 
 
-def read_axis(axis: Value, parameter: Parameter, tieable: Collection[str]) -> list[float] | str:
-    """The distinct values, checked against what the parameter allows; or the one it is tied to."""
-    if axis.key in tieable and axis.is_one_of(tieable):
-        return axis.word(tieable)
+class _Dependent:
+    def __init__(self, axis: Value, parameter: Parameter, needs: list[str]) -> None:
+        self._axis, self._parameter, self._needs = axis, parameter, needs
+        self._known: dict[tuple[float, ...], list[float]] = {}
+
+    def __call__(self, values: Mapping[str, float]) -> list[float]:
+        if (key := tuple(values[name] for name in self._needs)) not in self._known:
+            axis = self._axis.at({**self._axis.variables, **values})
+            self._known[key] = read_axis(axis, self._parameter)
+        return self._known[key]
+
+
+def _in_order(needs: Mapping[str, set[str]], stated: Mapping[str, Value]) -> list[str]:
+    try:
+        return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
+    except graphlib.CycleError as error:
+        name, *others = error.args[1][::-1]
+        ties = ", which is tied to ".join(others)
+        raise stated[name].error(
+            f"{name} is tied to {ties}, which has no values of its own; the formulas are circular"
+        ) from None
+
+
+def read_axis(axis: Value, parameter: Parameter) -> list[float]:
+    """The distinct values, checked against what the parameter allows."""
     values: list[float] = []
     with localcontext(DECIMALS):
         for item in axis.items():
@@ -69,13 +114,14 @@ def read_axis(axis: Value, parameter: Parameter, tieable: Collection[str]) -> li
 
 
 def single_value(value: Value, parameter: Parameter) -> Any:
-    if parameter.words and value.text()[0].isalpha():
+    if parameter.words and value.text().isalpha():
         return value.word(parameter.words)
     number: float
+    rounds = parameter.name in ("L", "t")
     if parameter.is_bounded:
-        number = value.integer(0, MAX_SITES) if parameter.is_whole else value.probability()
+        number = value.integer(0, MAX_SITES, rounds) if parameter.is_whole else value.probability()
     elif parameter.is_whole:
-        number = value.integer(-_MOST_WHOLE, _MOST_WHOLE)
+        number = value.integer(-_MOST_WHOLE, _MOST_WHOLE, rounds)
     else:
         number = float(value.number())
     return _checked(value, parameter, number)
@@ -94,15 +140,19 @@ def _range(axis: Value, parameter: Parameter, room: int) -> list[float]:
         raise axis.error(
             f"a range of {axis.key} needs start, stop, and one of step, num and factor"
         )
-    fields = {name: Value(v.node, axis.key, v.source, v.line) for name, v in fields.items()}
+    fields = {name: replace(v, key=axis.key) for name, v in fields.items()}
     ends = [Decimal(repr(single_value(fields[end], parameter))) for end in ("start", "stop")]
     if "factor" in fields:
         values = _geometric(axis, ends[0], ends[1], fields["factor"].number(), room)
         return [round(value) if parameter.is_whole else float(value) for value in values]
     # Decimal arithmetic, so that 0.05 + 2 * 0.05 is the 0.15 that a user would type.
-    start, span = fields["start"].number(), fields["stop"].number() - fields["start"].number()
+    start, stop = (
+        whole if parameter.is_whole else fields[end].number()
+        for end, whole in zip(("start", "stop"), ends, strict=True)
+    )
+    span = stop - start
     if "num" in fields:
-        number = Value(fields["num"].node, f"num of {axis.key}", axis.source, fields["num"].line)
+        number = replace(fields["num"], key=f"num of {axis.key}")
         intervals = number.integer(2 if span else 1, 10**18) - 1
     else:
         step = fields["step"].number()
@@ -120,6 +170,8 @@ def _range(axis: Value, parameter: Parameter, room: int) -> list[float]:
     if not parameter.is_whole:
         low, high = (0.0, 1.0) if parameter.is_bounded else (-math.inf, math.inf)
         return [min(max(float(value), low), high) + 0.0 for value in values]
+    if parameter.name in ("L", "t") and any(field.is_a_formula for field in fields.values()):
+        return list(map(round, values))
     if any(value != value.to_integral_value() for value in values):
         raise axis.error(f"the range of {axis.key} gives values that are not whole numbers")
     return [int(value) for value in values]

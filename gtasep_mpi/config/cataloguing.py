@@ -16,16 +16,17 @@ from gtasep_mpi.rules.trying import tried_model
 from gtasep_mpi.trajectories.starts import TrajectoryStarts
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
-from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
+from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, mark_of
 from gtasep_mpi.user_code.observing import InTime, tried
+from gtasep_mpi.user_code.of_means import derived_scalar, try_on_made_up_means
 
 
 def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
     """With the rule and its parameters, which is what a config needs. `keys` are the config's."""
     catalogue = Catalogue(model=model_of(code.rule.function, keys)) if code.rule else BUILT_IN
     taken = {*keys, *catalogue.columns}
-    for function in (handle.function for handle in code.observables):
-        if (mark := mark_of(function)) and mark.kind != OBSERVABLE:
+    for function in (handle.function for handle in code.named):
+        if (mark := mark_of(function)) and mark.kind not in (OBSERVABLE, DERIVED):
             raise refusal(function, "is a rule, and no observable")
         if objection := objection_to_an_observable(function.__name__, taken):
             raise refusal(function, f"needs another name, as that one {objection}")
@@ -62,4 +63,11 @@ def catalogue_of(
     if code.rule:
         model = tried_model(code.rule, points, refined, start)
     rows = [tried(handle, points, model.layer_types, in_time) for handle in code.observables]
-    return Catalogue(model=model, timing=timing).with_more(rows, sources)
+    catalogue = Catalogue(model=model, timing=timing).with_more(rows, sources)
+    for handle in code.derived:
+        scalar = derived_scalar(
+            handle.function.__name__, handle.function, handle.identity.code, catalogue
+        )
+        try_on_made_up_means(handle.function, catalogue, points[0])
+        catalogue = catalogue.with_more([scalar], ())
+    return catalogue

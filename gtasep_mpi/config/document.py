@@ -7,23 +7,26 @@ win silently. An alias is followed only where a value is expected, so it cannot 
 from __future__ import annotations
 
 import codecs
+import contextlib
 import difflib
 import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Collection
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import ROUND_HALF_EVEN, Decimal
 from pathlib import Path
 
 import yaml
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import NOISE, without_noise
+from gtasep_mpi.model.formulas import BadFormula, formula_in
 from gtasep_mpi.model.parameters import PARAMETERS
 
 MAX_BYTES = 16 << 20
+_DEEPEST = 2  # a number in a range in a list
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _SPLIT_NUMBER = re.compile(r"0,\d+|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+")
@@ -68,6 +71,24 @@ class Value:
     key: str
     source: str | None
     line: int
+    label: yaml.Node | None = None  # of its key, if it was looked up by that
+    variables: Mapping[str, float] = field(default_factory=dict)  # that a formula may have in it
+
+    def at(self, variables: Mapping[str, float]) -> Value:
+        """With these values of the parameters."""
+        return replace(self, variables=variables)
+
+    def parameters_among(self, names: Collection[str]) -> set[str]:
+        """Those that its formulas have in them, however deep they lie."""
+        found = set()
+        for text in _texts_in(self.node, _DEEPEST):
+            with contextlib.suppress(BadFormula):  # It is refused when it is read.
+                found |= {_among(name, names) for name in formula_in(text).names}
+        return found & set(names)
+
+    @property
+    def is_a_formula(self) -> bool:
+        return not _NUMBER.fullmatch(self.text())
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.source}:{self.line}: {cause}" if self.source else cause)
@@ -105,29 +126,54 @@ class Value:
         text = self.text()
         if len(text) < 200 and _NUMBER.fullmatch(text):
             return Decimal(text)
-        if re.search(r"\d,\s*\d", text):
+        if re.search(r"\d,\s*\d", text) and "(" not in text:
             raise self.comma_error(text)
-        raise self.error(f"{self.key} = {text[:60]} is not a number")
+        used: dict[str, float] = {}
+        try:
+            formula = formula_in(text)
+            for name in sorted(formula.names):
+                if (known := _among(name, self.variables)) not in self.variables:
+                    raise BadFormula(self._unknown(name))
+                used[name] = self.variables[known]
+            return formula.value(used)
+        except BadFormula as trouble:
+            where = ", ".join(f"{name} = {value:.10g}" for name, value in used.items())
+            where = f" at {where}" if where and len(used) == len(formula.names) else ""
+            raise self.error(f"{self.key} = {text[:60]} {trouble}{where}") from None
+
+    def _unknown(self, name: str) -> str:
+        if not self.variables:
+            return f"is not a number, and no parameter can stand here for {name}"
+        return f"is not a number, and {name} is none of {', '.join(self.variables)}"
+
+    def _shown(self) -> str:
+        """For a message: its text, and what a formula comes to."""
+        return (
+            f"{self.text()}, which is {self.number():.10g}," if self.is_a_formula else self.text()
+        )
 
     def probability(self) -> float:
         """Within the range every digit counts, as the random streams are keyed by them."""
         number = float(self.number())
         if not -NOISE <= number <= 1 + NOISE:
-            raise self.error(f"{self.key} = {self.text()} is not a probability (0 to 1)")
+            raise self.error(f"{self.key} = {self._shown()} is not a probability (0 to 1)")
         return min(max(number, 0.0), 1.0) + 0.0
 
-    def integer(self, least: int, most: int) -> int:
+    def integer(self, least: int, most: int, rounds: bool = False) -> int:
+        """If it `rounds`, a formula need not come to a whole number."""
         if re.fullmatch(r"[1-9]\.000", self.text()):
             digit = self.text()[0]
             raise self.error(
                 f"{self.key} = {self.text()} is ambiguous; write {digit} or {digit}000"
             )
         number = self.number()
+        if rounds and self.is_a_formula:
+            number = number.to_integral_value(ROUND_HALF_EVEN)
         if without_noise(float(number), float(whole := number.to_integral_value())) == float(whole):
             number = whole
         if number != number.to_integral_value() or not least <= number <= most:
             raise self.error(
-                f"{self.key} = {self.text()} is not a whole number from {least} to {most:.3g}"
+                f"{self.key} = {self._shown()} is not a whole number from {least} to {most:.3g}"
             )
         return int(number)
 
@@ -144,15 +190,16 @@ class Value:
             text = _joined_by_a_bare_comma(left, right)
             if _SPLIT_NUMBER.fullmatch(text) or (text and spaced):
                 raise self.comma_error(text)
-        return [
-            Value(node, self.key, self.source, node.start_mark.line + 1) for node in self.node.value
-        ]
+        return [replace(self, node=node, line=node.start_mark.line + 1) for node in self.node.value]
 
     def field(self, key: str) -> Value | None:
         """The one under this key, whatever the others are."""
         for label, node in self.node.value if self.is_mapping else ():
-            if isinstance(label, yaml.ScalarNode) and _canonical(label.value.strip()) == key:
-                return Value(node, key, self.source, label.start_mark.line + 1)
+            if isinstance(label, yaml.ScalarNode) and key in (
+                label.value.strip(),
+                _canonical(label.value.strip()),
+            ):
+                return Value(node, key, self.source, label.start_mark.line + 1, label)
         return None
 
     def fields(self, allowed: Collection[str]) -> dict[str, Value]:
@@ -172,7 +219,7 @@ class Value:
                 raise label.error(f"unknown key '{label.text()[:60]}'; {hint}")
             if key in found:
                 raise label.error(f"key '{key}' is repeated; it is also on line {found[key].line}")
-            found[key] = previous = Value(node, key, self.source, line)
+            found[key] = previous = replace(self, node=node, key=key, line=line)
         return found
 
     def comma_error(self, text: str) -> InputError:
@@ -197,6 +244,23 @@ def parse_document(text: str, source: str | None) -> Value:
     if root is None:
         raise InputError(f"{source}:1: the config is empty")
     return Value(root, "the config", source, root.start_mark.line + 1)
+
+
+def documents_in(configs: str) -> list[Value]:
+    """Of the stored text of one config or several."""
+    roots = yaml.compose_all(configs.replace("\xa0", " "), yaml.SafeLoader)
+    return [Value(root, "the config", None, 1) for root in roots]
+
+
+def _texts_in(node: yaml.Node, depth: int) -> Iterator[str]:
+    """Those that are no plain numbers. An alias may lead in a circle, hence the depth."""
+    if isinstance(node, yaml.ScalarNode):
+        if not _NUMBER.fullmatch(text := node.value.strip()):
+            yield text
+        return
+    for item in node.value if depth else ():
+        if depth == _DEEPEST or isinstance(node, yaml.MappingNode):
+            yield from _texts_in(item[1] if isinstance(item, tuple) else item, depth - 1)
 
 
 def _among(word: str, choices: Collection[str]) -> str:

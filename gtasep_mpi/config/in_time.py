@@ -86,7 +86,7 @@ def timing_of(document: Value, model: Model, code: UserCode) -> Timing | None:
 
 def _require_free_names(asking: Value, model: Model, code: UserCode) -> None:
     added = names_in_time(model)
-    observables = (handle.function.__name__ for handle in code.observables)
+    observables = (handle.function.__name__ for handle in code.named)
     own = {*model.parameters, *model.layer_types, *model.counts, *observables}
     hidden = [key for key in TIME_KEYS if key not in keys_free_in(model)]
     twice = [name for name in added if added.count(name) > 1]
@@ -120,7 +120,7 @@ def refuse_what_has_no_meaning(fields: Mapping[str, Value], catalogue: Catalogue
 
 
 def times_in(value: Value) -> tuple[int, ...]:
-    times = sorted(map(int, read_axis(value, TIME, ())))
+    times = sorted(map(int, read_axis(value, TIME)))
     if not times[-1]:
         raise value.error("times must have one above 0")
     if len(times) > MAX_TIMES:

@@ -53,7 +53,8 @@ SWEEP_KEYS = {
     "refine": Key(
         "none",
         "rounds in which points are added near transitions: a number, or "
-        "`{rounds: 5, along: [alpha]}`; not with `ladder`",
+        "`{rounds: 5, along: [alpha], observable: density}`, where the observable is the scalar "
+        "whose bends it follows; not with `ladder`",
     ),
     "seed": Key("0", "a whole number that selects the random numbers"),
     "noise": Key(

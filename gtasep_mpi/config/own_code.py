@@ -16,9 +16,13 @@ from gtasep_mpi.model.parameters import BOOLEAN, LOOP
 from gtasep_mpi.user_code.blame import plain_function
 from gtasep_mpi.user_code.files import Script
 from gtasep_mpi.user_code.functions import Handle, UserCode
-from gtasep_mpi.user_code.marks import OBSERVABLE, mark_of
+from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, mark_of
+from gtasep_mpi.user_code.of_means import in_their_order, is_derived
 
-KEYS = {"observables": (OBSERVABLE,), "rule": (LOOP, BOOLEAN)}  # and the marks that each takes
+KEYS = {
+    "observables": (OBSERVABLE, DERIVED),
+    "rule": (LOOP, BOOLEAN),
+}  # and the marks that each takes
 _DECORATORS = {"observables": "@observable", "rule": "@loop_rule or @boolean_rule"}
 _ONE_FUNCTION = re.compile(r"(.+):\s*(\w+)")
 
@@ -41,7 +45,9 @@ def code_of(document: Value, given: Given | None) -> UserCode:
         handle for item in _starts(document, given) for handle in finder.functions("start", item)
     ]
     rule, start = next(iter(found["rule"]), None), next(iter(starts), None)
-    return UserCode(tuple(distinct.values()), rule, start)
+    derived = [one for one in distinct.values() if is_derived(one.function)]
+    measured = tuple(one for one in distinct.values() if one not in derived)
+    return UserCode(measured, rule, start, in_their_order(derived))
 
 
 def _starts(document: Value, given: Given | None) -> Sequence[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from gtasep_mpi.config import in_time
-from gtasep_mpi.config.axes import MAX_POINTS, Axes, read_axis, single_value
+from gtasep_mpi.config.axes import MAX_POINTS, Axes, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.cataloguing import declared, with_code
 from gtasep_mpi.config.document import Value, parse_document, read_text
@@ -59,19 +59,33 @@ def parse_config(
     code = code_of(document, given)
     catalogue = declared(code, TOP_KEYS)
     catalogue = replace(catalogue, timing=in_time.timing_of(document, catalogue.model, code))
-    targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.observables)]
+    targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.named)]
     sweep = _sweep(document, text, catalogue, targets, bonds, stored)
     if code:
         sweep = with_code(sweep, code)
     if catalogue.timing:  # Only now are the lengths of the user's curves known.
         notes = in_time.notes_on_the_size(document, sweep.method, sweep.efforts)
         sweep = replace(sweep, notes=(*sweep.notes, *notes))
-    efforts = set(sweep.efforts.values()) if code else ()
-    for name in {name for effort in efforts for name, _ in effort.target_error}:
-        if name not in sweep.method.catalogue.scalars:
-            place = document.field("target_error") or document
-            raise place.error(f"target_error takes scalars, and {name} is a curve")
+    if code:
+        _require_measured_scalars(document, sweep)
     return sweep
+
+
+def _require_measured_scalars(document: Value, sweep: Sweep) -> None:
+    """Whoever reads a sweep repeats its decisions, and runs no code."""
+    followed = {
+        name: "target_error" for e in set(sweep.efforts.values()) for name, _ in e.target_error
+    }
+    followed |= {sweep.refine.observable: "refine"} if sweep.refine else {}
+    for name, key in followed.items():
+        place, scalar = document.field(key) or document, sweep.method.catalogue.scalars.get(name)
+        if not scalar:
+            raise place.error(f"{key} takes scalars, and {name} is a curve")
+        if not scalar.count:
+            raise place.error(
+                f"{key} takes measured scalars, and {name} is derived; name one that it is derived "
+                "from, or use `gtasep locate`"
+            )
 
 
 def _sweep(
@@ -116,7 +130,9 @@ def _sweep(
     )
     if ladder:
         _check_ladder(top, ladder, efforts)
-    refine = _refinement(top["refine"], ring, efforts, catalogue) if "refine" in top else None
+    refine = (
+        _refinement(top["refine"], ring, efforts, catalogue, targets) if "refine" in top else None
+    )
     method = replace(_method(top), catalogue=catalogue)
     if catalogue.timing:
         method = method if "curves" in top else replace(method, curves=("profile",))
@@ -178,10 +194,11 @@ class _EffortReader:
     ) -> None:
         self.multiple, self.targets = replica_multiple, targets
         self.notes, self._timing = notes, timing
+        self.keys = (*EFFORT_KEYS, *in_time.OF_A_POINT) if timing else tuple(EFFORT_KEYS)
 
-    def read(self, fields: _Fields) -> _Stated:
-        keys = (*EFFORT_KEYS, *in_time.OF_A_POINT) if self._timing else EFFORT_KEYS
-        return {key: (self._convert(fields[key]), fields[key]) for key in keys if key in fields}
+    def read(self, fields: _Fields, variables: Mapping[str, float]) -> _Stated:
+        stated = (key for key in self.keys if key in fields)
+        return {key: (self._convert(fields[key].at(variables)), fields[key]) for key in stated}
 
     def effort(self, stated: _Stated, entry: Value, point: Point) -> Effort:
         if self._timing:
@@ -190,7 +207,7 @@ class _EffortReader:
 
     def _convert(self, value: Value) -> Any:
         if value.key == "replicas":
-            asked = value.integer(1, MAX_REPLICAS)
+            asked = value.integer(1, MAX_REPLICAS, rounds=True)
             rounded = -(-asked // self.multiple) * self.multiple
             if rounded != asked:
                 self.notes[f"replicas rounded up from {asked} to {rounded}, whole blocks"] = None
@@ -198,14 +215,18 @@ class _EffortReader:
         if value.key == "times":
             return in_time.times_in(value)
         if value.key == "warmup":
-            return None if value.text().casefold() == "auto" else value.integer(0, MAX_STEPS)
+            return (
+                None
+                if value.text().casefold() == "auto"
+                else value.integer(0, MAX_STEPS, rounds=True)
+            )
         if value.key == "target_error":
             targets = value.fields(self.targets)
             for name, target in targets.items():
                 if not float(target.number()) > 0:
                     raise target.error(f"the target error of {name} must be above 0")
             return tuple(sorted((name, float(target.number())) for name, target in targets.items()))
-        return value.integer(1, MAX_STEPS)
+        return value.integer(1, MAX_STEPS, rounds=True)
 
 
 def _efforts(
@@ -215,38 +236,44 @@ def _efforts(
     reader: _EffortReader,
     point_of: Callable[[dict[str, Any]], Point],
 ) -> dict[Point, Effort]:
-    shared = reader.read(top)
     efforts: dict[Point, Effort] = {}
     chosen: dict[Point, _Stated] = {}
     for fields, axes in all_axes:
-        own = reader.read(fields)
-        effort: Effort | None = None
-        for point in map(point_of, axes):
+        stated = [value for key, value in (top | fields).items() if key in reader.keys]
+        names = {*axes.free, *axes.dependent, *axes.defaults}
+        needed = sorted(set().union(*(value.parameters_among(names) for value in stated)))
+        read: dict[tuple[float, ...], tuple[_Stated, _Stated]] = {}
+        made: dict[tuple[float, ...], Effort] = {}
+        for values in axes:
+            variables = axes.defaults | values
+            if (key := tuple(variables[name] for name in needed)) not in read:
+                inherited = {name: top[name] for name in top if name not in fields}
+                read[key] = reader.read(inherited, variables), reader.read(fields, variables)
+            (shared, own), point = read[key], point_of(values)
             if objection := point.objection():
                 raise (top | fields).get(objection.split()[0], document).error(objection)
             if point in chosen:
                 chosen[point] = _merged(point, chosen[point], own)
                 efforts[point] = reader.effort(shared | chosen[point], document, point)
-            else:
-                if not effort or effort.times:
-                    effort = reader.effort(shared | own, document, point)
-                chosen[point], efforts[point] = own, effort
+                continue
+            if (key := (*key, point.L)) not in made:  # The replicas of a run in time go by L.
+                made[key] = reader.effort(shared | own, document, point)
+            chosen[point], efforts[point] = own, made[key]
+            if len(efforts) > MAX_POINTS:
+                raise document.error(f"the sweep has more than the limit of {MAX_POINTS:,} points")
     return {point: efforts[point] for point in sorted(efforts)}
 
 
 def _axes_of_entries(
     top: _Fields, entries: list[tuple[Value, _Fields]], ring: bool, catalogue: Catalogue
 ) -> Iterator[tuple[_Fields, Axes]]:
-    parameters, tieable = catalogue.parameters, catalogue.continuous
-
-    def axes_in(fields: _Fields) -> dict[str, list[float] | str]:
-        stated = (one for one in parameters.values() if one.is_axis and one.name in fields)
-        return {one.name: read_axis(fields[one.name], one, tieable) for one in stated}
+    parameters = catalogue.parameters
 
     required = [one.name for one in catalogue.axes(ring) if one.default is None]
     if catalogue.model.needs_bonds:
         required.insert(0, "bonds")
-    common, count = axes_in(top), 0
+    known: dict[int, list[float]] = {}
+    count = 0
     for entry, fields in entries:
         for name, value in (top | fields).items():
             if name in parameters and not parameters[name].applies(ring):
@@ -254,8 +281,8 @@ def _axes_of_entries(
                 raise value.error(f"{name} is a parameter only with boundary: {needed}")
         if missing := [name for name in required if name not in top and name not in fields]:
             raise entry.error(f"key '{missing[0]}' is missing")
-        axes = Axes.of(common | axes_in(fields), top | fields, parameters)
-        count += axes.count
+        axes = Axes.of(top | fields, parameters, known)
+        count += axes.least_count
         if count > MAX_POINTS:
             raise entry.error(
                 f"the sweep has {count:,} points or more; the limit is {MAX_POINTS:,}"
@@ -309,11 +336,17 @@ def _check_ladder(top: _Fields, ladder: str, efforts: dict[Point, Effort]) -> No
 
 
 def _refinement(
-    value: Value, ring: bool, efforts: dict[Point, Effort], catalogue: Catalogue
+    value: Value,
+    ring: bool,
+    efforts: dict[Point, Effort],
+    catalogue: Catalogue,
+    scalars: Collection[str],
 ) -> Refinement:
     if ring and known_of(next(iter(efforts))).follows_the_papers_rules:
         raise value.error("refine looks for phase boundaries, and a ring has none")
-    fields = value.fields(("rounds", "along")) if value.is_mapping else {"rounds": value}
+    fields = (
+        value.fields(("rounds", "along", "observable")) if value.is_mapping else {"rounds": value}
+    )
     if "rounds" not in fields:
         raise value.error("refine needs rounds")
     movable = catalogue.continuous
@@ -326,4 +359,6 @@ def _refinement(
         raise value.error(
             "refine needs at least three values of each parameter that it works along"
         )
-    return Refinement(fields["rounds"].integer(0, MAX_ROUNDS), tuple(sorted(set(asked))))
+    observable = fields["observable"].word(scalars) if "observable" in fields else "density"
+    rounds = fields["rounds"].integer(0, MAX_ROUNDS)
+    return Refinement(rounds, tuple(sorted(set(asked))), observable)

@@ -105,7 +105,7 @@ class Procedure(NamedTuple):
 
     method: Method
     laddered: bool = False
-    refined: bool = False
+    refined: str = ""  # the scalar that refinement follows
     code: UserCode = NO_CODE
 
 
@@ -113,6 +113,7 @@ class Procedure(NamedTuple):
 class Refinement:
     rounds: int
     along: tuple[str, ...]
+    observable: str = "density"
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,8 @@ class Sweep:
 
     @property
     def procedure(self) -> Procedure:
-        return Procedure(self.method, bool(self.ladder), bool(self.refine), self.code)
+        followed = self.refine.observable if self.refine else ""
+        return Procedure(self.method, bool(self.ladder), followed, self.code)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from gtasep_mpi.config.cataloguing import with_code
+from gtasep_mpi.config.growing import GROWN, grown
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model.parameters import Point, axes_of
@@ -24,7 +25,13 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
     """If the program has grown the stored sweep, `config` with those further points and steps."""
     entries = stored.text.partition("\npoints:\n")[2].splitlines()
     is_grown = entries and _WRITTEN_HERE.match(stored.text) and all(map(_ENTRY.fullmatch, entries))
-    if not is_grown or config.ladder or config.refine or config.settings != stored.settings:
+    is_any_sweep = stored.text.startswith(GROWN)
+    if (
+        not (is_grown or is_any_sweep)
+        or config.ladder
+        or config.refine
+        or config.settings != stored.settings
+    ):
         return config
     common = config.efforts.keys() & stored.efforts.keys()
     if not any(config.efforts[point].warmup == stored.efforts[point].warmup for point in common):
@@ -44,7 +51,7 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
         return config
     if efforts == stored.efforts:
         return with_code(stored, config.code)
-    return with_efforts(config, efforts)
+    return grown(config, efforts) if is_any_sweep else with_efforts(config, efforts)
 
 
 def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:

@@ -29,7 +29,8 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     if old.refine and stored.keys() - old.efforts.keys():
         if not new.refine or new.refine.rounds < old.refine.rounds:
             return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)
-        if replace(new, refine=replace(new.refine, rounds=old.refine.rounds)) != old:
+        refine = replace(new.refine, rounds=old.refine.rounds)
+        if replace(new, refine=refine, method=old.method) != old:
             return (
                 "refine has added points on the strength of the stored ones, so only "
                 "rounds may change"
@@ -44,6 +45,8 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
 
 
 def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
+    # Derived scalars are worked out anew at the last write, so they may come, go and change.
+    old, new = (replace(one, own=one.measured) for one in (old, new))
     if old.model.title != new.model.title:
         return f"the config has {new.model.title}, but the stored work {old.model.title}"
     if old.timing != new.timing:

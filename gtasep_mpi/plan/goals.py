@@ -18,7 +18,7 @@ from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdi
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
 from gtasep_mpi.statistics.in_time import InTime
-from gtasep_mpi.statistics.replicas import ROW_OF, Replicas, side_by_side
+from gtasep_mpi.statistics.replicas import Replicas, side_by_side
 from gtasep_mpi.statistics.tables import missed_targets
 
 _MOST_GROWTH = 8.0
@@ -59,7 +59,7 @@ def walk_goal(point: Point, effort: Effort) -> Goal:
 
 def needs_a_verdict(goal: Goal, effort: Effort, procedure: Procedure) -> bool:
     """Otherwise a point is finished when it reaches this goal, and nobody need read its counts."""
-    return goal.trial or bool(effort.target_error) or procedure.refined
+    return goal.trial or bool(effort.target_error) or bool(procedure.refined)
 
 
 def is_a_probe(goal: Goal, before: Goal) -> bool:
@@ -126,7 +126,7 @@ class _Evidence:
         return self._variances[name].item(index) / square if square else math.inf
 
     def density(self, index: int) -> Density:
-        at = (index, ROW_OF["density"])
+        at = (index, self.replicas.row_of[self._procedure.refined])
         values = self.replicas.values[at].copy() if self._procedure.method.shared else None
         means, errors = self.replicas.estimates
         return Density(means.item(at), errors.item(at), values)

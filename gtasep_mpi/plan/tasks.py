@@ -112,6 +112,8 @@ class Case(NamedTuple):
 
 
 class Density(NamedTuple):
+    """Or whichever scalar refinement follows."""
+
     value: float
     error: float
     replicas: NDArray[np.float64] | None  # only if the points share noise

@@ -54,11 +54,6 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
     for (point, _), group in runs.items():
         if point.realization == AVERAGED and len(counted(group)) < len(admitted(group)):
             raise InputError(f"two means at {point} have a realization in common; {FROM_THE_RUNS}")
-    derived = [name for name, one in catalogue.scalars.items() if not one.count]
-    if derived and any(group[1:] for group in groups):
-        raise InputError(
-            f"runs with {derived[0]} cannot be pooled; load them first, and then derive"
-        )
     pooled_rows = [_pooled_row(point, group, catalogue) for (point, _), group in runs.items()]
     rows = np.array(pooled_rows, point_row(catalogue))
     _say_what_is_left_out(rows, groups, catalogue)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,15 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.names import objection_to_an_observable
-from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.model.parameters import AVERAGED
 from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import Table, point_row, replica_row, widened
-from gtasep_mpi.user_code.blame import blamed, plain_function, refusal
-from gtasep_mpi.user_code.functions import arguments_of, meaning_of
+from gtasep_mpi.user_code.blame import plain_function
+from gtasep_mpi.user_code.functions import arguments_of
 from gtasep_mpi.user_code.identity import identity_of
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.of_means import derived_scalar, parameters_in, value_of
 from gtasep_mpi.waiting import with_progress
 
 
@@ -39,6 +38,18 @@ def with_derived(
     return rows, replace(details, replicas=tables.__getitem__, catalogue=catalogue)
 
 
+def fill_in_derived(
+    rows: Table, replicas: Sequence[Table], catalogue: Catalogue, functions: Sequence[Function]
+) -> None:
+    """For rows that have their columns already. `replicas` has the table of each row."""
+    details = Details(replicas.__getitem__, replicas.__getitem__, catalogue=catalogue)
+    for function in functions:
+        name = function.__name__
+        for number, row in enumerate(rows):
+            found = _jackknife(function, PointResult(row, number, details))
+            row[name], row[f"{name}_err"], replicas[number][name] = found
+
+
 def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalogue:
     # One that was derived before gives way, so that a notebook's cell can be run again.
     kept = (one for one in catalogue.own if one.name != name or one.count)
@@ -47,21 +58,9 @@ def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalog
         raise InputError(f"derive: {name} {objection}")
     if not (callable(function) and inspect.isfunction(plain_function(function))):
         raise InputError(f"derive takes functions, as in {name}=lambda current, density: ...")
-    known = [*catalogue.scalars, *_parameters_in(catalogue)]
-    arguments = arguments_of(function)
-    for one in arguments.values():
-        if one.name not in known and one.default is one.empty:
-            raise refusal(function, f"takes {one.name}, but can take only {', '.join(known)}")
-    if not arguments.keys() & catalogue.scalars.keys():
-        raise refusal(function, f"takes no scalar; there are {', '.join(catalogue.scalars)}")
     identity = identity_of(function)
-    meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
-    scalar = Scalar(name, meaning, count="", code=identity.code)
+    scalar = derived_scalar(name, function, identity.code, catalogue)
     return catalogue.with_more([scalar], identity.sources)
-
-
-def _parameters_in(catalogue: Catalogue) -> list[str]:
-    return [name for name in (*catalogue.parameters, "t") if name in catalogue.columns]
 
 
 def _names_in(catalogue: Catalogue) -> Iterator[str]:
@@ -77,10 +76,10 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
     that points share. Each pooled run is a sample of its own.
     """
     catalogue = point._details.catalogue
-    taken = arguments_of(function).keys() & {*catalogue.scalars, *_parameters_in(catalogue)}
+    taken = arguments_of(function).keys() & {*catalogue.scalars, *parameters_in(catalogue)}
     means = {name: getattr(point, name) for name in taken & catalogue.columns.keys()}
     scalars = sorted(taken & catalogue.scalars.keys())
-    value = _called(function, means, point)
+    value = value_of(function, means, point)
     weights, runs = np.nan_to_num(point.replica_weights, nan=1 / point.replicas), _runs_of(point)
     shifts = {name: _shifts(point, name, weights, runs) for name in scalars}
     parts, error = np.zeros(point.replicas), 0.0
@@ -88,7 +87,7 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
         count = run.stop - run.start
         without = np.array(
             [
-                _called(function, means | {n: means[n] - shifts[n][left] for n in scalars}, point)
+                value_of(function, means | {n: means[n] - shifts[n][left] for n in scalars}, point)
                 for left in range(run.start, run.stop)
             ]
         )
@@ -122,13 +121,3 @@ def _shifts(point: PointResult, name: str, weights: Floats, runs: Sequence[slice
     error = getattr(point, f"{name}_err")
     scaled: Floats = shifts * (error / spread if spread else 0 * error)
     return scaled
-
-
-def _called(function: Function, arguments: Mapping[str, Any], point: PointResult) -> float:
-    """NaN where the function has no value, so that one such point does not spoil a sweep."""
-    with blamed(function, point), np.errstate(all="ignore"):
-        try:
-            value = function(**arguments)
-        except (ArithmeticError, ValueError):
-            return math.nan
-        return math.nan if isinstance(value, complex) or math.isinf(value) else float(value)

@@ -15,7 +15,7 @@ from gtasep_mpi.model.names import objection_to_a_parameter, objection_to_an_obs
 from gtasep_mpi.model.parameters import BOOLEAN, LOOP
 from gtasep_mpi.user_code.blame import plain_function, refusal
 from gtasep_mpi.user_code.functions import arguments_of, is_annotated_whole, meaning_of
-from gtasep_mpi.user_code.marks import OBSERVABLE, Function, Mark, mark_of
+from gtasep_mpi.user_code.marks import Function, Mark, mark_of
 
 MOST_LAYERS = MOST_COUNTS = 16
 MOST_PARAMETERS = 12  # They must fit in the header of a record.
@@ -32,7 +32,7 @@ _TYPES = {
 def model_of(function: Function, keys: Collection[str] = ()) -> UsersModel:
     """`keys` are those of a config, which no name of the rule's may hide."""
     mark = mark_of(function)
-    if not mark or mark.kind == OBSERVABLE:
+    if not mark or mark.kind not in HELPER_OF:
         raise refusal(function, "is no rule; put @loop_rule or @boolean_rule before it")
     layers = () if isinstance(mark.layers, str) else tuple(mark.layers)
     if not 0 < len(set(layers)) == len(layers) <= MOST_LAYERS:

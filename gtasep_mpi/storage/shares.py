@@ -12,6 +12,7 @@ import numpy as np
 from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
 from gtasep_mpi.plan.tasks import Case
+from gtasep_mpi.results.deriving import fill_in_derived
 from gtasep_mpi.statistics.columns import Table, rows_for_curves
 from gtasep_mpi.statistics.curves import curve_length, curve_sums
 from gtasep_mpi.statistics.tables import tabulate
@@ -40,7 +41,7 @@ def rows_of(cases: Sequence[Case], procedure: Procedure, source: Source) -> list
     method, found = procedure.method, list[tuple[int, ...]]()
     for case in cases:
         if case.effort.times:
-            table, _ = tables_of([case], source.counts([case]), procedure)
+            table, _ = tables_of([case], source.counts([case]), Procedure(method))
             curves = sum(rows_for_curves(row, method.measured_curves) for row in table)
         else:
             curves = curve_length(case.point, method)
@@ -53,7 +54,11 @@ def tables_of(
     cases: Sequence[Case], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> tuple[Table, list[Table]]:
     points, efforts, goals, _ = zip(*cases, strict=True)
-    return tabulate(points, efforts, [goal.warmup for goal in goals], counts, procedure)
+    rows, replicas = tabulate(points, efforts, [goal.warmup for goal in goals], counts, procedure)
+    # A reader has no code, so the derived scalars of an unfinished sweep are NaN for it.
+    functions = [handle.function for handle in procedure.code.derived]
+    fill_in_derived(rows, replicas, procedure.method.catalogue, functions)
+    return rows, replicas
 
 
 def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:

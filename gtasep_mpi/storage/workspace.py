@@ -80,6 +80,8 @@ class Contents:
     def file_is_current(self, planner: Planner) -> bool:
         if self.written is None or planner.unfinished or self.written.sweep != planner.sweep:
             return False
+        if self.written.sweep.method.catalogue.changed_in(planner.sweep.method.catalogue):
+            return False  # A derived scalar has other code.
         is_current = all(self.written.work.get(x) == w.stored for x, w in planner.works.items())
         return is_current and self.written.is_complete
 

@@ -18,7 +18,9 @@ from gtasep_mpi.theory.ring import solve_ring
 from gtasep_mpi.theory.solver import MAX_EXACT_SITES, solve_short_chain
 from gtasep_mpi.theory.uneven_ring import MAX_RING_SITES, solve_uneven_ring
 from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.user_code.functions import Handle, arguments_of
 from gtasep_mpi.user_code.marks import Function
+from gtasep_mpi.user_code.of_means import in_their_order, is_derived, value_of
 
 
 @dataclass(frozen=True)
@@ -122,5 +124,10 @@ def solve(point: Point, observables: Sequence[Function] = ()) -> ExactState:
     for function in observables:
         if hasattr(state, function.__name__):
             raise refusal(function, "needs another name, as a built-in observable has that one")
-    vars(state).update(exact_means(observables, point))
+    vars(state).update(exact_means([one for one in observables if not is_derived(one)], point))
+    for handle in in_their_order([Handle(one) for one in observables if is_derived(one)]):
+        means = {name: getattr(state, name) for name in dir(state) if name[0] != "_"}
+        function, known = handle.function, point.for_functions | means
+        taken = {name: known[name] for name in arguments_of(function) if name in known}
+        vars(state)[function.__name__] = value_of(function, taken, point)
     return state

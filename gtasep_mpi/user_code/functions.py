@@ -16,7 +16,7 @@ from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.user_code.blame import plain_function, refusal
 from gtasep_mpi.user_code.files import Script
 from gtasep_mpi.user_code.identity import Identity, identity_of
-from gtasep_mpi.user_code.marks import OBSERVABLE, Function, mark_of
+from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, Function, mark_of
 
 Answer = TypeVar("Answer")
 
@@ -40,7 +40,7 @@ class Handle:
     @functools.cached_property
     def identity(self) -> Identity:
         mark = mark_of(self.function)
-        if not mark or mark.kind == OBSERVABLE:
+        if not mark or mark.kind in (OBSERVABLE, DERIVED):
             return identity_of(self.function)
         # Version 0.4 knew neither types nor counts.
         later = (
@@ -69,13 +69,19 @@ class UserCode:
     observables: tuple[Handle, ...] = ()
     rule: Handle | None = None
     start: Handle | None = None  # of a run in time
+    derived: tuple[Handle, ...] = ()  # each after those that it takes
 
     def __bool__(self) -> bool:
         return bool(self.handles)
 
     @property
     def handles(self) -> list[Handle]:
-        return list(filter(None, (self.rule, self.start, *self.observables)))
+        return list(filter(None, (self.rule, self.start, *self.named)))
+
+    @property
+    def named(self) -> tuple[Handle, ...]:
+        """Those whose names become columns or curves."""
+        return (*self.observables, *self.derived)
 
     @property
     def origin(self) -> str:

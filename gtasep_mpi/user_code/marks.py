@@ -14,11 +14,11 @@ from gtasep_mpi.user_code.texts import remember_text
 Function = Callable[..., Any]
 Marked = TypeVar("Marked", bound=Function)
 
-OBSERVABLE = "observable"
+OBSERVABLE, DERIVED = "observable", "derived"
 
 
 class Mark(NamedTuple):
-    kind: str  # OBSERVABLE, LOOP or BOOLEAN
+    kind: str  # OBSERVABLE, DERIVED, LOOP or BOOLEAN
     layers: Sequence[str] | Mapping[str, type] = ("occupation",)
     start: Function | None = None
     counts: Sequence[str] = ()
@@ -36,7 +36,9 @@ def observable(function: Marked) -> Marked:
         function: It takes `occupation[k, i - 1]`, a read-only bool array of many sampled
             configurations, and returns a number for each (a scalar) or a row for each (a curve).
             Its other arguments are filled by name from the point's parameters and a rule's
-            layers. Its name and the first line of its docstring become the observable's.
+            layers. It can also take `particles`, their number in each configuration, which is
+            quicker if that is all it needs.
+            Its name and the first line of its docstring become the observable's.
 
     Returns:
         The same function.
@@ -49,6 +51,29 @@ def observable(function: Marked) -> Marked:
         True
     """
     return _marked(function, Mark(OBSERVABLE))
+
+
+def derived(function: Marked) -> Marked:
+    """Mark a function of means, for the key `observables`. It does what `Results.derive` does.
+
+    Its numbers are stored in the result file, so the commands and the report have them. It can be
+    added to a finished run, or changed, with no new steps.
+
+    Args:
+        function: Its arguments are filled by name with a point's scalars, other derived ones among
+            them, and with its parameters, as plain numbers.
+
+    Returns:
+        The same function.
+
+    Example:
+        >>> @gtasep_mpi.derived
+        ... def speed(current, density):
+        ...     return current / density
+        >>> round(gtasep_mpi.simulate(**chain, observables=[speed]).point().speed, 1)
+        0.4
+    """
+    return _marked(function, Mark(DERIVED))
 
 
 def loop_rule(

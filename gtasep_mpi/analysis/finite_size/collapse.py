@@ -15,27 +15,10 @@ from gtasep_mpi.results import Results
 from gtasep_mpi.wording import plural
 
 
-def collapse(
-    results: Results, *, transition: str | None = None, exponent: float | None = None
-) -> Fit:
-    """Fit the scaling function to a cut through a transition.
-
-    Args:
-        results: Points at 3 or more sizes that differ in alpha, in beta, or in both with alpha
-            = beta.
-        transition: "continuous" or "first-order". By default the data decide.
-        exponent: The width of the transition narrows as L^-exponent. By default `critical`
-            comes from the universal exponent, and a second fit measures it.
-
-    Returns:
-        A fit with `critical` and `exponent`. At a continuous transition, its `limit` is the
-        maximal current.
-
-    Example:
-        >>> round(analysis.collapse(cut)["limit"].value, 3)
-        0.308
-    """
-    require_a_scaling_form(results, "a collapse")
+def collapse_of_the_chain(results: Results, transition: str | None, exponent: float | None) -> Fit:
+    require_a_scaling_form(
+        results, "a collapse", '; name an observable, or give universality="tasep"'
+    )
     tied = ("beta",) if "beta" in tied_to(results, "alpha") else ()
     cut = Cut(usable(results), cut_axis(results, "L", *tied), tied)
     if transition not in (None, CONTINUOUS, FIRST_ORDER):

@@ -99,6 +99,7 @@ class CurrentFitter:
     guess: float
     length: float
     exponent: float | None = None  # in place of the universal one
+    log_length_width: float = 0.4  # The clusters give the length to about a third.
 
     def continuous(self, diagonal: bool = False, symmetric: bool = False) -> WindowFit:
         """`critical` is where t = 0, even if the other rate is a little below its own."""
@@ -125,7 +126,7 @@ class CurrentFitter:
         curve = CurrentCurve(self._middle, self.exponent or 0.5, False, unit, diagonal)
         has_two_minima = held.each_group and not self.data.group.any()
         starts = (_FAR_INSIDE, _AT_THE_CORNER) if has_two_minima else (held.mean,)
-        return self._rough(curve, held, Prior(math.log(self.length), 0.4), starts)
+        return self._rough(curve, held, Prior(math.log(self.length), self.log_length_width), starts)
 
     def _rough_first_order(self) -> Solution:
         curve = CurrentCurve(self._middle, self.exponent or 1.0, jumps=True)

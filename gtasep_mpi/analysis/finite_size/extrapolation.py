@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
+from gtasep_mpi.analysis.finite_size.cuts import moving_with
 from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
@@ -48,7 +49,7 @@ def extrapolate(
         0.308
     """
     require_stationary(results, "a limit in L")
-    require_only(results, "L")
+    require_only(results, "L", *moving_with(results, "L"))
     if any(power is not None and not power > 0 for power in (exponent, correction)):
         raise InputError("the exponent and the correction must be above zero")
     data = data_of(results, observable, "L")
@@ -92,7 +93,7 @@ def decay(results: Results) -> Fit:
         140.0
     """
     require_stationary(results, "a decay length")
-    require_only(results, "L")
+    require_only(results, "L", *moving_with(results, "L"))
     clear = np.logical_and.accumulate(
         results["p_full_err"] <= _LARGEST_RELATIVE_ERROR * results["p_full"]
     )

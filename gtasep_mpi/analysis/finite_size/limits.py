@@ -14,7 +14,7 @@ from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, requi
 from gtasep_mpi.analysis.fitting.fit import Fit, with_estimate
 from gtasep_mpi.analysis.fitting.significance import ADEQUATE_FIT, CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.slices import first_point
+from gtasep_mpi.analysis.slices import first_point, varying
 from gtasep_mpi.model.catalogue import BUILT_IN
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.results import Results
@@ -111,6 +111,8 @@ def _approaches_as_one_over_length(series: Results, observable: str) -> bool:
     point = first_point(series)
     follows = _ON_A_RING if point.is_ring else _ON_AN_OPEN_CHAIN
     if observable not in follows or not known_of(point).has_scaling_form:
+        return False
+    if varying(series) != ["L"]:  # A parameter that moves with L brings its own powers.
         return False
     if chain_length.AMPLE * _least_size(series, "current") > chain_length.LONG * point.L:
         return False

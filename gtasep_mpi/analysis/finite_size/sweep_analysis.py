@@ -9,7 +9,7 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size import series as in_length
 from gtasep_mpi.analysis.finite_size.collapse import collapse_of
-from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, cuts_of, tied_to
+from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, cuts_of, moving_with, tied_to
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.hopping_cuts import HoppingCut
 from gtasep_mpi.analysis.finite_size.limits import limit_of
@@ -121,7 +121,7 @@ class SweepAnalysis:
         elif len(self.others):
             messages.append(
                 f"with {first_point(self.others).novelty}, no phases, transitions or closed "
-                "forms are known; only limits in L are fitted"
+                "forms are known; only limits in L are fitted, unless you name an --observable"
             )
         if unconverged := int((~self.results["converged"]).sum()):
             messages.append(
@@ -167,12 +167,15 @@ class SweepAnalysis:
         for found in self.hopping_transitions:
             x, (low, high) = found.cut.points[found.cut.along], found.bracket
             crossed.update(map(model_point, found.cut.points.subset((low <= x) & (x <= high))))
-        all_series = list(split(self.results.subset(settled(self.results, observable)), "L"))
+        with_length = moving_with(self.results, "L")
+        all_series = split(
+            self.results.subset(settled(self.results, observable)), "L", *with_length
+        )
         for series in with_progress(all_series, "single fits"):
             # Within a transition's window no single power of L holds.
             if len(series) > 1 and first_point(series) not in crossed:
                 attempt(series, partial(limit_of, series, observable, exponent))
-            if self.planes and in_length.shows_a_decay(series):
+            if self.planes and not with_length and in_length.shows_a_decay(series):
                 attempt(series, partial(in_length.decay_of, series))
         if not fits and not messages:
             messages.append(

@@ -29,7 +29,7 @@ class NotEnoughData(InputError):
 class Data(NamedTuple):
     """One observable at some points."""
 
-    L: Floats
+    L: Floats  # the size, which may also be the time
     x: Floats  # the parameter that varies along a cut; L where none does
     y: Floats
     error: Floats
@@ -70,13 +70,17 @@ class Data(NamedTuple):
 
 
 def data_of(
-    results: Results, observable: str, along: str, group_by: NDArray[Any] | None = None
+    results: Results,
+    observable: str,
+    along: str,
+    group_by: NDArray[Any] | None = None,
+    size: str = "L",
 ) -> Data:
     """Points with equal entries in `group_by` form a group."""
     require_scalar(results, observable)
     L, x, y, error, replicas = (
         results[column].astype(float)
-        for column in ("L", along, observable, f"{observable}_err", "replicas")
+        for column in (size, along, observable, f"{observable}_err", "replicas")
     )
     if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")

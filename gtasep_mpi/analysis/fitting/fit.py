@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import Data, settled
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
@@ -16,6 +18,30 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.wording import html_table, plural
+
+FREE_COLLAPSE, TASEP_COLLAPSE = "collapse", "collapse in the TASEP's class"
+POWER_LAW, OWN_FORM = "power law", "fit"
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A fitted curve as numbers, which can be pickled where a user's function cannot."""
+
+    x: Floats
+    y: Floats
+
+    def __call__(self, sizes: Floats, x: Floats) -> Floats:
+        order = np.argsort(self.x)
+        return np.asarray(np.interp(x, self.x[order], self.y[order]))
+
+
+class Goodness(Protocol):
+    @property
+    def chi2(self) -> float: ...
+    @property
+    def dof(self) -> float: ...
+    @property
+    def p_value(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -33,10 +59,11 @@ class Fit:
         chi2: The sum of the squared residuals, in standard errors.
         dof: The degrees of freedom.
         p_value: The chance of so high a `chi2` if the form is right.
-        sizes: The values of L that were used.
-        without_smallest: The estimates without the smallest L; None if too few sizes would
+        sizes: The values of the size that were used.
+        without_smallest: The estimates without the smallest size; None if too few would
             remain.
         warnings: Reasons to distrust the fit.
+        size: The name of the size: "L", or "t".
     """
 
     kind: str
@@ -56,6 +83,10 @@ class Fit:
     _curve: Callable[[Floats, Floats], Floats] = field(repr=False)  # of L and x
     _refill: Refill = field(repr=False)
     _exponent: float = field(repr=False, default=math.nan)  # with which a collapse is drawn
+    size: str = "L"
+    # For the fits of any observable: the names that were held, and what corrections add to each y.
+    _fixed: dict[str, float] | None = field(repr=False, default=None)
+    _corrections: Floats | None = field(repr=False, default=None)
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -87,7 +118,7 @@ class Fit:
             for name, found in self.estimates.items()
         ]
         title, model, *rest = str(self).split("\n  ")
-        names = ("", "estimate", "95% from", "to", "without the smallest L")
+        names = ("", "estimate", "95% from", "to", f"without the smallest {self.size}")
         return html_table("; ".join([title, model, *rest[len(rows) :]]), names, rows)
 
     def __str__(self) -> str:
@@ -99,12 +130,12 @@ class Fit:
             other = (
                 name in (self.without_smallest or ())
                 and self.without_smallest
-                and f"   without L = {self.sizes[0]}: {self.without_smallest[name]}"
+                and f"   without {self.size} = {self.sizes[0]}: {self.without_smallest[name]}"
             )
             lines.append(f"{name} = {estimate}{other or ''}")
         lines.append(
             f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
-            f"L = {', '.join(map(str, self.sizes))}"
+            f"{self.size} = {', '.join(map(str, self.sizes))}"
         )
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
@@ -142,6 +173,40 @@ def described(
         fitted.data,
         solution.curve,
         refill_of(points),
+    )
+
+
+def fit_from(
+    points: Results,
+    data: Data,
+    kind: str,
+    observable: str,
+    along: str,
+    size: str,
+    model: str,
+    estimates: dict[str, Estimate],
+    without_smallest: dict[str, Estimate] | None,
+    goodness: Goodness,
+) -> Fit:
+    """For a form that has no closed form to stand beside it."""
+    return Fit(
+        kind,
+        observable,
+        along,
+        constants(points),
+        model,
+        estimates,
+        {name: data.interval(found.value, found.error) for name, found in estimates.items()},
+        goodness.chi2,
+        round(goodness.dof),
+        goodness.p_value,
+        data.sizes,
+        without_smallest,
+        (),
+        data,
+        Tabulated(data.x, data.y),
+        None,
+        size=size,
     )
 
 

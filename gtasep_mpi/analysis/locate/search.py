@@ -35,11 +35,12 @@ def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
     if sweep.method.catalogue.timing:
-        raise InputError(f"{source}: locate fits stationary states, and this is a run in time")
+        raise InputError(f"{source}: in a run in time, locate needs --observable and --size t")
     for point in sweep.efforts:
         if not known_of(point).has_scaling_form:
             raise InputError(
-                f"{source}: locate fits the uniform chain; with {point.novelty}, use refine"
+                f"{source}: locate fits the uniform chain; with {point.novelty}, use refine, or "
+                "give --observable or --universality"
             )
     if "profile" not in sweep.method.curves:
         raise InputError(f"{source}: locate tells phases by their profiles; add profile to curves")

@@ -14,8 +14,9 @@ from gtasep_mpi.analysis.finite_size.cuts import fullest
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.transitions import Transition
+from gtasep_mpi.analysis.report.canvas import finish, legend_below
 from gtasep_mpi.analysis.report.overlays import DASHED
-from gtasep_mpi.analysis.report.plots import finish, legend_below, plot_cut
+from gtasep_mpi.analysis.report.plots import plot_cut
 from gtasep_mpi.analysis.slices import Refill, label
 
 _CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis would merge them.

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 
-from gtasep_mpi.analysis.finite_size.cuts import freely_varying, tied_to
+from gtasep_mpi.analysis.finite_size.cuts import freely_varying, moving_with, tied_to
 from gtasep_mpi.analysis.finite_size.phases import diagram_of, largest_grid
 from gtasep_mpi.analysis.finite_size.plane import Plane
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
@@ -211,7 +211,7 @@ def _own_scalars(results: Results) -> list[str]:
 
 
 def _lines(results: Results, along: str, section: str, only: Sequence[str] = ()) -> Iterator[Plot]:
-    lines = split(results, along, *tied_to(results, along))
+    lines = split(results, along, *moving_with(results, along))
     longest = max(map(len, lines))
     if longest < 2 or (longest < 3 and len(results) > longest * _MOST_CURVES):
         return

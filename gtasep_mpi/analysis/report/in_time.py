@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from gtasep_mpi.analysis.fitting.data import data_of
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
 from gtasep_mpi.analysis.report import overlays
-from gtasep_mpi.analysis.report.plots import MARKERS, finish, new_axes, strip_below
+from gtasep_mpi.analysis.report.canvas import MARKERS, finish, new_axes, strip_below
 from gtasep_mpi.analysis.slices import constants, label, split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results

@@ -6,7 +6,6 @@ crosses mark points that did not converge.
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,13 +13,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
-from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from gtasep_mpi.analysis.finite_size.cuts import freely_varying, tied_to
+from gtasep_mpi.analysis.finite_size.cuts import freely_varying, moving_with, tied_to
 from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.report import overlays
+from gtasep_mpi.analysis.report import overlays, scaling_plots
+from gtasep_mpi.analysis.report.canvas import (
+    MARKERS,
+    finish,
+    legend_below,
+    new_axes,
+    strip_below,
+    wrapped,
+)
 from gtasep_mpi.analysis.slices import (
     RATES,
     constants,
@@ -50,9 +56,7 @@ _REGION_COLOURS = {
     "coexistence": "#737373",
     UNDECIDED: "white",
 }
-_LEGEND_CHARACTERS, _TITLE_CHARACTERS = 75, 50
 _RATES_HEIGHT = 0.22  # of the axes
-MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 
 def plot_heat_map(
@@ -159,7 +163,7 @@ def plot_cut(
         >>> ax = analysis.plot_cut(cut, "alpha", "density")
     """
     ax = new_axes(ax)
-    moving = (along, *tied_to(results, along))
+    equal, moving = (along, *tied_to(results, along)), (along, *moving_with(results, along))
     others = [name for name in varying(results) if name not in moving]
     drawn: set[str] = set()
     for line in split(results, *moving):
@@ -167,7 +171,7 @@ def plot_cut(
         bars = ax.errorbar(
             line[along], line[observable], line[f"{observable}_err"], label=name, **MARKERS
         )
-        if along != "L":
+        if along != "L" and equal == moving:
             overlays.cut(ax, line, along, observable, bars.lines[0].get_color(), drawn)
     overlays.unconverged(ax, results, along, observable)
     if along == "L":
@@ -176,7 +180,7 @@ def plot_cut(
         sizes = sizes[:: 1 + len(sizes) // 8]
         ax.set_xticks(sizes, map(str, sizes))
         ax.set_xticks([], minor=True)
-    horizontal = " = ".join(SYMBOLS.get(name, name) for name in moving)
+    horizontal = " = ".join(SYMBOLS.get(name, name) for name in equal)
     return finish(ax, horizontal, observable, label(constants(results)))
 
 
@@ -298,6 +302,8 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
         >>> ax = analysis.plot_fit(analysis.extrapolate(series))
     """
     ax = new_axes(ax)
+    if fit.kind in scaling_plots.KINDS:
+        return scaling_plots.draw_fit(fit, ax)
     if "collapse" in fit.kind and (fit.observable == "density" or "limit" in fit.estimates):
         return _plot_collapse(fit, ax)
     data, curve = fit._data, fit._curve
@@ -348,7 +354,7 @@ def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Ax
 def draw_picture(occupation: NDArray[np.bool_], point: PointResult, ax: Axes) -> Axes:
     plot_space_time(occupation, ax)
     part = "" if occupation.shape[1] == point.L else f"; the first {occupation.shape[1]} sites"
-    ax.set(ylabel="step after the warm-up", title=_wrapped(f"{point}{part}"))
+    ax.set(ylabel="step after the warm-up", title=wrapped(f"{point}{part}"))
     return ax
 
 
@@ -385,21 +391,6 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
     return finish(ax, horizontal, vertical, label(fit.at))
 
 
-def strip_below(ax: Axes, height: float, name: str) -> Axes:
-    """Further axes in the lowest part of these, whose data move out of the way."""
-    bottom, top = ax.get_ylim()
-    for is_minor in (False, True):
-        ticks = ax.get_yticks(minor=is_minor)
-        ax.set_yticks([tick for tick in ticks if max(bottom, 0) <= tick <= top], minor=is_minor)
-    scale = ax.yaxis.get_transform()
-    low, high = scale.transform(np.array([bottom, top]))
-    ax.set_ylim(scale.inverted().transform(np.array([high - (high - low) / (1 - height)]))[0], top)
-    strip = ax.inset_axes((0, 0, 1, height), sharex=ax, ylabel=name)
-    strip.yaxis.set(ticks_position="right", label_position="right")
-    strip.tick_params(which="both", labelbottom=False)
-    return strip
-
-
 def _draw_rates(ax: Axes, results: Results) -> None:
     name = "bonds" if catalogue_of(results).model.bonds_are_rates else "p of a bond"
     strip = strip_below(ax, _RATES_HEIGHT, name)
@@ -419,14 +410,6 @@ def _band(
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
 
 
-def new_axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
-
-
 def _finish_plane(
     ax: Axes, results: Results, line_colour: str, patches: list[Patch], axes: Sequence[str] = RATES
 ) -> Axes:
@@ -437,36 +420,8 @@ def _finish_plane(
     ax.set(
         xlabel=SYMBOLS.get(axes[0], axes[0]),
         ylabel=SYMBOLS.get(axes[1], axes[1]),
-        title=_wrapped(label(constants(results))),
+        title=wrapped(label(constants(results))),
         **limits,
     )
     legend_below(ax, patches, "white" if patches else "0.7")
     return ax
-
-
-def finish(ax: Axes, horizontal: str, vertical: str, title: str) -> Axes:
-    ax.set(xlabel=horizontal, ylabel=vertical, title=_wrapped(title))
-    legend_below(ax)
-    return ax
-
-
-def _wrapped(title: str) -> str:
-    lines = textwrap.wrap(title.replace(" = ", "\0=\0"), _TITLE_CHARACTERS)
-    return "\n".join(lines).replace("\0", " ")
-
-
-def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:
-    """Where it can cover no data."""
-    handles, labels = ax.get_legend_handles_labels()
-    if labels := [*(str(patch.get_label()) for patch in patches), *labels]:
-        ax.legend(
-            [*patches, *handles],
-            labels,
-            fontsize="small",
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans),
-            ncols=max(1, _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)),
-            facecolor=background,
-            frameon=background != "white",
-        )

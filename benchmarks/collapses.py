@@ -1,0 +1,119 @@
+"""How often the collapse of any observable holds the truth, on made-up data.
+
+    python benchmarks/collapses.py DRAW [--count N] [--pyfssa]
+
+The fit was tuned on draw 1. `--pyfssa` judges that package, if you have installed it, in its place.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import math
+import os
+import time
+import warnings
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from made_up import MadeUp, with_a_transition, without_one
+
+from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
+
+Intervals = dict[str, tuple[float, float]]
+
+
+def by_this_program(case: MadeUp) -> Intervals | str:
+    """The 95% intervals, or why there are none."""
+    try:
+        found = collapsed(case.data, {"limit": 0.0} | case.fixed)
+    except NotEnoughData as error:
+        return str(error)
+    return {name: case.data.interval(x.value, x.error) for name, x in found.estimates.items()}
+
+
+def by_pyfssa(case: MadeUp) -> Intervals | str:
+    """It needs a first guess, and is given the truth where there is one."""
+    import scipy.optimize
+
+    # It was written for older versions of these two.
+    vars(np).update(int=int, float=float, asfarray=partial(np.asarray, dtype=float))
+    vars(scipy.optimize.optimize).update(
+        OptimizeResult=scipy.optimize.OptimizeResult,
+        _status_message=defaultdict(str),
+        wrap_function=lambda function, arguments: ([0], function),
+    )
+    data, guess = case.data, {"critical": 1.5, "exponent": 1, "value_exponent": 0}
+    guess |= case.fixed | case.truth
+    x, sizes = np.unique(data.x), np.unique(data.L)
+    y, errors = (column.reshape(len(x), -1).T for column in (data.y, data.error))
+    nu = 1 / guess["exponent"]
+    start = (guess["critical"], nu, -guess["value_exponent"] * nu)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found = importlib.import_module("fssa").autoscale(sizes, x, y, errors, *start)
+    except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return str(error)
+    estimates = {
+        "critical": (found.rho, found.drho),
+        "exponent": (1 / found.nu, found.dnu / found.nu**2),
+        "value_exponent": (
+            -found.zeta / found.nu,
+            math.hypot(found.dzeta, found.zeta * found.dnu / found.nu) / abs(found.nu),
+        ),
+    }
+    if not np.isfinite(list(estimates.values())).all():
+        return "no finite error"
+    return {
+        name: (value - 2 * error, value + 2 * error) for name, (value, error) in estimates.items()
+    }
+
+
+def _timed(case: MadeUp, pyfssa: bool) -> tuple[Intervals | str, float]:
+    began = time.perf_counter()
+    return (by_pyfssa if pyfssa else by_this_program)(case), time.perf_counter() - began
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("draw", type=int)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--pyfssa", action="store_true")
+    options = parser.parse_args()
+    cases = [with_a_transition(options.draw, number) for number in range(options.count)]
+    cases += [without_one(options.draw, number) for number in range(options.count // 5)]
+    with ProcessPoolExecutor() as pool:
+        answers = list(pool.map(partial(_timed, pyfssa=options.pyfssa), cases))
+    judged, answered = defaultdict(list), {True: 0, False: 0}
+    for number, (case, (found, _)) in enumerate(zip(cases, answers, strict=True)):
+        heading = f"{number} ({case.kind}, {len(case.data.y)} rows)"
+        if isinstance(found, str):
+            print(f"{heading}: no answer; {found[:70]}\n" * bool(case.truth), end="")
+            continue
+        answered[bool(case.truth)] += 1
+        print(f"{heading}: a false answer, {found}\n" * (not case.truth), end="")
+        for name, truth in case.truth.items():
+            low, high = found[name]
+            score = 4 * abs(truth - (low + high) / 2) / max(high - low, 1e-300)
+            unit = np.ptp(case.data.x) if name == "critical" else 1
+            judged[name].append((low <= truth <= high, (high - low) / unit, score))
+            print(f"{heading}: {name} is {score:.1f} errors off\n" * bool(score > 3), end="")
+    print(f"answers: {answered[True]} of {options.count} with a transition, ", end="")
+    print(f"{answered[False]} of {options.count // 5} without")
+    for name, rows in judged.items():
+        holds, widths, scores = np.array(rows).T
+        print(
+            f"{name:15} {holds.sum():.0f} of {len(holds)} hold the truth ({holds.mean():.0%}), "
+            f"median width {np.median(widths):.2g}, worst score {scores.max():.1f}"
+        )
+    seconds = [seconds for _, seconds in answers]
+    print(f"seconds a fit: {np.median(seconds):.1f}, and at most {max(seconds):.1f}")
+
+
+if __name__ == "__main__":
+    main()

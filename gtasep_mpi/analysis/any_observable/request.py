@@ -1,0 +1,71 @@
+"""What the commands are asked to fit, and the fits that this gives on a whole sweep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtasep_mpi.analysis.any_observable.collapse import collapse, held_fixed
+from gtasep_mpi.analysis.any_observable.free_collapse import LEAST_VALUES
+from gtasep_mpi.analysis.any_observable.power_law import power_law
+from gtasep_mpi.analysis.any_observable.selection import axis_of, column_of, free_parameters
+from gtasep_mpi.analysis.finite_size.cuts import moving_with
+from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.slices import constants, label, split
+from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import require_scalar
+from gtasep_mpi.waiting import with_progress
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `collapse`."""
+
+    observable: str = "current"
+    along: str | None = None
+    size: str = "L"
+    exponent: float | None = None
+    value_exponent: float | None = None
+    critical: float | None = None
+    limit: float | None = 0.0
+    universality: str | None = None
+
+    def check(self) -> None:
+        held = (self.critical, self.exponent, self.value_exponent, self.limit)
+        held_fixed(*held, self.size, self.universality)
+
+    def has_a_cut(self, results: Results) -> bool:
+        free = free_parameters(results, column_of(results, self.size, "size"))
+        return bool(self.along) or any(len(np.unique(results[n])) >= LEAST_VALUES for n in free)
+
+    def axis(self, results: Results) -> str:
+        return axis_of(results, self.along, column_of(results, self.size, "size"))
+
+    def cuts(self, results: Results) -> list[Results]:
+        return self._split(results, self.axis(results))
+
+    def collapse_of(self, cut: Results, along: str) -> Fit:
+        return collapse(cut, **vars(replace(self, along=along)))
+
+    def fits(self, results: Results) -> tuple[list[Fit], list[str]]:
+        """A collapse for each cut, or else a power law for each series; and the messages."""
+        require_scalar(results, self.observable)
+        fits, messages = [], []
+        along = self.axis(results) if self.has_a_cut(results) or self.universality else None
+        for part in with_progress(self._split(results, *filter(None, [along])), "fits"):
+            try:
+                if along:
+                    fits.append(self.collapse_of(part, along))
+                else:
+                    fits.append(
+                        power_law(part, self.observable, size=self.size, exponent=self.exponent)
+                    )
+            except NotEnoughData as error:
+                messages.append(f"{self.observable} at {label(constants(part))}: {error}")
+        return fits, messages
+
+    def _split(self, results: Results, *free: str) -> list[Results]:
+        names = (column_of(results, self.size, "size"), *free)
+        return split(results, *names, *(x for name in names for x in moving_with(results, name)))

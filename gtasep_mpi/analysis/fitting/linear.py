@@ -1,0 +1,109 @@
+"""Forms that are linear in most of their parameters, for many settings of the others at once.
+
+The linear parameters have normal priors, so they can be integrated out exactly. What is left is the
+chance of the data under each setting of the others, which `sampling.py` explores.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from gtasep_mpi.analysis.fitting.data import Data
+from gtasep_mpi.model.arrays import Floats
+
+_LEAST_OWN_NOISE = 1e-3  # the share of a point's variance that is never taken as shared
+
+
+class Design(NamedTuple):
+    """target = the sum of the terms, each times a parameter whose prior is 0 +- 1, plus noise."""
+
+    terms: Floats  # [setting, term, point]
+    target: Floats  # [setting, point]
+
+
+class Solved(NamedTuple):
+    means: Floats  # of the linear parameters
+    chi2: float
+    dof: float
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(max(self.dof, 1), self.chi2))
+
+
+class Noise:
+    """Of some data, whose values have these errors."""
+
+    def __init__(self, data: Data, errors: Floats) -> None:
+        # Errors from few replicas scatter, which gives some points too much weight.
+        self._weights = 1 / errors / np.sqrt(1 + 2 / np.maximum(data.replicas - 3, 1))
+        self._mixing = None
+        if data.shares_noise:
+            self._mixing = self._weights[:, None] * _whitening(data).T
+
+    def log_chances(self, design: Design, blur: float = 1.0) -> Floats:
+        """Of the data under each setting, but for a constant. `blur` multiplies the errors."""
+        products = self._products(design, blur)
+        try:
+            roots = np.linalg.cholesky(products)
+        except np.linalg.LinAlgError:  # Rounding has spoilt some setting, which is a hopeless one.
+            roots = np.array([_root_or_nothing(one) for one in products])
+        diagonal = np.diagonal(roots, axis1=1, axis2=2)
+        chances = -(diagonal[:, -1] ** 2) / 2 - np.log(diagonal[:, :-1]).sum(axis=1)
+        return np.where(np.isfinite(chances), chances, -np.inf)
+
+    def drawn(self, design: Design, each: int = 20) -> Floats:
+        """[draw, term]: the linear parameters, some times for each setting, as the data allow."""
+        roots = np.array([_root_or_nothing(one) for one in self._products(design)])
+        roots = roots[np.isfinite(roots).all(axis=(1, 2))]
+        normal = np.random.default_rng(0).normal(size=(len(roots), roots.shape[1] - 1, each))
+        found = np.linalg.solve(roots[:, :-1, :-1].swapaxes(1, 2), roots[:, -1, :-1, None] + normal)
+        return np.reshape(found.swapaxes(1, 2), (-1, found.shape[1]))
+
+    def solved(self, design: Design) -> Solved:
+        """Of a design with one setting."""
+        (rows,) = self._whitened(design)
+        terms, target = rows[:-1], rows[-1]
+        axes, lengths, onto = np.linalg.svd(terms, full_matrices=False)
+        means = axes @ (lengths / (1 + lengths**2) * (onto @ target))
+        chi2 = float(((target - means @ terms) ** 2).sum())
+        return Solved(means, chi2, len(target) - float((lengths**2 / (1 + lengths**2)).sum()))
+
+    def _products(self, design: Design, blur: float = 1.0) -> Floats:
+        rows = self._whitened(design)
+        return np.asarray(rows @ rows.swapaxes(1, 2) / blur**2 + np.eye(rows.shape[1]))
+
+    def _whitened(self, design: Design) -> Floats:
+        """The terms and then the target, in units in which the noise is independent and 1."""
+        rows: Floats = np.concatenate([design.terms, design.target[:, None]], axis=1)
+        if self._mixing is None:
+            rows *= self._weights
+            return rows
+        return np.reshape(rows.reshape(-1, rows.shape[-1]) @ self._mixing, rows.shape)
+
+
+def _root_or_nothing(products: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.cholesky(products), float)
+    except np.linalg.LinAlgError:
+        return np.full_like(products, np.nan)
+
+
+def _whitening(data: Data) -> Floats:
+    """The matrix that makes residuals, in standard errors, independent.
+
+    Correlations from few replicas have directions that look quieter than they are. So each point
+    gets some further noise of its own, the more the fewer replicas there are for each point.
+    """
+    is_alike = data.stream == data.stream[:, None]
+    crowding = (is_alike.sum(axis=1) - 1) / data.replicas
+    own = _LEAST_OWN_NOISE + np.minimum(crowding**2, 1)
+    growth = np.sqrt(1 + np.minimum(crowding, 1))
+    covariance = (data.scatter @ data.scatter.T * is_alike + np.diag(own)) * np.outer(
+        growth, growth
+    )
+    root = np.linalg.cholesky(covariance)
+    return np.asarray(linalg.solve_triangular(root, np.eye(len(root)), lower=True))

@@ -1,0 +1,158 @@
+"""Plots of the fits of any observable: the collapse, the crossings and the local slopes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from gtasep_mpi.analysis.fitting.fit import (
+    FREE_COLLAPSE,
+    OWN_FORM,
+    POWER_LAW,
+    TASEP_COLLAPSE,
+    Fit,
+    Tabulated,
+)
+from gtasep_mpi.analysis.fitting.slopes import local_slopes
+from gtasep_mpi.analysis.report.canvas import MARKERS, finish, new_axes
+from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.parameters import SYMBOLS
+
+KINDS = (FREE_COLLAPSE, TASEP_COLLAPSE, POWER_LAW, OWN_FORM)
+_JOINED: dict[str, Any] = MARKERS | {"fmt": "o-", "linewidth": 0.6}
+_MOST_NAMED = 8  # curves in a legend
+
+
+def plot_crossings(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Draw the observable of a collapse, scaled so that the curves cross at the critical value.
+
+    Args:
+        fit: A collapse of an observable.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = analysis.plot_crossings(analysis.collapse(cut, universality="tasep"))
+    """
+    _require_one_of(fit, FREE_COLLAPSE, TASEP_COLLAPSE)
+    ax, data = new_axes(ax), fit._data
+    factor = data.L ** _value(fit, "value_exponent")
+    y, errors = (data.y - _value(fit, "limit")) * factor, data.error * factor
+    for place, size in enumerate(data.sizes):
+        (at,) = np.nonzero(np.equal(data.L, size))
+        at, style = at[np.argsort(data.x[at])], _style(fit.size, data.sizes, place)
+        ax.errorbar(data.x[at], y[at], errors[at], **_JOINED | style)
+    if "critical" in fit.estimates:
+        name = f"critical = {fit['critical']}, 95% interval"
+        ax.axvspan(*fit.intervals["critical"], color="0.5", alpha=0.4, label=name)
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), _scaled_name(fit), label(fit.at))
+
+
+def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Draw the local slope of the logarithm of an observable, against that of the size.
+
+    It levels off at a power law's exponent. In a collapse it does so at the critical value, at
+    minus the `value_exponent`, and bends away on both sides of that.
+
+    Args:
+        fit: A power law, or a collapse of an observable.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = analysis.plot_slopes(analysis.power_law(series, "cluster_count"))
+    """
+    _require_one_of(fit, FREE_COLLAPSE, TASEP_COLLAPSE, POWER_LAW)
+    ax, is_a_series = new_axes(ax), fit.kind == POWER_LAW
+    data = fit._data._replace(x=fit._data.L, y=fit._data.y - _value(fit, "limit"))
+    places = 0 * data.x if is_a_series else fit._data.x
+    values = np.unique(places).tolist()
+    for place, value in enumerate(values):
+        style: dict[str, Any] = (
+            {"label": "simulation"} if is_a_series else _style(fit.along, values, place)
+        )
+        slopes = local_slopes(data.where(places == value))
+        ax.errorbar(*slopes, **_JOINED | style)
+    name, sign = ("exponent", 1) if is_a_series else ("value_exponent", -1)
+    if name in fit.estimates:
+        text = f"{'' if is_a_series else 'minus '}{name} = {fit[name]}, 95% interval"
+        ax.axhspan(*(sign * end for end in fit.intervals[name]), color="0.5", alpha=0.4, label=text)
+    ax.set_xscale("log")
+    return finish(ax, fit.size, f"local slope of {fit.observable}", label(fit.at))
+
+
+def draw_fit(fit: Fit, ax: Axes) -> Axes:
+    """Of one of KINDS."""
+    if fit.kind in (FREE_COLLAPSE, TASEP_COLLAPSE):
+        return _draw_collapse(fit, ax)
+    data, (name, estimate) = fit._data, next(iter(fit.estimates.items()))
+    ax.errorbar(
+        data.x,
+        np.abs(data.y) if fit.kind == POWER_LAW else data.y,
+        data.error,
+        label="simulation",
+        **MARKERS,
+    )
+    assert isinstance(fit._curve, Tabulated)
+    x, y = fit._curve.x, fit._curve.y
+    text = f"{fit.kind}: {name} = {estimate}"
+    if fit.kind == POWER_LAW:
+        ax.loglog(x, np.abs(y), linewidth=1, label=f"{text}, without its corrections")
+    else:  # Several rows may have one x, so the form is drawn only at the rows.
+        ax.plot(x, y, "_", markersize=12, label=text)
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), fit.observable, label(fit.at))
+
+
+def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
+    data, exponent = fit._data, _value(fit, "exponent")
+    factor = data.L ** _value(fit, "value_exponent")
+    places = (data.x - _value(fit, "critical")) * data.L**exponent
+    measured = (data.y - _value(fit, "limit")) * factor
+    corrected = measured if fit._corrections is None else measured - fit._corrections * factor
+    for place, size in enumerate(data.sizes):
+        at, style = size == data.L, _style(fit.size, data.sizes, place)
+        ax.errorbar(places[at], corrected[at], (data.error * factor)[at], **MARKERS | style)
+    if fit._corrections is not None:
+        ax.plot(
+            places, measured, "+", color="0.7", markersize=4, zorder=1, label="with corrections"
+        )
+    critical = fit.estimates.get("critical") or f"{_value(fit, 'critical'):g}"
+    horizontal = f"({SYMBOLS.get(fit.along, fit.along)} $-$ {critical}) {_power(fit, exponent)}"
+    return finish(ax, horizontal, _scaled_name(fit), label(fit.at))
+
+
+def _value(fit: Fit, name: str) -> float:
+    return fit[name].value if name in fit.estimates else (fit._fixed or {}).get(name, 0.0)
+
+
+def _power(fit: Fit, exponent: float) -> str:
+    return f"{fit.size}$^{{{exponent:.3g}}}$"
+
+
+def _scaled_name(fit: Fit) -> str:
+    limit, power = _value(fit, "limit"), _value(fit, "value_exponent")
+    name = (
+        f"({fit.observable} $-$ {fit.estimates.get('limit', limit)})" if limit else fit.observable
+    )
+    return f"{name} {_power(fit, power)}" if power else name
+
+
+def _style(name: str, values: Sequence[float], place: int) -> dict[str, Any]:
+    """Colours run in the order of the values, of which only some are named."""
+    is_named = place in np.linspace(0, len(values) - 1, _MOST_NAMED).round()
+    colour = colormaps["viridis"](0.9 * place / max(len(values) - 1, 1))
+    return {"color": colour, "label": label({name: values[place]}) if is_named else None}
+
+
+def _require_one_of(fit: Fit, *kinds: str) -> None:
+    if fit.kind not in kinds:
+        raise InputError(f"this plot is not for a fit of the kind {fit.kind!r}; use plot_fit")

@@ -1,0 +1,71 @@
+"""A user's function of means, which gives a *derived* scalar."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.code import Code
+from gtasep_mpi.model.observables import Scalar
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.user_code.blame import blamed, refusal
+from gtasep_mpi.user_code.functions import Handle, arguments_of, meaning_of
+from gtasep_mpi.user_code.marks import DERIVED, Function, mark_of
+from gtasep_mpi.user_code.patience import patiently
+
+
+def is_derived(function: Function) -> bool:
+    mark = mark_of(function)
+    return mark is not None and mark.kind == DERIVED
+
+
+def in_their_order(handles: Sequence[Handle]) -> tuple[Handle, ...]:
+    """Each after those that it takes."""
+    by_name = {handle.function.__name__: handle for handle in handles}
+    needs = {name: arguments_of(one.function).keys() & by_name for name, one in by_name.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        name, *others = error.args[1][::-1]
+        cause = f"takes {', which takes '.join(others)}; that is circular"
+        raise refusal(by_name[name].function, cause) from None
+    return tuple(sorted(handles, key=lambda handle: order.index(handle.function.__name__)))
+
+
+def parameters_in(catalogue: Catalogue) -> list[str]:
+    return [name for name in (*catalogue.parameters, "t") if name in catalogue.columns]
+
+
+def derived_scalar(name: str, function: Function, code: Code, catalogue: Catalogue) -> Scalar:
+    """Its row of the catalogue, if that has all that it takes."""
+    known, arguments = [*catalogue.scalars, *parameters_in(catalogue)], arguments_of(function)
+    for one in arguments.values():
+        if one.name not in known and one.default is one.empty:
+            raise refusal(function, f"takes {one.name}, but can take only {', '.join(known)}")
+    if not arguments.keys() & catalogue.scalars.keys():
+        raise refusal(function, f"takes no scalar; there are {', '.join(catalogue.scalars)}")
+    meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
+    return Scalar(name, meaning, count="", code=code)
+
+
+def try_on_made_up_means(function: Function, catalogue: Catalogue, point: Point) -> None:
+    """So that a slip in it shows before the run, and not at its end."""
+    known = {"t": 1, **catalogue.model.cells_of(point)}
+    known |= {name: 0.3 + 0.01 * place for place, name in enumerate(catalogue.scalars)}
+    names = arguments_of(function).keys() & {*catalogue.scalars, *parameters_in(catalogue)}
+    patiently(lambda: value_of(function, {name: known[name] for name in names}, point))
+
+
+def value_of(function: Function, arguments: Mapping[str, Any], point: object) -> float:
+    """NaN where the function has no value, so that one such point does not spoil a sweep."""
+    with blamed(function, point), np.errstate(all="ignore"):
+        try:
+            value = function(**arguments)
+        except (ArithmeticError, ValueError):
+            return math.nan
+        return math.nan if isinstance(value, complex) or math.isinf(value) else float(value)

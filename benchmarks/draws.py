@@ -91,6 +91,22 @@ def ring(draw: int, number: int) -> Config:
     return config | {"boundary": "periodic", "density": density}
 
 
+def fast_particles(draw: int, number: int) -> Config:
+    """A cut with p at or near 1, whose other rate lies on either side of its critical value."""
+    random = np.random.default_rng([draw, number, 6])
+    along, held = random.permutation(["alpha", "beta"]).tolist()
+    along, held = ("beta", "alpha") if number % 2 else (along, held)
+    return {
+        "p": float(random.choice([1, 1, 1, 0.999, 0.995, 0.98])),
+        "p_m": round(random.uniform(0.5, 0.98), 2),
+        "L": [100, 200, 400],
+        along: _whole_range(0.1),
+        held: int(random.integers(6, 21)) / 20,
+        "max_steps": 300_000,
+        "seed": 1000 * draw + number,
+    }
+
+
 KINDS: dict[str, Callable[[int, int], Config]] = {
     "ordinary": ordinary_sweep,
     "long-clusters": long_clusters,
@@ -98,6 +114,7 @@ KINDS: dict[str, Callable[[int, int], Config]] = {
     "p_m": along_p_m,
     "p": along_p,
     "ring": ring,
+    "fast": fast_particles,
 }
 
 

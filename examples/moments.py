@@ -2,22 +2,28 @@
 
 import numpy as np
 
-from gtasep_mpi import observable
+from gtasep_mpi import derived, observable
 
 
 @observable
-def m2(occupation):
+def m2(particles, L):
     """The square of the order parameter, 2 density - 1."""
-    return (2 * occupation.mean(axis=1) - 1) ** 2
+    return (2 * particles / L - 1) ** 2
 
 
 @observable
-def m4(occupation):
+def m4(particles, L):
     """Its fourth power."""
-    return (2 * occupation.mean(axis=1) - 1) ** 4
+    return (2 * particles / L - 1) ** 4
 
 
 @observable
-def number(occupation, L):
+def number(particles, L):
     """The probability of each number of particles."""
-    return occupation.sum(axis=1)[:, None] == np.arange(L + 1)
+    return particles[:, None] == np.arange(L + 1)
+
+
+@derived
+def binder(m2, m4):
+    """The Binder cumulant."""
+    return 1 - m4 / (3 * m2**2)

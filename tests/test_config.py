@@ -90,7 +90,7 @@ def test_other_encodings_give_the_same_sweep(read, encoding):
         ("0.8", "", "s.yaml:5: beta has no value"),
         ("0.8", "[]", "s.yaml:5: beta is an empty list"),
         ("0.8", "beta", "s.yaml:5: beta is tied to beta, which has no values of its own"),
-        ("0.8", "L", "s.yaml:5: beta = L is not a number"),
+        ("0.8", "L", "s.yaml:5: beta = L, which is"),
         ("1600", "16.5", "s.yaml:3: L = 16.5 is not a whole number"),
         ("step: 0.05", "step: 0", "s.yaml:4: step = 0 of alpha"),
         ("step: 0.05", "step: 1e-12", "s.yaml:4: alpha has too many values"),

@@ -61,8 +61,8 @@ def test_it_is_selected_plotted_extrapolated_and_saved_like_any_scalar(tmp_path)
     limit = analysis.extrapolate(again, "speed")["limit"]
     infinite = theory.predict(p=0.6, p_m=0.6, alpha=0.2, beta=0.8)
     assert abs(limit.value - infinite.current / infinite.bulk_density) < 4 * limit.error < 0.01
-    with pytest.raises(InputError, match="load them first"):
-        load([series, simulate(**CHAIN | {"L": 50}, seed=1)])
+    both = load([series, simulate(**CHAIN | {"L": 50, "steps": 1e5}, seed=1).derive(speed=speed)])
+    assert 0.5 < both.point(L=50).speed_err / series.point(L=50).speed_err < 0.9
 
 
 def test_a_point_where_it_has_no_value_gets_nan_and_bad_requests_are_refused():

@@ -133,23 +133,22 @@ class FreeForm:
 
     def design(self, settings: Settings) -> Design:
         data = self.data
-        terms, factor = self._terms(settings, data.L, data.x), self._factor(settings, data.L)
-        above = data.y - self.origin
+        factor, above = self._factor(settings, data.L), data.y - self.origin
         if self.logarithmic:
             target = np.log(np.abs(above)) - np.log(factor)
-            terms *= self._sizes(target)[..., None]
+            scales = np.ptp(target, axis=1, keepdims=True) / 2
             last, target = (
                 -np.log(data.L / self.middle),
                 target - target.mean(axis=1, keepdims=True),
             )
         else:
-            terms *= self._sizes(above / factor)[..., None] * factor[:, None]
+            scales = np.ptp(above / factor, axis=1, keepdims=True) / 2 * factor
             # Without the mean of F, whose square would swamp the residuals.
             last = np.ones(len(above))
             target = above - factor * np.median(above / factor, axis=1, keepdims=True)
+        terms = self._terms(settings, scales)
         if self.linear:
-            last = np.broadcast_to(self.linear.scale * last, terms[:, :1].shape)
-            terms = np.concatenate([terms, last], axis=1)
+            terms[:, -1] = self.linear.scale * last
         return Design(terms, target)
 
     def corrections(self, settings: Settings, coefficients: Floats) -> Floats:
@@ -161,18 +160,13 @@ class FreeForm:
             (self.data.y - self.origin) * -np.expm1(-added) if self.logarithmic else added
         )
 
-    def _sizes(self, values: Floats) -> Floats:
-        """[setting, term]: the widths of the priors, which go by the range of F's values."""
-        spread = np.ptp(values, axis=1, keepdims=True) / 2
-        sizes = np.repeat(spread, _TERMS_OF_F + _TERMS_OF_G + _TERMS_OF_H + _TERMS_OF_K, axis=1)
-        sizes[:, 0] *= _UNBOUND
-        return np.asarray(sizes)
-
-    def _terms(self, settings: Settings, n: Floats, x: Floats) -> Floats:
+    def _terms(self, settings: Settings, scales: Floats) -> Floats:
+        """With room for the linear one. The `scales` of their priors go by the range of F."""
+        n, x = self.data.L, self.data.x
         v = self._with_the_fixed(settings)
         stretched = np.arcsinh(self.scaled(settings, n, x) / np.exp(v["log_width"]))
         low, high = stretched.min(axis=1, keepdims=True), stretched.max(axis=1, keepdims=True)
-        series = _chebyshev((2 * stretched - low - high) / (high - low), v["decay"])
+        series = _chebyshev((2 * stretched - low - high) / (high - low), v["decay"], scales)
         size = np.exp(v["log_correction"])
         fading = (n / n.min()) ** -np.exp(v["log_power"])
         first, second = size * fading, size * np.maximum(size, 0.3) * fading**2
@@ -180,10 +174,14 @@ class FreeForm:
         counts, factors = (_TERMS_OF_G, _TERMS_OF_H, _TERMS_OF_K), (first, second, bend)
         orders = np.maximum(np.arange(_TERMS_OF_G) - 1, 0)
         rougher = series[:, :_TERMS_OF_G] * (v["decay"] ** ((_ROUGHER - 1) * orders))[..., None]
-        others = [
-            rougher[:, :count] * one[:, None] for count, one in zip(counts, factors, strict=True)
-        ]
-        return np.concatenate([series, *others], axis=1)
+        count = _TERMS_OF_F + sum(counts) + bool(self.linear)
+        terms, start = np.empty((len(series), count, len(n))), _TERMS_OF_F
+        terms[:, :start] = series
+        terms[:, 0] *= _UNBOUND
+        for count, factor in zip(counts, factors, strict=True):
+            np.multiply(rougher[:, :count], factor[:, None], out=terms[:, start : start + count])
+            start += count
+        return terms
 
     def _factor(self, settings: Settings, n: Floats) -> Floats:
         v = self._with_the_fixed(settings)
@@ -200,12 +198,12 @@ class FreeForm:
         return {name: values[:, None] for name, values in given.items()}
 
 
-def _chebyshev(z: Floats, decay: Floats) -> Floats:
+def _chebyshev(z: Floats, decay: Floats, scales: Floats) -> Floats:
     """[setting, order, point]. From the second on, each is smaller by the factor `decay`."""
     series = np.empty((_TERMS_OF_F, *z.shape))
-    series[0], series[1] = 1 / decay, z
+    series[0], series[1] = scales / decay, scales * z
     doubled, square = 2 * z * decay, decay**2
     for order in range(2, _TERMS_OF_F):
         series[order] = doubled * series[order - 1] - square * series[order - 2]
-    series[0] = 1
+    series[0] = scales
     return series.swapaxes(0, 1)

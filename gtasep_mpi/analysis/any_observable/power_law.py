@@ -22,6 +22,7 @@ from gtasep_mpi.statistics.estimate import Estimate
 
 _LEAST_SIZES = 4
 _LEAST_SPAN = 4.0  # the largest size over the smallest, unless the data have less
+_LARGEST_CORRECTIONS, _LEAST_FREEDOM = 0.8, 0.5
 _UNBOUND, _LEAST_ERROR = 30.0, 1e-6  # both of a logarithm
 _PRIORS = {"log_power": Range(*np.log(POWERS)), "log_correction": LOG_CORRECTION}
 
@@ -88,7 +89,7 @@ def _first_that_describes(
         kept = data.where(smallest <= data.L)
         if kept.L.max() / smallest < span or len(set(np.sign(kept.y))) > 1:
             continue
-        if (fit := _PowerLaw(kept, exponent)).best.p_value >= POOR_FIT:
+        if (fit := _PowerLaw(kept, exponent)).describes_the_data:
             return fit
     raise NotEnoughData(
         f"{observable} follows no power of {size} here; look at its local slope, and if that "
@@ -113,6 +114,13 @@ class _PowerLaw:
     @cached_property
     def best(self) -> Solved:
         return self._noise.solved(self._design(self._posterior.best))
+
+    @property
+    def describes_the_data(self) -> bool:
+        """With corrections that deserve the name. Larger ones could make up any curve."""
+        corrections = self.best.means[2:, None] * self._design(self._posterior.best).terms[0, 2:]
+        is_small = np.abs(corrections).sum(axis=0).max() < _LARGEST_CORRECTIONS
+        return bool(is_small and self.best.p_value >= POOR_FIT and self.best.dof > _LEAST_FREEDOM)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:

@@ -23,6 +23,7 @@ AMPLE = 8.0
 _INSIDE = 6.0
 # At the transition a chain holds over 0.75 walk lengths, and as many again for each cluster length.
 _GAPS_ESCAPE = 0.5
+_FREE_FLOW = 0.12  # of the steps, in which a particle stands still
 _LEAST_DELAY = 0.02  # Motion at p = 1 has none, yet the ends still cost some current.
 
 
@@ -75,6 +76,14 @@ def excess_length(point: PointResult) -> float:
     from_holes = 0.6 * _delay(point) ** 0.7 / max(1 - point.density, 1e-3)
     clusters = min(cluster_length(point), point.L)
     return float(max(from_holes, math.sqrt(2 * max(clusters - 1, 0) / (9 * _delay(point)))))
+
+
+def flows_freely(point: PointResult) -> bool:
+    """Near p = 1, the clusters that enter take long to dissolve.
+
+    So the profile falls behind the entrance even where that limits the current.
+    """
+    return _delay(point) < _FREE_FLOW
 
 
 def is_long(point: PointResult) -> bool:

@@ -30,9 +30,9 @@ from gtasep_mpi.analysis.fitting.data import NotEnoughData, noise_labels, requir
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.slices import other_rate
-from gtasep_mpi.results import Results
+from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import joined, measured_curves
-from gtasep_mpi.statistics.estimate import weighted_mean
+from gtasep_mpi.statistics.estimate import Estimate, weighted_mean
 from gtasep_mpi.waiting import with_progress
 
 _MOST_PROFILES = 4  # Those furthest beyond the transition; more would add little.
@@ -152,11 +152,13 @@ def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
         if not beyond and (math.isfinite(above) or still_rises(line)):
             continue
         tops = list(line.points)[-min(beyond or 1, _MOST_PROFILES) :]
-        found = weighted_mean(
-            [fall(top, other_rate(cut.along)) for top in tops],
-            independent=len({*noise_labels(tops)}) == len(tops),
-        )
+        found = _fall_of(tops, other_rate(cut.along))
         least, most = (found.value + sign * CLEARLY * found.error for sign in (-1, 1))
+        if least > 0 and chain_length.flows_freely(tops[-1]):
+            # Then only a fall at the cut's own end too is a sign of maximal current.
+            own = _fall_of(tops, cut.along)
+            if own.value < CLEARLY * own.error:
+                continue
         if least > FALLS:
             return (CONTINUOUS,)
         if least <= 0 and most < FALLS:
@@ -164,6 +166,11 @@ def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
         if least > 0 and most < 1:
             return (CONTINUOUS, FIRST_ORDER)
     return ()
+
+
+def _fall_of(tops: list[PointResult], end: str) -> Estimate:
+    are_independent = len({*noise_labels(tops)}) == len(tops)
+    return weighted_mean([fall(top, end) for top in tops], are_independent)
 
 
 def _is_dense_below(found: Transition) -> bool:

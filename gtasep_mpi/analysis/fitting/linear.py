@@ -6,6 +6,7 @@ chance of the data under each setting of the others, which `sampling.py` explore
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,10 @@ class Noise:
     def __init__(self, data: Data, errors: Floats) -> None:
         # Errors from few replicas scatter, which gives some points too much weight.
         self._weights = 1 / errors / np.sqrt(1 + 2 / np.maximum(data.replicas - 3, 1))
-        self._mixing = None
+        self._mixings = []
         if data.shares_noise:
-            self._mixing = self._weights[:, None] * _whitening(data).T
+            mixing = self._weights[:, None] * _whitening(data).T
+            self._mixings = [(at, mixing[at, at].copy()) for at in _stretches(data)]
 
     def log_chances(self, design: Design, blur: float = 1.0) -> Floats:
         """Of the data under each setting, but for a constant. `blur` multiplies the errors."""
@@ -79,10 +81,20 @@ class Noise:
     def _whitened(self, design: Design) -> Floats:
         """The terms and then the target, in units in which the noise is independent and 1."""
         rows: Floats = np.concatenate([design.terms, design.target[:, None]], axis=1)
-        if self._mixing is None:
+        if not self._mixings:
             rows *= self._weights
             return rows
-        return np.reshape(rows.reshape(-1, rows.shape[-1]) @ self._mixing, rows.shape)
+        flat = rows.reshape(-1, rows.shape[-1])
+        for at, mixing in self._mixings:
+            flat[:, at] = flat[:, at] @ mixing
+        return flat.reshape(rows.shape)
+
+
+def _stretches(data: Data) -> list[slice]:
+    """Of rows that share no noise with any outside, such as the times of one point."""
+    last_alike = [np.flatnonzero(data.stream == stream)[-1] for stream in data.stream]
+    ends = np.flatnonzero(np.maximum.accumulate(last_alike) == np.arange(len(last_alike))) + 1
+    return [slice(start, end) for start, end in itertools.pairwise([0, *ends.tolist()])]
 
 
 def _root_or_nothing(products: Floats) -> Floats:

@@ -27,6 +27,7 @@ from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
 
 _NEAR = 6  # values around the critical one, which get the further steps
+_EDGE = 0.15  # of the range. A transition that seems to lie there calls for a wider one.
 _MOST_GROWTH, _LEAST_GROWTH = 4.0, 1.5  # of the steps, in a round
 _STEPS_FOR_A_SIZE = 8.0  # Each time that the steps have grown so much, L is doubled.
 # With no answer by then, the search ends: times the config's largest size, and its values.
@@ -140,6 +141,8 @@ class _Search:
             (trouble.lack, trouble.near) if isinstance(trouble, NoAnswer) else (Lack.SIZES, None)
         )
         x, has_room = self._values, len(self._values) < self._first_values + _FRUITLESS_VALUES
+        if near is not None and not x[0] + _EDGE * np.ptp(x) < near < x[-1] - _EDGE * np.ptp(x):
+            lack = Lack.LOWER_VALUES if near < x.mean() else Lack.HIGHER_VALUES
         beyond = np.ptp(x) * np.array([1, 2, 3]) / 6
         new = {
             Lack.LOWER_VALUES: x[0] - beyond,
@@ -218,4 +221,4 @@ def _midpoints(values: Floats) -> Floats:
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.13g}")
+    return float(f"{value:.10g}")

@@ -25,7 +25,7 @@ from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.kernel.compiler import CPU_NAME
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.plan.tasks import Goal, Task
-from gtasep_mpi.rules.boolean.program import laid_out
+from gtasep_mpi.rules.boolean.program import program_of
 from gtasep_mpi.rules.boolean.recording import recorded
 from gtasep_mpi.run.bundle import Bundle
 from gtasep_mpi.storage.source import Source
@@ -169,6 +169,18 @@ def boolean(program: Path) -> None:
                 f"{attaching:16.1f} {against_c}",
                 flush=True,
             )
+    cut: dict[str, Any] = {
+        "p": 0.6,
+        "p_m": 0.9,
+        "beta": 0.8,
+        "alpha": [alpha / 20 for alpha in range(1, 21)],
+    }
+    for sites in (200, 1600):
+        keys = cut | {"L": sites, "rule": f"{EXAMPLES}/boolean.py:gtasep"}
+        alone, shared = best_rates([ours(**keys | {"alpha": 0.5}), ours(**keys, noise="shared")])
+        print(
+            f"A shared cut of 20 at L = {sites}: {shared / 1e9:.1f}, {shared / alone:.1f} times one"
+        )
     axis = {"start": 0.01, "stop": 1, "step": 0.01}
     grid: dict[str, Any] = {"p": 0.6, "p_m": 0.99, "L": 200, "alpha": axis, "beta": axis}
     sweep = sweep_from(grid | {"rule": f"{EXAMPLES}/boolean.py:gtasep"})
@@ -176,7 +188,7 @@ def boolean(program: Path) -> None:
     assert isinstance(rule, UsersModel) and handle
     began = time.perf_counter()
     for one in sweep.efforts:
-        laid_out(recorded(rule, handle.function, one), one.L, ring=False)
+        program_of(recorded(rule, handle.function, one), one.L, ring=False)
     each = (time.perf_counter() - began) / len(sweep.efforts)
     axis["step"] = 0.11
     run = partial(simulate, **grid, rule=handle.function, threads=1, progress=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import threading
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from gtasep_mpi.errors import InputError
 Item = TypeVar("Item")
 
 SECONDS_BEFORE_A_BAR = 2.0
+COMPILING = threading.Event()  # It is set while the kernel is compiled, which nothing interrupts.
 
 
 def progress_bar(total: float | None, what: str) -> Any:

@@ -46,6 +46,9 @@ MODES = {
     )
     | {"L": [10, 70], "density": [0.2, 0.5], "v_max": 3, "slow": 0.3}
     | {"replicas": 16, "steps": 100_000, "measure_every": 7},
+    "a shared Boolean cut": BASE
+    | {"rule": f"{EXAMPLES}/boolean.py:gtasep", "noise": "shared"}
+    | {"warmup": 300_000, "steps": 1_500_000},
     "a Boolean ladder": BASE
     | {"rule": f"{EXAMPLES}/boolean.py:attachment", "detach": 1e-4, "ladder": "alpha"}
     | {"warmup": 100_000, "steps": 150_000}

@@ -6,19 +6,17 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from known_rules import ATTACHING, ATTACHMENT_BY_P_M, assert_calibrated, scores, shipped
+from known_rules import ATTACHING, ATTACHMENT_BY_P_M, EXAMPLES, assert_calibrated, scores, shipped
 
 from gtasep_mpi import InputError, boolean_rule, experiments, simulate, theory
+from gtasep_mpi.analysis.fitting.data import data_of
 from gtasep_mpi.config.parse import read_config
 from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import pack, start_block, unpack, words_for
-from gtasep_mpi.kernel.compiler import run_compiled
-from gtasep_mpi.kernel.interpreter import run_program
-from gtasep_mpi.kernel.steps import NO_RESTARTS
 from gtasep_mpi.rules.boolean.plain import PlainChain
-from gtasep_mpi.rules.boolean.program import laid_out
+from gtasep_mpi.rules.boolean.program import program_of
 from gtasep_mpi.rules.boolean.recording import Chain, recorded
-from gtasep_mpi.rules.boolean.steps import BooleanSteps, scratch_for
+from gtasep_mpi.rules.boolean.steps import BooleanSteps
 from gtasep_mpi.rules.declaring import model_of
 
 gtasep, attachment = shipped("boolean.py", "gtasep"), shipped("boolean.py", "attachment")
@@ -68,22 +66,15 @@ def random_rule(seed, sites, coins):
     return rule
 
 
-def tossed_by_the_fast_path(layout, record, streams, at, coin, sites):
+def tossed_by_the_fast_path(program, record, memory, at, coin, sites):
     """`truths[replica, site - 1]` in step `at` of the first batch."""
-    node, place = record.nodes[coin.use.node], layout.coins.get(coin.use.node)
+    node, place = record.nodes[coin.use.node], program.places.get(coin.use.node)
     truths = np.zeros((LANES, sites), bool)
     if node.word == "at":
         truths[:, sites - 1 - node.low] = True
-    if place:
-        idle, scratch = (
-            layout.program._replace(operations=layout.program.operations[:0]),
-            scratch_for(layout),
-        )
-        frames, exits = np.zeros((0, 0, LANES), np.int64), np.zeros((1, 1, LANES))
-        run_compiled(
-            run_program, idle, scratch, streams.copy(), 0, NO_STEPS, NO_RESTARTS, frames, exits
-        )
-        drawn = scratch.memory[place.start + at * place.stride :][: place.stride].reshape(-1, LANES)
+    if place is not None:
+        stride = LANES * (1 if node.word == "at" else words_for(sites))
+        drawn = memory[place + at * stride :][:stride].reshape(-1, LANES)
         if node.word == "at":
             truths &= recipe.chance(node.detail) > (drawn.view(np.uint64).T >> 2)
         else:
@@ -100,15 +91,16 @@ def test_the_fast_path_equals_plain_numpy_on_the_same_coins(sites, ring):
         rule = RULE
         point = rule.point({"L": sites} | ({"density": 0.5} if ring else {}))
         record = recorded(rule, function, point)
-        layout, its_coins = laid_out(record, sites, ring), [coin for coin, *_ in coins]
+        program, its_coins = program_of(record, sites, ring), [coin for coin, *_ in coins]
         density = np.array([0, 1, 0.03, 0.3, 0.5, 0.7, 0.97, 0.997])[:, None]
         layers = np.random.default_rng(seed).random((2, LANES, sites)) < density
         block = start_block(point, seed, 0, pack(layers).reshape(-1, LANES))
-        streams = block.streams
-        frames, exits = BooleanSteps(rule, function).make(block, 3, np.arange(3))
+        steps = BooleanSteps(rule, function)
+        frames, exits = steps.make(block, 3, np.arange(3))
+        memory = steps.scratch.memory
         for at, frame in enumerate(frames):
             tossed = [
-                tossed_by_the_fast_path(layout, record, streams, at, x, sites) for x in its_coins
+                tossed_by_the_fast_path(program, record, memory, at, x, sites) for x in its_coins
             ]
             for lane in range(LANES):
                 chain = PlainChain(sites, ring, None)
@@ -191,15 +183,15 @@ def test_work_that_no_result_uses_is_dropped():
     def lengths(function):
         rule = model_of(boolean_rule(function))
         record = recorded(rule, function, rule.point({"L": chain.L}))
-        program = laid_out(record, chain.L, False).program
-        return len(program.operations), len(program.coins)
+        program = program_of(record, chain.L, False)
+        return len(program.shape.nodes), len(program.coins.rows)
 
     def wasteful(occupation, chain):
         chain.follow(occupation.ahead(), chain.coin(0.3))
         return occupation.behind() | (chain.coin(0.5) & chain.coin(0)), occupation
 
     assert (
-        lengths(wasteful) == lengths(lambda occupation: (occupation.behind(), occupation)) == (3, 0)
+        lengths(wasteful) == lengths(lambda occupation: (occupation.behind(), occupation)) == (2, 0)
     )
 
 
@@ -233,3 +225,36 @@ def test_what_is_not_in_the_language_is_refused_with_its_line(tmp_path, body, li
     (tmp_path / "sweep.yaml").write_text("rule: bad.py\nL: 10\np: [0.1, 0.6]")
     with pytest.raises(InputError, match=f"^{re.escape(str(tmp_path))}/bad.py:{line}: .*{cause}"):
         read_config(tmp_path / "sweep.yaml")
+
+
+CUT = {"rule": gtasep, "p": 0.6, "p_m": 0.9, "L": 8, "beta": 0.7, "noise": "shared"}
+ALPHAS = [0.1, 0.3, 0.5, 1.0]  # The last makes a step of another shape, with no coin at site 1.
+
+
+def test_each_point_of_a_shared_cut_has_scores_with_a_spread_near_one():
+    chain = {name: CUT[name] for name in ("p", "p_m", "L", "beta")}
+    exact = [theory.exact(**chain, alpha=alpha).current for alpha in ALPHAS]
+    keys = {"alpha": ALPHAS, "warmup": 300, "steps": 1000, "curves": [], "threads": 1}
+    runs = (simulate(**CUT, **keys, seed=seed) for seed in range(300))
+    assert_calibrated([(run["current"] - exact) / run["current_err"] for run in runs])
+
+
+@pytest.mark.parametrize("more", [{}, {"ladder": "alpha"}, {"refine": 1}], ids=str)
+def test_a_shared_point_has_the_same_bits_on_any_ranks_and_after_extending(sweeper, more):
+    config = CUT | {"rule": f"{EXAMPLES}/boolean.py:gtasep", "L": 130, "alpha": ALPHAS} | more
+    straight = sweeper.result(config | {"steps": 3001})
+    if "refine" not in more:
+        sweeper.run(config | {"steps": 777})
+    assert sweeper.result(config | {"steps": 3001}, ranks=3) == straight
+
+
+def test_a_shared_point_does_not_depend_on_the_others_and_fits_know_what_is_shared():
+    keys = CUT | {"L": 70, "steps": 3000}
+    cut = simulate(**keys | {"p_m": [0.5, 0.9]}, alpha=[0.8, 0.85, 1.0])
+    with pytest.warns(UserWarning, match="saves nothing here"):
+        alone = simulate(**keys, alpha=0.85).point()
+    among = cut.point(p_m=0.9, alpha=0.85)
+    assert alone.replica_values.tobytes() == among.replica_values.tobytes()
+    assert alone.stream == among.stream and len(set(cut["stream"])) == 2
+    data = data_of(cut.select(p_m=0.9), "current", "alpha")
+    assert data.scatter[0] @ data.scatter[1] > 0.5

@@ -234,3 +234,11 @@ def test_the_threads_keep_to_a_containers_quota(tmp_path, monkeypatch, membershi
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert allowed_cores(tmp_path) == 1
+
+
+def test_a_walltime_that_ends_while_the_kernel_compiles_is_kept(sweeper, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    text = sweeper.run(SMALL, "--walltime", "5s", env=cache, expect=75)
+    assert "Stopped by the walltime, while the kernel was being compiled" in text
+    assert not list(tmp_path.rglob("ready"))
+    assert "Wrote" in sweeper.run(SMALL)

@@ -12,6 +12,7 @@ from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.timing import Timing, integrated
 from gtasep_mpi.rules.declaring import model_of
+from gtasep_mpi.rules.stepper import stepper_of
 from gtasep_mpi.rules.trying import tried_model
 from gtasep_mpi.trajectories.starts import TrajectoryStarts
 from gtasep_mpi.user_code.blame import refusal
@@ -42,7 +43,20 @@ def with_code(sweep: Sweep, code: UserCode) -> Sweep:
     refined = sweep.refine.along if sweep.refine else ()
     catalogue = catalogue_of(code, sweep.efforts, sweep.method.catalogue.timing, refined)
     catalogue = catalogue.continuing(sweep.method.catalogue)
-    return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
+    sweep = replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
+    return _with_noise_keys(sweep) if code.rule and sweep.method.shared else sweep
+
+
+def _with_noise_keys(sweep: Sweep) -> Sweep:
+    stepper = stepper_of(sweep.method.catalogue.model, sweep.code)
+    keys = {point: stepper.noise_key(point) for point in sweep.efforts}
+    if len(set(keys.values())) < len(keys):
+        return replace(sweep, noise_keys=keys)
+    note = (
+        "noise: shared saves nothing here, as no two points have the same L and the same "
+        "probabilities in their coins for the whole chain"
+    )
+    return replace(sweep, noise_keys=keys, notes=(*sweep.notes, note))
 
 
 def catalogue_of(

@@ -58,7 +58,9 @@ SWEEP_KEYS = {
     ),
     "seed": Key("0", "a whole number that selects the random numbers"),
     "noise": Key(
-        "`independent`", "`shared` drives points of one p, p_m and L with the same random numbers"
+        "`independent`",
+        "`shared` drives points of one p, p_m and L with the same random numbers; under a Boolean "
+        "rule, those of one L whose coins for the whole chain are the same",
     ),
     "estimator": Key(
         "`plain`",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from operator import attrgetter
@@ -129,6 +129,8 @@ class Sweep:
     notes: tuple[str, ...] = field(compare=False)
     origin_of_bonds: str = field(compare=False)  # if they came from a file
     code: UserCode = field(compare=False, default=NO_CODE)  # none in a sweep that was stored
+    # With shared noise under a rule: those of its points. Any that refinement adds run alone.
+    noise_keys: Mapping[Point, bytes] = field(compare=False, default_factory=dict)
 
     @cached_property
     def is_adaptive(self) -> bool:

@@ -38,8 +38,19 @@ def start_block(
 ) -> Block:
     """Block `number` of a point, before its first step."""
     streams = seed_streams(seed, point.noise_key() if shared else point.key(), number * LANES)
-    start = (opposite_starts(point.L, point.particles) if lattice is None else lattice).copy()
-    return Block(point, start, streams, 0, NEVER, counts or no_counts(point.L), start[:0], number)
+    lattice = opposite_starts(point.L, point.particles) if lattice is None else lattice
+    return new_block(point, number, lattice, streams, counts or no_counts(point.L))
+
+
+def new_block(
+    point: Point,
+    number: int,
+    lattice: NDArray[np.int64],
+    streams: NDArray[np.int64],
+    counts: Counts,
+) -> Block:
+    start = lattice.copy()
+    return Block(point, start, streams, 0, NEVER, counts, start[:0], number)
 
 
 def words_for(sites: int) -> int:

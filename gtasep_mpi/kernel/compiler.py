@@ -29,6 +29,7 @@ from numba.core.compiler import Compiler
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import STAMPS_AT_IMPORT, source_stamps
+from gtasep_mpi.waiting import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,6 +46,7 @@ _ROOM = 2 << 20  # bytes, which is ample for one build
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _OPTIONS["no_cfunc_wrapper"] = True
 _compiling = threading.Lock()
+_announced: set[str] = set()
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
@@ -75,14 +77,25 @@ def _only_for_linking(library: Any) -> None:
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _HelperCompiler}
 
 
+def _once_for_each_type(helper: Any) -> Any:
+    """numba would compile it again for each constant that it is given. LLVM folds those anyway."""
+    if template_for := getattr(helper, "get_call_template", None):  # It is not, without the JIT.
+        helper.get_call_template = lambda kinds, keywords: template_for(
+            tuple(map(numba.types.unliteral, kinds)), keywords
+        )
+    return helper
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that its vectors stay in registers."""
-    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(
+        Function, _once_for_each_type(numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    )
 
 
 def subroutine(function: Function) -> Function:
     """Compile a helper that only compiled code calls."""
-    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+    return cast(Function, _once_for_each_type(numba.njit(**_HELPER_OPTIONS)(function)))
 
 
 def require_compiler() -> None:
@@ -108,10 +121,22 @@ class _Request(NamedTuple):
     signature: tuple[Any, ...]
     is_quick: bool
 
-    def announce(self, when: str) -> None:
-        if not self.is_quick:
-            text = f"Compiling the kernel for this processor. That takes 10 to 20 s, {when}."
-            print(text, file=sys.stderr, flush=True)
+    @contextlib.contextmanager
+    def announced(self, when: str) -> Iterator[None]:
+        """Around compiling it. One message stands for all the parts that a process compiles."""
+        if not self.is_quick and when not in _announced:
+            _announced.add(when)
+            print(
+                "Compiling the kernel for this processor, as far as this run needs it. That takes "
+                f"5 to 30 s, {when}.",
+                file=sys.stderr,
+                flush=True,
+            )
+        COMPILING.set()
+        try:
+            yield
+        finally:
+            COMPILING.clear()
 
 
 def _build(request: _Request) -> Callable[..., Any]:
@@ -127,11 +152,11 @@ def _build(request: _Request) -> Callable[..., Any]:
         with contextlib.suppress(OSError):
             _require_room(folder)
             return _build_cached(request, folder)
-    if digest:
-        request.announce("in each run, as there is no place to keep it")
-    else:
-        request.announce("and is not kept, as its files have changed since they were imported")
-    return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
+    when = "in each run, as there is no place to keep it"
+    if not digest:
+        when = "and is not kept, as its files have changed since they were imported"
+    with request.announced(when):
+        return cast(Callable[..., Any], numba.njit(**_OPTIONS)(function).compile(signature))
 
 
 def _build_cached(request: _Request, folder: Path) -> Callable[..., Any]:
@@ -145,9 +170,9 @@ def _build_cached(request: _Request, folder: Path) -> Callable[..., Any]:
     if not ready.exists():
         with _one_at_a_time(folder / "lock", unless=ready):
             if not ready.exists():
-                request.announce("only this once")
-            dispatcher.compile(signature)
-            ready.touch()
+                with request.announced("only this once for each of its parts"):
+                    dispatcher.compile(signature)
+                ready.touch()
     return cast(Callable[..., Any], dispatcher.compile(signature))
 
 

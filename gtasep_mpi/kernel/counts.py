@@ -41,6 +41,8 @@ PARTS = 8
 IN_THE_PARTS = tuple(f"in_part_{part + 1}" for part in range(PARTS))
 # Under a user's rule, which no reader may run: the first measured steps of replica 0, packed.
 PICTURE, PICTURE_STEPS, PICTURE_SITES = "picture", 128, 64 * LANES
+# With shared noise under a rule: a number that names its coins for the whole chain, or 0 for none.
+NOISE = "noise"
 # A run in time counts the same things at each time, under names that begin so. It also has the
 # moments and the histograms of the integrated counts, and two facts of the latest trajectory.
 AT_TIMES = "at times: "

@@ -53,7 +53,9 @@ class Tiles(NamedTuple):
     lattices: Words  # [tile, word, block in the tile and replica], as the step wants them
     chances: Words  # [tile, one of `Chances`, block in the tile and replica]
     fields: Words  # [block, replica]: the counts at the ends since the block's last pause
-    frames: Words  # [block, sample, word, replica]; room for the samples, if the user wants them
+    # [block, sample, word, replica]: room for the samples, if the user wants them. Word 0 is the
+    # number of particles, and the lattice follows if there is room for it.
+    frames: Words
 
 
 class Common(NamedTuple):
@@ -210,15 +212,17 @@ def _pause(tiles: Tiles, block: int, common: Common, until: int) -> None:
             if len(lattice) > len(room.lattice):  # It is in the form of `tile_update.py`.
                 tile_update.take_block(lattice, block * LANES % width, room.lattice)
                 lattice = room.lattice
-            sample_scalars(lattice, tables.sites, tables.ring, counts, room, time_bin)
+            particles = sample_scalars(lattice, tables.sites, tables.ring, counts, room, time_bin)
             if len(counts.parts):
                 sample_parts(lattice, tables.sites, counts.parts, time_bin)
+            if member[CURVES] and member[FRAMES] < tiles.frames.shape[1]:
+                frame = tiles.frames[block, member[FRAMES]]
+                store(frame, 0, particles)
+                copy_rows(lattice[: len(frame) - 1], frame[1:])
+                member[FRAMES] += 1
             if member[CURVES]:
                 sample_curves(lattice, tables.sites, tables.ring, curves, slot, room)
                 member[UNFLUSHED] += curves.profile.size > 0
-                if member[FRAMES] < tiles.frames.shape[1]:
-                    copy_rows(lattice, tiles.frames[block, member[FRAMES]])
-                    member[FRAMES] += 1
     if member[UNFLUSHED] == BYTE_CAPACITY or (member[UNFLUSHED] and now == until):
         flush_profile(room.recent[slot], curves.profile[slot])
         member[UNFLUSHED] = 0

@@ -20,6 +20,7 @@ from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 
 MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
+_LEAST_STEPS = 1 << 13  # unless there is no room for their frames, as counting takes Python a while
 
 
 class FrameStack(BaseStack):
@@ -36,33 +37,60 @@ class FrameStack(BaseStack):
         self._steps, self._places_of_counts = steps, places_of_counts
 
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
+        clock = self.blocks[slots[0]].clock
+        most = min(until - clock, max(MOST_STEPS // len(slots), _LEAST_STEPS))
+        steps = min(self._steps_with_room(slot, most, len(slots)) for slot in slots)
+        measured = [self._measured(slot, steps) for slot in slots]
+        sampled = [
+            sampled_among(own, self._every[slot]) if own else NO_STEPS
+            for slot, own in zip(slots, measured, strict=True)
+        ]
+        are_pictured = list(map(self._is_pictured, slots))
+        kept = [
+            np.arange(steps) if is_pictured else own - span.start
+            for own, span, is_pictured in zip(sampled, measured, are_pictured, strict=True)
+        ]
+        for place, (frames, returned) in enumerate(self._make(slots, steps, kept)):
+            slot, span, block = slots[place], measured[place], self.blocks[slots[place]]
+            if are_pictured[place]:
+                block.counts[PICTURE][span.start : span.stop] = rows_of_a_picture(
+                    frames, block.point.L
+                )
+                frames = frames[sampled[place] - span.start]
+            if span:
+                self._count(slot, span, sampled[place], frames, returned)
+            if span and self._observer and self.samples_curves[slot]:
+                self._observer.observe(block, span, sampled[place], frames)
+
+    def _make(
+        self, slots: Sequence[int], steps: int, kept: Sequence[Words]
+    ) -> list[tuple[Words, Floats]]:
+        """For each block, what `Steps.make` returns; nothing if the run was stopped."""
         (slot,) = slots
-        block, every = self.blocks[slot], self._every[slot]
-        done, steps = block.clock - block.warmup, min(until - block.clock, MOST_STEPS)
-        if done < 0:
-            self._steps.make(block, min(steps, -done), NO_STEPS)
-            return
-        observer = self._observer if self.samples_curves[slot] else None
-        room = self._room_for_frames(block)
-        samples = min(room, observer.quick_samples) if observer else room
-        steps = min(steps, samples * every)
-        # The report of a model that no reader can run shows a picture that was kept.
-        is_pictured = block.number == 0 and self.samples_curves[slot]
-        is_pictured &= done < PICTURE_STEPS and PICTURE in block.counts
-        if is_pictured:
-            steps = min(steps, room, PICTURE_STEPS - done)
-        measured = range(done, done + steps)
-        sampled = sampled_among(measured, every)
-        made = self._steps.make(block, steps, np.arange(steps) if is_pictured else sampled - done)
-        if made is None:
-            return
-        frames, returned = made
-        if is_pictured:
-            block.counts[PICTURE][done : done + steps] = rows_of_a_picture(frames, block.point.L)
-            frames = frames[sampled - done]
-        self._count(slot, measured, sampled, frames, returned)
-        if observer:
-            observer.observe(block, measured, sampled, frames)
+        made = self._steps.make(self.blocks[slot], steps, kept[0])
+        return [made] if made else []
+
+    def _steps_with_room(self, slot: int, most: int, blocks: int) -> int:
+        """They end with the warm-up and with the picture, so that all are treated alike."""
+        block = self.blocks[slot]
+        if block.clock < block.warmup:
+            return min(most, block.warmup - block.clock)
+        samples = room = max(1, self._room_for_frames(block) // blocks)
+        if self._observer and self.samples_curves[slot]:
+            samples = min(room, self._observer.quick_samples)
+        if self._is_pictured(slot):
+            most = min(most, room, PICTURE_STEPS + block.warmup - block.clock)
+        return min(most, samples * self._every[slot])
+
+    def _measured(self, slot: int, steps: int) -> range:
+        done = self.blocks[slot].clock - self.blocks[slot].warmup
+        return range(done, done + steps) if done >= 0 else range(0)
+
+    def _is_pictured(self, slot: int) -> bool:
+        """The report of a model that no reader can run shows a picture that was kept."""
+        block = self.blocks[slot]
+        is_first = block.number == 0 and self.samples_curves[slot] and PICTURE in block.counts
+        return is_first and 0 <= block.clock - block.warmup < PICTURE_STEPS
 
     def _room_for_frames(self, block: Block) -> int:
         return max(1, FRAME_BYTES // (block.lattice.size * 8 * self._steps.bits_a_site))

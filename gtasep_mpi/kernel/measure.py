@@ -79,7 +79,8 @@ def add_to_series(series: Words, time_bin: int, quantity: int, amount: Vector) -
 @inlined
 def sample_scalars(
     lattice: Words, sites: int, ring: bool, counts: ScalarCounts, room: Room, time_bin: int
-) -> None:
+) -> Vector:
+    """Returns the number of particles."""
     words = len(lattice)
     particles = heads = splat(0)
     before = load(lattice, (words - 1) * LANES) << (-sites & 63) if ring else splat(0)
@@ -98,6 +99,7 @@ def sample_scalars(
     store(room.longest, 0, particles)
     for lane in range(LANES):
         counts.squares[lane] += room.longest[lane] ** 2
+    return particles
 
 
 @inlined

@@ -46,11 +46,24 @@ class Observer:
         self._measured = [(one, functions[one.name]) for one in catalogue.measured]
         self._taken = {name for _, function in self._measured for name in arguments_of(function)}
         self._types, self._show_life = catalogue.model.layer_types, show_life
+        self.sees_sites = bool(self._taken & {*self._types, "initial"})
         self.quick_samples = 1  # how many it can take in a moment
 
-    def observe(self, block: Block, measured: range, steps: Words, frames: Words) -> None:
-        """Add to the counts the frames after these `steps`, which are all among `measured`."""
-        self.patiently(partial(self._observe, block, measured, steps, frames), len(steps))
+    def observe(
+        self,
+        block: Block,
+        measured: range,
+        steps: Words,
+        frames: Words,
+        particles: Words | None = None,
+    ) -> None:
+        """Add to the counts the frames after these `steps`, which are all among `measured`.
+
+        If their `particles` are given, the frames need have words only if it `sees_sites`.
+        """
+        self.patiently(
+            partial(self._observe, block, measured, steps, frames, particles), len(steps)
+        )
 
     def patiently(self, work: Callable[[], None], samples: int) -> None:
         """For work that calls the user's functions on so many samples."""
@@ -60,11 +73,13 @@ class Observer:
             pace = samples / (time.perf_counter() - began)
             self.quick_samples = int(min(pace * _SECONDS_BETWEEN_LOOKS, 8 * self.quick_samples)) + 1
 
-    def _observe(self, block: Block, measured: range, steps: Words, frames: Words) -> None:
+    def _observe(
+        self, block: Block, measured: range, steps: Words, frames: Words, particles: Words | None
+    ) -> None:
         counts = block.counts
         scalars = (one.count for one, _ in self._measured if isinstance(one, Scalar))
         parts = {count: [np.zeros((0, LANES))] for count in scalars if count in counts}
-        for one, values in self.values(block.point, frames[: len(steps)]):
+        for one, values in self.values(block.point, frames[: len(steps)], None, particles):
             if one.count in parts:
                 parts[one.count].append(values)
             elif one.count in counts:
@@ -74,20 +89,25 @@ class Observer:
             add_in_bins(counts[count], measured, steps, np.concatenate(own))
 
     def values(
-        self, point: Point, frames: Words, past: Past | None = None
+        self, point: Point, frames: Words, past: Past | None = None, particles: Words | None = None
     ) -> Iterator[tuple[Scalar | Curve, Floats]]:
         """Of each observable, for some frames at a time and in their order."""
         rows = [one.length(point.L) for one, _ in self._measured if isinstance(one, Curve)]
-        sees_sites = self._taken & {*self._types, "initial"}
-        most = max(1, _VALUES_A_CALL // (LANES * max([point.L if sees_sites else 1, *rows])))
+        if particles is None:
+            particles = particles_in(frames[:, : words_for(point.L)])
+        most = max(1, _VALUES_A_CALL // (LANES * max([point.L if self.sees_sites else 1, *rows])))
         for first in range(0, len(frames), most):
-            given = self._given(point.L, frames, past, slice(first, first + most))
+            given = self._given(
+                point.L, frames, particles, past, slice(first, min(first + most, len(frames)))
+            )
             for one, function in self._measured:
                 yield one, self._values(one, function, point, given)
 
-    def _given(self, sites: int, frames: Words, past: Past | None, some: slice) -> Given:
+    def _given(
+        self, sites: int, frames: Words, particles: Words, past: Past | None, some: slice
+    ) -> Given:
         """Only what some function takes is unpacked."""
-        arrays: dict[str, Any] = {PARTICLES: particles_in(frames[some, : words_for(sites)]).ravel()}
+        arrays: dict[str, Any] = {PARTICLES: particles[some].flatten()}
         if self._taken & self._types.keys():
             layers = unpacked(frames[some], self._types, sites)
             arrays |= {name: _by_row(layer) for name, layer in layers.items()}

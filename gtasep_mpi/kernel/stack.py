@@ -22,6 +22,7 @@ from gtasep_mpi.kernel.evolve import (
     evolve_together,
 )
 from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
 from gtasep_mpi.kernel.tile_update import EXTRA_WORDS, from_tile, to_tile
 from gtasep_mpi.kernel.time_bins import sampled_among
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
@@ -42,6 +43,7 @@ class Stack(BaseStack):
         if not tiled and self._scalars.controls.size:
             raise ValueError(f"the controls of {blocks[0].point} need the tiled kernel")
         self._tiled = tiled
+        self._frame_words = 1 + (self._words if observer and observer.sees_sites else 0)
         self._chances = np.array([chances_of(block.point) for block in blocks])
         self._rooms_to_draw: dict[tuple[bool, bool], tuple[Draws, Words]] = {}
 
@@ -50,7 +52,7 @@ class Stack(BaseStack):
             self._run(until, slots, self._room_for_frames(len(slots), 0))
             return
         clock, observed = self.blocks[slots[0]].clock, [s for s in slots if self.samples_curves[s]]
-        samples = min(self._observer.quick_samples, FRAME_BYTES // (8 * LANES * self._words))
+        samples = min(self._observer.quick_samples, FRAME_BYTES // (8 * LANES * self._frame_words))
         samples = max(1, samples // len(slots))
         for slot in observed:
             until = min(until, max(clock, self.blocks[slot].warmup) + samples * self._every[slot])
@@ -62,10 +64,10 @@ class Stack(BaseStack):
             measured = range(max(clock - block.warmup, 0), until - block.warmup)
             if measured and self.samples_curves[slot]:
                 steps = sampled_among(measured, self._every[slot])
-                self._observer.observe(block, measured, steps, own)
+                self._observer.observe(block, measured, steps, own[:, 1:], own[:, 0])
 
     def _room_for_frames(self, blocks: int, samples: int) -> Words:
-        return np.empty((blocks, samples, self._words, LANES), np.int64)
+        return np.empty((blocks, samples, self._frame_words, LANES), np.int64)
 
     def _run(self, until: int, slots: Sequence[int], frames: Words) -> None:
         first, *others = blocks = [self.blocks[slot] for slot in slots]
@@ -128,9 +130,10 @@ def alone(block: Block, every: int = 1) -> Stack:
 
 
 def in_step(one: Block, other: Block) -> bool:
-    return one.clock == other.clock and (
-        one.streams is other.streams or one.streams.tobytes() == other.streams.tobytes()
-    )
+    """Any streams after the first set are a block's own."""
+    if one.clock != other.clock or one.streams is other.streams:
+        return one.clock == other.clock
+    return one.streams[:STREAM_LENGTH].tobytes() == other.streams[:STREAM_LENGTH].tobytes()
 
 
 def load_kernel(tiled: bool) -> None:

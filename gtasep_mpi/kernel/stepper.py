@@ -5,10 +5,12 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable, Sequence
 
+from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block, opposite_starts
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.stack import Stack, load_kernel
 from gtasep_mpi.kernel.steps import PapersSteps, Steps
 from gtasep_mpi.kernel.vector import Words
@@ -25,6 +27,14 @@ class Stepper(abc.ABC):
     @abc.abstractmethod
     def start(self, point: Point, seed: int, number: int) -> Words:
         """The first lattice of that block."""
+
+    def noise_key(self, point: Point) -> bytes:
+        """Equal for points that can take the same random bits."""
+        return point.noise_key()
+
+    def shared_streams(self, point: Point, seed: int, number: int) -> Words:
+        """Of a block that does."""
+        return seed_streams(seed, point.noise_key(), number * LANES)
 
     @abc.abstractmethod
     def own_counts(self) -> Counts:

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from gtasep_mpi.model.parameters import LATER, REFILL_RULES, Point
+from gtasep_mpi.model.parameters import BOOLEAN, LATER, REFILL_RULES, Point
+from gtasep_mpi.model.rule_point import RulePoint
 
 # These only change the probability with which a particle crosses a bond.
 _BOND_PARAMETERS = {"p_defect", "defect_at", "defect_density", "realization", "bonds"}
@@ -57,4 +58,4 @@ def known_of(point: Point) -> Known:
             can_share_noise=True,
             can_be_solved=True,
         )
-    return Known()
+    return Known(can_share_noise=isinstance(point, RulePoint) and point.kind == BOOLEAN)

@@ -15,6 +15,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
+from gtasep_mpi.statistics.columns import stream_of
 from gtasep_mpi.statistics.controls import BATCHES, in_batches
 from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
 from gtasep_mpi.statistics.in_time import InTime
@@ -129,7 +130,10 @@ class _Evidence:
         at = (index, self.replicas.row_of[self._procedure.refined])
         values = self.replicas.values[at].copy() if self._procedure.method.shared else None
         means, errors = self.replicas.estimates
-        return Density(means.item(at), errors.item(at), values)
+        stream = stream_of(
+            self.replicas.points[index], self._procedure.method, self.replicas.noises[index]
+        )
+        return Density(means.item(at), errors.item(at), values, stream)
 
 
 def _next_goal(goal: Goal, effort: Effort, evidence: _Evidence, index: int) -> Goal | None:

@@ -117,7 +117,7 @@ class Planner:
         sources = tuple(map(work.stored.get, task.numbers)) if work.stored else ()
         previous = work.rung_before(task.numbers[0]) if task.goal.stage == WALK else None
         handed_from = tuple(map(previous.stored.get, task.numbers)) if previous else ()
-        return Task(*task[:5], sources, handed_from, pause=task.pause)
+        return Task(*task[:5], sources, handed_from, pause=task.pause, noise=task.noise)
 
     def record(self, finished: Iterable[Finished], verdicts: Iterable[Verdict]) -> None:
         """A verdict may come from a worker that has taken its point through several goals."""
@@ -205,7 +205,8 @@ class Planner:
         return behind
 
     def _send(self, work: PointPlan, task: Task) -> None:
-        self._ready.append(task)
+        noise = self.sweep.noise_keys.get(task.point) if self.sweep.noise_keys else None
+        self._ready.append(task._replace(noise=noise) if noise else task)
         work.running |= sum(1 << number for number in task.numbers)
 
     def _finish(self, work: PointPlan) -> None:

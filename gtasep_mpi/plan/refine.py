@@ -25,7 +25,7 @@ def new_points(
         return []
     x = np.array([point.value_of(parameter) for point in line])
     density, error = np.nan_to_num([densities[point][:2] for point in line]).T
-    shares_noise = line[0].noise_key() == line[-1].noise_key()
+    shares_noise = len({densities[point].stream for point in line}) == 1
     shared = [densities[point].replicas if shares_noise else None for point in line]
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     bend = np.abs(density[1:-1] - (1 - right) * density[:-2] - right * density[2:])

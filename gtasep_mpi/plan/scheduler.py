@@ -97,7 +97,7 @@ class Scheduler:
 
     def _admit(self, task: Task, seconds: float) -> None:
         walks = task.goal.stage == WALK  # A rung of a ladder walks with noise of its own.
-        key = (task.point.noise_key(), task.numbers) if self._shared and not walks else walks
+        key = (task.noise_key, task.numbers) if self._shared and not walks else walks
         pool = self._pools.setdefault(key, [])
         heapq.heappush(pool, (-seconds, next(self._arrival), task))
         self._queued += seconds * self._weight(task)

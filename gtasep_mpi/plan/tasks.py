@@ -66,6 +66,11 @@ class Task(NamedTuple):
     handed_from: tuple[Stored | None, ...] = ()  # the same, for blocks that another rung hands on
     is_a_probe: bool = False  # whether a far longer task is likely to follow
     pause: int = 0  # if it is only a *leg*: the step at which its block is stored and handed back
+    noise: bytes = b""  # its noise key, where only the user's code can tell that
+
+    @property
+    def noise_key(self) -> bytes:
+        return self.noise or self.point.noise_key()
 
     @property
     def end(self) -> int:
@@ -117,6 +122,7 @@ class Density(NamedTuple):
     value: float
     error: float
     replicas: NDArray[np.float64] | None  # only if the points share noise
+    stream: int = 0  # equal for those that do
 
 
 class Verdict(NamedTuple):
@@ -139,10 +145,10 @@ def going_on(tasks: Sequence[Task], verdicts: Sequence[Verdict], shared: bool) -
         None if verdict.finished else task._replace(goal=verdict.goal, clock=task.goal.end)
         for task, verdict in zip(tasks, verdicts, strict=True)
     ]
-    sharing = Counter(task.point.noise_key() for task in following if task and shared)
+    sharing = Counter(task.noise_key for task in following if task and shared)
 
     def is_cheap(task: Task) -> bool:
-        fullness = min(sharing[task.point.noise_key()] / MOST_IN_A_GROUP, 1) if shared else 1
+        fullness = min(sharing[task.noise_key] / MOST_IN_A_GROUP, 1) if shared else 1
         return len(task.numbers) * task.seconds <= CHEAP_SECONDS * max(fullness, _LEAST_FULLNESS)
 
     return [task if task and is_cheap(task) else None for task in following]

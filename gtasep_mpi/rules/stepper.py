@@ -9,14 +9,18 @@ import numpy as np
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.counts import BINS, NOISE, PICTURE, PICTURE_STEPS, Counts
 from gtasep_mpi.kernel.frame_stack import FrameStack
 from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.stepper import PapersStepper, Stepper
 from gtasep_mpi.kernel.steps import Steps
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model, UsersModel
 from gtasep_mpi.model.parameters import LOOP, Point
+from gtasep_mpi.rules.boolean.program import noise_of
+from gtasep_mpi.rules.boolean.recording import recorded
+from gtasep_mpi.rules.boolean.shared_stack import SharedStack
 from gtasep_mpi.rules.boolean.steps import BooleanSteps
 from gtasep_mpi.rules.loop.steps import LoopSteps
 from gtasep_mpi.rules.starts import Starts
@@ -27,14 +31,15 @@ def stepper_of(model: Model, code: UserCode, tiled: bool = False) -> Stepper:
     if not isinstance(model, UsersModel):
         return PapersStepper(tiled)
     assert code.rule
-    return RuleStepper(model, code.rule)
+    return RuleStepper(model, code.rule, shared=tiled)
 
 
 class RuleStepper(Stepper):
     first_slice = 1  # How slow it is, only its first steps can tell.
 
-    def __init__(self, model: UsersModel, handle: Handle) -> None:
-        self._model, self._handle = model, handle
+    def __init__(self, model: UsersModel, handle: Handle, shared: bool = False) -> None:
+        self._model, self._handle, self._shared = model, handle, shared
+        self._noise_keys: dict[Point, bytes] = {}
         self.starts = Starts.of_a_rule(model, handle)
 
     def load(self) -> None:
@@ -43,9 +48,21 @@ class RuleStepper(Stepper):
     def start(self, point: Point, seed: int, number: int) -> Words:
         return self.starts.lattice(point, seed, number)
 
+    def noise_key(self, point: Point) -> bytes:
+        if point not in self._noise_keys:
+            record = recorded(self._model, self._handle.function, point)
+            self._noise_keys[point] = noise_of(record, point.L) or point.key()
+        return self._noise_keys[point]
+
+    def shared_streams(self, point: Point, seed: int, number: int) -> Words:
+        """Those in common, and its own for the coins at single sites."""
+        keys = (self.noise_key(point), b"at single sites " + point.key())
+        return np.concatenate([seed_streams(seed, key, number * LANES) for key in keys])
+
     def own_counts(self) -> Counts:
         """A step may return any number."""
         counts: Counts = {name: np.zeros((BINS, LANES)) for name in self._model.places_of_counts}
+        counts |= {NOISE: np.zeros((1, LANES), np.int64)} if self._shared else {}
         return counts | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
 
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
@@ -62,4 +79,5 @@ class RuleStepper(Stepper):
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
         steps, places = self.steps(must_stop), self._model.places_of_counts
-        return FrameStack(blocks, every, steps, places, nothing, observer)
+        kind = SharedStack if self._shared else FrameStack
+        return kind(blocks, every, steps, places, nothing, observer)

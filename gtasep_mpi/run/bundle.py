@@ -9,9 +9,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.kernel import LANES, TILE
-from gtasep_mpi.kernel.block import Block, start_block
+from gtasep_mpi.kernel.block import Block, new_block
 from gtasep_mpi.kernel.counts import Counts, counts_parts, no_counts
 from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.stack import in_step
 from gtasep_mpi.kernel.stepper import Stepper
 from gtasep_mpi.model.observables import Scalar
@@ -78,7 +79,7 @@ class Bundle:
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
-        stepper = stepper_for(procedure, tasks[0].effort.times)
+        self._stepper = stepper = stepper_for(procedure, tasks[0].effort.times)
         nothing = _no_counts_at(tasks[0].point, procedure.method) | stepper.own_counts()
         self._blocks = blocks = _opened(tasks, procedure.method, stepper, read, nothing)
         self._first_clocks = [block.clock for block in blocks]
@@ -146,7 +147,7 @@ class Bundle:
         for index in sorted(indices, key=lambda index: -self._tasks[index].goal.end):
             point, _, goal, numbers, *_ = self._tasks[index]
             shares = self._procedure.method.shared and goal.stage != WALK
-            key = point.noise_key() if shares else index
+            key = self._stepper.noise_key(point) if shares else index
             for number, slot in zip(numbers, self._slots_of(index), strict=True):
                 self._blocks[slot].warmup = goal.warmup
                 self._stack.samples_curves[slot] = not goal.trial
@@ -177,7 +178,7 @@ class Bundle:
         block, number, _ = self._storable(slot)
         block.handover, method = block.lattice, self._procedure.method
         if method.shared:
-            block.streams = start_block(block.point, method.seed, number, shared=True).streams
+            block.streams = self._stepper.shared_streams(block.point, method.seed, number)
 
     def _decide(self) -> list[int]:
         """For the points that are held whole. Returns the tasks that go on."""
@@ -237,8 +238,11 @@ def _opened(
                     next(found).handover if start else stepper.start(point, method.seed, number)
                 )
                 # A rung walks with noise of its own: the last one's bits would meet their result.
-                shared = method.shared and goal.stage != WALK
-                block = start_block(point, method.seed, number, lattice, shared, nothing)
+                if method.shared and goal.stage != WALK:
+                    streams = stepper.shared_streams(point, method.seed, number)
+                else:
+                    streams = seed_streams(method.seed, point.key(), number * LANES)
+                block = new_block(point, number, lattice, streams, nothing)
             if not goal.warmup == block.warmup < block.clock:
                 block.counts = nothing  # They go on only under the same warm-up.
             blocks.append(block)

@@ -65,7 +65,9 @@ def forecast(planner: Planner) -> Forecast:
 
     def costs(worst: bool, shared: bool) -> tuple[list[list[Task]], list[float]]:
         scheduler = Scheduler(1, shared)
-        scheduler.add(_remaining(work, worst) for work in pending.values())
+        tasks = (_remaining(work, worst) for work in pending.values())
+        keys = planner.sweep.noise_keys
+        scheduler.add(task._replace(noise=keys.get(task.point, b"")) for task in tasks)
         groups = [group for batch in scheduler for group in batch]
         blocks = (np.mean([task.effort.blocks for task in group]) for group in groups)
         return groups, [float(n) * seconds_of(g) for g, n in zip(groups, blocks, strict=True)]

@@ -100,7 +100,11 @@ def point_of(row: np.void, catalogue: Catalogue = BUILT_IN) -> Point:
     return catalogue.model.point_in(dict(zip(row.dtype.names or (), row.item(), strict=True)))
 
 
-def stream_of(point: Point, method: Method) -> int:
-    """Equal for points that were driven by the same random bits. It is whole in a float too."""
-    key = method.seed.to_bytes(16) + (point.noise_key() if method.shared else point.key())
+def stream_of(point: Point, method: Method, noise: int = 0) -> int:
+    """Equal for points that were driven by the same random bits. It is whole in a float too.
+
+    `noise` is the count of that name.
+    """
+    key = noise.to_bytes(8) if noise else point.noise_key() if method.shared else point.key()
+    key = method.seed.to_bytes(16) + key
     return int.from_bytes(hashlib.sha256(key).digest()[:7]) >> 3

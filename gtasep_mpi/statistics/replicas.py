@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS, Counts, is_for_a_curve
+from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS, NOISE, Counts, is_for_a_curve
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import SCALARS, Scalar
@@ -104,6 +104,11 @@ class Replicas:
     @cached_property
     def samples(self) -> Whole:
         return self._trials("samples")
+
+    @cached_property
+    def noises(self) -> list[int]:
+        found = self.by_name.get(NOISE)
+        return [0] * len(self.points) if found is None else list(found[:, 0, 0].tolist())
 
     def _trials(self, name: str) -> Whole:
         totals: Whole = self.by_name[name][:, :, 0].sum(axis=1)

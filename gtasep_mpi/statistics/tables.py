@@ -81,7 +81,10 @@ def _cells(
         "tau_density": tau,
         "correlations": method.correlations,
         "curve_flags": curve_flags(method.curves),
-        "stream": [stream_of(point, method) for point in replicas.points],
+        "stream": [
+            stream_of(x, method, noise)
+            for x, noise in zip(replicas.points, replicas.noises, strict=True)
+        ],
     }
     for curve in (curve for curve in method.measured_curves if curve.has_a_length_column):
         cells[curve.length_column] = [curve.length(point.L) for point in replicas.points]

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 from gtasep_mpi.errors import RESUMABLE, Lost
 from gtasep_mpi.run.stopping import StopRequest
+from gtasep_mpi.waiting import COMPILING
 
 # Times as shares of the patience. With the default of a minute, all ends within two.
 _THREAD_SILENCE = 1.25
@@ -108,6 +109,9 @@ class Watchdog:
                 self.patience, _LEAST_PATIENCE_TO_SAVE
             ):
                 _leave(f"Stopped because {self.loss}")
+            # Nothing interrupts a compiler, and no thread has work to save.
+            if stopped_at and COMPILING.is_set() and not self._threads and not stop.has_time():
+                _leave(f"Stopped by {stop.reason()}, while the kernel was being compiled")
             if stopped_at and self._now - stopped_at > _SECONDS_TO_END and not stop.has_time():
                 _tell(f"The main thread stands at:\n{_stack_of(threading.main_thread().ident)}")
                 _leave(f"Stopped by {stop.reason()}, without waiting for what was under way")

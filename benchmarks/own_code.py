@@ -33,7 +33,7 @@ from gtasep_mpi.storage.source import Source
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MOMENTS = [f"{EXAMPLES}/moments.py:{name}" for name in ("m2", "m4")]
 ENDS = {"alpha": 1.0, "beta": 0.8}
-LAP_SECONDS, WARMUP = 0.05, 10_000
+LAP_SECONDS, WARMUP = 0.1, 10_000
 # The system's own count of a child's memory starts at that of its parent.
 MEASURED_RUN = """
 import sys

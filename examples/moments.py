@@ -14,7 +14,7 @@ def m2(particles, L):
 @observable
 def m4(particles, L):
     """Its fourth power."""
-    return (2 * particles / L - 1) ** 4
+    return m2(particles, L) ** 2
 
 
 @observable

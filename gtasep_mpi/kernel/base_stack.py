@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 
 from gtasep_mpi.kernel.block import Block, words_for
-from gtasep_mpi.kernel.counts import Counts, stacked_zeros
+from gtasep_mpi.kernel.counts import Counts, is_for_a_curve, stacked_zeros
 from gtasep_mpi.kernel.measure import room_to_measure
 from gtasep_mpi.kernel.observer import Observer
 
@@ -59,10 +59,11 @@ class BaseStack(abc.ABC):
             if time.monotonic() > give_up:
                 break
 
-    def drop_counts(self, slots: range) -> None:
+    def drop_counts(self, slots: list[int]) -> None:
         """After a trial. The blocks then have every count, even one that their records lacked."""
-        for array in self._counts.values():
-            array[slots.start : slots.stop] = 0
+        for name, array in self._counts.items():
+            if not is_for_a_curve(name):  # A trial samples none.
+                array[slots] = 0
         for slot in slots:
             if len(self.blocks[slot].counts) < len(self._counts):
                 self.blocks[slot].counts = self._counts_in(slot)

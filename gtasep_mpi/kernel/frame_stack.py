@@ -12,7 +12,7 @@ from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
 from gtasep_mpi.kernel.frames import count_frames
-from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.observer import Observer, Sampled
 from gtasep_mpi.kernel.pictures import rows_of_a_picture
 from gtasep_mpi.kernel.steps import NO_STEPS, Steps
 from gtasep_mpi.kernel.time_bins import add_in_bins, bin_width, sampled_among
@@ -50,6 +50,7 @@ class FrameStack(BaseStack):
             np.arange(steps) if is_pictured else own - span.start
             for own, span, is_pictured in zip(sampled, measured, are_pictured, strict=True)
         ]
+        observed = []
         for place, (frames, returned) in enumerate(self._make(slots, steps, kept)):
             slot, span, block = slots[place], measured[place], self.blocks[slots[place]]
             if are_pictured[place]:
@@ -59,8 +60,10 @@ class FrameStack(BaseStack):
                 frames = frames[sampled[place] - span.start]
             if span:
                 self._count(slot, span, sampled[place], frames, returned)
-            if span and self._observer and self.samples_curves[slot]:
-                self._observer.observe(block, span, sampled[place], frames)
+            if span and self.samples_curves[slot]:
+                observed.append(Sampled(block, span, sampled[place], frames))
+        if self._observer and observed:
+            self._observer.observe(observed)
 
     def _make(
         self, slots: Sequence[int], steps: int, kept: Sequence[Words]
@@ -77,7 +80,7 @@ class FrameStack(BaseStack):
             return min(most, block.warmup - block.clock)
         samples = room = max(1, self._room_for_frames(block) // blocks)
         if self._observer and self.samples_curves[slot]:
-            samples = min(room, self._observer.quick_samples)
+            samples = min(room, max(1, self._observer.quick_samples // blocks))
         if self._is_pictured(slot):
             most = min(most, room, PICTURE_STEPS + block.warmup - block.clock)
         return min(most, samples * self._every[slot])

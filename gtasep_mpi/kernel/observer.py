@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +36,16 @@ class Past(NamedTuple):
     totals: Mapping[str, Floats]  # each integrated count, as [frame, replica]
 
 
+class Sampled(NamedTuple):
+    """Frames of one block."""
+
+    block: Block
+    measured: range
+    steps: Words  # after which they were taken; all are among `measured`
+    frames: Words
+    particles: Words | None = None  # With these, the frames need words only for `sees_sites`.
+
+
 class Observer:
     def __init__(
         self, catalogue: Catalogue, code: UserCode, show_life: Callable[[], object]
@@ -49,21 +58,14 @@ class Observer:
         self.sees_sites = bool(self._taken & {*self._types, "initial"})
         self.quick_samples = 1  # how many it can take in a moment
 
-    def observe(
-        self,
-        block: Block,
-        measured: range,
-        steps: Words,
-        frames: Words,
-        particles: Words | None = None,
-    ) -> None:
-        """Add to the counts the frames after these `steps`, which are all among `measured`.
+    def observe(self, sampled: Sequence[Sampled]) -> None:
+        """Add the values of these frames to their blocks' counts."""
 
-        If their `particles` are given, the frames need have words only if it `sees_sites`.
-        """
-        self.patiently(
-            partial(self._observe, block, measured, steps, frames, particles), len(steps)
-        )
+        def work() -> None:
+            for one in sampled:
+                self._observe(*one)
+
+        self.patiently(work, sum(len(one.steps) for one in sampled))
 
     def patiently(self, work: Callable[[], None], samples: int) -> None:
         """For work that calls the user's functions on so many samples."""

@@ -21,7 +21,7 @@ from gtasep_mpi.kernel.evolve import (
     evolve_alone,
     evolve_together,
 )
-from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.observer import Observer, Sampled
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH
 from gtasep_mpi.kernel.tile_update import EXTRA_WORDS, from_tile, to_tile
 from gtasep_mpi.kernel.time_bins import sampled_among
@@ -59,12 +59,14 @@ class Stack(BaseStack):
         # So many windows of steps can hold one sample more.
         frames = self._room_for_frames(len(slots), samples + 1 if observed else 0)
         self._run(until, slots, frames)
+        sampled = []
         for slot, own in zip(slots, frames, strict=True):
             block = self.blocks[slot]
             measured = range(max(clock - block.warmup, 0), until - block.warmup)
             if measured and self.samples_curves[slot]:
                 steps = sampled_among(measured, self._every[slot])
-                self._observer.observe(block, measured, steps, own[:, 1:], own[:, 0])
+                sampled.append(Sampled(block, measured, steps, own[:, 1:], own[:, 0]))
+        self._observer.observe(sampled)
 
     def _room_for_frames(self, blocks: int, samples: int) -> Words:
         return np.empty((blocks, samples, self._frame_words, LANES), np.int64)

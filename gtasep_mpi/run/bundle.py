@@ -190,13 +190,15 @@ class Bundle:
         judged = dict(zip(asked, found, strict=True))
         verdicts = [judged.get(i) or Verdict(t.point, t.goal, True) for i, t in tasks.items()]
         following = going_on(list(tasks.values()), verdicts, self._procedure.method.shared)
+        after_a_trial: list[int] = []
         for index, verdict, task in zip(whole, verdicts, following, strict=True):
             if not task:
                 self.verdicts.append(verdict)
                 continue
             if self._tasks[index].goal.trial:
-                self._stack.drop_counts(self._slots_of(index))
+                after_a_trial += self._slots_of(index)
             self._tasks[index] = task
+        self._stack.drop_counts(after_a_trial)
         return list(itertools.compress(whole, following))
 
 

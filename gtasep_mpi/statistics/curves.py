@@ -10,6 +10,7 @@ from gtasep_mpi.config.sweep import Effort, Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.statistics.columns import Table, curve_row
 from gtasep_mpi.statistics.correlation import correlation_of
@@ -38,7 +39,7 @@ class CurveSums:
         self._sums = RunningSums(may_be_tiny=any(curve.code for curve in self._counted))
         self._grains: dict[int, Floats | float] = {}  # of the curves that hold floats
         self._correlations: list[Floats] = []
-        self._samples, self._is_deterministic = 0, True
+        self._samples, self._is_deterministic = 0, not known_of(point).follows_the_papers_rules
 
     def add(self, block: Counts) -> None:
         counts = np.zeros((LANES, *self._shape))
@@ -52,8 +53,9 @@ class CurveSums:
                 grain = grain_of(counts[:, index], axis=0)
                 self._grains[index] = np.minimum(self._grains.get(index, math.inf), grain)
         self._sums.add(counts)
-        self._samples = int(block["samples"][:, 0].sum())
-        self._is_deterministic &= are_deterministic([self._point], _of_one_point(block))[0]
+        self._samples = self._samples or int(block["samples"][:, 0].sum())
+        if self._is_deterministic:
+            self._is_deterministic = are_deterministic([self._point], _of_one_point(block))[0]
         if self._method.correlations:
             self._correlations.append(correlation_of(self._point, block))
 

@@ -67,8 +67,9 @@ def side_by_side(
 def _joined(arrays: Sequence[NDArray[Any]], blocks: int, bins: int) -> NDArray[Any]:
     """From [point and block][row, replica in the block] to [point, used row, replica]."""
     kind = float if arrays[0].dtype.kind == "f" else np.int64
-    stacked = np.array(arrays, kind).reshape(-1, blocks, len(arrays[0]), LANES)[:, :, :bins]
-    return np.ascontiguousarray(stacked.swapaxes(1, 2)).reshape(len(stacked), -1, blocks * LANES)
+    stacked = np.concatenate(arrays, dtype=kind).reshape(-1, blocks, len(arrays[0]), LANES)
+    used = stacked[:, :, :bins].swapaxes(1, 2)
+    return np.ascontiguousarray(used).reshape(len(stacked), -1, blocks * LANES)
 
 
 @dataclass(frozen=True)

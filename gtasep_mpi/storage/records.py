@@ -219,6 +219,16 @@ def _inflated(content: bytes) -> bytes:
         raise ValueError(f"a record is damaged: {error}") from None
 
 
+def decode_counts(record: bytes) -> tuple[Counts, Counts]:
+    """Those of the scalars, and those of the curves."""
+    header = whole_header(record)
+    unpack = older_records.second_part if older_records.is_older(record) else _unpack
+    curves = unpack(_inflated(record[header.binned_end :]))
+    for name in _STATE:
+        curves.pop(name, None)
+    return decode_scalars(record, header), curves
+
+
 def _unpack(raw: bytes) -> Counts:
     arrays: Counts = {}
     offset = 0

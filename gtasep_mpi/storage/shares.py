@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtasep_mpi.config.sweep import Procedure
-from gtasep_mpi.kernel.counts import Counts, is_for_a_curve
+from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results.deriving import fill_in_derived
 from gtasep_mpi.statistics.columns import Table, rows_for_curves
@@ -91,9 +91,9 @@ def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
         for case in cases:
             blocks, sums = [], curve_sums(case.point, case.effort, method)
             for record in itertools.islice(found, len(case.records)):
-                own = records.decode_block(record).counts
-                sums.add(own)
-                blocks.append({name: own[name] for name in own if not is_for_a_curve(name)})
+                of_scalars, of_curves = records.decode_counts(record)
+                sums.add(of_scalars | of_curves)
+                blocks.append(of_scalars)
                 yield "records", record
             counts.append(blocks)
             for table in sums.tables():

@@ -41,6 +41,7 @@ def magnet(observable):
 
 def test_the_crossing_of_a_solved_model_holds_its_critical_value_despite_slow_corrections():
     fit = analysis.collapse(magnet("binder"), "current", value_exponent=0)
+    print(fit)
     assert_holds(fit, critical=0.5, exponent=0.5)
     assert fit["critical"].error < 0.006 and list(fit.estimates) == ["critical", "exponent"]
     again = pickle.loads(pickle.dumps(fit))
@@ -50,6 +51,7 @@ def test_the_crossing_of_a_solved_model_holds_its_critical_value_despite_slow_co
 
 def test_a_free_value_exponent_does_not_trade_against_the_corrections_in_silence():
     fit = analysis.collapse(magnet("m2"), "current", along="beta")
+    print(fit)
     assert_holds(fit, critical=0.5, exponent=0.5, value_exponent=0.5)
     held = analysis.collapse(magnet("m2"), "current", critical=0.5, exponent=0.5)
     assert_holds(held, value_exponent=0.5)

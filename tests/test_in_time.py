@@ -297,6 +297,13 @@ def test_a_stationary_start_that_has_not_relaxed_is_flagged():
     assert not results["converged"].any() and "1 of 1 point NOT CONVERGED" in results.cautions()
 
 
+def test_a_periodic_chain_that_starts_each_trajectory_in_one_phase_is_flagged():
+    ring = {"p": 1, "p_m": 0, "L": 10, "density": 0.3, "start": "stationary"}
+    assert "means differ between the times" in simulate(**ring, times=[5, 50]).cautions()
+    results = simulate(**ring, times=[5, 51])
+    assert results["converged"].all() and results["current"] == pytest.approx(0.3)
+
+
 def test_nothing_stationary_is_claimed_of_a_transient():
     results = simulate(**OPEN | {"L": [6, 12, 24, 48]}, start="empty", times=[5, 50])
     assert not analysis.summary(results) and not analysis.scaling(results)[0]
@@ -350,6 +357,14 @@ def test_the_parallel_update_nears_tracy_and_widom(is_a_rule, start, variance, s
     last = results.point(t=1024)
     # Counting in whole numbers adds 1 / 12 to the variance, which also dilutes the skewness.
     rounding = 1 / 12 / last.integrated_current_variance
+    print(
+        start,
+        is_a_rule,
+        scaled[-1],
+        last.integrated_current_variance_err / 1024 ** (2 / 3),
+        last.integrated_current_skewness,
+        last.integrated_current_skewness_err,
+    )
     assert (np.diff(scaled) < 0).all()
     error = last.integrated_current_variance_err / 1024 ** (2 / 3)
     assert abs(scaled[-1] - variance * (1 + rounding)) < 4 * error

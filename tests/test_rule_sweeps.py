@@ -90,7 +90,8 @@ def test_every_public_function_is_right_or_refuses(grid):
         assert not any(line.get_linestyle() == "--" for line in ax.lines)  # as closed forms are
     tried = {"collapse", "phase_diagram", "parabola_and_line", "plot_phase_diagram", "summary"}
     tried |= {"scaling", "extrapolate", *(plot.__name__ for plot, *_ in plots)}
-    without_physics = {"decay", "plot_correlation", "plot_space_time"}
+    without_physics = {"decay", "plot_correlation", "plot_space_time", "fit", "power_law"}
+    without_physics |= {"plot_crossings", "plot_slopes", "plot_in_time", "plot_scaled_distribution"}
     assert tried | without_physics == {name for name in analysis.__all__ if name.islower()}
     for module in (theory, experiments):
         for name in (n for n in module.__all__ if n.islower() and n not in WITH_A_RULE):
@@ -106,7 +107,10 @@ def test_every_public_function_is_right_or_refuses(grid):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"noise": "shared"}, "shared noise is not known to hold with the rule attachment"),
+        (
+            {"noise": "shared", "rule": f"{EXAMPLES}/attachment.py"},
+            "shared noise is not known to hold with the rule attachment",
+        ),
         ({"estimator": "controlled"}, "not known with the rule attachment"),
         ({"atach": 1}, "did you mean 'attach'"),
         ({"p": None}, "key 'p' is missing"),

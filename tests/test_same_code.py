@@ -337,6 +337,6 @@ def test_the_facts_are_the_same_in_every_version_of_python(write):
 
 FORMS = """
 4b9b 8e8d 4364 86b3 16b8 ca78 d546 e376 6a0c be21 4b9b 1c3a af4a 7ec5 1c3a 5c6b 7906 d7d2 bf9b 5fbe
-68bf 4c58 c90c 6fde 684d e0f1 7852 e994 9395 b750 392d 3d26 1deb a203 1ed0 9e2b 1bda 9ac0 9934 f27b
+68bf 4c58 c90c 8290 684d e0f1 7852 e994 9395 b750 392d 3d26 1deb a203 1ed0 9e2b 1bda 9ac0 9934 f27b
 5bd7 0e27 15f5 c551
 """

@@ -13,6 +13,7 @@ from typing import Any
 from gtasep_mpi.config.document import Value
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import NONE, Parameter
+from gtasep_mpi.model.timing import TIME
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
@@ -117,14 +118,19 @@ def single_value(value: Value, parameter: Parameter) -> Any:
     if parameter.words and value.text().isalpha():
         return value.word(parameter.words)
     number: float
-    rounds = parameter.name in ("L", "t")
+    rounds = _is_rounded(parameter)
     if parameter.is_bounded:
         number = value.integer(0, MAX_SITES, rounds) if parameter.is_whole else value.probability()
     elif parameter.is_whole:
-        number = value.integer(-_MOST_WHOLE, _MOST_WHOLE, rounds)
+        number = value.integer(0 if parameter is TIME else -_MOST_WHOLE, _MOST_WHOLE, rounds)
     else:
         number = float(value.number())
     return _checked(value, parameter, number)
+
+
+def _is_rounded(parameter: Parameter) -> bool:
+    """Whether a formula for it need not come to a whole number."""
+    return parameter is TIME or parameter.name == "L"
 
 
 def _checked(value: Value, parameter: Parameter, number: float) -> Any:
@@ -170,7 +176,7 @@ def _range(axis: Value, parameter: Parameter, room: int) -> list[float]:
     if not parameter.is_whole:
         low, high = (0.0, 1.0) if parameter.is_bounded else (-math.inf, math.inf)
         return [min(max(float(value), low), high) + 0.0 for value in values]
-    if parameter.name in ("L", "t") and any(field.is_a_formula for field in fields.values()):
+    if _is_rounded(parameter) and any(field.is_a_formula for field in fields.values()):
         return list(map(round, values))
     if any(value != value.to_integral_value() for value in values):
         raise axis.error(f"the range of {axis.key} gives values that are not whole numbers")

@@ -17,6 +17,10 @@ ONE_START = (
     "see a state that another start would reach."
 )
 _MOST_NAMED = 40
+_OUT_OF_PHASE = (
+    "the means differ between the times, so the trajectories do not start from a stationary state. "
+    "If the chain is periodic, choose a last time that has no factor in common with its period"
+)
 _WITHOUT_COUNTS = "opposite starts, or early and late times, disagree in a run"
 
 
@@ -58,4 +62,4 @@ def _reason(point: PointResult) -> str:
     doubt = doubt_about(replicas, point.warmup, laddered=not math.isnan(point.hysteresis))
     if details.catalogue.timing and doubt == TOO_FEW_SAMPLES:
         return "each replica has too few trajectories to tell; raise trajectories"
-    return doubt or _WITHOUT_COUNTS
+    return doubt or (_OUT_OF_PHASE if details.catalogue.timing else _WITHOUT_COUNTS)

@@ -32,6 +32,7 @@ from gtasep_mpi.trajectories.histograms import Spans
 
 _MOST_FROM_ZERO = 100_000  # A distribution that ends below this begins at 0.
 _RARE_COUNTS = 3
+_STEADY, _FAR_APART = ("current", "density", "rho_first", "rho_mid", "rho_last"), 7.0  # errors
 
 
 class AtTimes(NamedTuple):
@@ -83,7 +84,9 @@ class InTime:
         """A row for each time, and for each the rows of its replicas."""
         catalogue, point = self._catalogue, self._point
         rows = widened(np.zeros(len(self._times), []), point_row(catalogue))
-        verdict = not self._stationary or is_converged(self._stationary, [warmup], False)[0]
+        verdict = not self._stationary or (
+            is_converged(self._stationary, [warmup], False)[0] and self._are_alike_at_all_times()
+        )
         cells: dict[str, Any] = catalogue.model.cells_of(point) | {
             "t": self._times,
             "trajectories": self.trajectories,
@@ -111,6 +114,16 @@ class InTime:
         for name, values in cells.items():
             rows[name] = values
         return rows, list(replicas)
+
+    def _are_alike_at_all_times(self) -> bool:
+        """A periodic chain can begin every trajectory in the same phase of its period."""
+        for name in _STEADY:
+            values, errors, _ = self.scalars[name]
+            events = self.trajectories * (np.maximum(self._times, 1) if name == "current" else 1)
+            errors = np.nan_to_num(errors) + _RARE_COUNTS / events
+            if (np.abs(values - values[-1]) > _FAR_APART * np.hypot(errors, errors[-1])).any():
+                return False
+        return True
 
     def _joined(self, count: str) -> Floats:
         """[row, replica]"""

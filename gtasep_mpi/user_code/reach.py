@@ -63,8 +63,15 @@ def reached_by(function: FunctionType) -> dict[str, Any]:
             name = None
     reached = {name.partition(" ")[2]: value for name, value in reached.items()}
     if names_in(function) & _READ_ANY_GLOBAL:
-        reached |= members_of(function.__globals__)
+        members = members_of(function.__globals__)
+        # What `from gtasep_mpi import *` brings differs from one version to the next.
+        reached |= {name: value for name, value in members.items() if not _is_ours(value)}
     return reached
+
+
+def _is_ours(value: Any) -> bool:
+    is_named = isinstance(value, FunctionType | type)
+    return is_named and str(value.__module__).startswith("gtasep_mpi.")
 
 
 def members_of(names: dict[str, Any]) -> dict[str, Any]:

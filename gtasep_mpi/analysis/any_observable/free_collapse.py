@@ -159,7 +159,8 @@ def _require_a_transition(fit: FreeFit, along: str, size: str) -> None:
         raise NoAnswer(
             f"the data show no transition: curves that do not sharpen as {size} grows describe "
             f"them as well. If you expect one, add {larger}, longer runs, or a wider range of "
-            + along
+            + along,
+            near=critical if x.min() < critical < x.max() else None,
         )
     if not x.min() < critical < x.max():
         is_below = critical <= x.min()

@@ -16,6 +16,7 @@ from gtasep_mpi.analysis.any_observable.request import Request
 from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.slices import constants, label
 from gtasep_mpi.config.growing import grown, moved_points
 from gtasep_mpi.config.sweep import Effort, Sweep
@@ -27,6 +28,7 @@ from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
 
 _NEAR = 6  # values around the critical one, which get the further steps
+_ENOUGH_VALUES = 13
 _EDGE = 0.15  # of the range. A transition that seems to lie there calls for a wider one.
 _MOST_GROWTH, _LEAST_GROWTH = 4.0, 1.5  # of the steps, in a round
 _STEPS_FOR_A_SIZE = 8.0  # Each time that the steps have grown so much, L is doubled.
@@ -143,6 +145,8 @@ class _Search:
         x, has_room = self._values, len(self._values) < self._first_values + _FRUITLESS_VALUES
         if near is not None and not x[0] + _EDGE * np.ptp(x) < near < x[-1] - _EDGE * np.ptp(x):
             lack = Lack.LOWER_VALUES if near < x.mean() else Lack.HIGHER_VALUES
+        elif lack is Lack.SIZES and len(x) < _ENOUGH_VALUES and len(self._sizes) >= LEAST_SIZES:
+            lack = Lack.VALUES  # A transition between two values looks like none.
         beyond = np.ptp(x) * np.array([1, 2, 3]) / 6
         new = {
             Lack.LOWER_VALUES: x[0] - beyond,

@@ -1,1 +1,1 @@
-"""A rule as Boolean algebra: it is recorded, turned into a program, and interpreted."""
+"""A rule as Boolean algebra: it is recorded, and its record is turned into machine code."""

@@ -11,6 +11,7 @@ import argparse
 import importlib
 import math
 import os
+import signal
 import time
 import warnings
 from collections import defaultdict
@@ -26,6 +27,7 @@ from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 
 Intervals = dict[str, tuple[float, float]]
+_PYFSSA_SECONDS = 20
 
 
 def by_this_program(case: MadeUp) -> Intervals | str:
@@ -54,11 +56,15 @@ def by_pyfssa(case: MadeUp) -> Intervals | str:
     y, errors = (column.reshape(len(x), -1).T for column in (data.y, data.error))
     nu = 1 / guess["exponent"]
     start = (guess["critical"], nu, -guess["value_exponent"] * nu)
+    signal.signal(signal.SIGALRM, _give_up)  # On some sets it never returns.
+    signal.alarm(_PYFSSA_SECONDS)
     try:
         with warnings.catch_warnings(action="ignore"):
             found = importlib.import_module("fssa").autoscale(sizes, x, y, errors, *start)
-    except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+    except (ValueError, ArithmeticError, np.linalg.LinAlgError, TimeoutError) as error:
         return str(error)
+    finally:
+        signal.alarm(0)
     estimates = {
         "critical": (found.rho, found.drho),
         "exponent": (1 / found.nu, found.dnu / found.nu**2),
@@ -72,6 +78,10 @@ def by_pyfssa(case: MadeUp) -> Intervals | str:
     return {
         name: (value - 2 * error, value + 2 * error) for name, (value, error) in estimates.items()
     }
+
+
+def _give_up(*_: object) -> None:
+    raise TimeoutError(f"it had not ended after {_PYFSSA_SECONDS} s")
 
 
 def _timed(case: MadeUp, pyfssa: bool) -> tuple[Intervals | str, float]:

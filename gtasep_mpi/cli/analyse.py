@@ -8,8 +8,9 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from gtasep_mpi.analysis.any_observable.request import Request
+from gtasep_mpi.analysis.any_observable.request import Request, size_in
 from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.finite_size.summary import Summary
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
@@ -18,19 +19,16 @@ from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.fit_options import fit_options
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.storage.reader import files_at
 
 
 def scaling(options: Namespace) -> int:
     results, given = load_with_notice(options), fit_options(options)
-    request = Request(**given)
-    require_scalar(results, request.observable)
+    request = _request_of(given, results)
     analysis, summary = SweepAnalysis(results), Summary((), (), None)
     if given.keys() - {"observable", "exponent"} or (given and catalogue_of(results).timing):
-        # In a run in time, the time is the size unless it is the same everywhere.
-        if catalogue_of(results).timing and "size" not in given and len(set(results["t"])) > 1:
-            request = replace(request, size="t")
         request.check()
         fits, messages, is_single = *request.fits(analysis.results), True
     else:
@@ -39,9 +37,12 @@ def scaling(options: Namespace) -> int:
         is_steered = (request.observable, exponent) != ("current", 1)
         is_single = options.json or options.all or is_steered or not summary
         fits, messages = _single_fits(analysis, request, exponent) if is_single else ([], [])
+    is_listed = summary and (options.json or options.all) and request.observable == "current"
+    behind = [fit for _, fit in analysis.grounds if fit] if is_listed else []
     if options.json:
         described = {
             "summary": [finding.to_dict() for finding in summary],
+            "fits_of_the_summary": [fit.to_dict() for fit in behind],
             "fits": [fit.to_dict() for fit in fits],
             "messages": [*summary.messages, *messages],
         }
@@ -50,10 +51,18 @@ def scaling(options: Namespace) -> int:
         hint = [] if is_single else ["`--all` lists the single fits."]
         # The summary is of the current, and must not pass for an answer about another scalar.
         shown = [str(summary)] if request.observable == "current" else []
-        print(*filter(None, [*shown, *map(describe, fits), *hint]), sep="\n\n")
+        texts = dict.fromkeys(map(describe, [*behind, *fits]))
+        print(*filter(None, [*shown, *texts, *hint]), sep="\n\n")
     for message in messages:
         print(f"No fit: {message}", file=sys.stderr)
     return 0 if fits or (summary and request.observable == "current") else InputError.exit_code
+
+
+def _request_of(given: dict[str, Any], results: Results) -> Request:
+    given = {"size": size_in(results)} | given
+    request = Request(**given)
+    require_scalar(results, request.observable)
+    return request
 
 
 def _single_fits(
@@ -74,7 +83,11 @@ def _single_fits(
 
 def report(options: Namespace) -> int:
     sources = [Path(file) for name in options.files for file in files_at(name)]
-    results = load_with_notice(options)
+    results, given = load_with_notice(options), fit_options(options)
+    if request := _request_of(given, results) if given else None:
+        if not given.keys() & {"observable", "universality"}:
+            raise InputError("name the --observable that these options are to fit")
+        request.check()
     page = Path(os.path.expanduser(options.output or sources[0].with_suffix(".html")))
     if (
         page.suffix.lower() not in (".html", ".htm")
@@ -88,7 +101,7 @@ def report(options: Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot write {page}: {error.strerror}") from None
     page.write_text(
-        render_report(results, ", ".join(source.name for source in sources)),
+        render_report(results, ", ".join(source.name for source in sources), request),
         encoding="utf-8",
         errors="replace",
     )

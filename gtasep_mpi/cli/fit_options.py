@@ -1,4 +1,4 @@
-"""The options with which `scaling` and `locate` are told what to fit."""
+"""The options with which `scaling`, `report` and `locate` are told what to fit."""
 
 from __future__ import annotations
 

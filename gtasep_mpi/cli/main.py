@@ -250,6 +250,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
 
     option = command("report", "analyse:report", "files", "write one self-contained HTML page")
     option("--output", metavar="PAGE", help="the page (default: the first FILE, with .html)")
+    _options_of_a_fit(option)
 
     option = command(
         "jobscript", "jobscript:jobscript", "config", "print a batch script for a sweep"

@@ -345,9 +345,11 @@ class Point:
         return Point, _VALUES(self)  # Several times as fast as a dataclass's own.
 
     def __str__(self) -> str:
+        """Without the bonds, whose digest says nothing to a reader."""
         return " ".join(
             f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
             for name, value in self.stated().items()
+            if name != "bonds"
         )
 
 

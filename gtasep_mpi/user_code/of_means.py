@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import graphlib
 import math
 from collections.abc import Mapping, Sequence
@@ -13,10 +14,11 @@ from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.user_code.blame import blamed, refusal
+from gtasep_mpi.user_code.blame import blamed, plain_function, refusal
 from gtasep_mpi.user_code.functions import Handle, arguments_of, meaning_of
 from gtasep_mpi.user_code.marks import DERIVED, Function, mark_of
 from gtasep_mpi.user_code.patience import patiently
+from gtasep_mpi.user_code.texts import nodes_of
 
 
 def is_derived(function: Function) -> bool:
@@ -49,8 +51,23 @@ def derived_scalar(name: str, function: Function, code: Code, catalogue: Catalog
             raise refusal(function, f"takes {one.name}, but can take only {', '.join(known)}")
     if not arguments.keys() & catalogue.scalars.keys():
         raise refusal(function, f"takes no scalar; there are {', '.join(catalogue.scalars)}")
-    meaning = meaning_of(function) or f"a function of the means of {', '.join(arguments)}"
+    # The report shows this, and can run nothing to find it out.
+    formula = _formula_of(function) or f"a function of {', '.join(arguments)}"
+    meaning = f"{meaning_of(function)} From the means: {formula}".lstrip()
     return Scalar(name, meaning, count="", code=code)
+
+
+def _formula_of(function: Function) -> str:
+    """Its body in backticks; nothing if there is no text, or if lambdas share its line."""
+    nodes = nodes_of(plain_function(function))
+    if len(nodes) != 1:
+        return ""
+    (node,) = nodes
+    if isinstance(node, ast.Lambda):
+        return f"`{ast.unparse(node.body)}`"
+    body = node.body[ast.get_docstring(node) is not None :]
+    text = "\n".join(map(ast.unparse, body)).removeprefix("return ")
+    return f"`{text}`"
 
 
 def try_on_made_up_means(function: Function, catalogue: Catalogue, point: Point) -> None:

@@ -20,7 +20,7 @@ from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.statistics.estimate import Estimate
 
-LEAST_VALUES, _LEAST_ROWS, _LEAST_FREEDOM = 4, 15, 4
+LEAST_VALUES, LEAST_ROWS, _LEAST_FREEDOM = 4, 15, 4
 # The share of the rows, nearest to the transition in u, and of the span of sizes, on a logarithmic
 # axis, that each try keeps.
 _TRIES = ((1.0, 1.0), (0.75, 1.0), (0.75, 0.75), (0.5, 0.75), (0.4, 0.55))
@@ -110,10 +110,8 @@ def collapsed(
         raise NoAnswer(
             f"a collapse needs at least {LEAST_SIZES} values of {size}; there are {len(data.sizes)}"
         )
-    if len(np.unique(data.x)) < LEAST_VALUES or len(data.y) < _LEAST_ROWS:
-        cause = (
-            f"a collapse needs at least {LEAST_VALUES} values of {along}, and {_LEAST_ROWS} rows"
-        )
+    if len(np.unique(data.x)) < LEAST_VALUES or len(data.y) < LEAST_ROWS:
+        cause = f"a collapse needs at least {LEAST_VALUES} values of {along}, and {LEAST_ROWS} rows"
         raise NoAnswer(cause, Lack.VALUES)
     if not np.ptp(data.y):
         raise NoAnswer("the data show no transition, as all values are equal", Lack.VALUES)
@@ -227,4 +225,4 @@ def _neighbours(values: np.ndarray, centre: float) -> np.ndarray:
 
 def _is_enough(data: Data) -> bool:
     has_values = len(np.unique(data.x)) >= LEAST_VALUES
-    return len(data.sizes) >= LEAST_SIZES and has_values and len(data.y) >= _LEAST_ROWS
+    return len(data.sizes) >= LEAST_SIZES and has_values and len(data.y) >= LEAST_ROWS

@@ -15,8 +15,13 @@ from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.slices import constants, label, split
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import require_scalar
+from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.waiting import with_progress
+
+
+def size_in(results: Results) -> str:
+    """By default: the time in a run in time, unless that is the same everywhere."""
+    return "t" if catalogue_of(results).timing and len(set(results["t"])) > 1 else "L"
 
 
 @dataclass(frozen=True)

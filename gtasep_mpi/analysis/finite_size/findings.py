@@ -1,13 +1,21 @@
-"""One answer of the summary."""
+"""One answer of the summary, and what it rests on."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gtasep_mpi.analysis.fitting.data import Data
 from gtasep_mpi.statistics.estimate import Estimate
+
+if TYPE_CHECKING:
+    from gtasep_mpi.analysis.finite_size.ring import Ring
+    from gtasep_mpi.analysis.finite_size.transitions import Transition
+    from gtasep_mpi.analysis.fitting.fit import Fit
+
+# What an answer rests on: a cut, a ring's densities, or a fit in L.
+Ground: TypeAlias = "Transition | Ring | Fit"
 
 
 @dataclass(frozen=True)
@@ -56,3 +64,8 @@ class Finding:
             math.ceil(round(self.high * 10**digits, 6)),
         )
         return f"{low / 10**digits:.{digits}f} and {high / 10**digits:.{digits}f}"
+
+
+class Answer(NamedTuple):
+    finding: Finding
+    grounds: tuple[Ground, ...]

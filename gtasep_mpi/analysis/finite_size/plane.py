@@ -13,18 +13,19 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size import series as in_length
 from gtasep_mpi.analysis.finite_size.cuts import cuts_of, usable
-from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.findings import Answer, Finding, Ground
 from gtasep_mpi.analysis.finite_size.rate_cuts import (
     transition_of,
     transitions_along,
     transitions_on_the_diagonal,
 )
 from gtasep_mpi.analysis.finite_size.transitions import CONTINUOUS, FIRST_ORDER, Transition
-from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.significance import SURE
 from gtasep_mpi.analysis.slices import RATES, label, other_rate, split
 from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.estimate import Estimate
 
 _USEFUL_EXPONENT_ERROR = 0.1  # A larger one could not tell 1/2 from 2/3 or 1/3.
 
@@ -96,10 +97,10 @@ class Plane:
                     yield made.get((along, str(cut.at))) or transition_of(cut)
         yield from (found for found in made.values() if found.cut.is_diagonal)
 
-    def findings(self) -> Iterator[Finding]:
+    def answers(self) -> Iterator[Answer]:
         critical = [found for found in map(self.critical, RATES) if found]
         for found in critical:
-            yield finding_of(found, f"{found.cut.along}_c", self.at, critical_interval(found))
+            yield answer_of(found, f"{found.cut.along}_c", self.at, critical_interval(found))
         all_series = split(usable(self.points), "L")
         if self.at["p_m"] < 1:
             yield from self._maximal_current(critical, all_series)
@@ -107,9 +108,9 @@ class Plane:
         yield from self._exponent("window_exponent", critical)
         yield from self._exponent("first_order_exponent", walls)
         for found in self.lines:
-            yield finding_of(found, f"first_order_{found.cut.along}", found.cut.at, found.bracket)
+            yield answer_of(found, f"first_order_{found.cut.along}", found.cut.at, found.bracket)
         for found in self.of_unknown_kind:
-            yield finding_of(found, f"transition_{found.cut.along}", found.cut.at, found.bracket)
+            yield answer_of(found, f"transition_{found.cut.along}", found.cut.at, found.bracket)
         yield from self._decay_lengths(all_series)
 
     def messages(self) -> Iterator[str]:
@@ -134,10 +135,15 @@ class Plane:
 
     def _maximal_current(
         self, critical: list[Transition], all_series: list[Results]
-    ) -> Iterator[Finding]:
-        fits = [*(t.fit for t in critical), in_length.plateau_fit(self.points, all_series)]
-        if best := min(filter(None, fits), key=lambda fit: fit["limit"].error, default=None):
-            yield Finding.estimated("maximal_current", self.at, best["limit"], best.data)
+    ) -> Iterator[Answer]:
+        limits: list[tuple[Estimate, Data, Ground]] = [
+            (found.fit["limit"], found.fit.data, found) for found in critical if found.fit
+        ]
+        if plateau := in_length.plateau_fit(self.points, all_series):
+            limits.append((plateau["limit"], plateau._data, plateau))
+        if limits:
+            limit, data, ground = min(limits, key=lambda found: found[0].error)
+            yield Answer(Finding.estimated("maximal_current", self.at, limit, data), (ground,))
         elif short := [t for t in critical if t.size_needed and t.kind == CONTINUOUS]:
             # Below the transition the current has its limit; beyond it, it is too high.
             cut, top = short[0].cut, short[0].cut.top
@@ -147,18 +153,18 @@ class Plane:
             most = (
                 top.current + SURE * top.current_err if math.isfinite(short[0].bracket.high) else 1
             )
-            yield Finding.bracketed("maximal_current", self.at, least, most)
+            yield Answer(Finding.bracketed("maximal_current", self.at, least, most), (short[0],))
 
-    def _exponent(self, quantity: str, among: list[Transition]) -> Iterator[Finding]:
+    def _exponent(self, quantity: str, among: list[Transition]) -> Iterator[Answer]:
         # A free exponent mimics the corrections that clusters make, until the chains dwarf them.
-        fitted = [(t.exponent, t.fit.data) for t in among if t.fit and _dwarfs_its_clusters(t)]
+        fitted = [(t.exponent, t.fit.data, t) for t in among if t.fit and _dwarfs_its_clusters(t)]
         if fitted:
             # Their systematic parts are alike, so a mean would promise too much.
-            estimate, data = min(fitted, key=lambda pair: pair[0].error)
+            estimate, data, ground = min(fitted, key=lambda found: found[0].error)
             if estimate.error < _USEFUL_EXPONENT_ERROR:
-                yield Finding.estimated(quantity, self.at, estimate, data)
+                yield Answer(Finding.estimated(quantity, self.at, estimate, data), (ground,))
 
-    def _decay_lengths(self, all_series: list[Results]) -> Iterator[Finding]:
+    def _decay_lengths(self, all_series: list[Results]) -> Iterator[Answer]:
         by_beta: defaultdict[float, list[Fit]] = defaultdict(list)
         for series in filter(in_length.shows_a_decay, all_series):
             with contextlib.suppress(NotEnoughData):
@@ -167,7 +173,7 @@ class Plane:
         for beta, fits in sorted(by_beta.items()):
             estimate, used = in_length.pooled_decay(fits)
             at = used[0].at if len(used) == 1 else self.at | {"beta": beta}
-            yield Finding.estimated("decay_length", at, estimate, used[0]._data)
+            yield Answer(Finding.estimated("decay_length", at, estimate, used[0]._data), (*used,))
 
 
 def critical_interval(found: Transition) -> tuple[float, float]:
@@ -176,12 +182,14 @@ def critical_interval(found: Transition) -> tuple[float, float]:
     return low, high if found.fit else min(high, 1.0) if found.kind else 1.0
 
 
-def finding_of(
+def answer_of(
     found: Transition, quantity: str, at: dict[str, float], bounds: tuple[float, float]
-) -> Finding:
+) -> Answer:
     if found.fit:
-        return Finding.estimated(quantity, at, found.fit["critical"], found.fit.data)
-    return Finding.bracketed(quantity, at, *bounds)
+        return Answer(
+            Finding.estimated(quantity, at, found.fit["critical"], found.fit.data), (found,)
+        )
+    return Answer(Finding.bracketed(quantity, at, *bounds), (found,))
 
 
 def _bounds_the_critical_value(found: Transition) -> bool:

@@ -14,7 +14,7 @@ from scipy.special import logit
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.brackets import Bracket
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, usable
-from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
 from gtasep_mpi.analysis.finite_size.transitions import DISAGREEMENT
 from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, require_sizes
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
@@ -47,6 +47,9 @@ class Ring:
                     yield Finding.estimated(quantity, self.at, self.fit[name], self.fit.data)
                 else:
                     yield Finding.bracketed(quantity, self.at, *self._bounds(name))
+
+    def answers(self) -> Iterator[Answer]:
+        return (Answer(finding, (self,)) for finding in self.findings())
 
     def messages(self) -> Iterator[str]:
         if not self.has_a_cut or not len(self.points):

@@ -15,14 +15,15 @@ from gtasep_mpi.analysis.finite_size.limits import accepted, level_fit, long_eno
 from gtasep_mpi.analysis.finite_size.local_phase import current_falls, maximal_part
 from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.engine import Form, Prior, Solution, Values
-from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.fit import PLATEAU, Fit, of_the_summary
 from gtasep_mpi.analysis.fitting.significance import CLEARLY
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
-from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, WindowFit, choose_window
+from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, choose_window
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import joined
 from gtasep_mpi.statistics.estimate import Estimate, weighted_mean
+from gtasep_mpi.wording import plural
 
 _MOST_SERIES = 30  # on a plateau; with more, the priors and not the noise set the error
 
@@ -61,7 +62,7 @@ def pooled_decay(fits: Sequence[Fit]) -> tuple[Estimate, list[Fit]]:
     return with_systematic_error(mean, [smaller]), used
 
 
-def plateau_fit(plane: Results, all_series: Sequence[Results]) -> WindowFit | None:
+def plateau_fit(plane: Results, all_series: Sequence[Results]) -> Fit | None:
     """The limit of those series that lie well inside the maximal-current phase."""
     falling = list(filter(current_falls, all_series))
     falling.sort(key=lambda series: -min(series["alpha"][0], series["beta"][0]))
@@ -81,7 +82,12 @@ def plateau_fit(plane: Results, all_series: Sequence[Results]) -> WindowFit | No
     }
     form = Form(partial(_plateau, smallest=smallest), priors)
     with contextlib.suppress(NotEnoughData):
-        return choose_window(Solution(form, data), data, [data.L > 0], least_freedom=0)
+        fitted = choose_window(Solution(form, data), data, [data.L > 0], least_freedom=0)
+        model = (
+            f"limit (1 + length / L), with corrections, for {plural(len(inside), 'pair')} of rates "
+            "well inside the maximal-current phase"
+        )
+        return of_the_summary(fitted, points, PLATEAU, "L", model, ["limit"])
     return None
 
 

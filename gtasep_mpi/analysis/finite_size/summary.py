@@ -82,7 +82,7 @@ class Summary:
                 label(f.at),
                 "bracket only" if f.value is None else f,
                 *f.interval.split(" and "),
-                self._closed_form(f),
+                self.beside_the_closed_form(f),
             )
             for f in self
         )
@@ -104,9 +104,9 @@ class Summary:
     def _line(self, found: Finding) -> str:
         interval = "" if found.value is None else f"95%: {found.interval.replace('and', 'to')}"
         measured = f"{found!s:15} {interval}"
-        return f"  {found.quantity:18} {measured:46} {self._closed_form(found)}".rstrip()
+        return f"  {found.quantity:18} {measured:46} {self.beside_the_closed_form(found)}".rstrip()
 
-    def _closed_form(self, found: Finding) -> str:
+    def beside_the_closed_form(self, found: Finding) -> str:
         near = (found.low + found.high) / 2
         value, is_conjectured = of_quantity(found.quantity, found.at, near, self._refill)
         return (

@@ -10,10 +10,11 @@ import numpy as np
 from gtasep_mpi.analysis.finite_size import series as in_length
 from gtasep_mpi.analysis.finite_size.collapse import collapse_of
 from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES, cuts_of, moving_with, tied_to
-from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.findings import Answer, Ground
+from gtasep_mpi.analysis.finite_size.grounds import fit_of
 from gtasep_mpi.analysis.finite_size.hopping_cuts import HoppingCut
 from gtasep_mpi.analysis.finite_size.limits import limit_of
-from gtasep_mpi.analysis.finite_size.plane import Plane, finding_of
+from gtasep_mpi.analysis.finite_size.plane import Plane, answer_of
 from gtasep_mpi.analysis.finite_size.profile_curvature import NEEDS_THE_PROFILE
 from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.summary import Summary
@@ -104,13 +105,23 @@ class SweepAnalysis:
         self.rings = [Ring(part) for part in parts] if ring else []
         self.planes = [] if ring else [Plane(part) for part in parts]
         self.uneven = [UnevenChains(uneven)] if len(uneven) else []
+        self._parts: list[Plane | Ring | UnevenChains] = [*self.planes, *self.rings, *self.uneven]
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        parts = with_progress(self._parts, "summary")
+        return [*self._hopping_answers(), *(found for part in parts for found in part.answers())]
+
+    @cached_property
+    def grounds(self) -> list[tuple[Ground, Fit | None]]:
+        """All that the answers rest on, each once and with its fit."""
+        distinct = {id(one): one for answer in self.answers for one in answer.grounds}
+        return [(ground, fit_of(ground)) for ground in distinct.values()]
 
     @cached_property
     def summary(self) -> Summary:
-        parts: list[Plane | Ring | UnevenChains] = [*self.planes, *self.rings, *self.uneven]
-        findings = [*self._hopping_findings()]
-        findings += (f for part in with_progress(parts, "summary") for f in part.findings())
-        messages = [*self._hopping_messages(), *(m for part in parts for m in part.messages())]
+        findings = [answer.finding for answer in self.answers]
+        messages = [*self._hopping_messages(), *(m for one in self._parts for m in one.messages())]
         if self.planes and not self._hopping and not any(p.transitions for p in self.planes):
             messages.append(_WHAT_GIVES_AN_ANSWER)
         lacks_profiles = self.planes and "profile" not in measured_curves(self._uniform)
@@ -120,8 +131,8 @@ class SweepAnalysis:
             messages.append(f"this is {timing}, so no phase, closed form or limit in L applies")
         elif len(self.others):
             messages.append(
-                f"with {first_point(self.others).novelty}, no phases, transitions or closed "
-                "forms are known; only limits in L are fitted, unless you name an --observable"
+                f"with {first_point(self.others).novelty}, no phases or closed forms are known; "
+                "to look for a critical point, name an --observable"
             )
         if unconverged := int((~self.results["converged"]).sum()):
             messages.append(
@@ -196,9 +207,9 @@ class SweepAnalysis:
         judged = [HoppingCut.of(cut) for cut in cuts if len(cut.values) >= least]
         return [(cut, list(cut.transitions())) for cut in judged]
 
-    def _hopping_findings(self) -> Iterator[Finding]:
+    def _hopping_answers(self) -> Iterator[Answer]:
         for found in self.hopping_transitions:
-            yield finding_of(found, f"{found.cut.along}_c", found.cut.at, found.bracket)
+            yield answer_of(found, f"{found.cut.along}_c", found.cut.at, found.bracket)
 
     def _hopping_messages(self) -> Iterator[str]:
         """One for each kind of trouble, as a grid may hold hundreds of such cuts."""

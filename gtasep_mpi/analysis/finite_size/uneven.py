@@ -10,7 +10,7 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size.brackets import Bracket, bracket, still_rises
 from gtasep_mpi.analysis.finite_size.cuts import Cut, cuts_of
-from gtasep_mpi.analysis.finite_size.findings import Finding
+from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
 from gtasep_mpi.analysis.finite_size.transitions import Transition
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, by_student
 from gtasep_mpi.analysis.slices import RATES, first_point, is_ring, split
@@ -43,14 +43,14 @@ class UnevenChains:
                     found.append(Transition(cut, None, bounds))
         return [transition for transition in found if transition.is_bracketed]
 
-    def findings(self) -> Iterator[Finding]:
+    def answers(self) -> Iterator[Answer]:
         for found in self.transitions:
             cut = found.cut
             if len(cut.sizes) > 1:
-                yield Finding.bracketed(f"transition_{cut.along}", cut.at, *found.bracket)
+                quantity, at = f"transition_{cut.along}", cut.at
             else:
-                at = cut.at | {"L": cut.sizes[0]}
-                yield Finding.bracketed(f"saturation_{cut.along}", at, *found.bracket)
+                quantity, at = f"saturation_{cut.along}", cut.at | {"L": cut.sizes[0]}
+            yield Answer(Finding.bracketed(quantity, at, *found.bracket), (found,))
 
     def messages(self) -> Iterator[str]:
         yield NOT_KNOWN

@@ -21,6 +21,7 @@ from gtasep_mpi.wording import html_table, plural
 
 FREE_COLLAPSE, TASEP_COLLAPSE = "collapse", "collapse in the TASEP's class"
 POWER_LAW, OWN_FORM = "power law", "fit"
+PLATEAU, PEAK, DRIFT = "maximal current", "peak", "drift with L"
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,17 @@ def described(
         solution.curve,
         refill_of(points),
     )
+
+
+def of_the_summary(
+    fitted: WindowFit, points: Results, kind: str, along: str, model: str, names: Sequence[str]
+) -> Fit:
+    """A fit of the current that only the summary makes, which also shows its closed form."""
+    fit = described(
+        fitted, points, kind=kind, observable="current", along=along, model=model, names=names
+    )
+    # The window was chosen by the fit's quality, and any shift is in the errors already.
+    return replace(fit, warnings=(), _refill=None)
 
 
 def fit_from(

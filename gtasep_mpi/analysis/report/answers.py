@@ -14,10 +14,11 @@ from gtasep_mpi.analysis.finite_size.cuts import fullest
 from gtasep_mpi.analysis.finite_size.findings import Finding
 from gtasep_mpi.analysis.finite_size.ring import Ring
 from gtasep_mpi.analysis.finite_size.transitions import Transition
-from gtasep_mpi.analysis.report.canvas import finish, legend_below
+from gtasep_mpi.analysis.report.canvas import finish, interval, legend_below, line
 from gtasep_mpi.analysis.report.overlays import DASHED
 from gtasep_mpi.analysis.report.plots import plot_cut
-from gtasep_mpi.analysis.slices import Refill, label
+from gtasep_mpi.analysis.report.sheet import note
+from gtasep_mpi.analysis.slices import Refill, constants, label
 
 _CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis would merge them.
 
@@ -42,29 +43,30 @@ def plot_findings(
         ax.errorbar(x, (low + high) / 2, (high - low) / 2, fmt="none", capsize=3, **style)
         fitted = [np.nan if f.value is None else f.value for f in alike]
         ax.plot(x, fitted, "o", markersize=4, label=f"{quantity} {label(at)}".strip(), **style)
+        note(ax, quantity, at, x, fitted, {"low": low, "high": high})
         dense = _between(values, logarithmic)
         known = [
             closed_forms.of_quantity(quantity, {"p": v, "p_m": v} | at, v, refill)[0] for v in dense
         ]
-        caption = None if number or np.isnan(known).all() else "closed form (conjectured)"
-        ax.plot(1 - dense if logarithmic else dense, known, label=caption, **style, **DASHED)
+        caption = "closed form (conjectured)"
+        style |= DASHED | {"label": None if number or np.isnan(known).all() else caption}
+        line(ax, f"{quantity}: {caption}", at, 1 - dense if logarithmic else dense, known, **style)
     if logarithmic:
         ax.set_xscale("symlog", linthresh=(1 - values[values < 1]).min())
         ax.invert_xaxis()
-    return finish(ax, "1 $-$ p_m" if logarithmic else along, name, f"{name}, with 95% intervals")
+    return finish(ax, "1 $-$ p_m" if logarithmic else along, name, {}, "bars are 95% intervals")
 
 
 def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
     """The cut, with the transition's interval shaded. Of pooled cuts, the fullest is drawn."""
     parts = found.cut.parts()
-    plot_cut(fullest(parts).points, found.cut.along, observable, ax)
+    points = fullest(parts).points
+    plot_cut(points, found.cut.along, observable, ax)
     low, high = found.interval
-    name = f"transition: {found.fit['critical']}" if found.fit else "transition's bracket"
-    ax.axvspan(low, min(high, 1), color="0.5", alpha=0.3, label=name)
-    if len(parts) > 1:
-        ax.set_title(f"{ax.get_title()}\n(one of {len(parts)} cuts fitted together)")
-    legend_below(ax)
-    return ax
+    name = f"transition: {found.fit['critical']}, 95% interval" if found.fit else "bracket"
+    interval(ax, name, (low, min(high, 1)))
+    remark = f"one of {len(parts)} cuts that were fitted together" if len(parts) > 1 else ""
+    return finish(ax, ax.get_xlabel(), observable, constants(points), remark)
 
 
 def plot_fundamental_diagram(ring: Ring, ax: Axes) -> Axes:
@@ -73,12 +75,14 @@ def plot_fundamental_diagram(ring: Ring, ax: Axes) -> Axes:
     findings = {found.quantity: found for found in ring.findings()}
     if findings:
         x, y = findings["density_at_maximum"], findings["maximal_current"]
+        name = f"peak: {y} at {x}, with 95% intervals" if ring.fit else "bracket of the peak"
+        note(ax, name, {}, [x.low, x.high], [y.low, y.high])
         ax.errorbar(
             (x.low + x.high) / 2,
             (y.low + y.high) / 2,
             (y.high - y.low) / 2,
             (x.high - x.low) / 2,
-            label=f"peak: {y} at {x}" if ring.fit else "peak's bracket",
+            label=name,
             color="black",
             fmt="*" if ring.fit else "none",
             markersize=8,

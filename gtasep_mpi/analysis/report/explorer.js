@@ -1,170 +1,327 @@
-// The report's explorer. explorer.py describes the data.
+// The report's explorer: its menus, and what they show. explorer.py describes the data.
 "use strict";
 (() => {
   const byId = (id) => document.getElementById(id);
+  if (!byId("explorer")) return;
   const data = JSON.parse(byId("data").textContent);
-  const { columns } = data;
+  const { columns, menus } = data;
   const rows = columns.L.map((_, row) => row);
+  const MOST_COMPARED = 8;
+  const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f"];
+
   const symbol = (name) => data.symbols[name] ?? name;
+  const short = (value) => Number(value.toPrecision(8));
+  const isASize = (name) => name in data.colours;
   const distinct = (name, among = rows) =>
     [...new Set(among.map((row) => columns[name][row]))].sort((a, b) => a - b);
+  const phrase = (name, value) => `${symbol(name)} = ${short(value)}`;
+  const valuesAt = (row, names = menus) => Object.fromEntries(names.map((name) => [name, columns[name][row]]));
+  const keyOf = (values) => menus.map((name) => values[name]).join();
+  const rowByKey = new Map(rows.map((row) => [keyOf(valuesAt(row)), row]));
+  const rowAt = (values) => rowByKey.get(keyOf(values));
 
-  // The map shows the two parameters with the most values, and alpha and beta where both vary.
-  const weight = (name) => Math.log(distinct(name).length) * (name in data.symbols ? 100 : 1);
-  const [across, up] = [...data.parameters].sort((a, b) => weight(b) - weight(a)).slice(0, 2)
-    .sort((a, b) => (a === "L") - (b === "L") || data.parameters.indexOf(a) - data.parameters.indexOf(b));
-  const held = data.parameters.filter((name) => name !== across && name !== up);
-  const planeOf = (picked) =>
-    rows.filter((row) => held.every((name) => columns[name][row] === columns[name][picked]));
+  // All that the reader has chosen. Menus, table and charts are drawn from this alone.
+  let state;
 
-  // Newer versions of Plotly offer to upload a figure, unless told not to.
-  const options = { responsive: true, displaylogo: false, showSendToCloud: false };
-  const layout = (x, y, more = {}) => ({
-    margin: { l: 64, r: 12, t: 28, b: 46 },
-    showlegend: false,
-    xaxis: { title: { text: x }, ...more.x },
-    yaxis: { title: { text: y }, exponentformat: "e", ...more.y },
+  function firstState() {
+    // It opens at the largest size of those with many points.
+    const bySize = distinct("L").map((size) => rows.filter((row) => columns.L[row] === size));
+    const most = Math.max(...bySize.map((among) => among.length));
+    const point = valuesAt(bySize.findLast((among) => 2 * among.length > most).at(-1));
+    // The map has the parameters with the most values, and alpha and beta where both vary.
+    const weight = (name) => Math.log(distinct(name).length) * (name in data.symbols ? 100 : 1);
+    const two = menus.filter((name) => !isASize(name)).sort((a, b) => weight(b) - weight(a)).slice(0, 2);
+    const size = menus.findLast(isASize) ?? "";
+    const [across = size, up = ""] = menus.filter((name) => two.includes(name));
+    return { point, observable: data.observables[0], across, up, compared: up || across === size ? "" : size };
+  }
+
+  // The rows that differ from the chosen point in these parameters alone.
+  const around = (...free) => rows.filter((row) =>
+    menus.every((name) => free.includes(name) || columns[name][row] === state.point[name]));
+
+  // The rows by their value of the compared parameter: a few of those, with the chosen one.
+  function compared(among, name) {
+    if (!name) return [{ rows: among, colour: data.colours.L[state.point.L ?? columns.L[0]] }];
+    const all = distinct(name, among);
+    const stride = Math.ceil(all.length / MOST_COMPARED);
+    const offset = Math.max(all.indexOf(state.point[name]), 0) % stride;
+    return all.filter((_, at) => at % stride === offset).map((value, at) => ({
+      rows: among.filter((row) => columns[name][row] === value),
+      name: phrase(name, value),
+      colour: data.colours[name]?.[value] ?? COLOURS[at],
+    }));
+  }
+
+  // What a chart of these rows is called, in its title and in its file.
+  function naming(what, among) {
+    const held = data.parameters.filter((name) => distinct(name, among).length === 1);
+    return {
+      what,
+      where: [...byId("explorer").dataset.setting.split(", ").filter(Boolean),
+        ...held.map((name) => phrase(name, columns[name][among[0]]))],
+      values: held.map((name) => `${name}${short(columns[name][among[0]])}`),
+    };
+  }
+
+  const choose = (row) => update({ point: valuesAt(row) });
+  const scalarRows = (among) => () => among.map((row) =>
+    valuesAt(row, [...data.parameters, state.observable, `${state.observable}_err`, "converged"].filter((x) => x in columns)));
+  const isFlagged = (row) => columns.converged?.[row] === false;
+  const marks = (among, place, marker, more) => ({
+    type: "scatter", mode: "markers", marker, customdata: among, hoverinfo: "skip", showlegend: false,
+    x: among.map((row) => place(row)[0]), y: among.map((row) => place(row)[1]), ...more,
   });
 
-  const selects = {};
-  function addSelect(name, values, changed) {
-    const label = byId("choices").appendChild(document.createElement("label"));
-    const select = (selects[name] = document.createElement("select"));
-    select.name = name;
-    select.append(...values.map((value) => new Option(value, value)));
-    select.onchange = () => changed(select.value);
-    label.append(`${symbol(name)} `, select);
-  }
-
-  function nearest(name, value) {
-    const apart = (row) => data.parameters.reduce((sum, other) => {
-      const [a, b] = [columns[other][row], columns[other][picked]];
-      return sum + Math.abs(a - b) / (Math.abs(a) + Math.abs(b) || 1);
-    }, 0);
-    return rows.filter((row) => columns[name][row] === value)
-      .reduce((best, row) => (apart(row) < apart(best) ? row : best));
-  }
-
-  function drawMap() {
-    const plane = planeOf(picked);
-    const name = selects.observable.value;
-    // Lines that are mostly filled make the cells; other points are dots on top.
-    const filled = (axis) => {
-      const counts = new Map();
-      for (const row of plane) counts.set(columns[axis][row], 1 + (counts.get(columns[axis][row]) ?? 0));
-      const typical = plane.map((row) => counts.get(columns[axis][row])).sort((a, b) => a - b)[plane.length >> 1];
-      return distinct(axis, plane).filter((value) => 2 * counts.get(value) > typical);
-    };
-    const [xs, ys] = [filled(across), filled(up)];
-    const cells = ys.map(() => xs.map(() => null));
-    const dots = plane.filter((row) => {
-      const [i, j] = [xs.indexOf(columns[across][row]), ys.indexOf(columns[up][row])];
-      if (i >= 0 && j >= 0) cells[j][i] = row;
-      return i < 0 || j < 0;
-    });
-    // Sizes, and a lone value, stand evenly spaced with their values as labels. Plotly's own
-    // category axes draw no heat map that lacks one of the categories.
-    const values = { [across]: distinct(across, plane), [up]: distinct(up, plane) };
-    const isNamed = (axis) => axis === "L" || axis === "t" || values[axis].length === 1;
-    const place = (axis, value) => (isNamed(axis) ? values[axis].indexOf(value) : value);
-    const kind = (axis) => (isNamed(axis)
-      ? { tickvals: values[axis].map((_, at) => at), ticktext: values[axis].map(String), zeroline: false }
-      : { zeroline: false });
-    // A lone line of cells has no neighbour to set its width.
-    const edges = (axis, line) => {
-      const middles = line.map((value) => place(axis, value));
-      const reach = isNamed(axis) ? 0.5 : (values[axis].at(-1) - values[axis][0]) / 40;
-      return middles.length > 1 ? middles : [middles[0] - reach, middles[0] + reach];
-    };
-    const where = (row) => (row === null ? "" : [across, up].map((axis) => `${symbol(axis)} = ${columns[axis][row]}`).join(", "));
-    const marks = (among, marker, hover = { hoverinfo: "skip" }) => ({
-      type: "scatter", mode: "markers", marker, customdata: among, ...hover,
-      x: among.map((row) => place(across, columns[across][row])),
-      y: among.map((row) => place(up, columns[up][row])),
-    });
-    const traces = [
-      {
-        type: "heatmap", coloraxis: "coloraxis", hoverongaps: false, customdata: cells,
-        x: edges(across, xs), y: edges(up, ys), text: cells.map((line) => line.map(where)),
-        z: cells.map((line) => line.map((row) => (row === null ? null : columns[name][row]))),
-        hovertemplate: "%{text}: %{z:.5g}<extra></extra>",
-      },
-      marks(dots, { color: dots.map((row) => columns[name][row]), coloraxis: "coloraxis", size: 8, line: { width: 0.5 } },
-        { text: dots.map(where), hovertemplate: "%{text}<extra></extra>" }),
-      marks(plane.filter((row) => columns.converged?.[row] === false), { symbol: "x-thin-open", color: "red" }),
-      marks([picked], { symbol: "circle-open", color: "#f0f", size: 14, line: { width: 2 } }),
+  // Over the data: crosses, a ring round the chosen point, and an unseen line through all points,
+  // by which a click finds the nearest one. Of two that are as near, the later wins.
+  function overlays(among, place, names) {
+    const flagged = among.filter(isFlagged);
+    const text = (row) => [...names.map((name) => phrase(name, columns[name][row])), shown(state.observable, row)].join("<br>");
+    return [
+      marks(flagged, place, { symbol: "x-thin-open", color: "red" }, { name: "not converged", showlegend: flagged.length > 0 }),
+      marks(among.filter((row) => row === rowAt(state.point)), place,
+        { symbol: "circle-open", color: "#f0f", size: 14, line: { width: 2 } }, { meta: "on screen" }),
+      marks(among, place, {}, { mode: "lines", line: { width: 0 }, hoverinfo: "text", text: among.map(text), meta: "on screen" }),
     ];
-    return Plotly.react("map", traces, {
-      ...layout(symbol(across), symbol(up), { x: kind(across), y: kind(up) }),
-      hoverdistance: 3,
-      uirevision: "kept",
-      coloraxis: { colorscale: "Viridis", colorbar: { title: { text: name, side: "right" }, thickness: 14 } },
-    }, options);
   }
 
-  function listNumbers() {
-    const table = byId("numbers");
-    table.replaceChildren();
-    for (const name of Object.keys(columns).filter((key) => !key.endsWith("_err"))) {
-      const [value, error] = [columns[name][picked], columns[`${name}_err`]?.[picked]];
-      const line = table.insertRow();
-      Object.assign(line.dataset, { name, value, error });
-      const digits = error ? Math.min(12, Math.max(0, 1 - Math.floor(Math.log10(error)))) : 0;
-      const text = value === null ? "not measured" : error === undefined ? String(value)
-        : error === null ? "not seen" : `${value.toFixed(digits)} ± ${error.toFixed(digits)}`;
-      for (const cell of [symbol(name), text]) line.insertCell().textContent = cell;
+  function cutChart() {
+    const { across, observable } = state;
+    const other = state.compared === across ? "" : state.compared;
+    const groups = compared(around(across, other), other);
+    const among = groups.flatMap((group) => group.rows);
+    if (!among.length) return null;
+    const place = (row) => [columns[across][row], columns[observable][row]];
+    const traces = groups.map(({ rows: line, name, colour }) => marks(line, place, { color: colour, size: 5 }, {
+      name, showlegend: Boolean(name), error_y: { array: line.map((row) => columns[`${observable}_err`][row]), width: 0, thickness: 1, color: colour },
+    }));
+    const sizes = distinct(across, among);
+    const log = isASize(across) && sizes[0] > 0 && sizes.at(-1) > 4 * sizes[0];
+    const ticks = sizes.filter((_, at) => at % Math.ceil(sizes.length / 6) === 0);
+    return {
+      traces: [...traces, ...overlays(among, place, [across, other].filter(Boolean))],
+      x: { title: symbol(across), nticks: 6, ...(log && { type: "log", tickvals: ticks, exponentformat: "none" }) },
+      y: { title: observable },
+      ...naming(`${observable} against ${across}`, among), rows: scalarRows(among), clicked: choose,
+    };
+  }
+
+  // One axis of a map. Lines that are mostly filled make its cells.
+  function mapAxis(name, plane) {
+    const counts = new Map();
+    for (const row of plane) counts.set(columns[name][row], 1 + (counts.get(columns[name][row]) ?? 0));
+    const typical = plane.map((row) => counts.get(columns[name][row])).sort((a, b) => a - b)[plane.length >> 1];
+    const values = distinct(name, plane);
+    const lines = values.filter((value) => 2 * counts.get(value) > typical);
+    // Sizes, and a lone value, stand evenly spaced with their values as labels.
+    const isNamed = isASize(name) || values.length === 1;
+    const place = (value) => (isNamed ? values.indexOf(value) : value);
+    const middles = lines.map(place);
+    // A lone line of cells has no neighbour to set its width.
+    const lone = isNamed ? 1 : (values.at(-1) - values[0]) / 20;
+    const padded = [
+      middles[0] - (middles.length > 1 ? middles[1] - middles[0] : lone), ...middles,
+      middles.at(-1) + (middles.length > 1 ? middles.at(-1) - middles.at(-2) : lone),
+    ];
+    const edges = padded.slice(1).map((middle, at) => (middle + padded[at]) / 2);
+    const named = values.filter((_, at) => at % Math.ceil(values.length / 6) === 0);
+    const ticks = isNamed ? { tickvals: named.map(place), ticktext: named.map((value) => String(short(value))) } : { nticks: 6 };
+    const margin = (edges.at(-1) - edges[0]) / 40;
+    const range = [Math.min(edges[0], place(values[0]) - margin), Math.max(edges.at(-1), place(values.at(-1)) + margin)];
+    return { lines, place, edges, layout: { title: symbol(name), showgrid: false, range, ...ticks } };
+  }
+
+  function mapChart() {
+    const { across, up, observable } = state;
+    const plane = around(across, up);
+    if (!plane.length) return null;
+    const [x, y] = [mapAxis(across, plane), mapAxis(up, plane)];
+    const place = (row) => [x.place(columns[across][row]), y.place(columns[up][row])];
+    const cells = y.lines.map(() => x.lines.map(() => null));
+    const dots = [];
+    for (const row of plane) {
+      const [i, j] = [x.lines.indexOf(columns[across][row]), y.lines.indexOf(columns[up][row])];
+      if (i >= 0 && j >= 0) cells[j][i] = row;
+      else dots.push(row);
     }
+    const values = distinct(observable, plane).filter((value) => value !== null);
+    // The scale of a single value has just that one label.
+    const scale = values.length === 1 ? { tickvals: values, ticktext: [values[0].toPrecision(4)] } : {};
+    return {
+      traces: [
+        {
+          type: "heatmap", coloraxis: "coloraxis", hoverinfo: "skip", customdata: cells, x: x.edges, y: y.edges,
+          z: cells.map((line) => line.map((row) => (row === null ? null : columns[observable][row]))),
+        },
+        marks(dots, place, { color: dots.map((row) => columns[observable][row]), coloraxis: "coloraxis", size: 6, line: { width: 0.5 } }),
+        ...overlays([...dots, ...cells.flat().filter((row) => row !== null)], place, [across, up]),
+      ],
+      x: x.layout, y: y.layout,
+      layout: {
+        coloraxis: {
+          colorscale: "Viridis",
+          colorbar: { title: { text: observable, side: "right" }, thickness: 12, exponentformat: "power", ...scale },
+        },
+      },
+      ...naming(`${observable} over ${across} and ${up}`, plane), rows: scalarRows(plane), clicked: choose,
+    };
   }
 
-  async function unpack(packed) {
-    const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-    const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  async function curvesOf(row) {
+    const planes = await inflated(data.packed[row]);
     const count = planes.length / 4;
     const floats = new Float32Array(planes.map((_, at) => planes[(at % 4) * count + (at >> 2)]).buffer);
     let at = 0;
     const take = (length) => Array.from(floats.subarray(at, (at += length)));
-    return data.curves.map(({ name, axis, first }) => {
+    return data.curves.map(({ first }) => {
       const [whole, length] = take(2);
       let index = first;
       const x = take(length).map((step) => (index += step));
-      return { name, axis, x, y: take(length), errors: take(length), thinned: length < whole };
+      return { x, y: take(length), errors: take(length), isThinned: length < whole };
     });
   }
 
-  function drawCurve({ name, axis, x, y, errors, thinned }) {
-    const log = axis === "size";
-    // An empty bin is a gap, which no line may cross.
-    const shown = y.map((value) => (log && !value ? null : value));
-    const shade = "rgba(31,119,180,0.3)";
+  function curveTraces({ x, y, errors, name, colour }, axis) {
+    const legend = { name, showlegend: Boolean(name), legendgroup: name };
+    if (axis !== "site" && !axis.endsWith("_index")) {
+      // An empty bin has no place on a logarithmic axis.
+      const seen = y.map((value) => (axis === "size" && !value ? null : value));
+      const bars = { array: errors, width: 0, thickness: 1, color: `${colour}66` };
+      return [{ x, y: seen, mode: "markers", marker: { size: 4, color: colour }, error_y: bars, ...legend }];
+    }
     const edge = (sign) => ({
-      x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 },
-      hoverinfo: "skip", fill: sign > 0 ? "tonexty" : "none", fillcolor: shade,
+      x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 }, ...legend,
+      hoverinfo: "skip", showlegend: false, fill: sign > 0 ? "tonexty" : "none", fillcolor: `${colour}4d`,
     });
-    const traces = axis === "site" || axis.endsWith("_index")
-      ? [{ x, y, mode: x.length > 30 ? "lines" : "lines+markers", line: { width: 1 } }, edge(-1), edge(1)]
-      : [{ x, y: shown, mode: "markers", marker: { size: 4 }, error_y: { array: errors, width: 0, color: shade } }];
-    const title = thinned ? `${axis} (not all are shown)` : axis;
-    return Plotly.react(`curve-${name}`, traces, layout(title, name, { y: { type: log ? "log" : "linear" } }), options);
+    const mode = x.length > 30 ? "lines" : "lines+markers";
+    return [{ x, y, mode, line: { width: 1, color: colour }, ...legend }, edge(-1), edge(1)];
   }
 
-  async function pick(row) {
-    picked = row;
-    for (const name of data.parameters) if (selects[name]) selects[name].value = columns[name][row];
-    listNumbers();
-    const [curves] = await Promise.all([unpack(data.packed[row]), drawMap()]);
-    if (picked !== row) return;
-    await Promise.all(curves.map(drawCurve));
-    byId("explorer").dataset.row = row;
+  function curveChart({ name, axis }, series) {
+    series = series.filter(({ x }) => x.length);
+    if (!series.length) return null;
+    const among = series.map(({ row }) => row);
+    const isScaled = axis === "site" && distinct("L", among).length > 1;
+    const scaled = (one) => ({ ...one, x: one.x.map((site) => (site - 0.5) / columns.L[one.row]) });
+    const traces = (isScaled ? series.map(scaled) : series).flatMap((one) => curveTraces(one, axis));
+    const seen = traces.flatMap(({ x, y }) => x.filter((_, at) => y[at] !== null));
+    const [low, high] = [seen.reduce((a, b) => Math.min(a, b), Infinity), seen.reduce((a, b) => Math.max(a, b), -Infinity)];
+    const wholeNumbers = !isScaled && high - low < 6 && seen.length ? { dtick: 1, range: [low - 0.6, high + 0.6] } : {};
+    const thinned = series.some((one) => one.isThinned) ? " (not all are shown)" : "";
+    const [valueDigits, errorDigits] = data.digits;
+    const rounded = (value, digits) => Number(value.toPrecision(digits));
+    return {
+      traces,
+      x: { title: (isScaled ? "site / L" : axis.replace(/_value$/, "")) + thinned, ...wholeNumbers },
+      y: { title: name, ...(axis === "size" && { type: "log", nticks: 7 }) },
+      ...naming(name + (thinned && " thinned"), among),
+      rows: () => series.flatMap(({ row, x, y, errors }) => x.map((place, at) => ({
+        ...valuesAt(row, data.parameters), [axis]: place,
+        [name]: rounded(y[at], valueDigits), [`${name}_err`]: rounded(errors[at], errorDigits),
+      }))),
+    };
   }
 
-  // It opens at the largest size of those with many points.
-  const counts = distinct("L").map((size) => rows.filter((row) => columns.L[row] === size));
-  const start = counts.findLast((among) => 2 * among.length > Math.max(...counts.map((c) => c.length)));
-  let picked = start[start.length - 1];
-  addSelect("observable", data.observables, drawMap);
-  for (const name of data.parameters.filter((each) => distinct(each).length > 1)) {
-    addSelect(name, distinct(name), (value) => pick(nearest(name, Number(value))));
+  function shown(name, row) {
+    const [value, error] = [columns[name][row], columns[`${name}_err`]?.[row]];
+    if (value === null) return "no value";
+    if (typeof value === "boolean") return value ? "yes" : "no";
+    if (error === undefined || data.parameters.includes(name)) return String(Number.isInteger(value) ? value : short(value));
+    if (error === null) return value ? `${short(value)}, with no error` : "not seen";
+    if (!error) return `${short(value)} ± 0`;
+    const digits = 1 - Math.floor(Math.log10(error));
+    if (digits <= 10) return `${value.toFixed(Math.max(digits, 0))} ± ${error.toFixed(Math.max(digits, 0))}`;
+    const more = Math.floor(Math.log10(Math.abs(value) || error)) + digits;
+    return `${value.toExponential(Math.min(Math.max(more, 0), 12))} ± ${error.toExponential(1)}`;
   }
-  pick(picked).then(() => byId("map").on("plotly_click", ({ points }) => pick(points[0].customdata)));
+
+  function listNumbers(row) {
+    byId("numbers").hidden = row === undefined;
+    for (const line of row === undefined ? [] : byId("numbers").rows) {
+      const { name } = line.dataset;
+      Object.assign(line.dataset, { value: columns[name][row], error: columns[`${name}_err`]?.[row] });
+      line.cells[1].textContent = shown(name, row);
+    }
+  }
+
+  function nearest() {
+    const apart = (row) => menus.reduce((sum, name) => {
+      const [a, b] = [columns[name][row], state.point[name]];
+      // What was chosen last stays, if it can.
+      return sum + (name === state.last ? 1000 : 1) * Math.abs(a - b) / (Math.abs(a) + Math.abs(b) || 1);
+    }, 0);
+    return rows.reduce((best, row) => (apart(row) < apart(best) ? row : best));
+  }
+
+  function sayIfNotRun(row) {
+    byId("not-run").hidden = row !== undefined;
+    if (row !== undefined) return;
+    const said = (values) => menus.map((name) => phrase(name, values[name])).join(", ");
+    const [text, button] = byId("not-run").children;
+    const near = nearest();
+    text.textContent = `The point ${said(state.point)} was not run${data.isComplete ? "" : ", or has not finished"}.`;
+    button.textContent = `Show ${said(valuesAt(near))}`;
+    button.onclick = () => choose(near);
+  }
+
+  // A menu's `options` are pairs of a value and its text. They are listed anew with each state.
+  const selects = [];
+  function addSelect(form, name, text, options, chosen, change) {
+    const select = Object.assign(document.createElement("select"), { name });
+    select.onchange = () => update(change(select.value));
+    byId(form).appendChild(document.createElement("label")).append(`${text} `, select);
+    selects.push(() => {
+      const listed = options();
+      while (select.length > listed.length) select.remove(listed.length);
+      listed.forEach(([value, text], at) => {
+        Object.assign(select.options[at] ?? select.appendChild(new Option()), { value, text });
+      });
+      select.value = chosen();
+    });
+  }
+
+  function addSelects() {
+    for (const name of menus) {
+      const values = distinct(name);
+      const text = (value) => short(value) + (rowAt({ ...state.point, [name]: value }) === undefined ? " (not run)" : "");
+      addSelect("point", name, symbol(name), () => values.map((value) => [value, text(value)]), () => state.point[name],
+        (value) => ({ point: { ...state.point, [name]: Number(value) }, last: name }));
+    }
+    if (!menus.length) return;
+    const named = (names) => names.map((name) => [name, symbol(name)]);
+    const add = (key, text, options, change = (value) => ({ [key]: value })) =>
+      addSelect("view", `view-${key}`, text, options, () => state[key], change);
+    add("observable", "Plot", () => named(data.observables));
+    if (menus.length > 1) {
+      add("across", "against", () => named(menus), (across) => ({ across, up: across === state.up ? state.across : state.up }));
+      add("up", "and", () => [["", "nothing else"], ...named(menus.filter((name) => name !== state.across))]);
+    }
+    add("compared", "Lay over each other", () => [["", "nothing"], ...menus.map((name) => [name, `values of ${symbol(name)}`])]);
+  }
+
+  async function update(change) {
+    const mine = (state = { ...state, ...change });
+    history.replaceState({ explorer: state, page: data.digest }, "");
+    delete byId("explorer").dataset.row;
+    const row = rowAt(state.point);
+    for (const list of selects) list();
+    sayIfNotRun(row);
+    listNumbers(row);
+    const groups = row === undefined ? [] : compared(around(state.compared), state.compared);
+    const unpacked = await Promise.all(groups.map((group) => curvesOf(group.rows[0])));
+    if (state !== mine) return;
+    const seriesOf = (at) => groups.map((group, place) => ({ ...group, row: group.rows[0], ...unpacked[place][at] }));
+    await Promise.all([
+      charts.draw("map", !state.across ? null : state.up ? mapChart() : cutChart()),
+      ...data.curves.map((curve, at) => charts.draw(`curve-${curve.name}`, curveChart(curve, seriesOf(at)))),
+    ]);
+    if (state === mine) byId("explorer").dataset.row = row ?? "none";
+  }
+
+  addSelects();
+  // After Back, the history has what was chosen, unless the page has been written anew since.
+  update(history.state?.page === data.digest ? history.state.explorer : firstState());
+  // A browser may put values of its own into the menus, and a link within the page has no state.
+  for (const event of ["pageshow", "hashchange"]) addEventListener(event, () => setTimeout(() => update({})));
 })();

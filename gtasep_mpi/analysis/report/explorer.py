@@ -1,4 +1,4 @@
-"""The report's explorer: the data that its script reads, packed to keep the page small."""
+"""The report's explorer: its markup, and the data that its script reads, packed to be small."""
 
 from __future__ import annotations
 
@@ -6,11 +6,16 @@ import base64
 import json
 import math
 import zlib
-from collections.abc import Iterator
-from importlib import resources
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
+from gtasep_mpi.analysis.any_observable.selection import free_parameters
+from gtasep_mpi.analysis.report.sheet import SIZES, palette
+from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.analysis.slices import varying
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.model.parameters import SYMBOLS
@@ -29,47 +34,103 @@ _RUN = ("replicas", "warmup", "steps", "converged", "variance_converged")
 _RUN_IN_TIME = ("replicas", "trajectories")
 
 
-def explorer(results: Results) -> Iterator[str]:
-    from plotly.offline import get_plotlyjs  # Only a report needs it.
+class _Precision(NamedTuple):
+    """Of a curve's values, and of its errors."""
 
+    dropped_bits: tuple[int, int]
+    digits: tuple[int, int]
+
+
+_FINE, _COARSE = _Precision((1, 12), (7, 3)), _Precision((8, 19), (5, 2))
+_MOST_FINE = 400_000  # values in the whole page
+
+
+def explorer(
+    results: Results, stem: str, setting: str, sizes: Mapping[str, Sequence[float]], words: Words
+) -> Iterator[str]:
     if len(results) > MOST_POINTS:
         yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
         return
-    # The map needs two axes, and a user's rule may have no parameter beside L.
-    parameters = results.parameters if results.parameters[1:] else (*results.parameters, "replicas")
-    catalogue = catalogue_of(results)
+    parameters, catalogue = results.parameters, catalogue_of(results)
     measured = [
         n for n in catalogue.fitted if n not in parameters and np.isfinite(results[n]).any()
     ]
-    budgets = {
-        curve: _PROFILE_VALUES if curve.name == "profile" else _OTHER_VALUES
-        for curve in curves_in(results, catalogue)
-    }
-    curves = [one for one, budget in budgets.items() if budget >= _FEWEST_VALUES * len(results)]
-    caps = {curve: _cap(last_on_the_axis(results, curve), budgets[curve]) for curve in curves}
-    if len(curves) < len(budgets):
-        yield "<p>To see every curve of a point, <code>--select</code> fewer points.</p>"
     run = (*_RUN_IN_TIME, *verdicts_in(catalogue)) if catalogue.timing else _RUN
-    columns = (*parameters, *with_errors(measured), *run)
+    all_curves = curves_in(results, catalogue)
+    caps = _caps(results, all_curves)
+    values = sum(np.minimum(last_on_the_axis(results, one), caps[one]).sum() for one in caps)
+    precision = _FINE if values <= _MOST_FINE else _COARSE
+    # Numbers and Python names only; the user's text never enters a script.
     data = {
         "parameters": parameters,
+        "menus": _menus(results),
         "symbols": SYMBOLS,
+        "colours": {name: palette(values) for name, values in sizes.items()},
+        "isComplete": results.complete,
         "observables": measured,
-        "curves": [{"name": one.name, "axis": one.axis, "first": one.first} for one in curves],
+        "curves": [{"name": one.name, "axis": one.axis, "first": one.first} for one in caps],
+        "digits": precision.digits,
         "columns": {
-            name: [x if x == x else None for x in results[name].tolist()] for name in columns
+            name: [x if math.isfinite(x) else None for x in results[name].tolist()]
+            for name in (*parameters, *with_errors(measured), *run)
         },
-        "packed": [_packed(point, caps) for point in with_progress(list(results), "points")],
+        "packed": [_packed(one, caps, precision) for one in with_progress(list(results), "points")],
     }
-    script = resources.files(__package__).joinpath("explorer.js").read_text("utf-8")
-    yield '<div id="explorer"><form id="choices"></form><div class="plots">'
-    yield '<div id="map" class="chart"></div><div><table id="numbers"></table></div>'
-    yield from (f'<div id="curve-{one.name}" class="chart"></div>' for one in curves)
-    yield "</div></div>"
-    # Numbers and Python names only; the user's text never enters a script.
-    yield '<script id="data" type="application/json">'
+    data["digest"] = zlib.crc32(json.dumps(data["columns"]).encode())
+    yield f'<div id="explorer" data-stem="{escape(stem)}" data-setting="{escape(setting)}">'
+    if len(results) > 1:
+        yield "<p>Choose a point in the menus, or click on the first plot. Drag across a plot to "
+        yield "zoom in, and double-click to zoom out.</p>"
+    yield '<form id="point" autocomplete="off"></form><form id="view" autocomplete="off"></form>'
+    yield '<p id="not-run" class="warning" role="status" hidden><span></span> <button></button></p>'
+    yield f'<div class="plots">{_chart("map", "")}<table id="numbers">'
+    for name in (*parameters, *measured, *run):
+        link = words.link(name, SYMBOLS.get(name, name))
+        yield f'<tr data-name="{name}"><th scope="row">{link}</th><td></td></tr>'
+    yield "</table>"
+    for one in caps:
+        meaning = words.meaning(one.name).removesuffix(".")
+        yield _chart(f"curve-{one.name}", f"<b>{words.link(one.name)}</b>: {meaning}.")
+    yield "</div>"
+    if any(np.isnan(results[f"{name}_err"]).any() for name in measured):
+        yield f'<p>"{words.link("not seen")}": {words.meaning("not seen")}</p>'
+    if caps:
+        yield f"<p>The curves here keep {precision.digits[0]} digits. "
+        yield "<code>gtasep export --curve NAME</code> prints them whole.</p>"
+    if len(caps) < len(all_curves):
+        yield "<p>To see every curve of a point, <code>--select</code> fewer points.</p>"
+    yield '</div><script id="data" type="application/json">'
     yield json.dumps(data, separators=(",", ":")) + "</script>"
-    yield f"<script>{get_plotlyjs()}</script>\n<script>{script}</script>"
+
+
+def _chart(name: str, caption: str) -> str:
+    buttons = " ".join(
+        f'<button type="button" aria-label="Save the {name} as {kind}">{kind}</button>'
+        for kind in ("SVG", "CSV")
+    )
+    return (
+        f'<figure hidden><div id="{name}" class="chart"></div>'
+        f'<figcaption>{caption} <span class="save">{buttons}</span></figcaption></figure>'
+    )
+
+
+def _menus(results: Results) -> list[str]:
+    """The parameters that tell the rows apart. One that is tied to another needs no menu."""
+    changing = varying(results)
+    free = {*free_parameters(results, "L"), *(name for name in SIZES if name in changing)}
+    menus = [name for name in changing if name in free]
+    distinct = set(zip(*(results[name].tolist() for name in menus), strict=True))
+    return menus if len(distinct) == len(results) else changing
+
+
+def _caps(results: Results, curves: Sequence[Curve]) -> dict[Curve, int]:
+    """For each curve that the page has room for."""
+    budgets = {one: _PROFILE_VALUES if one.name == "profile" else _OTHER_VALUES for one in curves}
+    return {
+        curve: _cap(last_on_the_axis(results, curve), budget)
+        for curve, budget in budgets.items()
+        if budget >= _FEWEST_VALUES * len(results)
+    }
 
 
 def _cap(lengths: Floats, budget: int) -> int:
@@ -80,7 +141,7 @@ def _cap(lengths: Floats, budget: int) -> int:
     return cap
 
 
-def _packed(point: PointResult, caps: dict[Curve, int]) -> str:
+def _packed(point: PointResult, caps: dict[Curve, int], precision: _Precision) -> str:
     """Floats of 32 bits, byte plane by byte plane. A curve is its full length, its length, the
     steps between its indices, its values and its errors."""
     parts = [np.zeros(0, "<u4")]
@@ -99,7 +160,7 @@ def _packed(point: PointResult, caps: dict[Curve, int]) -> str:
         shift = first_on_the_axis(row_of(point), curve) - curve.first
         steps = np.diff(kept + shift, prepend=0)
         heading = np.array([length, len(kept), *steps], "<f4").view("<u4")
-        parts += [heading, _rounded(values[kept], 8), _rounded(errors[kept], 19)]
+        parts += [heading, *map(_rounded, (values[kept], errors[kept]), precision.dropped_bits)]
     planes = np.concatenate(parts).astype("<u4").view(np.uint8).reshape(-1, 4).T
     return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
 

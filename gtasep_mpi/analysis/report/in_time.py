@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from gtasep_mpi.analysis.fitting.data import data_of
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
 from gtasep_mpi.analysis.report import overlays
-from gtasep_mpi.analysis.report.canvas import MARKERS, finish, new_axes, strip_below
-from gtasep_mpi.analysis.slices import constants, label, split, varying
+from gtasep_mpi.analysis.report.canvas import finish, line, markers, new_axes, strip_below
+from gtasep_mpi.analysis.slices import constants, split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_curve, require_scalar
@@ -42,21 +42,21 @@ def plot_in_time(
     # A logarithmic axis has no place for t = 0, nor for what was never seen.
     shown = results.subset((results["t"] > 0) & np.isfinite(results[f"{observable}_err"]))
     others, lines = [name for name in varying(results) if name != "t"], split(shown, "t")
-    colours = []
-    for line in lines:
-        name = label({other: line[other][0] for other in others}) or "simulation"
-        values = (line["t"], line[observable], line[f"{observable}_err"])
-        colours.append(ax.errorbar(*values, label=name, **MARKERS).lines[0].get_color())
+    places = [{other: part[other][0].item() for other in others} for part in lines]
+    colours = [
+        markers(ax, at, part["t"], part[observable], part[f"{observable}_err"])
+        for at, part in zip(places, lines, strict=True)
+    ]
     overlays.unconverged(ax, shown, "t", observable)
     ax.set_xscale("log" if lines else "linear")
     if lines and (shown[observable] > 0).all():
         ax.set_yscale("log")
         strip = strip_below(ax, _SLOPES_HEIGHT, "local slope")
-        for line, colour in zip(lines, colours, strict=True):
-            slopes = local_slopes(data_of(line, observable, "t"))
-            strip.errorbar(*slopes, color=colour, **MARKERS)
+        for at, part, colour in zip(places, lines, colours, strict=True):
+            markers(strip, at, *local_slopes(data_of(part, observable, "t")), color=colour)
+        strip.locator_params(axis="y", nbins=3)
         strip.grid(axis="y", linewidth=0.4)
-    return finish(ax, "t", observable, label(constants(results)))
+    return finish(ax, "t", observable, constants(results))
 
 
 def plot_scaled_distribution(
@@ -91,21 +91,22 @@ def plot_scaled_distribution(
         chances, errors = getattr(row, curve), getattr(row, f"{curve}_err")
         (seen,) = np.nonzero(errors <= _LARGEST_RELATIVE_ERROR * chances)
         scaled = (getattr(row, f"{curve}_first") + seen - getattr(row, observable)) / spread
-        name = label({name: getattr(row, name) for name in varying(results)}) or "simulation"
-        ax.errorbar(scaled, chances[seen] * spread, errors[seen] * spread, label=name, **MARKERS)
+        at = {name: getattr(row, name) for name in varying(results)}
+        markers(ax, at, scaled, chances[seen] * spread, errors[seen] * spread)
     if np.isfinite(ax.dataLim.x1):
         ax.set_yscale("log")
         ax.set(xlim=ax.get_xlim(), ylim=(ax.get_ylim()[0], max(ax.get_ylim()[1], 0.6)))
         x = np.linspace(*ax.get_xlim(), 300)
-        ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), ":", color="0.4", label="normal law")
+        normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+        line(ax, "normal law", {}, x, normal, linestyle=":", color="0.4")
     if law:
         values, density = density_of(law)
         mean = np.average(values, weights=density)
         spread = np.average((values - mean) ** 2, weights=density) ** 0.5
         name = f"Tracy and Widom's {law}, for comparison"
-        ax.plot((mean - values) / spread, density * spread, "k", linewidth=1, label=name)
+        line(ax, name, {}, (mean - values) / spread, density * spread, color="black")
     horizontal = f"({observable} $-$ mean) / standard deviation"
-    return finish(ax, horizontal, "probability density", label(constants(results)))
+    return finish(ax, horizontal, "probability density", constants(results))
 
 
 def _require_times(results: Results) -> None:

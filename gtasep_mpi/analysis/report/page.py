@@ -2,144 +2,205 @@
 
 from __future__ import annotations
 
-import base64
-import io
-import itertools
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from importlib import resources
+from pathlib import PurePath
 
 import matplotlib.style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+import numpy as np
 
 from gtasep_mpi import __version__
+from gtasep_mpi.analysis.any_observable.request import Request
 from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report import summary_table
+from gtasep_mpi.analysis.report.cards import Card, cards_behind, cards_of
+from gtasep_mpi.analysis.report.collapses import collapses_in
 from gtasep_mpi.analysis.report.explorer import explorer
-from gtasep_mpi.analysis.report.gallery import ANSWERS, Plot, choose_plots, shown_fits
-from gtasep_mpi.analysis.slices import known_of_each
+from gtasep_mpi.analysis.report.figures import STYLE, Figures, Plot, file_name_from
+from gtasep_mpi.analysis.report.gallery import against_hopping, sections_of, spread
+from gtasep_mpi.analysis.report.setting import setting_of
+from gtasep_mpi.analysis.report.sheet import SIZES
+from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.analysis.slices import is_ring, varying
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, count_of_points
 from gtasep_mpi.waiting import with_progress
+from gtasep_mpi.wording import plural
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 10
+_MOST_LIMITS = 4
 # The browser itself then keeps the page from fetching or sending anything.
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:; form-action 'none'"
 )
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
-       max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2rem }
-.plots { display: grid; gap: 1rem;
-         grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
-img { width: 100% }
-pre { background: #f5f5f5; padding: .6rem .8rem; font-size: .85rem; white-space: pre-wrap }
-.warning { background: #fff3cd; border-left: 4px solid #c77700 }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
-th, td { padding: .1rem .7rem; text-align: right; white-space: nowrap }
-tr:nth-child(even) { background: #f5f5f5 }
-#summary table { font-size: 1rem }
-#summary :is(th, td):nth-child(-n + 2) { text-align: left }
-.chart { height: 22rem; min-width: 0 }
-label { margin-right: 1.2rem; white-space: nowrap }
-#numbers { margin: 1.5rem auto }
-@media print {
-  #explorer, .on-screen { display: none }
-  body { font-size: 11px; margin: 0 }
-  .plots { grid-template-columns: 1fr 1fr }
-  pre { font-size: 9px }
-  img, pre { break-inside: avoid }
-  h2 { break-after: avoid }
-}
-"""
 
 
-def render_report(results: Results, name: str) -> str:
-    with matplotlib.style.context("default"):  # The user's settings may ask for LaTeX.
-        return "\n".join(_page(results, name))
+def render_report(results: Results, name: str, request: Request | None = None) -> str:
+    """With a request, its fits take the place of the collapses that the page would try."""
+    with matplotlib.style.context(["default", STYLE]):  # The user's settings may ask for LaTeX.
+        return "\n".join(_Page(results, name, request).lines())
 
 
-def _page(results: Results, name: str) -> Iterator[str]:
-    yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
-    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-    yield '<link rel="icon" href="data:,">'
-    yield f"<title>{escape(name)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(name)}</h1>"
-    analysis = SweepAnalysis(results)
-    results = analysis.results  # Realizations of disorder are averaged.
-    if analysis.summary or analysis.summary.messages:
-        yield '<h2>Summary</h2>\n<div id="summary" class="wide">'
-        yield f"{analysis.summary._repr_html_()}</div>"
-    yield f"<p>{escape(_preface(results))} Made by gtasep-mpi {__version__}.</p>"
-    unfinished = (
-        [] if results.complete else ["The sweep is not complete; only finished points are shown."]
-    )
-    for caution in filter(None, (*unfinished, results.cautions())):
-        yield f'<pre class="warning">{escape(caution)}</pre>'
-    fits, messages = analysis.single_fits(pooled=True)
-    plots = list(choose_plots(analysis, fits))
-    yield from _sections([plot for plot in plots if plot.section == ANSWERS])
-    if len(results):
-        yield '<h2 class="on-screen">Explore</h2>'
-        yield from explorer(results)
-    yield from _sections([plot for plot in plots if plot.section != ANSWERS])
-    if not catalogue_of(results).timing:
-        yield from _fits(shown_fits(analysis, fits), len(fits), messages)
-    yield from _table(results)
-    yield f"<h2>Config</h2>\n<pre>{escape(results.config)}</pre>"
-    if results.source:
-        yield f"<h2>Your code</h2>\n<pre>{escape(results.source)}</pre>"
-    yield "</html>\n"
+class _Page:
+    def __init__(self, results: Results, name: str, request: Request | None) -> None:
+        self.name, self.analysis = name, SweepAnalysis(results)
+        self.results = results = self.analysis.results  # Realizations of disorder are averaged.
+        self.stem = file_name_from(PurePath(name.partition(", ")[0]).stem)
+        self.setting, self.words = setting_of(results), Words(results)
+        self.sizes = {x: np.unique(results[x]).tolist() for x in SIZES if x in results.parameters}
+        self.figures = Figures(self.stem, self.setting, self.sizes, self.words)
+        self.own_fits: list[Fit] = []
+        self.own_messages: list[str] = []
+        if len(results):
+            self.own_fits, self.own_messages = (request.fits if request else collapses_in)(results)
+        self.behind = list(cards_behind(self.analysis))
+        self.of_own_fits = list(cards_of(self.own_fits))
+        cards = [*self.behind, *self.of_own_fits]
+        self.anchors = {id(card.of): f"fit-{number}" for number, card in enumerate(cards, 1)}
+
+    def lines(self) -> Iterator[str]:
+        preface = list(self._preface())
+        made = ((title, list(lines)) for title, lines in self._sections())
+        sections = {title: lines for title, lines in made if lines}
+        yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
+        yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        yield '<link rel="icon" href="data:,">'
+        yield f"<title>{escape(self.name)}</title>\n<style>{_file('page.css')}</style>"
+        yield f"<h1>{escape(self.name)}</h1>"
+        yield from preface
+        yield '<nav aria-label="Contents"><ul>'
+        yield from (f'<li><a href="#{_anchor(title)}">{title}</a></li>' for title in sections)
+        yield "</ul></nav>"
+        for title, lines in sections.items():
+            yield from (f'<section id="{_anchor(title)}">', f"<h2>{title}</h2>", *lines)
+            yield "</section>"
+        yield f"<footer>Made by gtasep-mpi {__version__}.</footer>"
+        yield from self._scripts("Explore" in sections)
+        yield "</html>\n"
+
+    def _sections(self) -> Iterator[tuple[str, Iterable[str]]]:
+        results = self.results
+        yield "Summary", self._summary()
+        if len(results):
+            yield "Explore", explorer(results, self.stem, self.setting, self.sizes, self.words)
+        yield "Behind the summary", self._cards(self.behind)
+        yield "Scaling of observables", self._own_scaling()
+        for title, plots in sections_of(self.analysis):
+            yield title, self._plots(plots, title)
+        yield "Limits in L", self._limits()
+        yield "Points", self._points()
+        yield "Words", self.words.listed()  # It must follow all that uses a term.
+        yield "Config", [f"<pre>{escape(results.config)}</pre>"]
+        yield "Your code", [f"<pre>{escape(results.source)}</pre>"] * bool(results.source)
+
+    def _preface(self) -> Iterator[str]:
+        results, catalogue = self.results, catalogue_of(self.results)
+        count = count_of_points(results)
+        if count:
+            shape = "a ring" if is_ring(results) else "an open chain"
+            swept = f" This sweep varies {', '.join(varying(results))}." * bool(varying(results))
+            text = f"{plural(count, 'point')} of {catalogue.model.title}, on {shape}.{swept}"
+            if catalogue.timing:
+                text += f" This is {catalogue.timing}: each number is a mean over trajectories."
+            if not catalogue.is_transient:
+                converged = count_of_points(results.subset(results["converged"]))
+                text += f" {'All' if converged == count else converged} converged."
+            text += " An error bar or a band is one standard error, unless its legend says more."
+            yield f"<p>{self.words.linked(text)}</p>"
+        unfinished = "The sweep is not complete; only finished points are shown."
+        for caution in filter(None, (unfinished * (not results.complete), results.cautions())):
+            yield f'<pre class="warning">{escape(caution)}</pre>'
+
+    def _summary(self) -> Iterator[str]:
+        summary, words, table_of = self.analysis.summary, self.words, summary_table.table_of
+        own = [answer for fit in self.own_fits for answer in summary_table.answers_from(fit)]
+        if summary or own:
+            finite = any("L" in found.at for found in summary)
+            yield (
+                "<p>These values are for the infinite system, as found from the sizes that were "
+                f"run{', unless their heading names an L' * finite}. Digits in brackets are the "
+                f"{words.link('standard error')} of the last digits.</p>"
+            )
+        if summary:
+            answers = self.analysis.answers
+            yield from table_of(answers, summary_table.place_of, self.anchors, words, summary)
+        if own:
+            yield from table_of(own, summary_table.fit_behind, self.anchors, words)
+        # Beside fits of the user's, the notes on what is not known would read as a denial of them.
+        if summary or not own:
+            yield from (f"<p>Note: {words.linked(note)}.</p>" for note in summary.messages)
+        yield from self._plots(against_hopping(self.analysis), "Summary")
+
+    def _own_scaling(self) -> Iterator[str]:
+        yield from self._cards(self.of_own_fits)
+        yield from self._refusals(self.own_messages, "gtasep scaling --observable NAME")
+        if self.own_fits or self.own_messages:
+            yield (
+                "<p>To choose the fit, give <code>gtasep report</code> the options of <code>gtasep "
+                "scaling</code>, such as <code>--observable NAME --value-exponent 0</code> for "
+                "curves that are known to cross.</p>"
+            )
+
+    def _limits(self) -> Iterator[str]:
+        if catalogue_of(self.results).timing or len(self.sizes["L"]) < 2:
+            return
+        fits, messages = self.analysis.single_fits(pooled=True)
+        shown = {card.text for card in self.behind}
+        fits = [fit for fit in fits if fit.along == "L" and describe(fit) not in shown]
+        yield from self._cards(list(cards_of(spread(fits, _MOST_LIMITS))))
+        if len(fits) > _MOST_LIMITS:
+            yield f"<p><code>gtasep scaling --all</code> lists all {len(fits)} of these fits.</p>"
+        yield from self._refusals(messages, "gtasep scaling --all")
+
+    def _refusals(self, messages: Sequence[str], command: str) -> Iterator[str]:
+        for message in messages[:_MOST_MESSAGES]:
+            yield f"<p>No fit: {self.words.linked(message)}.</p>"
+        if len(messages) > _MOST_MESSAGES:
+            yield f"<p><code>{command}</code> lists all {len(messages)} of these messages.</p>"
+
+    def _cards(self, cards: Sequence[Card]) -> Iterator[str]:
+        for card in cards:
+            anchor = f' id="{self.anchors[id(card.of)]}"' if id(card.of) in self.anchors else ""
+            kind = ' class="warning"' * card.is_doubtful
+            yield f"<article{anchor}><pre{kind}>{self.words.linked(card.text)}</pre>"
+            yield from self._plots(card.plots, "fits")
+            yield "</article>"
+
+    def _plots(self, plots: Iterable[Plot], purpose: str) -> Iterator[str]:
+        if plots := list(plots):
+            yield '<div class="plots">'
+            yield from map(self.figures.html, with_progress(plots, purpose))
+            yield "</div>"
+
+    def _points(self) -> Iterator[str]:
+        if not len(self.results):
+            return
+        table = self.results._repr_html_(_MOST_ROWS)
+        table = re.sub(r"(?<=<th>)\w+", lambda name: self.words.link(name[0]), table)
+        if "not seen" in table:
+            table = table.replace("not seen", self.words.link("not seen"), 1)
+        yield "<details><summary>Show the table; <code>gtasep export</code> prints it whole"
+        yield f'</summary><div class="wide">{table}</div></details>'
+
+    def _scripts(self, has_an_explorer: bool) -> Iterator[str]:
+        yield f"<script>{_file('saving.js')}</script>"
+        if has_an_explorer:
+            from plotly.offline import get_plotlyjs  # Only a report needs it.
+
+            yield f"<script>{get_plotlyjs()}</script>"
+            yield from (f"<script>{_file(name)}</script>" for name in ("charts.js", "explorer.js"))
 
 
-def _preface(results: Results) -> str:
-    catalogue, sentences = catalogue_of(results), []
-    if catalogue.timing:
-        sentences.append(f"This is {catalogue.timing}. Each number is a mean over trajectories.")
-    if not catalogue.is_transient:
-        converged = count_of_points(results.subset(results["converged"]))
-        sentences.append(f"Converged points: {converged} of {count_of_points(results)}.")
-    sentences.append("Bars and bands are one standard error.")
-    if any(known.has_closed_forms for known in known_of_each(results)):
-        sentences.append(
-            "Dashed lines are the closed forms of the infinite system, which never enter a fit."
-        )
-    return " ".join(sentences)
+def _anchor(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower())
 
 
-def _sections(plots: Sequence[Plot]) -> Iterator[str]:
-    for section, alike in itertools.groupby(
-        with_progress(plots, "plots"), lambda plot: plot.section
-    ):
-        yield f'<h2>{section}</h2>\n<div class="plots">'
-        yield from map(_image, alike)
-        yield "</div>"
-
-
-def _image(plot: Plot) -> str:
-    figure, png = Figure(figsize=(5.2, 4.9), dpi=120, layout="constrained"), io.BytesIO()
-    plot.draw(ax=figure.subplots())
-    # `savefig` would draw it twice.
-    FigureCanvasAgg(figure).print_png(png)  # type: ignore[no-untyped-call]
-    encoded = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{encoded}">'
-
-
-def _fits(shown: Sequence[Fit], made: int, messages: Sequence[str]) -> Iterator[str]:
-    yield "<h2>Fits</h2>"
-    for fit in shown:
-        yield f'<pre class="{"warning" if fit.warnings else ""}">{escape(describe(fit))}</pre>'
-    for message in messages[:_MOST_MESSAGES]:
-        yield f"<p>No fit: {escape(message)}.</p>"
-    if len(shown) < made or len(messages) > _MOST_MESSAGES:
-        yield "<p><code>gtasep scaling --all</code> lists every fit and message.</p>"
-
-
-def _table(results: Results) -> Iterator[str]:
-    yield "<h2>Points</h2>\n<details><summary><code>gtasep export</code> prints them all</summary>"
-    yield f'<div class="wide">{results._repr_html_(_MOST_ROWS)}</div></details>'
+def _file(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")

@@ -17,16 +17,20 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.analysis.finite_size.cuts import freely_varying, moving_with, tied_to
 from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phase_diagram
-from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.fitting.fit import PLATEAU, Fit
 from gtasep_mpi.analysis.report import overlays, scaling_plots
 from gtasep_mpi.analysis.report.canvas import (
-    MARKERS,
+    MEASURED,
+    band,
     finish,
     legend_below,
+    line,
+    markers,
     new_axes,
     strip_below,
-    wrapped,
 )
+from gtasep_mpi.analysis.report.sheet import note
+from gtasep_mpi.analysis.report.ticks import at_sizes, at_whole_numbers, make_legible
 from gtasep_mpi.analysis.slices import (
     RATES,
     constants,
@@ -56,6 +60,8 @@ _REGION_COLOURS = {
     "coexistence": "#737373",
     UNDECIDED: "white",
 }
+# Without edges of their own colour, viewers show white lines between the cells.
+_CELLS: dict[str, Any] = {"shading": "nearest", "edgecolors": "face", "linewidth": 0.1}
 _RATES_HEIGHT = 0.22  # of the axes
 
 
@@ -86,8 +92,10 @@ def plot_heat_map(
     xs, ys, at = grid(results, axes)
     values = results[observable]
     colours = Normalize(np.nanmin(values), np.nanmax(values))
-    mesh = ax.pcolormesh(xs, ys, values[at].T, shading="nearest", norm=colours, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=observable)
+    mesh = ax.pcolormesh(xs, ys, values[at].T, norm=colours, rasterized=True, **_CELLS)
+    make_legible(ax.figure.colorbar(mesh, ax=ax, label=observable).ax.yaxis)
+    errors = {observable: values, "error": results[f"{observable}_err"]}
+    note(ax, MEASURED, {}, results[axes[0]], results[axes[1]], errors)
     extra = np.setdiff1d(np.arange(len(results)), at)
     x, y = (results[name][extra] for name in axes)
     ax.scatter(x, y, s=8, c=values[extra], norm=colours, edgecolors="black", linewidths=0.2)
@@ -135,9 +143,9 @@ def draw_phase_diagram(diagram: PhaseDiagram, results: Results, ax: Axes) -> Axe
     names, codes = np.unique(diagram.region, return_inverse=True)
     colours = [_REGION_COLOURS[name] for name in names]
     cells = codes.reshape(diagram.region.shape).T
-    ax.pcolormesh(
-        diagram.alpha, diagram.beta, cells, shading="nearest", cmap=ListedColormap(colours)
-    )
+    ax.pcolormesh(diagram.alpha, diagram.beta, cells, cmap=ListedColormap(colours), **_CELLS)
+    alpha, beta = np.meshgrid(diagram.alpha, diagram.beta, indexing="ij")
+    note(ax, MEASURED, {}, alpha.ravel(), beta.ravel(), {"phase": diagram.region.ravel()})
     patches = [
         Patch(facecolor=colour, edgecolor="0.5", label=name)
         for name, colour in zip(names, colours, strict=True)
@@ -166,22 +174,16 @@ def plot_cut(
     equal, moving = (along, *tied_to(results, along)), (along, *moving_with(results, along))
     others = [name for name in varying(results) if name not in moving]
     drawn: set[str] = set()
-    for line in split(results, *moving):
-        name = label({other: line[other][0] for other in others}) or "simulation"
-        bars = ax.errorbar(
-            line[along], line[observable], line[f"{observable}_err"], label=name, **MARKERS
-        )
+    for part in split(results, *moving):
+        at = {other: part[other][0].item() for other in others}
+        colour = markers(ax, at, part[along], part[observable], part[f"{observable}_err"])
         if along != "L" and equal == moving:
-            overlays.cut(ax, line, along, observable, bars.lines[0].get_color(), drawn)
+            overlays.cut(ax, part, along, observable, colour, drawn)
     overlays.unconverged(ax, results, along, observable)
     if along == "L":
-        ax.set_xscale("log")
-        sizes = np.unique(results["L"]).tolist()
-        sizes = sizes[:: 1 + len(sizes) // 8]
-        ax.set_xticks(sizes, map(str, sizes))
-        ax.set_xticks([], minor=True)
+        at_sizes(ax, np.unique(results["L"]).tolist())
     horizontal = " = ".join(SYMBOLS.get(name, name) for name in equal)
-    return finish(ax, horizontal, observable, label(constants(results)))
+    return finish(ax, horizontal, observable, constants(results))
 
 
 def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
@@ -210,7 +212,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
         )
     if not all(model_point(point).is_uniform for point in results):
         _draw_rates(ax, results)
-    return finish(ax, "site / L", "occupation", label(constants(results)))
+    return finish(ax, "site / L", "occupation", constants(results))
 
 
 def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
@@ -238,10 +240,11 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
         _band(ax, np.arange(len(values)), values, errors, point, results, marker=".")
     if ax.dataLim.y1 > 0:
         ax.set_yscale("log")
-        ax.set_ylim(bottom=min(np.nanmin(line.get_ydata(), initial=1) for line in ax.lines) / 2)
+        ax.set_ylim(bottom=min(np.nanmin(one.get_ydata(), initial=1) for one in ax.lines) / 2)
+    at_whole_numbers(ax)
     vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
     horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
-    return finish(ax, horizontal, vertical, label(constants(results)))
+    return finish(ax, horizontal, vertical, constants(results))
 
 
 def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
@@ -262,7 +265,8 @@ def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
     for point in results:
         distances = np.arange(point.correlations + 1)
         _band(ax, distances, point.correlation, point.correlation_err, point, results, marker=".")
-    return finish(ax, "distance", "correlation", label(constants(results)))
+    at_whole_numbers(ax)
+    return finish(ax, "distance", "correlation", constants(results))
 
 
 def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
@@ -285,7 +289,8 @@ def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
         values, errors = getattr(point, curve), getattr(point, f"{curve}_err")
         first = first_on_the_axis(row_of(point), described)
         _band(ax, first + np.arange(len(values)), values, errors, point, results, ".")
-    return finish(ax, described.axis, curve, label(constants(results)))
+    at_whole_numbers(ax)
+    return finish(ax, described.axis, curve, constants(results))
 
 
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -311,23 +316,19 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
         data = data.at_size(fit.sizes[-1])
     x = np.linspace(data.x.min(), data.x.max(), 400)
     horizontal = SYMBOLS.get(fit.along, fit.along)
-    places, line = data.x, x
-    if fit.kind == "extrapolation":
+    places, along_the_curve = data.x, x
+    if fit.kind in ("extrapolation", PLATEAU):
         x = np.geomspace(data.x.min(), 1e4 * data.x.max(), 400)
-        places, line, horizontal = 1 / data.x, 1 / x, "1 / L"
-        ax.locator_params(axis="x", nbins=5)
+        places, along_the_curve, horizontal = 1 / data.x, 1 / x, "1 / L"
     elif fit.kind == "decay":
         ax.set_yscale("log")
     name, estimate = next(iter(fit.estimates.items()))
-    ax.errorbar(places, data.y, data.error, label="simulation", **MARKERS)
-    ax.plot(
-        line,
-        curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x),
-        linewidth=1,
-        label=f"{fit.kind}: {name} = {estimate}",
-    )
+    markers(ax, {}, places, data.y, data.error)
+    y = curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x)
+    of_which = ", with the curve of one series" if len(np.unique(data.group)) > 1 else ""
+    line(ax, f"{fit.kind}: {name} = {estimate}{of_which}", {}, along_the_curve, y)
     overlays.fit(ax, fit)
-    return finish(ax, horizontal, fit.observable, label(fit.at))
+    return finish(ax, horizontal, fit.observable, fit.at)
 
 
 def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Axes:
@@ -351,11 +352,13 @@ def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Ax
     return ax
 
 
-def draw_picture(occupation: NDArray[np.bool_], point: PointResult, ax: Axes) -> Axes:
+def draw_picture(occupation: NDArray[np.bool_], point: Results, ax: Axes) -> Axes:
     plot_space_time(occupation, ax)
-    part = "" if occupation.shape[1] == point.L else f"; the first {occupation.shape[1]} sites"
-    ax.set(ylabel="step after the warm-up", title=wrapped(f"{point}{part}"))
-    return ax
+    ax.images[0].set_interpolation("none")  # A vector file then holds each site as it is.
+    steps, sites = np.indices(occupation.shape).reshape(2, -1) + 1
+    note(ax, MEASURED, {}, sites, steps, {"occupation": occupation.ravel().astype(int)})
+    part = "" if sites[-1] == point["L"][0] else f"the first {sites[-1]} sites"
+    return finish(ax, "site", "step after the warm-up", constants(point), part)
 
 
 def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
@@ -366,19 +369,18 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
         stretch = size**exponent
         shift, scale = (0.0, 1.0) if limit is None else (limit, stretch**2)
         places = (data.x - critical) * stretch
-        bars = ax.errorbar(
-            places, (data.y - shift) * scale, data.error * scale, label=f"L = {size}", **MARKERS
-        )
+        colour = markers(ax, {"L": size}, places, (data.y - shift) * scale, data.error * scale)
         x = np.linspace(data.x.min(), data.x.max(), 200)
         model = (fit._curve(np.full(len(x), size), x) - shift) * scale
-        ax.plot((x - critical) * stretch, model, color=bars.lines[0].get_color(), linewidth=0.6)
+        style = {"color": colour, "linewidth": 0.6, "label": None}
+        line(ax, "fit", {"L": size}, (x - critical) * stretch, model, **style)
     if limit is not None:
         # The parabola far from the transition would flatten the window into a line.
         top = ax.dataLim.y1
         ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
         shown = [
-            np.compress(np.greater(line.get_ydata(), ax.get_ylim()[0]), line.get_xdata())
-            for line in ax.lines
+            np.compress(np.greater(one.get_ydata(), ax.get_ylim()[0]), one.get_xdata())
+            for one in ax.lines
         ]
         ax.set_xlim(left=1.2 * min(np.concatenate(shown).min(), -ax.dataLim.x1 / 5))
     overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
@@ -388,26 +390,29 @@ def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
         if limit is None
         else f"(current $-$ {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
     )
-    return finish(ax, horizontal, vertical, label(fit.at))
+    return finish(ax, horizontal, vertical, fit.at)
 
 
 def _draw_rates(ax: Axes, results: Results) -> None:
     name = "bonds" if catalogue_of(results).model.bonds_are_rates else "p of a bond"
     strip = strip_below(ax, _RATES_HEIGHT, name)
     strip.set_ylim(0, 1.1 * max(1, *(point.bonds.max(initial=0) for point in results)))
-    for point, line in zip(results, ax.lines[-len(results) :], strict=True):
-        rates = point.bonds
-        places = np.arange(1, len(rates) + 1) / point.L
-        strip.plot(places, rates, drawstyle="steps-mid", linewidth=0.7, color=line.get_color())
+    for point, profile in zip(results, ax.lines[-len(results) :], strict=True):
+        places = np.arange(1, len(point.bonds) + 1) / point.L
+        style = {"drawstyle": "steps-mid", "linewidth": 0.7, "color": profile.get_color()}
+        line(strip, "bonds", _apart_from(results, point), places, point.bonds, **style)
 
 
 def _band(
     ax: Axes, x: Any, y: Any, error: Any, point: PointResult, among: Results, marker: str = ""
 ) -> None:
-    name = label({name: getattr(point, name) for name in varying(among)}) or "simulation"
-    name += "" if point.converged else " (not converged)"
-    (line,) = ax.plot(x, y, linewidth=1, marker=marker, markersize=2, label=name)
-    ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
+    at = _apart_from(among, point)
+    name = (label(at) or MEASURED) + ("" if point.converged else " (not converged)")
+    band(ax, at, x, y, error, marker=marker, label=name)
+
+
+def _apart_from(others: Results, point: PointResult) -> dict[str, float]:
+    return {name: getattr(point, name) for name in varying(others)}
 
 
 def _finish_plane(
@@ -417,11 +422,7 @@ def _finish_plane(
     if tuple(axes) == RATES:
         overlays.phase_lines(ax, results, line_colour)
     overlays.unconverged(ax, results, *axes)
-    ax.set(
-        xlabel=SYMBOLS.get(axes[0], axes[0]),
-        ylabel=SYMBOLS.get(axes[1], axes[1]),
-        title=wrapped(label(constants(results))),
-        **limits,
-    )
+    ax.set(**limits)
+    finish(ax, SYMBOLS.get(axes[0], axes[0]), SYMBOLS.get(axes[1], axes[1]), constants(results))
     legend_below(ax, patches, "white" if patches else "0.7")
     return ax

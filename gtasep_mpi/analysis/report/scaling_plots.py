@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis.fitting.fit import (
@@ -18,13 +17,14 @@ from gtasep_mpi.analysis.fitting.fit import (
     Tabulated,
 )
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
-from gtasep_mpi.analysis.report.canvas import MARKERS, finish, new_axes
+from gtasep_mpi.analysis.report.canvas import finish, interval, line, markers, new_axes
+from gtasep_mpi.analysis.report.sheet import colour_of, palette
 from gtasep_mpi.analysis.slices import label
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import SYMBOLS
 
 KINDS = (FREE_COLLAPSE, TASEP_COLLAPSE, POWER_LAW, OWN_FORM)
-_JOINED: dict[str, Any] = MARKERS | {"fmt": "o-", "linewidth": 0.6}
+_JOINED: dict[str, Any] = {"fmt": "o-", "linewidth": 0.6}
 _MOST_NAMED = 8  # curves in a legend
 
 
@@ -48,11 +48,10 @@ def plot_crossings(fit: Fit, ax: Axes | None = None) -> Axes:
     for place, size in enumerate(data.sizes):
         (at,) = np.nonzero(np.equal(data.L, size))
         at, style = at[np.argsort(data.x[at])], _style(fit.size, data.sizes, place)
-        ax.errorbar(data.x[at], y[at], errors[at], **_JOINED | style)
+        markers(ax, {fit.size: size}, data.x[at], y[at], errors[at], **_JOINED | style)
     if "critical" in fit.estimates:
-        name = f"critical = {fit['critical']}, 95% interval"
-        ax.axvspan(*fit.intervals["critical"], color="0.5", alpha=0.4, label=name)
-    return finish(ax, SYMBOLS.get(fit.along, fit.along), _scaled_name(fit), label(fit.at))
+        interval(ax, f"critical = {fit['critical']}, 95% interval", fit.intervals["critical"])
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), _scaled_name(fit), fit.at)
 
 
 def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -77,17 +76,15 @@ def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
     places = 0 * data.x if is_a_series else fit._data.x
     values = np.unique(places).tolist()
     for place, value in enumerate(values):
-        style: dict[str, Any] = (
-            {"label": "simulation"} if is_a_series else _style(fit.along, values, place)
-        )
+        at, style = {fit.along: value}, _style(fit.along, values, place)
         slopes = local_slopes(data.where(places == value))
-        ax.errorbar(*slopes, **_JOINED | style)
+        markers(ax, {} if is_a_series else at, *slopes, **_JOINED | ({} if is_a_series else style))
     name, sign = ("exponent", 1) if is_a_series else ("value_exponent", -1)
     if name in fit.estimates:
         text = f"{'' if is_a_series else 'minus '}{name} = {fit[name]}, 95% interval"
-        ax.axhspan(*(sign * end for end in fit.intervals[name]), color="0.5", alpha=0.4, label=text)
+        interval(ax, text, [sign * end for end in fit.intervals[name]], is_upright=False)
     ax.set_xscale("log")
-    return finish(ax, fit.size, f"local slope of {fit.observable}", label(fit.at))
+    return finish(ax, fit.size, f"local slope of {fit.observable}", fit.at)
 
 
 def draw_fit(fit: Fit, ax: Axes) -> Axes:
@@ -95,21 +92,16 @@ def draw_fit(fit: Fit, ax: Axes) -> Axes:
     if fit.kind in (FREE_COLLAPSE, TASEP_COLLAPSE):
         return _draw_collapse(fit, ax)
     data, (name, estimate) = fit._data, next(iter(fit.estimates.items()))
-    ax.errorbar(
-        data.x,
-        np.abs(data.y) if fit.kind == POWER_LAW else data.y,
-        data.error,
-        label="simulation",
-        **MARKERS,
-    )
+    markers(ax, {}, data.x, np.abs(data.y) if fit.kind == POWER_LAW else data.y, data.error)
     assert isinstance(fit._curve, Tabulated)
     x, y = fit._curve.x, fit._curve.y
     text = f"{fit.kind}: {name} = {estimate}"
     if fit.kind == POWER_LAW:
-        ax.loglog(x, np.abs(y), linewidth=1, label=f"{text}, without its corrections")
+        line(ax, f"{text}, without its corrections", {}, x, np.abs(y))
+        ax.set(xscale="log", yscale="log")
     else:  # Several rows may have one x, so the form is drawn only at the rows.
-        ax.plot(x, y, "_", markersize=12, label=text)
-    return finish(ax, SYMBOLS.get(fit.along, fit.along), fit.observable, label(fit.at))
+        line(ax, text, {}, x, y, linestyle="", marker="_", markersize=12)
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), fit.observable, fit.at)
 
 
 def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
@@ -120,14 +112,13 @@ def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
     corrected = measured if fit._corrections is None else measured - fit._corrections * factor
     for place, size in enumerate(data.sizes):
         at, style = size == data.L, _style(fit.size, data.sizes, place)
-        ax.errorbar(places[at], corrected[at], (data.error * factor)[at], **MARKERS | style)
+        markers(ax, {fit.size: size}, places[at], corrected[at], (data.error * factor)[at], **style)
     if fit._corrections is not None:
-        ax.plot(
-            places, measured, "+", color="0.7", markersize=4, zorder=1, label="with corrections"
-        )
+        style = {"linestyle": "", "marker": "+", "color": "0.7", "markersize": 4, "zorder": 1}
+        line(ax, "before the fitted corrections were taken off", {}, places, measured, **style)
     critical = fit.estimates.get("critical") or f"{_value(fit, 'critical'):g}"
     horizontal = f"({SYMBOLS.get(fit.along, fit.along)} $-$ {critical}) {_power(fit, exponent)}"
-    return finish(ax, horizontal, _scaled_name(fit), label(fit.at))
+    return finish(ax, horizontal, _scaled_name(fit), fit.at)
 
 
 def _value(fit: Fit, name: str) -> float:
@@ -147,10 +138,11 @@ def _scaled_name(fit: Fit) -> str:
 
 
 def _style(name: str, values: Sequence[float], place: int) -> dict[str, Any]:
-    """Colours run in the order of the values, of which only some are named."""
+    """Of many values, only some are named."""
     is_named = place in np.linspace(0, len(values) - 1, _MOST_NAMED).round()
-    colour = colormaps["viridis"](0.9 * place / max(len(values) - 1, 1))
-    return {"color": colour, "label": label({name: values[place]}) if is_named else None}
+    at = {name: values[place]}
+    colour = colour_of(at) or palette(values)[values[place]]
+    return {"color": colour, "label": label(at) if is_named else None}
 
 
 def _require_one_of(fit: Fit, *kinds: str) -> None:

@@ -1,0 +1,148 @@
+"""A figure of the page: its picture, and the same as a PDF and as a table of numbers."""
+
+from __future__ import annotations
+
+import base64
+import csv
+import io
+import math
+import re
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from gtasep_mpi.analysis.report.sheet import Series, Sheet, recording
+from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.model.parameters import SYMBOLS
+
+# The column of Physical Review is 86 mm wide. Journals refuse Matplotlib's own kind of font.
+_WIDTH, _HEIGHT, _LINE = 86 / 25.4, 2.45, 0.135  # inches; the last is of a title or a legend
+STYLE = {"font.size": 8, "axes.linewidth": 0.6, "pdf.fonttype": 42}
+_SCREEN_DPI, _PRINT_DPI = 210, 600
+_MOST_SHAPES = 20_000  # of one band or map that stays a drawing; more would choke a viewer
+_MOST_ROWS = 120_000
+_LONGEST_NAME = 150
+
+
+class Plot(NamedTuple):
+    title: str
+    draw: Callable[..., Axes]  # takes `ax`
+
+
+class Figures:
+    """Makes those of one page, which share their colours and may not share a file name."""
+
+    def __init__(
+        self, stem: str, setting: str, sizes: Mapping[str, Sequence[float]], words: Words
+    ) -> None:
+        self._stem, self._setting, self._sizes, self._words = stem, setting, sizes, words
+        self._names: Counter[str] = Counter()
+
+    def html(self, plot: Plot) -> str:
+        figure, sheet = self.drawn(plot)
+        png, pdf = _saved(figure)
+        table, stride = _table_of(sheet)
+        name = self._file_name(plot.title, sheet)
+        buttons = (
+            _button("PDF", plot.title, f"{name}.pdf", pdf),
+            _button("CSV", plot.title, f"{name}.csv", table.encode()),
+        )
+        thinned = f" The CSV has one row in {stride}; <code>gtasep export</code> has all."
+        caption = self._words.caption(plot.title, " ".join(_texts_in(figure)))
+        return (
+            f'<figure><img alt="{escape(plot.title)}" src="data:image/png;base64,{_encoded(png)}">'
+            f"<figcaption>{caption}{thinned * (stride > 1)} "
+            f'<span class="save">{" ".join(buttons)}</span></figcaption></figure>'
+        )
+
+    def drawn(self, plot: Plot) -> tuple[Figure, Sheet]:
+        figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=_SCREEN_DPI, layout="constrained")
+        sheet, renderer = Sheet(self._setting, self._sizes), FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+        with recording(sheet):
+            ax = plot.draw(ax=figure.subplots())
+        legend = ax.get_legend()
+        below = legend.get_window_extent(renderer).height / figure.dpi if legend else 0
+        figure.set_figheight(_HEIGHT + _LINE * ax.get_title().count("\n") + below)
+        return figure, sheet
+
+    def _file_name(self, title: str, sheet: Sheet) -> str:
+        values = (f"{name}{value:.8g}" for name, value in sheet.at.items())
+        words = "_".join([self._stem, title.partition(" at ")[0], *values])
+        name = file_name_from(words)
+        self._names[name] += 1
+        return name if self._names[name] == 1 else f"{name}_{self._names[name]}"
+
+
+def file_name_from(text: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", _plain(text)).strip("_.")[:_LONGEST_NAME]
+
+
+def _saved(figure: Figure) -> tuple[bytes, bytes]:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.canvas.print_png(png)  # type: ignore[attr-defined]
+    figure.set_layout_engine(None)  # It is laid out now, and that takes most of the time.
+    for shapes in figure.axes[0].collections:
+        cells = shapes.get_array()
+        size = sum(len(path) for path in shapes.get_paths()) if cells is None else cells.size
+        shapes.set_rasterized(size > _MOST_SHAPES)
+    figure.savefig(pdf, format="pdf", dpi=_PRINT_DPI, metadata={"CreationDate": None})
+    return png.getvalue(), pdf.getvalue()
+
+
+def _texts_in(figure: Figure) -> Iterator[str]:
+    for ax in figure.axes:
+        for part in (ax, *ax.child_axes):
+            yield from (part.get_xlabel(), part.get_ylabel())
+        if legend := ax.get_legend():
+            yield from (" ".join(text.get_text().split()) for text in legend.get_texts())
+
+
+def _table_of(sheet: Sheet) -> tuple[str, int]:
+    """As CSV, and of how many rows it has one."""
+    tables = [_columns_of(series, sheet) for series in sheet.series]
+    stride = max(math.ceil(sum(len(table["series"]) for table in tables) / _MOST_ROWS), 1)
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    for table in tables:
+        for row in zip(*(column[::stride].tolist() for column in table.values()), strict=True):
+            writer.writerow({name: x for name, x in zip(table, row, strict=True) if x == x})
+    return text.getvalue(), stride
+
+
+def _columns_of(series: Series, sheet: Sheet) -> dict[str, Any]:
+    # A strip below a plot has no label of its own along x.
+    horizontal = series.ax.get_xlabel() or series.ax.figure.axes[0].get_xlabel()
+    drawn = {_plain(horizontal): series.x, _plain(series.ax.get_ylabel()): series.y}
+    columns = {"series": _plain(series.name), **sheet.at, **series.at, **drawn, **series.more}
+    arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
+    # Empty bins are not drawn.
+    kept = np.isfinite(np.asarray(series.y, float)) | (np.ndim(series.y) == 0)
+    kept = np.broadcast_to(kept, arrays[0].shape)
+    return {name: array[kept] for name, array in zip(columns, arrays, strict=True)}
+
+
+def _plain(text: str) -> str:
+    for name, symbol in SYMBOLS.items():
+        text = text.replace(symbol, name)
+    return " ".join(re.sub(r"[${}]", "", text).split())
+
+
+def _button(kind: str, title: str, name: str, content: bytes) -> str:
+    return (
+        f'<button type="button" aria-label="Save {escape(title)} as {kind}" '
+        f'data-file="{escape(name)}" data-content="{_encoded(zlib.compress(content))}">'
+        f"{kind}</button>"
+    )
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()

@@ -1,0 +1,80 @@
+"""What a sweep is beyond its parameters, and what its columns mean there."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import PurePath
+
+import yaml
+
+from gtasep_mpi.analysis.slices import first_point, is_ring
+from gtasep_mpi.config.document import documents_in
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.columns import INITIAL_DENSITY
+from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.model.parameters import AVERAGED
+from gtasep_mpi.model.timing import TIME
+from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of
+
+_OF_A_RUN = {
+    "replicas": "the number of independent chains, whose scatter gives the errors",
+    "warmup": "the steps that each chain made before measuring began",
+    "steps": "the measured steps of each chain",
+    "trajectories": "the number of histories from the start",
+    "current_variance": "the rate at which the variance of the integrated current grows with time",
+    "variance_converged": "whether the run was long enough for `current_variance` to be trusted",
+}
+
+
+def setting_of(results: Results) -> str:
+    """For the title of a figure, which must tell its point without the page."""
+    return ", ".join(_settings(results)) if len(results) else ""
+
+
+def _settings(results: Results) -> Iterator[str]:
+    catalogue, settings = catalogue_of(results), first_point(results).settings
+    if isinstance(catalogue.model, UsersModel):
+        yield f"rule {catalogue.model.name}"
+    if is_ring(results):
+        yield "ring"
+    if "refill" in settings:
+        yield f"refill = {settings['refill']}"
+    if "bonds" in settings:
+        yield f"bonds from {_origin_of_the_bonds(results.config)}"
+    if timing := catalogue.timing:
+        yield f"start = {timing.start}"
+        if timing.current_at != 1:
+            yield f"current_at = {timing.current_at:g}"
+
+
+def _origin_of_the_bonds(config: str) -> str:
+    with contextlib.suppress(InputError, yaml.YAMLError):
+        for document in documents_in(config):
+            if value := document.field("bonds"):
+                return PurePath(value.text()).name
+    return "a list"
+
+
+def meanings_in(results: Results) -> dict[str, str]:
+    """Of its parameters, observables and other columns."""
+    catalogue = catalogue_of(results)
+    meanings = dict(_OF_A_RUN)
+    for rows in (catalogue.parameters, catalogue.scalars, catalogue.curves):
+        meanings |= {name: one.meaning or "an observable of yours" for name, one in rows.items()}
+    if isinstance(catalogue.model, UsersModel):
+        meanings["current"] = f"what {catalogue.model.title} counts, as the mean for each step"
+        meanings[INITIAL_DENSITY] = "the density with which the ring starts"
+    if catalogue.timing:
+        meanings[TIME.name] = TIME.meaning
+        meanings["current"] = "`integrated_current` divided by t"
+        if not isinstance(catalogue.model, UsersModel):
+            meanings["integrated_current"] = (
+                "the mean number of hops so far across the bond that `current_at` places; by "
+                "default, the one that leads from site L"
+            )
+    if (results["realization"] == AVERAGED).any():
+        meanings["replicas"] = "the number of realizations, whose scatter gives the errors"
+        meanings["realization"] = "the number of a random placing of the defects; -1 is their mean"
+    return meanings

@@ -1,0 +1,75 @@
+"""The numbers that a figure of the report shows, noted while it is drawn.
+
+Outside `recording`, as in a user's own plots, nothing is kept.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+At = Mapping[str, float]
+
+SIZES = ("L", "t")
+_DISTINCT = colormaps["tab10"]
+
+
+class Series(NamedTuple):
+    ax: Axes  # whose labels name x and y
+    name: str
+    at: At  # the parameters that tell it from the others
+    x: Any
+    y: Any
+    more: dict[str, Any]  # further columns, such as the error
+
+
+@dataclass
+class Sheet:
+    setting: str = ""  # what the title must say beside the parameters, such as the rule
+    sizes: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the whole page
+    at: At = field(default_factory=dict)  # the parameters that the whole figure has
+    series: list[Series] = field(default_factory=list)
+
+
+_SHEET: ContextVar[Sheet | None] = ContextVar("sheet", default=None)
+
+
+@contextlib.contextmanager
+def recording(sheet: Sheet) -> Iterator[None]:
+    token = _SHEET.set(sheet)
+    try:
+        yield
+    finally:
+        _SHEET.reset(token)
+
+
+def current_sheet() -> Sheet:
+    return _SHEET.get() or Sheet()
+
+
+def note(ax: Axes, name: str, at: At, x: Any, y: Any, more: dict[str, Any] | None = None) -> None:
+    current_sheet().series.append(Series(ax, name, at, x, y, more or {}))
+
+
+def colour_of(at: At) -> str | None:
+    """A size has one colour throughout a page. None leaves the choice to the axes."""
+    if len(at) != 1:
+        return None
+    ((name, value),) = at.items()
+    values = current_sheet().sizes.get(name)
+    return palette(values)[value] if values else None
+
+
+def palette(values: Sequence[float]) -> dict[float, str]:
+    """Few values get colours far apart, and many get them in order."""
+    if len(values) <= _DISTINCT.N:
+        return {value: to_hex(_DISTINCT(place)) for place, value in enumerate(values)}
+    ordered = colormaps["viridis"]
+    return {value: to_hex(ordered(0.9 * at / len(values))) for at, value in enumerate(values)}

@@ -1,0 +1,60 @@
+"""The answers at the top of the page. Each leads to its fit, and each name to its meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from html import escape
+
+from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
+from gtasep_mpi.analysis.finite_size.summary import Summary
+from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.analysis.slices import label
+
+
+def answers_from(fit: Fit) -> Iterator[Answer]:
+    for name, found in fit.estimates.items():
+        finding = Finding(name, fit.at, found.value, found.error, *fit.intervals[name])
+        yield Answer(finding, (fit,))
+
+
+def table_of(
+    answers: Sequence[Answer],
+    heading_of: Callable[[Answer], str],
+    anchors: dict[int, str],
+    words: Words,
+    summary: Summary | None = None,
+) -> Iterator[str]:
+    """`anchors` are those of the grounds, by their ids. A summary supplies the closed forms."""
+    yield '<table class="answers">'
+    heading = None
+    for answer in answers:
+        found = answer.finding
+        if heading != (heading := heading_of(answer)):
+            yield f'<tr><th colspan="5" scope="rowgroup">{escape(heading)}</th></tr>'
+        is_fitted = found.value is not None
+        interval = f"95%: {found.interval.replace('and', 'to')}"
+        links = (
+            f'<a href="#{anchors[id(ground)]}">{"fit" if is_fitted else "data"}</a>'
+            for ground in answer.grounds
+        )
+        cells = {
+            "quantity": words.link(found.quantity),
+            "estimate": escape(str(found)),
+            "interval": interval if is_fitted else f"a {words.link('bracket')} only",
+            "known": words.linked(summary.beside_the_closed_form(found)) if summary else "",
+            "grounds": f"see the {', '.join(links)}",
+        }
+        yield f"<tr>{''.join(f'<td class={name}>{cell}</td>' for name, cell in cells.items())}</tr>"
+    yield "</table>"
+
+
+def place_of(answer: Answer) -> str:
+    return f"At {label(answer.finding.at)}"
+
+
+def fit_behind(answer: Answer) -> str:
+    (fit,) = answer.grounds
+    assert isinstance(fit, Fit)
+    at = f", at {label(fit.at)}" if fit.at else ""
+    return f"From the {fit.kind} of {fit.observable} against {fit.along}{at}"

@@ -1,0 +1,80 @@
+"""The terms that a page uses, and the links from each to its meaning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from html import escape
+
+from gtasep_mpi import glossary
+from gtasep_mpi.analysis.report.setting import meanings_in
+from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of
+
+_GENERAL = {
+    **glossary.MODEL,
+    **glossary.PHASES,
+    **glossary.ERRORS,
+    **glossary.SCALING,
+    **glossary.ANSWERS,
+}
+
+
+class Words:
+    def __init__(self, results: Results) -> None:
+        self._meanings = _GENERAL | meanings_in(results)
+        self._parameters = results.parameters
+        self._own = {one.name for one in catalogue_of(results).own}
+        self._used = set(self._parameters)
+        # A parameter may be called `a` or `at`, and so is not looked for in a sentence.
+        terms = sorted(self._meanings.keys() - self._used, key=len, reverse=True)
+        self._term = re.compile(rf"(?<![\w+-])({'|'.join(map(re.escape, terms))})s?(?![\w+-])")
+
+    def link(self, term: str, text: str = "") -> str:
+        """It is no stop for the tab key; the list of contents leads to all meanings."""
+        if term not in self._meanings:
+            return escape(text or term)
+        self._used.add(term)
+        hint = escape(re.sub("[`*]", "", self._meanings[term]))
+        return (
+            f'<a class="term" tabindex="-1" href="#{_anchor(term)}" '
+            f'title="{hint}">{escape(text or term)}</a>'
+        )
+
+    def linked(self, text: str) -> str:
+        """The text as HTML, in which each term is a link where it first stands."""
+        parts, seen, end = [], set(), 0
+        for found in self._term.finditer(text):
+            if found[1] not in seen:
+                seen.add(found[1])
+                parts += [escape(text[end : found.start()]), self.link(found[1], found[0])]
+                end = found.end()
+        return "".join([*parts, escape(text[end:])])
+
+    def caption(self, title: str, in_the_picture: str) -> str:
+        """What a user's observable is stands right there, with its formula if it has one."""
+        named = self._terms_in(title)
+        own = [f"{escape(x)}: {self.meaning(x)}" for x in named if x in self._own]
+        others = [self.link(x) for x in self._terms_in(in_the_picture) if x not in named]
+        parts = [f"<b>{self.linked(title)}</b>", *own]
+        parts += [f"See {', '.join(others)}"] if others else []
+        return " ".join(f"{part.removesuffix('.')}." for part in parts)
+
+    def meaning(self, term: str) -> str:
+        text = re.sub(r"`(.+?)`", r"<code>\1</code>", escape(self._meanings[term]), flags=re.S)
+        return text if term in self._own else re.sub(r"\*(\w+)\*", r"<i>\1</i>", text)
+
+    def listed(self) -> Iterator[str]:
+        """Those that the page has used so far."""
+        yield '<dl id="meanings">'
+        for term in sorted(self._used & self._meanings.keys(), key=str.casefold):
+            yield f'<div id="{_anchor(term)}"><dt>{escape(term)}</dt>'
+            yield f"<dd>{self.meaning(term)}</dd></div>"
+        yield "</dl>"
+
+    def _terms_in(self, text: str) -> list[str]:
+        return list(dict.fromkeys(self._term.findall(text)))
+
+
+def _anchor(term: str) -> str:
+    return f"word-{escape(term.replace(' ', '-'))}"

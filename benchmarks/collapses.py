@@ -1,8 +1,9 @@
-"""How often the collapse of any observable holds the truth, on made-up data.
+"""How often the collapse of any observable holds the truth, on data that it does not know.
 
-    python benchmarks/collapses.py DRAW [--count N] [--pyfssa]
+    python benchmarks/collapses.py DRAW [--count N] [--simulated] [--pyfssa]
 
-The fit was tuned on draw 1. `--pyfssa` judges that package, if you have installed it, in its place.
+The fit was tuned on draw 1. `--simulated` takes cuts of the paper's model for the made-up data.
+`--pyfssa` judges that package, if you have installed it, in place of our fit.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from made_up import MadeUp, with_a_transition, without_one
+from simulated_cuts import VALUE_EXPONENTS, across_the_line
 
 from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
@@ -89,14 +91,22 @@ def _timed(case: MadeUp, pyfssa: bool) -> tuple[Intervals | str, float]:
     return (by_pyfssa if pyfssa else by_this_program)(case), time.perf_counter() - began
 
 
+def _cases(draw: int, count: int, simulated: bool) -> list[MadeUp]:
+    if simulated:
+        sweeps = range(count // len(VALUE_EXPONENTS))
+        return [case for number in sweeps for case in across_the_line(draw, number)]
+    cases = [with_a_transition(draw, number) for number in range(count)]
+    return cases + [without_one(draw, number) for number in range(count // 5)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("draw", type=int)
     parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--simulated", action="store_true")
     parser.add_argument("--pyfssa", action="store_true")
     options = parser.parse_args()
-    cases = [with_a_transition(options.draw, number) for number in range(options.count)]
-    cases += [without_one(options.draw, number) for number in range(options.count // 5)]
+    cases = _cases(options.draw, options.count, options.simulated)
     with ProcessPoolExecutor() as pool:
         answers = list(pool.map(partial(_timed, pyfssa=options.pyfssa), cases))
     judged, answered = defaultdict(list), {True: 0, False: 0}
@@ -113,8 +123,9 @@ def main() -> None:
             unit = np.ptp(case.data.x) if name == "critical" else 1
             judged[name].append((low <= truth <= high, (high - low) / unit, score))
             print(f"{heading}: {name} is {score:.1f} errors off\n" * bool(score > 3), end="")
-    print(f"answers: {answered[True]} of {options.count} with a transition, ", end="")
-    print(f"{answered[False]} of {options.count // 5} without")
+    count = sum(bool(case.truth) for case in cases)
+    print(f"answers: {answered[True]} of {count} with a transition, ", end="")
+    print(f"{answered[False]} of {len(cases) - count} without")
     for name, rows in judged.items():
         holds, widths, scores = np.array(rows).T
         print(

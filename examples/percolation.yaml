@@ -5,7 +5,7 @@ density: 1
 start: full
 p: {start: 0.641, stop: 0.649, num: 9}
 times: {start: 16, stop: 16384, factor: 2}
-trajectories: 400
+trajectories: 800
 replicas: 200
 curves: []
 output: results/percolation.h5

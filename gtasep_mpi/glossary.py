@@ -13,8 +13,8 @@ MODEL = {
     "occupation": "1 on a site that holds a particle and 0 on an empty one, or the mean of that",
     "rule": "what a chain does in one step; yours can take the place of the built-in one",
     "layer": "one of the arrays that hold a rule's state, with a value for each site",
-    "closed form": "a formula for the infinite system. It is shown beside the results, as a dashed "
-    "line in a plot, and never enters a fit.",
+    "closed form": "a formula for the infinite system. Where one is known, it is shown beside the "
+    "results. It never enters a fit.",
     "conjectured": "of a closed form: checked numerically, but not proven",
     "fundamental diagram": "a ring's current against its density",
 }

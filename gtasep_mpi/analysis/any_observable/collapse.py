@@ -135,5 +135,4 @@ def _with_a_free_function(
     )
     names = (FREE_COLLAPSE, observable, along, size, model)
     fit = fit_from(rows, form.data, *names, found.estimates, found.without_smallest, best)
-    corrections = form.corrections(found.fit.posterior.best, best.means)
-    return replace(fit, warnings=tuple(notes), _fixed=fixed, _corrections=corrections)
+    return replace(fit, warnings=tuple(notes), _fixed=fixed, _corrections=found.fit.corrections)

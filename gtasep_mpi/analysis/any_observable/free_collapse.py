@@ -30,6 +30,9 @@ _SURE = 7.0
 _WIDEST = 0.15  # error of `critical`, as a share of the range of x
 # Real functions are not drawn from our priors. On made-up data, errors were this much too small.
 _CAUTION = 1.3
+# That holds for corrections up to this share of the data's range. With larger ones, F and the
+# corrections can stand in for each other, and on simulated cuts the errors had to grow with them.
+_SMALL_CORRECTIONS = 0.3
 _SETTINGS_SOLVED = 300
 
 
@@ -83,6 +86,18 @@ class FreeFit:
         found = {name: estimate_from(samples[name]) for name in NAMES if name in samples}
         return {name: Estimate(x.value, _CAUTION * x.error) for name, x in found.items()}
 
+    @cached_property
+    def corrections(self) -> Floats:
+        return self.form.corrections(self.posterior.best, self.best.means)
+
+    @property
+    def share_of_corrections(self) -> float:
+        """The largest, over the range of the data, with both scaled as in the collapse."""
+        data = self.form.data
+        factor = data.L ** self.value_of("value_exponent")
+        scaled = (data.y - self.value_of("limit")) * factor
+        return float(np.abs(self.corrections * factor).max() / np.ptp(scaled))
+
     def value_of(self, name: str) -> float:
         fixed = self.form.fixed
         return fixed[name] if name in fixed else self.estimates[name].value
@@ -131,6 +146,8 @@ def collapsed(
         name: with_systematic_error(found, [other[name] for other in others if other])
         for name, found in fit.estimates.items()
     }
+    wider = max(fit.share_of_corrections / _SMALL_CORRECTIONS, 1)
+    estimates = {name: Estimate(x.value, wider * x.error) for name, x in estimates.items()}
     _require_it_resolved(fit, estimates, along, size)
     return Collapse(fit, estimates, without_smallest)
 

@@ -132,7 +132,7 @@ class SweepAnalysis:
         elif len(self.others):
             messages.append(
                 f"with {first_point(self.others).novelty}, no phases or closed forms are known; "
-                "to look for a critical point, name an --observable"
+                "to look for a critical point, run several sizes and use `--observable`"
             )
         if unconverged := int((~self.results["converged"]).sum()):
             messages.append(

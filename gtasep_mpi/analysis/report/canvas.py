@@ -17,7 +17,9 @@ from gtasep_mpi.analysis.report.ticks import make_legible
 from gtasep_mpi.analysis.slices import label
 
 MEASURED = "simulation"
+JOINED: dict[str, Any] = {"fmt": "o-", "linewidth": 0.6}
 _MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
+_MOST_IN_A_COLUMN = 3  # entries of a legend that may be as wide as the plot
 _LETTER = 0.56  # the width of one, in units of the font's size
 
 
@@ -104,15 +106,18 @@ def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "whi
     if not labels:
         return
     letters = int(1.25 * _letters_across(ax))  # The font is smaller.
+    width = letters // 2 - 5 if len(labels) > _MOST_IN_A_COLUMN else letters - 6
+    labels = [_wrapped(text, width) for text in labels]
+    longest = max(len(line) for text in labels for line in text.splitlines())
     below = -rcParams["font.size"] / 72 * (3.2 + 1.2 * ax.get_xlabel().count("\n"))
     ax.legend(
         [*patches, *handles],
-        [_wrapped(text, letters - 6) for text in labels],
+        labels,
         fontsize="small",
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, below, ax.figure.dpi_scale_trans),
-        ncols=max(1, letters // (max(map(len, labels)) + 5)),
+        ncols=max(1, letters // (longest + 5)),
         handlelength=1.6,
         handletextpad=0.5,
         columnspacing=1,

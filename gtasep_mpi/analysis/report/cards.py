@@ -18,7 +18,7 @@ from gtasep_mpi.analysis.report.gallery import own_scalars, spread
 from gtasep_mpi.analysis.slices import label
 
 # How many get plots. Cuts across the first-order line all look alike, and so do decays.
-_MOST_DRAWN, _MOST_ALIKE = 6, 2
+_MOST_DRAWN, _MOST_ALIKE = 6, 4
 
 
 class Card(NamedTuple):
@@ -80,7 +80,11 @@ def _plots_of(ground: Ground, fit: Fit | None) -> Iterator[Plot]:
     if not fit or fit.kind == DRIFT:  # That form has a limit of its own at each value.
         return
     of = f"of {fit.observable} at {label(fit.at)}"
-    yield Plot(f"{fit.kind} {of}", partial(plots.plot_fit, fit))
+    is_named = fit.kind.endswith(fit.observable)  # as the maximal current is
+    yield Plot(
+        f"{fit.kind} at {label(fit.at)}" if is_named else f"{fit.kind} {of}",
+        partial(plots.plot_fit, fit),
+    )
     if fit.kind == FREE_COLLAPSE:
         yield Plot(f"crossing {of}", partial(scaling_plots.plot_crossings, fit))
     if fit.kind in (FREE_COLLAPSE, POWER_LAW):

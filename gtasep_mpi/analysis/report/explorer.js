@@ -198,6 +198,17 @@
     return [{ x, y, mode, line: { width: 1, color: colour }, ...legend }, edge(-1), edge(1)];
   }
 
+  const extent = (values) => [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
+
+  // It goes by the values, as an error bar that nears zero would stretch it without end.
+  function logAxis(values) {
+    const [least, most] = extent(values.filter((value) => value > 0));
+    if (least > most) return {};
+    const [low, high] = [Math.log10(least) - 0.5, Math.log10(most) + 0.3];
+    const ticks = least === most ? { tickvals: [Number(most.toPrecision(4))] } : high - low > 2 && { dtick: Math.ceil((high - low) / 7) };
+    return { type: "log", range: [low, high], ...ticks };
+  }
+
   function curveChart({ name, axis }, series) {
     series = series.filter(({ x }) => x.length);
     if (!series.length) return null;
@@ -206,7 +217,7 @@
     const scaled = (one) => ({ ...one, x: one.x.map((site) => (site - 0.5) / columns.L[one.row]) });
     const traces = (isScaled ? series.map(scaled) : series).flatMap((one) => curveTraces(one, axis));
     const seen = traces.flatMap(({ x, y }) => x.filter((_, at) => y[at] !== null));
-    const [low, high] = [seen.reduce((a, b) => Math.min(a, b), Infinity), seen.reduce((a, b) => Math.max(a, b), -Infinity)];
+    const [low, high] = extent(seen);
     const wholeNumbers = !isScaled && high - low < 6 && seen.length ? { dtick: 1, range: [low - 0.6, high + 0.6] } : {};
     const thinned = series.some((one) => one.isThinned) ? " (not all are shown)" : "";
     const [valueDigits, errorDigits] = data.digits;
@@ -214,7 +225,7 @@
     return {
       traces,
       x: { title: (isScaled ? "site / L" : axis.replace(/_value$/, "")) + thinned, ...wholeNumbers },
-      y: { title: name, ...(axis === "size" && { type: "log", nticks: 7 }) },
+      y: { title: name, ...(axis === "size" && logAxis(series.flatMap(({ y }) => y))) },
       ...naming(name + (thinned && " thinned"), among),
       rows: () => series.flatMap(({ row, x, y, errors }) => x.map((place, at) => ({
         ...valuesAt(row, data.parameters), [axis]: place,

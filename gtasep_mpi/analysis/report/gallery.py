@@ -33,6 +33,7 @@ from gtasep_mpi.model.observables import DISTRIBUTIONS
 from gtasep_mpi.model.timing import scalars_in_time
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, joined, measured_curves
+from gtasep_mpi.statistics.columns import last_on_the_axis
 from gtasep_mpi.storage.pictures import picture_of
 
 Item = TypeVar("Item")
@@ -224,7 +225,10 @@ def _curves(results: Results) -> Iterator[Plot]:
     if "profile" in measured:
         yield Plot("density profiles", partial(plots.plot_profiles, few))
     for curve in (name for name in DISTRIBUTIONS if name in measured):
-        yield Plot(curve, partial(plots.plot_distribution, few, curve))
+        if (
+            last_on_the_axis(few, catalogue_of(few).curves[curve]).max() > 1
+        ):  # One size is no curve.
+            yield Plot(curve, partial(plots.plot_distribution, few, curve))
     if "correlation" in measured:
         yield Plot("correlation", partial(plots.plot_correlation, few))
     for name in [name for name in measured if catalogue_of(few).curves[name].code][:_MOST_OWN]:

@@ -94,7 +94,7 @@ class _Page:
         yield "Scaling of observables", self._own_scaling()
         for title, plots in sections_of(self.analysis):
             yield title, self._plots(plots, title)
-        yield "Limits in L", self._limits()
+        yield "Further fits", self._limits()
         yield "Points", self._points()
         yield "Words", self.words.listed()  # It must follow all that uses a term.
         yield "Config", [f"<pre>{escape(results.config)}</pre>"]
@@ -135,7 +135,7 @@ class _Page:
             yield from table_of(own, summary_table.fit_behind, self.anchors, words)
         # Beside fits of the user's, the notes on what is not known would read as a denial of them.
         if summary or not own:
-            yield from (f"<p>Note: {words.linked(note)}.</p>" for note in summary.messages)
+            yield from (f"<p>Note: {words.sentence(note)}.</p>" for note in summary.messages)
         yield from self._plots(against_hopping(self.analysis), "Summary")
 
     def _own_scaling(self) -> Iterator[str]:
@@ -144,7 +144,7 @@ class _Page:
         if self.own_fits or self.own_messages:
             yield (
                 "<p>To choose the fit, give <code>gtasep report</code> the options of <code>gtasep "
-                "scaling</code>, such as <code>--observable NAME --value-exponent 0</code> for "
+                "scaling</code>, such as <code>--observable NAME</code> with <code>--value-exponent 0</code> for "
                 "curves that are known to cross.</p>"
             )
 
@@ -161,7 +161,7 @@ class _Page:
 
     def _refusals(self, messages: Sequence[str], command: str) -> Iterator[str]:
         for message in messages[:_MOST_MESSAGES]:
-            yield f"<p>No fit: {self.words.linked(message)}.</p>"
+            yield f"<p>No fit: {self.words.sentence(message)}.</p>"
         if len(messages) > _MOST_MESSAGES:
             yield f"<p><code>{command}</code> lists all {len(messages)} of these messages.</p>"
 

@@ -20,6 +20,7 @@ from gtasep_mpi.analysis.finite_size.phases import UNDECIDED, PhaseDiagram, phas
 from gtasep_mpi.analysis.fitting.fit import PLATEAU, Fit
 from gtasep_mpi.analysis.report import overlays, scaling_plots
 from gtasep_mpi.analysis.report.canvas import (
+    JOINED,
     MEASURED,
     band,
     finish,
@@ -29,7 +30,7 @@ from gtasep_mpi.analysis.report.canvas import (
     new_axes,
     strip_below,
 )
-from gtasep_mpi.analysis.report.sheet import note
+from gtasep_mpi.analysis.report.sheet import colour_of, note
 from gtasep_mpi.analysis.report.ticks import at_sizes, at_whole_numbers, make_legible
 from gtasep_mpi.analysis.slices import (
     RATES,
@@ -176,7 +177,9 @@ def plot_cut(
     drawn: set[str] = set()
     for part in split(results, *moving):
         at = {other: part[other][0].item() for other in others}
-        colour = markers(ax, at, part[along], part[observable], part[f"{observable}_err"])
+        # A lone curve has the colour of its size.
+        style = JOINED if along == "L" else {"color": colour_of(at or {"L": part["L"][0]})}
+        colour = markers(ax, at, part[along], part[observable], part[f"{observable}_err"], **style)
         if along != "L" and equal == moving:
             overlays.cut(ax, part, along, observable, colour, drawn)
     overlays.unconverged(ax, results, along, observable)
@@ -323,7 +326,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     elif fit.kind == "decay":
         ax.set_yscale("log")
     name, estimate = next(iter(fit.estimates.items()))
-    markers(ax, {}, places, data.y, data.error)
+    markers(ax, {"L": fit.sizes[-1]} if "collapse" in fit.kind else {}, places, data.y, data.error)
     y = curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x)
     of_which = ", with the curve of one series" if len(np.unique(data.group)) > 1 else ""
     line(ax, f"{fit.kind}: {name} = {estimate}{of_which}", {}, along_the_curve, y)

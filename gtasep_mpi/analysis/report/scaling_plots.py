@@ -17,14 +17,13 @@ from gtasep_mpi.analysis.fitting.fit import (
     Tabulated,
 )
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
-from gtasep_mpi.analysis.report.canvas import finish, interval, line, markers, new_axes
+from gtasep_mpi.analysis.report.canvas import JOINED, finish, interval, line, markers, new_axes
 from gtasep_mpi.analysis.report.sheet import colour_of, palette
 from gtasep_mpi.analysis.slices import label
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import SYMBOLS
 
 KINDS = (FREE_COLLAPSE, TASEP_COLLAPSE, POWER_LAW, OWN_FORM)
-_JOINED: dict[str, Any] = {"fmt": "o-", "linewidth": 0.6}
 _MOST_NAMED = 8  # curves in a legend
 
 
@@ -48,7 +47,7 @@ def plot_crossings(fit: Fit, ax: Axes | None = None) -> Axes:
     for place, size in enumerate(data.sizes):
         (at,) = np.nonzero(np.equal(data.L, size))
         at, style = at[np.argsort(data.x[at])], _style(fit.size, data.sizes, place)
-        markers(ax, {fit.size: size}, data.x[at], y[at], errors[at], **_JOINED | style)
+        markers(ax, {fit.size: size}, data.x[at], y[at], errors[at], **JOINED | style)
     if "critical" in fit.estimates:
         interval(ax, f"critical = {fit['critical']}, 95% interval", fit.intervals["critical"])
     return finish(ax, SYMBOLS.get(fit.along, fit.along), _scaled_name(fit), fit.at)
@@ -78,7 +77,7 @@ def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
     for place, value in enumerate(values):
         at, style = {fit.along: value}, _style(fit.along, values, place)
         slopes = local_slopes(data.where(places == value))
-        markers(ax, {} if is_a_series else at, *slopes, **_JOINED | ({} if is_a_series else style))
+        markers(ax, {} if is_a_series else at, *slopes, **JOINED | ({} if is_a_series else style))
     name, sign = ("exponent", 1) if is_a_series else ("value_exponent", -1)
     if name in fit.estimates:
         text = f"{'' if is_a_series else 'minus '}{name} = {fit[name]}, 95% interval"
@@ -126,7 +125,7 @@ def _value(fit: Fit, name: str) -> float:
 
 
 def _power(fit: Fit, exponent: float) -> str:
-    return f"{fit.size}$^{{{exponent:.3g}}}$"
+    return f"{fit.size}$^{{{round(exponent, 3) + 0:g}}}$"
 
 
 def _scaled_name(fit: Fit) -> str:

@@ -65,6 +65,7 @@ def meanings_in(results: Results) -> dict[str, str]:
         meanings |= {name: one.meaning or "an observable of yours" for name, one in rows.items()}
     if isinstance(catalogue.model, UsersModel):
         meanings["current"] = f"what {catalogue.model.title} counts, as the mean for each step"
+        meanings["bonds"] = "a number for each bond, which the rule is given"
         meanings[INITIAL_DENSITY] = "the density with which the ring starts"
     if catalogue.timing:
         meanings[TIME.name] = TIME.meaning

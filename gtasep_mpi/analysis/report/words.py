@@ -51,12 +51,24 @@ class Words:
                 end = found.end()
         return "".join([*parts, escape(text[end:])])
 
+    def sentence(self, text: str) -> str:
+        """The same, with what stands in backticks as code."""
+        parts = re.split("`(.+?)`", text)
+        return "".join(
+            f"<code>{escape(part)}</code>" if number % 2 else self.linked(part)
+            for number, part in enumerate(parts)
+        )
+
     def caption(self, title: str, in_the_picture: str) -> str:
         """What a user's observable is stands right there, with its formula if it has one."""
         named = self._terms_in(title)
-        own = [f"{escape(x)}: {self.meaning(x)}" for x in named if x in self._own]
+        own = [
+            self.meaning(x) if x == title else f"{escape(x)}: {self.meaning(x)}"
+            for x in named
+            if x in self._own
+        ]
         others = [self.link(x) for x in self._terms_in(in_the_picture) if x not in named]
-        parts = [f"<b>{self.linked(title)}</b>", *own]
+        parts = [f"<b>{self.linked(title).replace(' = ', '&nbsp;=&nbsp;')}</b>", *own]
         parts += [f"See {', '.join(others)}"] if others else []
         return " ".join(f"{part.removesuffix('.')}." for part in parts)
 

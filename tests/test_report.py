@@ -32,11 +32,11 @@ def stored(tmp_path_factory):
 def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
     assert main(["report", str(stored)]) == 0
     page = stored.with_suffix(".html").read_text()
-    for section in ("Phase diagram", "Cuts", "Finite-size scaling", "Profiles and distributions"):
+    for section in ("Summary", "Phase diagram", "Against L", "Profiles and distributions"):
         assert f"<h2>{section}</h2>" in page
     assert "<script>alert" not in page and "&lt;script&gt;alert(1)" in page
     markup = re.sub(r"<script.*?</script>", "", page, flags=re.S)
-    assert set(re.findall(r'(?:src|href)="(.{5})', markup)) == {"data:"}
+    assert set(re.findall(r'(?:src|href)="(#|.{5})', markup)) == {"data:", "#"}
     assert main(["report", str(stored), "--output", str(stored)]) == 2
 
 
@@ -113,7 +113,7 @@ def test_several_p_m_give_the_triple_point_and_the_cuts_that_the_summary_used():
     rates = np.arange(1, 11) / 10
     results = solved(np.random.default_rng(0), 0.6, [0, 0.6], (50, 100, 200), rates, [0.7, 1], 5e-5)
     page = render_report(results, "x")
-    assert re.search(r'<div id="summary".*?<table.*?alpha_c.*?</table>', page, flags=re.S)
+    assert re.search(r'<section id="summary".*?<table.*?alpha_c.*?</table>', page, flags=re.S)
     assert {"triple point against p_m", "maximal current against p_m"} < set(titles(page))
     assert [title for title in titles(page) if title.startswith("current against alpha")] == [
         f"current against alpha at p = 0.6, p_m = {p_m}" for p_m in (0, 0.6)

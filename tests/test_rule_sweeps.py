@@ -48,7 +48,7 @@ def test_every_command_is_right_or_refuses(grid, tmp_path, monkeypatch, capsys):
     assert (
         "p_full_err,attach,detach\n" in printed and "with the rule attachment, no phases" in printed
     )
-    assert 'alt="space and time at L=64' in page and 'alt="density at' in page
+    assert 'alt="space and time at L = 64' in page and 'alt="density at' in page
     for claim in ("alpha_c", "conjectured", "closed form:", "transition_", "phases at"):
         assert claim not in printed and claim not in page.partition("<script")[0]
     (choice,) = (a for a in parser_of_commands()._actions if isinstance(a.choices, dict))

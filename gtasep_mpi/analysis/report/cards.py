@@ -81,10 +81,8 @@ def _plots_of(ground: Ground, fit: Fit | None) -> Iterator[Plot]:
         return
     of = f"of {fit.observable} at {label(fit.at)}"
     is_named = fit.kind.endswith(fit.observable)  # as the maximal current is
-    yield Plot(
-        f"{fit.kind} at {label(fit.at)}" if is_named else f"{fit.kind} {of}",
-        partial(plots.plot_fit, fit),
-    )
+    title = f"{fit.kind} at {label(fit.at)}" if is_named else f"{fit.kind} {of}"
+    yield Plot(title, partial(plots.plot_fit, fit))
     if fit.kind == FREE_COLLAPSE:
         yield Plot(f"crossing {of}", partial(scaling_plots.plot_crossings, fit))
     if fit.kind in (FREE_COLLAPSE, POWER_LAW):

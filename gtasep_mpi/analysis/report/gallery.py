@@ -225,9 +225,8 @@ def _curves(results: Results) -> Iterator[Plot]:
     if "profile" in measured:
         yield Plot("density profiles", partial(plots.plot_profiles, few))
     for curve in (name for name in DISTRIBUTIONS if name in measured):
-        if (
-            last_on_the_axis(few, catalogue_of(few).curves[curve]).max() > 1
-        ):  # One size is no curve.
+        largest = last_on_the_axis(few, catalogue_of(few).curves[curve]).max()
+        if largest > 1:  # One size makes no curve.
             yield Plot(curve, partial(plots.plot_distribution, few, curve))
     if "correlation" in measured:
         yield Plot("correlation", partial(plots.plot_correlation, few))

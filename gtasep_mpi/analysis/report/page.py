@@ -144,8 +144,8 @@ class _Page:
         if self.own_fits or self.own_messages:
             yield (
                 "<p>To choose the fit, give <code>gtasep report</code> the options of <code>gtasep "
-                "scaling</code>, such as <code>--observable NAME</code> with <code>--value-exponent 0</code> for "
-                "curves that are known to cross.</p>"
+                "scaling</code>: <code>--observable NAME</code>, and for curves that are known to "
+                "cross, <code>--value-exponent 0</code>.</p>"
             )
 
     def _limits(self) -> Iterator[str]:

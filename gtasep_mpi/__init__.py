@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gtasep_mpi.storage.reader import load
     from gtasep_mpi.user_code.marks import boolean_rule, derived, loop_rule, observable
 
-__version__ = "0.5.0.dev0"
+__version__ = "0.5.0"
 __all__ = [
     "GtasepError",
     "InputError",

@@ -12,6 +12,7 @@ from html import unescape
 import numpy as np
 import pytest
 from known_rules import EXAMPLES
+from matplotlib.figure import Figure
 from synthetic import solved
 
 from gtasep_mpi import analysis, simulate
@@ -158,3 +159,12 @@ def test_a_size_has_one_colour_on_the_whole_page():
         figure, _ = figures.drawn(Plot("", partial(analysis.plot_cut, part, "alpha")))
         colours.append(figure.axes[0].containers[-1].lines[0].get_color())
     assert len(set(colours)) == 1
+
+
+def test_a_wide_distribution_is_drawn_in_bins_whose_heights_make_a_density():
+    free = {"p": 1, "p_m": 1, "L": 1, "alpha": 0.5, "beta": 0.5, "start": "empty"}
+    results = simulate(**free, times=[40_000], trajectories=800, replicas=40)
+    x, y = analysis.plot_scaled_distribution(results, ax=Figure().subplots()).lines[0].get_data()
+    assert results["integrated_current_variance"] > 30**2 and len(x) < 40
+    # The tails that are too noisy to draw hold a few percent.
+    assert y.sum() * np.diff(x).min() == pytest.approx(1, abs=0.06)

@@ -109,6 +109,8 @@ class Summary:
     def beside_the_closed_form(self, found: Finding) -> str:
         near = (found.low + found.high) / 2
         value, is_conjectured = of_quantity(found.quantity, found.at, near, self._refill)
+        if any(one.quantity == "density_at_maximum" for one in self):  # The ring is solved.
+            is_conjectured = False
         return (
             ""
             if math.isnan(value)

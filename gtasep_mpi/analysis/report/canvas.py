@@ -108,7 +108,9 @@ def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "whi
     letters = int(1.25 * _letters_across(ax))  # The font is smaller.
     width = letters // 2 - 5 if len(labels) > _MOST_IN_A_COLUMN else letters - 6
     labels = [_wrapped(text, width) for text in labels]
-    longest = max(len(line) for text in labels for line in text.splitlines())
+    # Columns fill in turn, and the long entries come first.
+    lengths = [max(map(len, text.splitlines())) + 5 for text in labels]
+    columns = 1 + max(letters - max(lengths), 0) // max(lengths[len(lengths) // 2 :])
     below = -rcParams["font.size"] / 72 * (3.2 + 1.2 * ax.get_xlabel().count("\n"))
     ax.legend(
         [*patches, *handles],
@@ -117,7 +119,7 @@ def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "whi
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, below, ax.figure.dpi_scale_trans),
-        ncols=max(1, letters // (longest + 5)),
+        ncols=min(columns, max(2, letters // max(lengths))),
         handlelength=1.6,
         handletextpad=0.5,
         columnspacing=1,

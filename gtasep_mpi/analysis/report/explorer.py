@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import math
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
@@ -86,6 +87,7 @@ def explorer(
     yield f'<div class="plots">{_chart("map", "")}<table id="numbers">'
     for name in (*parameters, *measured, *run):
         link = words.link(name, SYMBOLS.get(name, name))
+        link = re.sub(r"_(?=\w*</a>)", "_<wbr>", link)  # A long name may break there.
         yield f'<tr data-name="{name}"><th scope="row">{link}</th><td></td></tr>'
     yield "</table>"
     for one in caps:

@@ -11,11 +11,13 @@ from gtasep_mpi.analysis.report import overlays
 from gtasep_mpi.analysis.report.canvas import finish, line, markers, new_axes, strip_below
 from gtasep_mpi.analysis.slices import constants, split, varying
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_curve, require_scalar
 from gtasep_mpi.theory.tracy_widom import LAWS, density_of
 
 _SLOPES_HEIGHT = 0.3  # of the axes
+_BINS_TO_A_SPREAD = 4  # In finer ones, only the bins that chance has filled would be seen.
 _LARGEST_RELATIVE_ERROR = 0.5  # of a probability that is drawn
 
 
@@ -68,6 +70,8 @@ def plot_scaled_distribution(
 ) -> Axes:
     """Draw the distribution of an integrated count, shifted and scaled to mean 0 and variance 1.
 
+    Where it spans many values, neighbouring ones are joined in bins.
+
     Args:
         results: A few rows of a run in time.
         observable: `integrated_current`, or `integrated_NAME` for a count of your rule.
@@ -88,11 +92,14 @@ def plot_scaled_distribution(
     ax = new_axes(ax)
     for row in results.subset(results[f"{observable}_variance"] > 0):
         spread = getattr(row, f"{observable}_variance") ** 0.5
-        chances, errors = getattr(row, curve), getattr(row, f"{curve}_err")
-        (seen,) = np.nonzero(errors <= _LARGEST_RELATIVE_ERROR * chances)
-        scaled = (getattr(row, f"{curve}_first") + seen - getattr(row, observable)) / spread
+        width = max(int(spread / _BINS_TO_A_SPREAD), 1)
+        chances = _in_bins(getattr(row, curve), width)
+        errors = np.sqrt(_in_bins(getattr(row, f"{curve}_err") ** 2, width))
+        (seen,) = np.nonzero((errors <= _LARGEST_RELATIVE_ERROR * chances) & (chances > 0))
+        middles = getattr(row, f"{curve}_first") + seen * width + (width - 1) / 2
         at = {name: getattr(row, name) for name in varying(results)}
-        markers(ax, at, scaled, chances[seen] * spread, errors[seen] * spread)
+        heights = (values[seen] * spread / width for values in (chances, errors))
+        markers(ax, at, (middles - getattr(row, observable)) / spread, *heights)
     if np.isfinite(ax.dataLim.x1):
         ax.set_yscale("log")
         ax.set(xlim=ax.get_xlim(), ylim=(ax.get_ylim()[0], max(ax.get_ylim()[1], 0.6)))
@@ -107,6 +114,10 @@ def plot_scaled_distribution(
         line(ax, name, {}, (mean - values) / spread, density * spread, color="black")
     horizontal = f"({observable} $-$ mean) / standard deviation"
     return finish(ax, horizontal, "probability density", constants(results))
+
+
+def _in_bins(values: Floats, width: int) -> Floats:
+    return np.add.reduceat(np.nan_to_num(values), np.arange(0, len(values), width))
 
 
 def _require_times(results: Results) -> None:

@@ -108,7 +108,7 @@ class _Page:
             swept = f" This sweep varies {', '.join(varying(results))}." * bool(varying(results))
             text = f"{plural(count, 'point')} of {catalogue.model.title}, on {shape}.{swept}"
             if catalogue.timing:
-                text += f" This is {catalogue.timing}: each number is a mean over trajectories."
+                text += f" This is {catalogue.timing}. Each number is a mean over trajectories."
             if not catalogue.is_transient:
                 converged = count_of_points(results.subset(results["converged"]))
                 text += f" {'All' if converged == count else converged} converged."

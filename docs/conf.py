@@ -9,7 +9,7 @@ from docutils.utils.math.latex2mathml import tex2mathml
 from gtasep_mpi import __version__
 
 project, release = "gtasep-mpi", __version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "examples/*.ipynb"]
 exclude_patterns = [".*", "build"]
@@ -17,12 +17,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # It is stored with its output, and a test runs it.
 nb_merge_streams, nb_output_stderr = True, "remove"
-default_role = "literal"
 highlight_language = "text"
-autodoc_typehints = "none"
-autodoc_member_order = "bysource"
-napoleon_use_ivar = True
-napoleon_attr_annotations = False
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = html_css_files = ["manual.css"]
@@ -31,10 +26,12 @@ html_math_renderer = "mathml"
 
 
 def add_the_menu(app: Any, name: str, source: list[str]) -> None:
-    """From the README's table of pages, so that the Markdown needs no directive."""
+    """From the README's tables of pages, so that the Markdown needs no directive."""
     if name == root_doc:
-        pages = re.findall(r"^\| \[.+?\]\((.+?)\)", source[0], re.MULTILINE)
-        source[0] += "\n".join(["\n```{toctree}", ":hidden:", *pages, "```\n"])
+        for part in source[0].partition("## The manual")[2].split("\n### ")[1:]:
+            pages = re.findall(r"^\| \[.+?\]\((.+?)\)", part, re.MULTILINE)
+            caption = f":caption: {part.splitlines()[0]}"
+            source[0] += "\n".join(["\n```{toctree}", ":hidden:", caption, *pages, "```\n"])
 
 
 def write_mathml(writer: Any, node: Any) -> None:
@@ -43,12 +40,6 @@ def write_mathml(writer: Any, node: Any) -> None:
     raise nodes.SkipNode
 
 
-def hide_constructors(app: Any, kind: str, *rest: Any) -> tuple[str, None] | None:
-    """Users get these objects from functions, and never make them."""
-    return ("", None) if kind == "class" else None
-
-
 def setup(app: Any) -> None:
-    app.connect("autodoc-process-signature", hide_constructors)
     app.connect("source-read", add_the_menu)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

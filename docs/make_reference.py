@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the tables and parsers in the code. `make docs` runs this."""
+"""Write the pages of the manual that come from the code. `make docs` runs this."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import argparse
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from docstrings import python_reference
+
+from gtasep_mpi import glossary
 from gtasep_mpi.cli.main import parser_of_commands
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TIME_KEYS
 from gtasep_mpi.model.observables import CURVES, SCALARS
 from gtasep_mpi.model.parameters import NONE, PARAMETERS, Parameter
 
-PAGE = Path(__file__).with_name("reference.md")
+_NOTICE = "<!-- docs/make_reference.py writes this page from the code. Edit the code. -->"
 
 
 def table(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -52,9 +55,8 @@ def commands() -> Iterator[str]:
             yield table(("option", "meaning"), own)
 
 
-def page() -> str:
-    parts = [
-        "<!-- docs/make_reference.py writes this page from the code. Edit the code. -->",
+def keys_and_commands() -> list[str]:
+    return [
         "# Keys, observables and commands",
         "[Writing a config](configuration.md) shows how to use the keys, and "
         "[the model and the method](method.md) explains them.",
@@ -81,8 +83,25 @@ def page() -> str:
         "`CONFIG` is a YAML file. `FILE` is a result file, whether its sweep is finished or not.",
         *commands(),
     ]
-    return "\n\n".join(parts) + "\n"
+
+
+def words() -> Iterator[str]:
+    yield "# Glossary"
+    yield "Parameters and observables are in [the reference](reference.md)."
+    for topic, meanings in glossary.BY_TOPIC.items():
+        yield f"## {topic}"
+        rows = (f"| **{word}** | {meaning} |" for word, meaning in meanings.items())
+        yield "\n".join(["| word | meaning |", "|---|---|", *rows])
+
+
+def pages() -> dict[Path, str]:
+    made = {"reference": keys_and_commands(), "python": python_reference(), "glossary": words()}
+    return {
+        Path(__file__).with_name(f"{name}.md"): "\n\n".join([_NOTICE, *parts]) + "\n"
+        for name, parts in made.items()
+    }
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import os
 import re
 import shutil
@@ -11,6 +12,8 @@ from pathlib import Path
 
 import make_reference
 import pytest
+import yaml
+from programs import ENVIRONMENT as LAUNCHING
 from programs import ROOT
 
 import gtasep_mpi
@@ -24,6 +27,31 @@ PUBLIC = [
     for name in module.__all__
 ]
 WITH_THE_COMMAND = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+ENVIRONMENT = os.environ | WITH_THE_COMMAND | LAUNCHING
+# `make` uses the environment of this test, and no batch system is at hand.
+STAND_INS = f"""
+make() {{ command make VENV={sys.prefix} -o {sys.prefix}/ready "$@"; }}
+sbatch() {{ bash -n "$1" && gtasep run configs/L1600.yaml; }}
+gtasep() {{
+    if [ "$1" = locate ]; then set -- "$@" --max-core-hours 1e-4; fi
+    command gtasep "$@"
+}}
+"""
+BRIEF = {"warmup": 4000, "steps": 20_000, "replicas": 16}
+SMALLER = {
+    "examples/percolation.yaml": {
+        "L": 2048,
+        "p": {"start": 0.63, "stop": 0.66, "num": 7},
+        "times": {"start": 16, "stop": 1024, "factor": 2},
+        "trajectories": 200,
+    },
+    "configs/step.yaml": {"trajectories": 400, "replicas": 40},
+    "configs/slow_bond.yaml": BRIEF | {"L": 50, "p_defect": [0.1, 0.3]},
+    "configs/disorder.yaml": BRIEF | {"L": 50, "realization": [0, 1, 2, 3]},
+    "configs/L1600.yaml": BRIEF | {"L": 20, "points": [{"beta": 1}]},
+    "configs/scaling/triple_pm0.99.yaml": BRIEF | {"L": [100, 200, 400]},
+    "configs/stationary.yaml": BRIEF | {"L": [50, 100, 200]},
+}
 # Chains that began without the new counts give NaN, also when they go on.
 EXTENDED = """
 from gtasep_mpi import load
@@ -45,8 +73,55 @@ def blocks(page, language, patched=False):
     return re.findall(f"^```{language}\n(.*?)^```", text, re.M | re.S)
 
 
+def commands_of(page):
+    """But for those that other tests run, and for the targets of `make` that `.ci/run` has."""
+    elsewhere = re.compile(r"^make |cut\.yaml|results/demo\.h5", re.M)
+    return [block for block in blocks(page, "bash") if not elsewhere.search(block)]
+
+
 def test_the_reference_is_what_make_docs_writes():
-    assert make_reference.PAGE.read_text("utf-8") == make_reference.page()
+    for path, text in make_reference.pages().items():
+        assert path.read_text("utf-8") == text
+
+
+def prose_of(path):
+    text = path.read_text("utf-8")
+    if path.suffix == ".ipynb":
+        cells = json.loads(text)["cells"]
+        text = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+    return re.sub(r"^```.*?^```", "", text, flags=re.M | re.S)
+
+
+def test_every_link_between_pages_resolves_and_the_readme_lists_every_page():
+    for page in (*PAGES.values(), ROOT / "examples/first_steps.ipynb"):
+        for link in re.findall(r"\]\((?!https://)([^)\s]+)\)", prose_of(page)):
+            file, _, anchor = link.partition("#")
+            target = page.parent / file if file else page
+            assert target.exists(), (page, link)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", prose_of(target).lower(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                anchors += [f"{one}-1" for one in anchors if anchors.count(one) > 1]
+                assert anchor in anchors, (page, link)
+    listed = re.findall(r"^\| \[.+?\]\(docs/(.+?)\)", prose_of(PAGES["README.md"]), re.M)
+    assert {*listed, "README.md"} == set(PAGES)
+
+
+def test_the_files_and_pages_that_are_named_exist():
+    sources = [*PAGES.values(), *(ROOT / "gtasep_mpi").rglob("*.py"), *ROOT.glob("*/*.yaml")]
+    for source in sources:
+        named = r"(?<![\w/])(?:docs|configs|examples|tests|benchmarks)/[\w/.]+\.(?:py|md|yaml)\b"
+        for name in re.findall(named, source.read_text("utf-8")):
+            assert (ROOT / name).exists(), (source, name)
+
+
+def test_the_way_of_one_point_names_functions_that_are_in_those_files():
+    rows = re.findall(r"^\| \d+ \| (.+?) \| (.+?) \|", prose_of(PAGES["architecture.md"]), re.M)
+    assert len(rows) > 10
+    for names, files in rows:
+        paths = [ROOT / "gtasep_mpi" / file for file in re.findall("`(.+?)`", files)]
+        code = "".join(path.read_text() for path in paths)
+        assert all(re.search(rf"(def|class) {name}\b", code) for name in re.findall(r"\w+", names))
 
 
 def test_every_public_function_explains_its_arguments_and_has_an_example():
@@ -71,8 +146,11 @@ def test_the_configs_in_the_manual_are_valid(tmp_path, monkeypatch):
 def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
     monkeypatch.chdir(sweeper.folder)
     Path("examples").symlink_to(ROOT / "examples")
-    demo = [sys.executable, ROOT / "run.py", ROOT / "configs/demo.yaml"]
-    subprocess.run(demo, check=True, capture_output=True)
+    for name in ("configs", "analysis", "run.py", "Makefile"):
+        Path(name).symlink_to(ROOT / name)
+    subprocess.run(["bash", "-ec", f"{STAND_INS}make demo"], check=True, env=ENVIRONMENT)
+    for commands in blocks("report.md", "bash"):
+        subprocess.run(["bash", "-ec", commands], check=True, env=ENVIRONMENT)
     names = {page: {} for page in PAGES}
     for page, own in names.items():
         for code in blocks(page, "python"):
@@ -85,24 +163,36 @@ def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if commands_of(page)])
+def test_the_commands_of_the_pages_run_on_smaller_configs(page, tmp_path):
+    for folder in ("configs", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name, keys in SMALLER.items():
+        config = yaml.safe_load((ROOT / name).read_text()) | keys
+        (tmp_path / name).write_text(yaml.safe_dump(config))
+    commands = "".join(commands_of(page))
+    subprocess.run(["bash", "-ec", STAND_INS + commands], cwd=tmp_path, env=ENVIRONMENT, check=True)
+
+
+@pytest.mark.slow
 def test_the_quick_start_prints_what_the_readme_says(tmp_path):
     (tmp_path / "cut.yaml").write_text(blocks("README.md", "yaml")[0])
-    commands = ["bash", "-e", "-c", blocks("README.md", "bash")[1]]
+    commands = ["bash", "-e", "-c", blocks("README.md", "bash")[-1]]
     text = subprocess.check_output(
         commands, cwd=tmp_path, env=os.environ | WITH_THE_COMMAND, text=True
     )
     shown, printed = (
-        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("README.md", "text")[1], text)
+        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("README.md", "text")[0], text)
     )
     assert float(printed[0]) == pytest.approx(float(shown[0]), abs=1e-3)
     assert (tmp_path / "cut.html").exists()
 
 
 @pytest.mark.slow
-def test_the_worked_examples_of_extending_apply_and_pass_their_checks(tmp_path):
+def test_the_worked_examples_of_contributing_apply_and_pass_their_checks(tmp_path):
     shutil.copytree(ROOT / "gtasep_mpi", tmp_path / "gtasep_mpi")
     shutil.copytree(ROOT / "tests/data/format3", tmp_path, dirs_exist_ok=True)
-    patches, checks = (blocks("extending.md", kind, patched=True) for kind in ("diff", "python"))
+    patches, checks = (blocks("contributing.md", kind, patched=True) for kind in ("diff", "python"))
     assert [patch.count("+++ ") for patch in patches] == [3, 3, 3]
     for patch in patches:
         apply = ["git", "apply", "-"]

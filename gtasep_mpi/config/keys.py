@@ -74,7 +74,7 @@ SWEEP_KEYS = {
     ),
     "observables": Key(
         "none",
-        "[your own](extending.md): a Python file for all that it has, `FILE:NAME` for one, or a "
+        "[your own](observables.md): a Python file for all that it has, `FILE:NAME` for one, or a "
         "list of these",
     ),
     "rule": Key(

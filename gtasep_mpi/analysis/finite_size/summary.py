@@ -82,7 +82,7 @@ class Summary:
                 label(f.at),
                 "bracket only" if f.value is None else f,
                 *f.interval.split(" and "),
-                self.beside_the_closed_form(f),
+                closed_form_beside(f, self),
             )
             for f in self
         )
@@ -104,18 +104,17 @@ class Summary:
     def _line(self, found: Finding) -> str:
         interval = "" if found.value is None else f"95%: {found.interval.replace('and', 'to')}"
         measured = f"{found!s:15} {interval}"
-        return f"  {found.quantity:18} {measured:46} {self.beside_the_closed_form(found)}".rstrip()
+        return f"  {found.quantity:18} {measured:46} {closed_form_beside(found, self)}".rstrip()
 
-    def beside_the_closed_form(self, found: Finding) -> str:
-        near = (found.low + found.high) / 2
-        value, is_conjectured = of_quantity(found.quantity, found.at, near, self._refill)
-        if any(one.quantity == "density_at_maximum" for one in self):  # The ring is solved.
-            is_conjectured = False
-        return (
-            ""
-            if math.isnan(value)
-            else f"{'conjectured' if is_conjectured else 'exact'}: {value:.6f}"
-        )
+
+def closed_form_beside(found: Finding, summary: Summary) -> str:
+    near = (found.low + found.high) / 2
+    value, is_conjectured = of_quantity(found.quantity, found.at, near, summary._refill)
+    if any(one.quantity == "density_at_maximum" for one in summary):  # The ring is solved.
+        is_conjectured = False
+    return (
+        "" if math.isnan(value) else f"{'conjectured' if is_conjectured else 'exact'}: {value:.6f}"
+    )
 
 
 def _heading(found: Finding) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from html import escape
 
 from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
-from gtasep_mpi.analysis.finite_size.summary import Summary
+from gtasep_mpi.analysis.finite_size.summary import Summary, closed_form_beside
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.analysis.slices import label
@@ -42,7 +42,7 @@ def table_of(
             "quantity": words.link(found.quantity),
             "estimate": escape(str(found)),
             "interval": interval if is_fitted else f"a {words.link('bracket')} only",
-            "known": words.linked(summary.beside_the_closed_form(found)) if summary else "",
+            "known": words.linked(closed_form_beside(found, summary)) if summary else "",
             "grounds": f"see the {', '.join(links)}",
         }
         yield f"<tr>{''.join(f'<td class={name}>{cell}</td>' for name, cell in cells.items())}</tr>"

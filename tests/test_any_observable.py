@@ -249,6 +249,20 @@ def test_locate_follows_an_observable_in_time_to_the_critical_point_of_percolati
 
 
 @pytest.mark.slow
+def test_locate_fills_in_a_coarse_grid_that_already_gives_a_rough_answer(sweeper, capsys):
+    config = PERCOLATION | {"L": 1024, "times": {"start": 16, "stop": 1024, "factor": 2}}
+    config |= {"p": {"start": 0.57, "stop": 0.73, "num": 5}, "trajectories": 40, "replicas": 40}
+    sweeper.run(config)
+    (rough,) = printed_fits(capsys, sweeper.output, *IN_TIME)
+    assert rough["estimates"]["critical"]["error"] > 2e-3
+    locate = ["locate", str(sweeper.folder / "sweep.yaml"), "--output", str(sweeper.output)]
+    assert main([*locate, *IN_TIME, "--error", "5e-4", "--max-core-hours", "1e-3"]) == 0
+    assert "known to 0.0005" in capsys.readouterr().out
+    assert len(set(load(sweeper.output)["p"])) > 5
+    assert_holds_jensens_values(*printed_fits(capsys, sweeper.output, *IN_TIME))
+
+
+@pytest.mark.slow
 def test_locate_adds_values_and_sizes_under_a_rule_and_keeps_its_formulas(sweeper, capsys):
     config = {"rule": f"{EXAMPLES / 'boolean.py'}:gtasep", "p": 0.5, "p_m": "p - 0.5", "beta": 0.9}
     config |= {"L": [40, 80], "alpha": [0.1, 0.15, 0.2], "warmup": "20 * L**1.5", "steps": 5000}

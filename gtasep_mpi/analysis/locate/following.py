@@ -169,9 +169,11 @@ class _Search:
             _nearest(self._values, critical, _NEAR),
             fit.sizes if self._can_grow else self._sizes,
         )
-        # Values are added until the nearest ones lie only some ten errors apart.
+        # On a coarse grid, the error is that of guessing the curve between the values, and longer
+        # runs do not lower it. But values that lie within the error of each other add nothing.
         inner = _nearest(self._values, critical, 4)
-        new = _midpoints(inner) if np.ptp(inner) > 60 * found else np.zeros(0)
+        spacing = np.ptp(inner) / (len(inner) - 1)
+        new = _midpoints(inner) if spacing > max(10 * error, 2 * found) else np.zeros(0)
         near = _nearest(np.union1d(near, new), critical, _NEAR + len(new))
         growth = self._growth * float(
             np.clip(1.2 * (found / error) ** 2, _LEAST_GROWTH, _MOST_GROWTH)

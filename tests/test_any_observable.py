@@ -39,6 +39,18 @@ def magnet(observable):
     return synthetic(np.random.default_rng(0), "current", points)
 
 
+def test_a_fit_with_no_other_parameter_names_no_place():
+    @loop_rule
+    def flips(occupation, rng, L):
+        occupation[rng.integers(L)] ^= True
+        return 0
+
+    results = simulate(rule=flips, L=[4, 8, 16, 32], steps=2e4, curves=[])
+    fit = analysis.fit(results, "density", lambda L, a, b: a + b / L, a=0.4, b=0)
+    assert str(fit).splitlines()[0].endswith("density against L")
+    assert_holds(fit, a=0.5)
+
+
 def test_the_crossing_of_a_solved_model_holds_its_critical_value_despite_slow_corrections():
     fit = analysis.collapse(magnet("binder"), "current", value_exponent=0)
     print(fit)

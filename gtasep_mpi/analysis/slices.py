@@ -113,6 +113,11 @@ def label(values: Mapping[str, float]) -> str:
     return ", ".join(f"{SYMBOLS.get(name, name)} = {value:.8g}" for name, value in values.items())
 
 
+def at_values(values: Mapping[str, float]) -> str:
+    """To end a phrase with. A rule may have no parameter but the one that a cut varies."""
+    return f" at {label(values)}" if values else ""
+
+
 def grid(
     results: Results, axes: Sequence[str] = RATES
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:

@@ -45,8 +45,8 @@ def fit(results: Results, observable: str, form: Callable[..., float], /, **star
         `is_rejected`.
 
     Example:
-        >>> line = analysis.fit(series.select(L=[100, 200, 400]), "current",
-        ...                     lambda L, a, b: a + b / L, a=0.3, b=0)
+        >>> longer = series.select(L=[100, 200, 400])
+        >>> line = analysis.fit(longer, "current", lambda L, a, b: a + b / L, a=0.3, b=0)
         >>> round(line["a"].value, 2)
         0.31
     """

@@ -13,7 +13,7 @@ from gtasep_mpi.analysis.any_observable.selection import axis_of, column_of, fre
 from gtasep_mpi.analysis.finite_size.cuts import moving_with
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.slices import constants, label, split
+from gtasep_mpi.analysis.slices import at_values, constants, split
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.waiting import with_progress
@@ -68,7 +68,7 @@ class Request:
                         power_law(part, self.observable, size=self.size, exponent=self.exponent)
                     )
             except NotEnoughData as error:
-                messages.append(f"{self.observable} at {label(constants(part))}: {error}")
+                messages.append(f"{self.observable}{at_values(constants(part))}: {error}")
         return fits, messages
 
     def _split(self, results: Results, *free: str) -> list[Results]:

@@ -13,7 +13,7 @@ from gtasep_mpi.analysis.fitting.data import Data, settled
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import chance
 from gtasep_mpi.analysis.fitting.windows import WindowFit
-from gtasep_mpi.analysis.slices import Refill, constants, label, refill_of
+from gtasep_mpi.analysis.slices import Refill, at_values, constants, refill_of
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
@@ -124,7 +124,7 @@ class Fit:
 
     def __str__(self) -> str:
         lines = [
-            f"{self.kind}: {self.observable} against {self.along} at {label(self.at)}",
+            f"{self.kind}: {self.observable} against {self.along}{at_values(self.at)}",
             self.model,
         ]
         for name, estimate in self.estimates.items():

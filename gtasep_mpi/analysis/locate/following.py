@@ -17,7 +17,7 @@ from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.slices import constants, label
+from gtasep_mpi.analysis.slices import at_values, constants
 from gtasep_mpi.config.growing import grown, moved_points
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.config.ties import ties_in
@@ -83,7 +83,7 @@ class Follower:
             try:
                 fit = self.request.collapse_of(cut, along)
             except NotEnoughData as trouble:
-                lines.append(f"No fit at {label(constants(cut))}: {trouble}")
+                lines.append(f"No fit{at_values(constants(cut))}: {trouble}")
                 wanted, is_reached = wanted | search.for_an_answer(trouble), False
                 continue
             lines.append(str(fit))

@@ -15,7 +15,7 @@ from gtasep_mpi.analysis.fitting.fit import DRIFT, FREE_COLLAPSE, POWER_LAW, Fit
 from gtasep_mpi.analysis.report import answers, plots, scaling_plots
 from gtasep_mpi.analysis.report.figures import Plot
 from gtasep_mpi.analysis.report.gallery import own_scalars, spread
-from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.analysis.slices import at_values, label
 
 # How many get plots. Cuts across the first-order line all look alike, and so do decays.
 _MOST_DRAWN, _MOST_ALIKE = 6, 4
@@ -79,9 +79,9 @@ def _plots_of(ground: Ground, fit: Fit | None) -> Iterator[Plot]:
             yield Plot(title, partial(answers.plot_transition, ground, observable))
     if not fit or fit.kind == DRIFT:  # That form has a limit of its own at each value.
         return
-    of = f"of {fit.observable} at {label(fit.at)}"
+    of = f"of {fit.observable}{at_values(fit.at)}"
     is_named = fit.kind.endswith(fit.observable)  # as the maximal current is
-    title = f"{fit.kind} at {label(fit.at)}" if is_named else f"{fit.kind} {of}"
+    title = f"{fit.kind}{at_values(fit.at)}" if is_named else f"{fit.kind} {of}"
     yield Plot(title, partial(plots.plot_fit, fit))
     if fit.kind == FREE_COLLAPSE:
         yield Plot(f"crossing {of}", partial(scaling_plots.plot_crossings, fit))

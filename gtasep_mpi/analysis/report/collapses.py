@@ -11,7 +11,7 @@ from gtasep_mpi.analysis.any_observable.request import Request, size_in
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.slices import constants, label
+from gtasep_mpi.analysis.slices import at_values, constants
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.results import Results
@@ -30,7 +30,7 @@ def collapses_in(results: Results) -> tuple[list[Fit], list[str]]:
         try:
             fits.append(request.collapse_of(cut, request.axis(results)))
         except NotEnoughData as error:
-            messages.append(f"{request.observable} at {label(constants(cut))}: {error}")
+            messages.append(f"{request.observable}{at_values(constants(cut))}: {error}")
     if len(tries) > _MOST_TRIED:
         messages.append(f"only {_MOST_TRIED} of {len(tries)} possible collapses were tried")
     return fits, messages

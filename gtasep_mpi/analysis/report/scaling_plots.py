@@ -114,7 +114,7 @@ def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
         markers(ax, {fit.size: size}, places[at], corrected[at], (data.error * factor)[at], **style)
     if fit._corrections is not None:
         style = {"linestyle": "", "marker": "+", "color": "0.7", "markersize": 4, "zorder": 1}
-        line(ax, "before the fitted corrections were taken off", {}, places, measured, **style)
+        line(ax, "with corrections left in", {}, places, measured, **style)
     critical = fit.estimates.get("critical") or f"{_value(fit, 'critical'):g}"
     horizontal = f"({SYMBOLS.get(fit.along, fit.along)} $-$ {critical}) {_power(fit, exponent)}"
     return finish(ax, horizontal, _scaled_name(fit), fit.at)

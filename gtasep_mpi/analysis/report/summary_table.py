@@ -9,7 +9,7 @@ from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
 from gtasep_mpi.analysis.finite_size.summary import Summary, closed_form_beside
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.words import Words
-from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.analysis.slices import at_values, label
 
 
 def answers_from(fit: Fit) -> Iterator[Answer]:
@@ -56,5 +56,4 @@ def place_of(answer: Answer) -> str:
 def fit_behind(answer: Answer) -> str:
     (fit,) = answer.grounds
     assert isinstance(fit, Fit)
-    at = f", at {label(fit.at)}" if fit.at else ""
-    return f"From the {fit.kind} of {fit.observable} against {fit.along}{at}"
+    return f"From the {fit.kind} of {fit.observable} against {fit.along}{at_values(fit.at)}"

@@ -135,8 +135,7 @@ class Fit:
             )
             lines.append(f"{name} = {estimate}{other or ''}")
         lines.append(
-            f"chi2 = {self.chi2:.1f} for {plural(self.dof, 'degree')} of freedom, "
-            f"p = {self.p_value:.2g}; "
+            f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
             f"{self.size} = {', '.join(map(str, self.sizes))}"
         )
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

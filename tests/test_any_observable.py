@@ -164,9 +164,9 @@ def parallel(occupation, chain, p, alpha, beta):
 
 
 @cache
-def parallel_cut(beta=0.9):
+def parallel_cut(beta=0.9, steps=50_000):
     keys = {"L": [50, 100, 200], "alpha": np.arange(2, 13) / 20, "curves": []}
-    return simulate(rule=parallel, p=0.5, beta=beta, **keys, steps=50_000)
+    return simulate(rule=parallel, p=0.5, beta=beta, **keys, steps=steps)
 
 
 def test_a_rule_in_the_class_of_the_tasep_has_its_exact_critical_value_and_current():
@@ -178,6 +178,7 @@ def test_a_rule_in_the_class_of_the_tasep_has_its_exact_critical_value_and_curre
         (parallel_cut().select(alpha=[0.1, 0.15, 0.2, 0.25]), "add values"),
         (parallel_cut().select(alpha=[0.45, 0.5, 0.55, 0.6]), "add values"),
         (parallel_cut(beta=0.17), "kink|add values"),
+        (parallel_cut(beta=0.22, steps=5000), "kink|add values"),
     ):
         with pytest.raises(NotEnoughData, match=message):
             analysis.collapse(rows, universality="tasep")

@@ -70,12 +70,12 @@ def test_a_stop_reaches_all_ranks(sweeper):
 @pytest.mark.parametrize(
     "code",
     [
-        "from gtasep_mpi.run import bundle\nif rank: bundle.start_block = fail",
-        "from gtasep_mpi.run import bundle\nif not rank: bundle.start_block = fail",
+        "from gtasep_mpi.run import bundle\nif rank: bundle.new_block = fail",
+        "from gtasep_mpi.run import bundle\nif not rank: bundle.new_block = fail",
         "from gtasep_mpi.run import worker\nif rank == 2: worker.start_threads = fail",
         "from gtasep_mpi.plan import planner\nplanner.Planner.record = fail",
-        "from gtasep_mpi.storage import shares\nif not rank: shares.CurveSums = fail",
-        "from gtasep_mpi.storage import shares\nif rank: shares.CurveSums = fail",
+        "from gtasep_mpi.storage import shares\nif not rank: shares.curve_sums = fail",
+        "from gtasep_mpi.storage import shares\nif rank: shares.curve_sums = fail",
     ],
     ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer", "its helpers"],
 )

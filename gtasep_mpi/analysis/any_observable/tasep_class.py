@@ -25,7 +25,6 @@ from gtasep_mpi.statistics.estimate import Estimate
 _LOG_LENGTH_WIDTH = 1.0
 _LEVEL = 0.35  # The last slope is below this share of the steepest, once the current has levelled.
 _WIDEST = 0.15  # error of `critical`, as a share of the range of the values
-_TELLS_OF_THE_OTHER_END = 0.15  # A larger error of `held` is usual far from the triple point.
 _NAMES = ("critical", "limit")
 
 
@@ -117,8 +116,7 @@ def _fitted(data: Data, guess: float, along: str, near: float) -> WindowFit:
         fitted, jumps = CurrentFitter(data, guess, _length(data), None, _LOG_LENGTH_WIDTH).either()
     except NotEnoughData as error:
         raise NoAnswer(f"{error}; {advice}", Lack.VALUES, near) from None
-    held = fitted.solution["held"]
-    if jumps or (held.error < _TELLS_OF_THE_OTHER_END and held.value < 2 * held.error):
+    if jumps or fitted.solution["held"].value < 0:  # The other rate is then below its critical one.
         raise NoAnswer(
             "the current has a kink, as at a first-order line, so the other end may limit it; "
             "raise the rate at that end, or collapse the density"

@@ -1,8 +1,9 @@
 """How often the collapse of any observable holds the truth, on data that it does not know.
 
-    python benchmarks/collapses.py DRAW [--count N] [--simulated] [--pyfssa]
+    python benchmarks/collapses.py DRAW [--count N] [--kind made-up|line|decay] [--pyfssa]
 
-The fit was tuned on draw 1. `--simulated` takes cuts of the paper's model for the made-up data.
+The fit was tuned on draw 1. The kinds `line` and `decay` are simulated: cuts across the first-order
+line of the paper's model, and the decay of activity under three rules.
 `--pyfssa` judges that package, if you have installed it, in place of our fit.
 """
 
@@ -24,6 +25,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from made_up import MadeUp, with_a_transition, without_one
 from simulated_cuts import VALUE_EXPONENTS, across_the_line
+from simulated_decays import decay
 
 from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
@@ -91,8 +93,10 @@ def _timed(case: MadeUp, pyfssa: bool) -> tuple[Intervals | str, float]:
     return (by_pyfssa if pyfssa else by_this_program)(case), time.perf_counter() - began
 
 
-def _cases(draw: int, count: int, simulated: bool) -> list[MadeUp]:
-    if simulated:
+def _cases(draw: int, count: int, kind: str) -> list[MadeUp]:
+    if kind == "decay":
+        return [decay(draw, number) for number in range(count)]
+    if kind == "line":
         sweeps = range(count // len(VALUE_EXPONENTS))
         return [case for number in sweeps for case in across_the_line(draw, number)]
     cases = [with_a_transition(draw, number) for number in range(count)]
@@ -103,10 +107,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("draw", type=int)
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--simulated", action="store_true")
+    parser.add_argument("--kind", choices=("made-up", "line", "decay"), default="made-up")
     parser.add_argument("--pyfssa", action="store_true")
     options = parser.parse_args()
-    cases = _cases(options.draw, options.count, options.simulated)
+    cases = _cases(options.draw, options.count, options.kind)
     with ProcessPoolExecutor() as pool:
         answers = list(pool.map(partial(_timed, pyfssa=options.pyfssa), cases))
     judged, answered = defaultdict(list), {True: 0, False: 0}

@@ -1,13 +1,13 @@
 """The scaling form with a free function:
 
     y = limit + n^-value_exponent [F(u) + r G(u) + r^2 H(u) + d K(u)]
-    u = (x - critical) n^exponent
+    u = (d + skew d^2 + ...) n^exponent
 
-r = (n / smallest n)^-power holds the corrections to scaling. d is x - critical over the range of x,
-which allows for a scaling variable that is not straight. F, G, H and K are smooth and otherwise
-free: series of Chebyshev's polynomials in asinh(u / width), whose coefficients fall by a factor
-from each to the next. The width, that factor, the power and the corrections' size are integrated
-over with the names above.
+d is x - critical over the range of x. The scaling variable need not be straight in it, and K allows
+for whatever else varies smoothly with it. r = (n / smallest n)^-power holds the corrections to
+scaling. F, G, H and K are smooth and otherwise free: series of Chebyshev's polynomials in
+asinh(u / width), whose coefficients fall by a factor from each to the next. The width, that factor,
+the skew, the power and the sizes of G and K are integrated over with the names above.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from gtasep_mpi.analysis.fitting.data import Data
 from gtasep_mpi.analysis.fitting.linear import Design
@@ -31,6 +32,8 @@ POWERS = (0.4, 2.5)  # of the corrections
 # Their size at the smallest n, as a share of F's range: about a fifth, give or take a factor of 3.
 LOG_CORRECTION = Range(math.log(1e-3), math.log(1.5), math.log(0.2), 1.1)
 _LOG_BEND = Range(math.log(1e-3), math.log(2), math.log(0.1), 1.5)
+# K could hold the skew too, but the data then prefer no K and an exponent that makes up for it.
+_SKEW = Range(-1.5, 1.5, 0, 0.4)
 _BEYOND = 0.5  # `critical` may lie so far outside the values, as a share of their range
 _TERMS_OF_F, _TERMS_OF_G, _TERMS_OF_H, _TERMS_OF_K = 22, 16, 6, 10
 _UNBOUND = 10.0  # times the scale of the data, as the width of a prior that is to say nothing
@@ -84,6 +87,7 @@ class FreeForm:
             "log_power": Range(*np.log(POWERS)),
             "log_correction": LOG_CORRECTION,
             "log_bend": _LOG_BEND,
+            "skew": _SKEW,
             "log_width": Range(-7, 2, -1.5, 1.5),
             "decay": Range(0.15, 0.85),
         }
@@ -129,7 +133,9 @@ class FreeForm:
     def scaled(self, settings: Settings, n: Floats, x: Floats) -> Floats:
         """u, in units of the range of x at the middle size."""
         v = self._with_the_fixed(settings)
-        return np.asarray(self._distance(v, x) * (n / self.middle) ** v["exponent"])
+        distance = self._distance(v, x)
+        skewed = distance * exprel(2 * v["skew"] * distance)  # Unlike a parabola, it never turns.
+        return np.asarray(skewed * (n / self.middle) ** v["exponent"])
 
     def design(self, settings: Settings) -> Design:
         data = self.data

@@ -114,9 +114,8 @@ def test_the_commands_work_and_claim_nothing_stationary(sweeper, capsys):
     rows = [row for row in csv.DictReader(io.StringIO(text)) if row["t"] == "40"]
     chances = [float(row["integrated_current_distribution"]) for row in rows]
     assert chances == last.integrated_current_distribution.tolist()
-    assert "no phase, closed form or limit in L" in " ".join(
-        printed("scaling", file, code=2).split()
-    )
+    refusal = " ".join(printed("scaling", file, code=2).split())
+    assert "no phase, closed form or limit in L" in refusal and "--observable" in refusal
     for command in ("exact", "theory"):
         assert "run in time" in printed(command, config, code=2)
     printed("report", file)

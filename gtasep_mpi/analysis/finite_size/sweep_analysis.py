@@ -39,6 +39,10 @@ from gtasep_mpi.results.parts import catalogue_of, measured_curves, model_point,
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
+_IN_TIME = (
+    "a run in time has no limits in L; to fit a scalar against t, give `--observable NAME`, or "
+    "call `analysis.collapse` or `analysis.power_law`"
+)
 # A cut with this many values was meant as one. With fewer, it may be a few settings side by side.
 _VALUES_OF_A_LONG_CUT = 7
 _WHAT_GIVES_AN_ANSWER = (
@@ -157,7 +161,7 @@ class SweepAnalysis:
         """With `pooled`, cuts that the summary fits together stay together."""
         require_scalar(self.results, observable)
         if catalogue_of(self.results).timing:
-            return [], ["a run in time has no limits in L"]
+            return [], [_IN_TIME]
         fits: list[Fit] = []
         messages: list[str] = []
 

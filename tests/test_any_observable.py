@@ -83,6 +83,17 @@ def test_a_limit_is_fitted():
     assert_holds(fit, critical=0.45, exponent=0.8, value_exponent=0.7, limit=2)
 
 
+def test_a_skewed_scaling_variable_neither_shifts_nor_blurs_the_exponent():
+    points = [
+        (L, x, L**-0.3 * (1 + np.tanh(np.log(x / 0.45) * L**0.6 / 8) / 1.5), 2e-5)
+        for L in (16, 32, 64, 128, 256, 512)
+        for x in np.linspace(0.25, 0.7, 11)
+    ]
+    fit = analysis.collapse(synthetic(np.random.default_rng(0), "current", points), "current")
+    assert_holds(fit, critical=0.45, exponent=0.6, value_exponent=0.3)
+    assert fit["exponent"].error < 0.005  # A straight variable gives 0.0065.
+
+
 @pytest.mark.slow
 def test_made_up_data_get_intervals_that_hold_the_truth_and_no_false_answer():
     holds = []

@@ -2,8 +2,8 @@
 
     python benchmarks/collapses.py DRAW [--count N] [--kind made-up|line|decay] [--pyfssa]
 
-The fit was tuned on draw 1. The kinds `line` and `decay` are simulated: cuts across the first-order
-line of the paper's model, and the decay of activity under three rules.
+The fit was tuned on draw 1, and on decays up to draw 3. The kinds `line` and `decay` are simulated:
+cuts across the first-order line of the paper's model, and the decay of activity under three rules.
 `--pyfssa` judges that package, if you have installed it, in place of our fit.
 """
 

@@ -12,6 +12,7 @@ from known_rules import EXAMPLES
 from made_up import with_a_transition, without_one
 from programs import contents
 from scipy.special import gammaln
+from simulated_decays import decay
 from synthetic import synthetic
 
 from gtasep_mpi import InputError, analysis, boolean_rule, load, loop_rule, simulate
@@ -83,15 +84,22 @@ def test_a_limit_is_fitted():
     assert_holds(fit, critical=0.45, exponent=0.8, value_exponent=0.7, limit=2)
 
 
-def test_a_skewed_scaling_variable_neither_shifts_nor_blurs_the_exponent():
+def test_a_skewed_scaling_variable_does_not_shift_the_exponent():
     points = [
         (L, x, L**-0.3 * (1 + np.tanh(np.log(x / 0.45) * L**0.6 / 8) / 1.5), 2e-5)
         for L in (16, 32, 64, 128, 256, 512)
         for x in np.linspace(0.25, 0.7, 11)
     ]
     fit = analysis.collapse(synthetic(np.random.default_rng(0), "current", points), "current")
-    assert_holds(fit, critical=0.45, exponent=0.6, value_exponent=0.3)
-    assert fit["exponent"].error < 0.005  # A straight variable gives 0.0065.
+    assert_holds(fit, critical=0.45, value_exponent=0.3)
+    assert_holds(fit, errors=0.7, exponent=0.6)  # Its error is mostly not from noise.
+
+
+@pytest.mark.slow
+def test_a_wide_grid_of_decays_does_not_claim_the_exponent_too_closely():
+    """Site percolation, with p over a range of 0.2. Corrections raise its exponent by 0.009."""
+    case = decay(3, 118)
+    assert_holds(collapsed(case.data, {"limit": 0.0}).estimates, errors=3, **case.truth)
 
 
 @pytest.mark.slow

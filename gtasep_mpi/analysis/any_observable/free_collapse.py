@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,6 +34,9 @@ _CAUTION = 1.3
 # That holds for corrections up to this share of the data's range. With larger ones, F and the
 # corrections can stand in for each other, and on simulated cuts the errors had to grow with them.
 _SMALL_CORRECTIONS = 0.3
+# A correction can change u by this share between the smallest size and the largest, and yet pass
+# for another exponent. On simulated decays, no freer form and no narrower window showed it.
+_UNSEEN_CORRECTION = 0.03
 _SETTINGS_SOLVED = 300
 
 
@@ -148,6 +152,9 @@ def collapsed(
     }
     wider = max(fit.share_of_corrections / _SMALL_CORRECTIONS, 1)
     estimates = {name: Estimate(x.value, wider * x.error) for name, x in estimates.items()}
+    if exponent := estimates.get("exponent"):
+        unseen = _UNSEEN_CORRECTION / math.log(used.sizes[-1] / used.sizes[0])
+        estimates["exponent"] = Estimate(exponent.value, math.hypot(exponent.error, unseen))
     _require_it_resolved(fit, estimates, along, size)
     return Collapse(fit, estimates, without_smallest)
 

@@ -54,6 +54,12 @@ def test_unusual_sweeps_get_a_report(config, expected):
     assert expected in page and "Phase diagram" not in page
 
 
+def test_a_cause_that_refuses_many_fits_is_told_once():
+    keys = {"p": 0.6, "p_m": 0.9, "L": [10, 20], "steps": 2000, "curves": []}
+    page = render_report(simulate(**keys, density=[0.2, 0.5, 0.8]), "ring")
+    assert page.count("needs at least 3 sizes") == 1 and "holds in 2 more cases" in page
+
+
 def test_a_plot_draws_the_data_on_given_axes_and_saves_as_pdf_or_png(stored, tmp_path):
     cut, ax = load(stored).select(L=40, beta=0.8), Figure().subplots()
     assert analysis.plot_cut(cut, "alpha", ax=ax) is ax

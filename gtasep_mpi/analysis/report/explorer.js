@@ -79,7 +79,8 @@
     const flagged = among.filter(isFlagged);
     const text = (row) => [...names.map((name) => phrase(name, columns[name][row])), shown(state.observable, row)].join("<br>");
     return [
-      marks(flagged, place, { symbol: "x-thin-open", color: "red" }, { name: "not converged", showlegend: flagged.length > 0 }),
+      marks(flagged, place, { symbol: "x-thin-open", color: "red", size: 9, line: { width: 1.5 } },
+        { name: "not converged", showlegend: flagged.length > 0 }),
       marks(among.filter((row) => row === rowAt(state.point)), place,
         { symbol: "circle-open", color: "#f0f", size: 14, line: { width: 2 } }, { meta: "on screen" }),
       marks(among, place, {}, { mode: "lines", line: { width: 0 }, hoverinfo: "text", text: among.map(text), meta: "on screen" }),

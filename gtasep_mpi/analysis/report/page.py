@@ -160,9 +160,15 @@ class _Page:
         yield from self._refusals(messages, "gtasep scaling --all")
 
     def _refusals(self, messages: Sequence[str], command: str) -> Iterator[str]:
-        for message in messages[:_MOST_MESSAGES]:
-            yield f"<p>No fit: {self.words.sentence(message)}.</p>"
-        if len(messages) > _MOST_MESSAGES:
+        """Each message names a place and then a cause. One cause is told only once."""
+        by_cause: dict[str, list[str]] = {}
+        for message in messages:
+            by_cause.setdefault(message.partition(": ")[2] or message, []).append(message)
+        shown = list(by_cause.values())[:_MOST_MESSAGES]
+        for first, *alike in shown:
+            more = f" The same holds in {plural(len(alike), 'more case')}." if alike else ""
+            yield f"<p>No fit: {self.words.sentence(first)}.{more}</p>"
+        if len(messages) > len(shown):
             yield f"<p><code>{command}</code> lists all {len(messages)} of these messages.</p>"
 
     def _cards(self, cards: Sequence[Card]) -> Iterator[str]:

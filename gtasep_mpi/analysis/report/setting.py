@@ -70,7 +70,11 @@ def meanings_in(results: Results) -> dict[str, str]:
     if catalogue.timing:
         meanings[TIME.name] = TIME.meaning
         meanings["current"] = "`integrated_current` divided by t"
-        if not isinstance(catalogue.model, UsersModel):
+        if isinstance(catalogue.model, UsersModel):
+            meanings["integrated_current"] = (
+                f"the mean of all that {catalogue.model.title} has counted up to the time t"
+            )
+        else:
             meanings["integrated_current"] = (
                 "the mean number of hops so far across the bond that `current_at` places; by "
                 "default, the one that leads from site L"

@@ -84,10 +84,13 @@ def test_plain_python_gets_an_int_where_it_needs_one(written):
         (loop("occupation = occupation[::-1]\n occupation[0] = True\n return 1"), 1),
         (loop("return rng.random() < math.exp(1000 * L)"), 1),
         ("@loop_rule\ndef f(occupation, *, L, x=2.5): return L * x", 750),
+        (loop("return 100 * a + 10 * b + c", "a=1.0, b=2.0, *, c=3.0"), 123),
+        (loop("return g(1, d=4)", before="def g(a, b=2, *, c=3, d): return a + b * c * d\n"), 25),
     ],
     ids=[
         *["a decorated helper", "a decorated rule", "the other order", "a cache", "recursion"],
         *["0 and 1 as truths", "a view", "an overflow that does no harm", "keywords alone"],
+        *["keywords after others", "a helper's keywords"],
     ],
 )
 def test_untidy_python_means_what_it_says(written, text, expected):
@@ -120,6 +123,7 @@ def test_untidy_python_means_what_it_says(written, text, expected):
         (loop("return R().x", before=DEFAULTS), 6, "each of its fields"),
         (loop("return D['x']", before="D = {'x': 1}\n"), 5, "can use numbers, arrays"),
         (loop("return g()", before=WITH_KEYWORDS), 3, "name its arguments"),
+        (loop("return g(1, 2)", before="def g(*a, c=3): return a[0] + c\n"), 2, "c after"),
         (loop("if L < 0:\n  x = 1\n return x"), 6, "UnboundLocalError"),
         (loop("return (np.full(2, 200, np.uint8) + 100).max()"), 2, "returns 300 for 44"),
     ],

@@ -93,7 +93,22 @@ class _Compiling(Copier):
             raise refusal(
                 copy, "takes **keywords, and numba cannot; name its arguments, or use *args"
             )
+        _make_keywords_ordinary(copy)
         return numba.njit(pipeline_class=_Compiler, **_USERS_OPTIONS)(copy)
+
+
+def _make_keywords_ordinary(copy: FunctionType) -> None:
+    """numba cannot pass arguments after a `*` by name, and before 0.67 it mixes up their values."""
+    code = copy.__code__
+    count = code.co_argcount + code.co_kwonlyargcount
+    names = code.co_varnames[code.co_argcount : count]
+    if not names:
+        return
+    if code.co_flags & inspect.CO_VARARGS:
+        raise refusal(copy, f"takes {names[0]} after *args, and numba cannot; put it before them")
+    defaults = [(copy.__kwdefaults__ or {}).get(name) for name in names]
+    copy.__code__ = code.replace(co_argcount=count, co_kwonlyargcount=0)
+    copy.__defaults__, copy.__kwdefaults__ = (*(copy.__defaults__ or ()), *defaults), None
 
 
 def compiled_loop(

@@ -96,11 +96,23 @@ class FreeFit:
 
     @property
     def share_of_corrections(self) -> float:
-        """The largest, over the range of the data, with both scaled as in the collapse."""
+        """The largest, over the range of the data, with both scaled as in the collapse.
+
+        The most that the skew changes is added, as it can stand in for corrections.
+        """
         data = self.form.data
         factor = data.L ** self.value_of("value_exponent")
-        scaled = (data.y - self.value_of("limit")) * factor
-        return float(np.abs(self.corrections * factor).max() / np.ptp(scaled))
+        scaled, corrections = (data.y - self.value_of("limit")) * factor, self.corrections * factor
+        from_skew = self._from_skew(scaled - corrections)
+        return float((np.abs(corrections).max() + np.abs(from_skew).max()) / np.ptp(scaled))
+
+    def _from_skew(self, on_the_curve: Floats) -> Floats:
+        """At each point, how much F differs from its value at a u without skew."""
+        data, best = self.form.data, self.posterior.best
+        u = self.form.scaled(best, data.L, data.x)[0]
+        straight = self.form.scaled({**best, "skew": np.zeros(1)}, data.L, data.x)[0]
+        order = np.argsort(u)
+        return np.asarray(on_the_curve - np.interp(straight, u[order], on_the_curve[order]))
 
     def value_of(self, name: str) -> float:
         fixed = self.form.fixed

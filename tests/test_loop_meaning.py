@@ -15,7 +15,16 @@ HALVED += " return wrapper\n"
 
 ENDLESS = "def g(d):\n if d < 0: return d\n return 1 + g(d + 1) % 7\n"
 DEFAULTS = "class R(typing.NamedTuple):\n x: float = 1\n"
-WITH_KEYWORDS = HALVED.format("*a, **k") + "@halved\ndef g(): return 1\n"
+PASSED_ON = HALVED.format("*a, **k") + "@halved\ndef g(x, y=2, *, z=1): return x + y * z\n"
+UNNAMED = "def same(f):\n return lambda *args, **kwargs: f(*args, **kwargs)\n"
+
+OR_OF_ARRAYS = """a, b = np.arange(L) < 2, np.arange(L) < 1
+ either = a + b
+ occupation[:] = either
+ marks = np.zeros(L)
+ marks[either] = 1
+ return 1000 * occupation.sum() + 100 * marks.sum() + 10 * (either & a).sum() + (~either)[:6].sum()
+"""
 
 
 @pytest.fixture
@@ -86,11 +95,30 @@ def test_plain_python_gets_an_int_where_it_needs_one(written):
         ("@loop_rule\ndef f(occupation, *, L, x=2.5): return L * x", 750),
         (loop("return 100 * a + 10 * b + c", "a=1.0, b=2.0, *, c=3.0"), 123),
         (loop("return g(1, d=4)", before="def g(a, b=2, *, c=3, d): return a + b * c * d\n"), 25),
+        (loop("return g(1) + 10 * g(0, z=3, y=4)", before=PASSED_ON), 61.5),
+        (loop("return g(3)", before=UNNAMED + "@same\n@same\ndef g(x, y=2): return x * y\n"), 6),
+        (HALVED.format("*a, **k") + "@loop_rule\n@halved\ndef f(occupation, x=3): return x", 1.5),
+        (loop("return (L * 0x5851F42D4C957F2D) & 4"), (300 * 0x5851F42D4C957F2D) & 4),
+        (loop("occupation[:] = True\n return np.sum(occupation[:-1] + occupation[1:] == 2)"), 299),
+        (loop("occupation[:] = True\n s = occupation + occupation\n return s.sum()"), 600),
+        (loop("occupation[:] = True\n return (~(occupation * occupation)).sum()"), 0),
+        (loop(OR_OF_ARRAYS), 2224),
+        (loop("return rng.integers(0, L > 0)"), 0),
+        (loop("old = occupation\n occupation = old | True\n old[:] = occupation\n return 1"), 1),
+        (
+            loop(
+                "n = sum([occupation[i] for i in range(0)])\n occupation = n + 2\n return occupation"
+            ),
+            2,
+        ),
     ],
     ids=[
         *["a decorated helper", "a decorated rule", "the other order", "a cache", "recursion"],
         *["0 and 1 as truths", "a view", "an overflow that does no harm", "keywords alone"],
-        *["keywords after others", "a helper's keywords"],
+        *["keywords after others", "a helper's keywords", "keywords passed on"],
+        *["a decorator without wraps", "a rule's keywords passed on", "the low bits of a product"],
+        *["bool arrays add", "a named sum", "a product of truths", "a sum as or", "a bool limit"],
+        *["a layer's name, copied back", "a layer's name for a number"],
     ],
 )
 def test_untidy_python_means_what_it_says(written, text, expected):
@@ -115,6 +143,7 @@ def test_untidy_python_means_what_it_says(written, text, expected):
         (loop("return occupation.flat[L + 5]"), 4, "IndexError"),
         (loop("return occupation[np.array([0, L + 5])].sum()"), 4, "IndexError"),
         (loop("new = ~occupation\n occupation = new\n return 0"), 5, r"occupation\[:\] = "),
+        (loop("occupation = np.array([i > 3 for i in range(L)])\n return 0"), 4, "another array"),
         (loop("return g(0)", before=ENDLESS), 4, "too deep"),
         (loop("return ranf()", before="from numpy.random import ranf\n"), 5, "from rng"),
         (loop("return g()", before="g = (lambda n: lambda: n.random.rand())(np)\n"), 2, "from rng"),
@@ -122,7 +151,10 @@ def test_untidy_python_means_what_it_says(written, text, expected):
         (loop("return np.random.default_rng().random()"), 4, "from rng"),
         (loop("return R().x", before=DEFAULTS), 6, "each of its fields"),
         (loop("return D['x']", before="D = {'x': 1}\n"), 5, "can use numbers, arrays"),
-        (loop("return g()", before=WITH_KEYWORDS), 3, "name its arguments"),
+        (loop("return g()", before="def g(**k): return len(k)\n"), 2, "name its arguments"),
+        (loop("return rng.integers(3, np.array([5, 9]))"), 4, "rng has only"),
+        (loop("return rng.exponential(np.ones(1))[0]"), 4, "rng has only"),
+        (loop("h = np.arange(L)\n h += 0.5\n return 0"), 2, "floats into an int array"),
         (loop("return g(1, 2)", before="def g(*a, c=3): return a[0] + c\n"), 2, "c after"),
         (loop("if L < 0:\n  x = 1\n return x"), 6, "UnboundLocalError"),
         (loop("return (np.full(2, 200, np.uint8) + 100).max()"), 2, "returns 300 for 44"),
@@ -132,6 +164,34 @@ def test_what_cannot_be_done_as_in_python_is_refused_with_its_line(written, text
     rule = written(text)
     with pytest.raises(InputError, match=f"^{re.escape(str(rule))}:{line}: .*{cause}"):
         simulate(rule=rule, **SHORT)
+
+
+@pytest.mark.parametrize("sites", [100, 10_001])
+def test_overlapping_slices_read_the_old_values_within_4_errors(written, sites):
+    body = "for i in range(L): occupation[i] = rng.random() < 0.1\n"
+    rule = written(loop(body + " occupation[1:] |= occupation[:-1]\n return 0"))
+    point = simulate(rule=rule, **SHORT | {"L": sites, "steps": 50, "replicas": 32}).point()
+    assert abs(point.density - (0.1 + 0.19 * (sites - 1)) / sites) < 4 * point.density_err
+
+
+def test_indices_are_checked_though_the_environment_tells_numba_not_to(written, sweeper):
+    rule = written(loop("return T[0, 2 * (rng.random() < 1e-4)]", before="T = np.eye(2)\n"))
+    config = SHORT | {"rule": str(rule), "L": 2, "steps": 100_000}
+    printed = sweeper.run(config, env={"NUMBA_BOUNDSCHECK": "0"}, expect=1)
+    assert re.search("mine.py:5: .*IndexError", printed)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (loop("for i in range(1000 * L): pass\n return 1"), "one step at L = 300 would take"),
+        (loop("return len(np.ones(1, numba.int64))", before="import numba\n"), "mine.py:5: .*Type"),
+        (loop("return g()", before="g = eval('lambda: 1')\n"), "no text"),
+    ],
+)
+def test_a_comparison_with_plain_python_that_cannot_be_made_is_said(written, text, cause):
+    with pytest.warns(UserWarning, match=f"f could not be compared with plain Python: .*{cause}"):
+        assert simulate(rule=written(text), **SHORT)["current"] == 1
 
 
 def test_one_step_in_plain_python_adds_and_negates_bools_as_a_sweep_does(written):

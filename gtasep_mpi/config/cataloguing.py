@@ -41,8 +41,9 @@ def with_code(sweep: Sweep, code: UserCode) -> Sweep:
         catalogue = Catalogue(timing=sweep.method.catalogue.timing)
         return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
     refined = sweep.refine.along if sweep.refine else ()
-    catalogue = catalogue_of(code, sweep.efforts, sweep.method.catalogue.timing, refined)
+    catalogue, notes = catalogue_of(code, sweep.efforts, sweep.method.catalogue.timing, refined)
     catalogue = catalogue.continuing(sweep.method.catalogue)
+    sweep = replace(sweep, notes=tuple(dict.fromkeys((*sweep.notes, *notes))))
     sweep = replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
     return _with_noise_keys(sweep) if code.rule and sweep.method.shared else sweep
 
@@ -64,7 +65,8 @@ def catalogue_of(
     efforts: Mapping[Point, Effort],
     timing: Timing | None,
     refined: Collection[str] = (),
-) -> Catalogue:
+) -> tuple[Catalogue, list[str]]:
+    """Try the functions at these points. It returns notes on checks that could not be made too."""
     points, model = list(efforts), model_of(code.rule.function) if code.rule else PAPERS_MODEL
     # All are described before any is called, as a call may change what they reach.
     sources = [text for handle in code.handles for text in handle.identity.sources]
@@ -74,8 +76,9 @@ def catalogue_of(
     if timing and not timing.is_stationary:
         starts = TrajectoryStarts(model, timing, code, seed=0)
         timing, start = replace(timing, code=starts.tried(points)), starts.first
+    notes: list[str] = []
     if code.rule:
-        model = tried_model(code.rule, points, refined, start)
+        model, notes = tried_model(code.rule, points, refined, start)
     rows = [tried(handle, points, model.layer_types, in_time) for handle in code.observables]
     catalogue = Catalogue(model=model, timing=timing).with_more(rows, sources)
     for handle in code.derived:
@@ -84,4 +87,4 @@ def catalogue_of(
         )
         try_on_made_up_means(handle.function, catalogue, points[0])
         catalogue = catalogue.with_more([scalar], ())
-    return catalogue
+    return catalogue, notes

@@ -132,13 +132,18 @@ def _random(rng: Any, size: Any = None) -> Any:
 
     if isinstance(size, types.Integer):
         return many
-    return one if size is None or isinstance(size, types.NoneType | types.Omitted) else None
+    return one if _is_left_out(size) else None
+
+
+def _is_left_out(argument: Any) -> bool:
+    return argument is None or isinstance(argument, types.NoneType | types.Omitted)
 
 
 def _teach(law: Any) -> None:
     @functools.wraps(law)
     def typed(*arguments: Any, **keywords: Any) -> Any:
-        return law
+        has_an_array = any(isinstance(x, types.Array) for x in (*arguments, *keywords.values()))
+        return law if has_an_array == (law is laws.shuffle) else None
 
     overload_method(GeneratorType, law.__name__, jit_options=_INLINED, strict=False)(typed)
 
@@ -162,6 +167,8 @@ def _integers(rng: Any, low: Any, high: Any = None) -> Any:
             if word * count >= count or word * count >= (np.uint64(0) - count) % count:
                 return low + _high_product(word, count)
 
-    if not isinstance(low, types.Integer) or isinstance(high, types.Float):
+    if not isinstance(low, types.Integer):
         return None
-    return between if isinstance(high, types.Integer) else from_zero
+    if isinstance(high, types.Integer | types.Boolean):
+        return between
+    return from_zero if _is_left_out(high) else None

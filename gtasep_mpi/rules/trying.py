@@ -33,8 +33,11 @@ def tried_model(
     points: Sequence[Point],
     refined: Collection[str],
     start: Callable[[Point], Words] | None = None,
-) -> UsersModel:
-    """With what it does in a few steps of the shortest chains, from its own start or this one."""
+) -> tuple[UsersModel, list[str]]:
+    """Make a few steps of the shortest chains, from the rule's own start or from this one.
+
+    It returns the model with what those steps gave, and notes on checks that could not be made.
+    """
     model = model_of(handle.function)
     stepper = RuleStepper(model, handle)
     start = start or partial(stepper.start, seed=0, number=0)
@@ -54,11 +57,12 @@ def tried_model(
                 cause = f"works only with a whole number as {name}; write `{name}: int`"
                 raise refusal(handle.function, f"{cause}, and give it no other")
     responses = {repr(point.stated()): _response(model, stepper, point, start) for point in tried}
+    notes = []
     if isinstance(steps, LoopSteps):
-        for point in tried:
-            require_agreement(handle.function, steps, _first_block(stepper, point, start))
+        blocks = [_first_block(stepper, point, start) for point in tried]
+        notes = require_agreement(handle.function, steps, blocks)
     code = handle.identity.code.tried(responses, findings)
-    return replace(model, code=code, has_one_start=all(map(stepper.starts.are_one, tried)))
+    return replace(model, code=code, has_one_start=all(map(stepper.starts.are_one, tried))), notes
 
 
 def _first_block(stepper: RuleStepper, point: Point, start: Callable[[Point], Words]) -> Block:

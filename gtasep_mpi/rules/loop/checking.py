@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,45 +18,75 @@ from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.marks import Function
 
 _STEPS = 32
-_TURNS = 10_000  # of its loops, for each start; plain Python is slow
 _STARTS = (0, 1)  # replicas
+# Plain Python is slow, so the turns of the rule's loops are limited: for each start of each point,
+# and more generously for one single step if those allow none.
+_TURNS, _TURNS_FOR_ONE_STEP = 10_000, 200_000
+# numba allows more than Python here, such as its own names for types.
+_ONLY_PYTHON_MINDS = (OverflowError, TypeError, RuntimeError)
 
 
-def require_agreement(function: Function, steps: LoopSteps, block: Block) -> None:
-    for replica in _STARTS:
-        plain, stepped = PlainLoop(function, _TURNS), copy.copy(block)
-        if not plain.is_faithful:
-            return
-        in_python = steps.work_on(stepped, 0)
-        for step in range(1, _STEPS + 1):
+class _CannotTell(Exception):
+    """Plain Python cannot make a step. The argument says why."""
+
+
+def require_agreement(function: Function, steps: LoopSteps, blocks: Sequence[Block]) -> list[str]:
+    """Refuse a loop that differs from plain Python. Return a note if that could not be checked."""
+    compared, causes = 0, []
+
+    def compare(block: Block, replica: int, most_steps: int, turns: int) -> int:
+        try:
+            return _compare(function, steps, block, replica, most_steps, turns)
+        except _CannotTell as cause:
+            causes.append(str(cause))
+            return 0
+
+    for block in blocks:
+        compared += sum(compare(block, replica, _STEPS, _TURNS) for replica in _STARTS)
+    if not (compared or causes or compare(blocks[0], 0, 1, _TURNS_FOR_ONE_STEP)):
+        causes.append(
+            f"one step at L = {blocks[0].point.L} would take too long there. A run with a short "
+            "chain makes that check"
+        )
+    return [f"{function.__name__} could not be compared with plain Python: {x}" for x in causes[:1]]
+
+
+def _compare(
+    function: Function, steps: LoopSteps, block: Block, replica: int, most_steps: int, turns: int
+) -> int:
+    """Make the first steps of one replica in both ways, and return how many the turns allowed."""
+    plain, stepped = PlainLoop(function, turns), copy.copy(block)
+    if not plain.is_faithful:
+        raise _CannotTell("it or a helper has no text of its own, as at Python's own prompt")
+    in_python = steps.work_on(stepped, 0)
+    for step in range(1, most_steps + 1):
+        try:
             returned = _plain_step(plain, in_python, replica)
-            if returned is None:
-                break
-            made = steps.make(stepped, 1, np.zeros(0, np.int64))
-            assert made
-            compiled = steps.work_on(stepped, 0)
-            difference = _difference(in_python, compiled, replica)
-            if difference := difference or _other_count(returned, made[1][0, :, replica]):
-                raise refusal(
-                    function,
-                    f"does something else when compiled than in plain Python: {difference} in step "
-                    f"{step} at {block.point}. Look for a value that is read before it is set, an "
-                    "array that is not filled, or a number that overflows its array's type",
-                )
-            # A chaotic rule would blow up a difference in the last digit of a float.
-            for name, layer in compiled.layers_of(replica).items():
-                in_python.layers_of(replica)[name][:] = layer
+        except OutOfTurns:
+            return step - 1
+        made = steps.make(stepped, 1, np.zeros(0, np.int64))
+        assert made
+        compiled = steps.work_on(stepped, 0)
+        difference = _difference(in_python, compiled, replica)
+        if difference := difference or _other_count(returned, made[1][0, :, replica]):
+            raise refusal(
+                function,
+                f"does something else when compiled than in plain Python: {difference} in step "
+                f"{step} at {block.point}. Look for an array that is not filled, or a number that "
+                "overflows its array's type",
+            )
+        # A chaotic rule would blow up a difference in the last digit of a float.
+        for name, layer in compiled.layers_of(replica).items():
+            in_python.layers_of(replica)[name][:] = layer
+    return most_steps
 
 
-def _plain_step(plain: PlainLoop, work: Work, replica: int) -> Floats | None:
-    """None if plain Python cannot tell: numba allows more, such as `math.exp(1000)`."""
+def _plain_step(plain: PlainLoop, work: Work, replica: int) -> Floats:
     try:
         return np.array(work.step_in_python(plain, replica), float, ndmin=1)
-    except OutOfTurns:
-        return None
     except InputError as error:
-        if isinstance(error.__cause__, ArithmeticError | TypeError | ValueError | RuntimeError):
-            return None
+        if isinstance(error.__cause__, _ONLY_PYTHON_MINDS):
+            raise _CannotTell(f"there, {error}") from None
         raise
 
 

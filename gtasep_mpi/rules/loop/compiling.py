@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
 import os
 import re
 import warnings
@@ -16,26 +15,34 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import NumbaWarning
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
+from numba.core.untyped_passes import InlineClosureLikes, ReconstructSSA
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import loop_steps
 from gtasep_mpi.kernel.compiler import require_compiler
 from gtasep_mpi.kernel.generator import GeneratorType
 from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.rules.loop.array_rewriting import TypesWithArraysAsInNumpy
 from gtasep_mpi.rules.loop.copying import Copier
-from gtasep_mpi.rules.loop.guards import GuardedLowering, Refused
+from gtasep_mpi.rules.loop.faults import Refused
+from gtasep_mpi.rules.loop.guards import GuardedLowering
+from gtasep_mpi.rules.loop.keywords import make_arguments_ordinary
 from gtasep_mpi.rules.loop.rewriting import AsPythonReadsIt
-from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.rules.loop.variables import LAYERS, CheckLayersStay, CheckVariablesAreSet
+from gtasep_mpi.user_code.blame import plain_function, refusal
+from gtasep_mpi.user_code.functions import arguments_of
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.origins import is_the_users
 
 _PLACE = re.compile(r'File "(.+?)", line (\d+):')
 # What numba's message holds, and what to write instead.
 _ADVICE = {
-    r"(of type|for) rng": "rng has only random(), random(n), integers(low, high) with ints, "
+    r"(of type|for) rng|\(rng,": "rng has only random(), random(n), integers(low, high) with ints, "
     "exponential, normal, poisson and geometric, which each give one number, and shuffle",
     r"numpy\.random|default_rng|Generator": "take all random numbers from rng",
     r"item\(.*float64": "an index must be an int, so use `//` or `int(...)`",
+    r"'NoneType' object has no attribute 'args'": "`+=` and its like cannot put floats into an int "
+    "array, or numbers into a bool array",
     r"Untyped global name|Cannot determine Numba type": "from outside, a loop can use numbers, "
     "arrays, tuples and plain functions; put the value into one of those at the top of the file",
 }
@@ -62,18 +69,23 @@ class _Stop(FunctionPass):
 
 
 class _Compiler(CompilerBase):
-    """numba's own passes, with ours before the types are worked out and in place of the last."""
+    """numba's own passes, with ours among them."""
 
     lowering: type = GuardedLowering
 
     def define_pipelines(self) -> list[Any]:
+        replacements = {
+            InlineClosureLikes: [CheckLayersStay, InlineClosureLikes],
+            ReconstructSSA: [CheckVariablesAreSet, ReconstructSSA],
+            NopythonTypeInference: [AsPythonReadsIt, TypesWithArraysAsInNumpy],
+            NativeLowering: [self.lowering],
+        }
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes: list[tuple[type, str]] = []
-        for step, description in manager.passes:
-            if step is NopythonTypeInference:
-                passes.append((AsPythonReadsIt, "read powers and types as Python does"))
-            passes.append((self.lowering if step is NativeLowering else step, description))
-        manager.passes[:] = passes
+        manager.passes[:] = [
+            (new, description)
+            for old, description in manager.passes
+            for new in replacements.get(old, [old])
+        ]
         manager.finalize()
         return [manager]
 
@@ -88,27 +100,15 @@ _USERS_OPTIONS = _OPTIONS | {"boundscheck": True, "forceinline": True, "no_cpyth
 
 
 class _Compiling(Copier):
-    def finished(self, copy: FunctionType) -> Any:
-        if copy.__code__.co_flags & inspect.CO_VARKEYWORDS:
-            raise refusal(
-                copy, "takes **keywords, and numba cannot; name its arguments, or use *args"
-            )
-        _make_keywords_ordinary(copy)
+    def __init__(self, rule: Function, layers: Sequence[str]) -> None:
+        super().__init__()
+        self._rule, self._layers = plain_function(rule), layers
+
+    def finished(self, copy: FunctionType, original: FunctionType) -> Any:
+        make_arguments_ordinary(copy, original)
+        if original is self._rule:
+            setattr(copy, LAYERS, [x for x in self._layers if x in arguments_of(original)])
         return numba.njit(pipeline_class=_Compiler, **_USERS_OPTIONS)(copy)
-
-
-def _make_keywords_ordinary(copy: FunctionType) -> None:
-    """numba cannot pass arguments after a `*` by name, and before 0.67 it mixes up their values."""
-    code = copy.__code__
-    count = code.co_argcount + code.co_kwonlyargcount
-    names = code.co_varnames[code.co_argcount : count]
-    if not names:
-        return
-    if code.co_flags & inspect.CO_VARARGS:
-        raise refusal(copy, f"takes {names[0]} after *args, and numba cannot; put it before them")
-    defaults = [(copy.__kwdefaults__ or {}).get(name) for name in names]
-    copy.__code__ = code.replace(co_argcount=count, co_kwonlyargcount=0)
-    copy.__defaults__, copy.__kwdefaults__ = (*(copy.__defaults__ or ()), *defaults), None
 
 
 def compiled_loop(
@@ -119,7 +119,7 @@ def compiled_loop(
     kinds = {name: numba.typeof(value) for name, value in values.items()}
     if "rng" in kinds:
         kinds["rng"] = GeneratorType()
-    step = _Compiling().of(function)
+    step = _Compiling(function, model.layers).of(function)
     floats = [one.name for one in model.arguments if not one.is_whole]
     try:
         with warnings.catch_warnings(action="ignore", category=NumbaWarning):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import abc
+import ast
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 from gtasep_mpi.user_code.origins import is_a_standard_module, is_standard
-from gtasep_mpi.user_code.reach import closure_of, globals_of, names_in
+from gtasep_mpi.user_code.reach import closure_of, codes_in, globals_of, names_in
 
 # Their wrappers only compile a function, or remember its values.
 _TRANSPARENT = ("numba", "functools")
@@ -20,23 +21,28 @@ class Copier(abc.ABC):
         self._copies: dict[FunctionType, Any] = {}
 
     @abc.abstractmethod
-    def finished(self, copy: FunctionType) -> Any:
+    def finished(self, copy: FunctionType, original: FunctionType) -> Any:
         """What others call in place of the original."""
 
     def code_for(self, original: FunctionType) -> CodeType:
         return original.__code__
 
+    def in_place_of(self, other: Any) -> Any:
+        """What a copy uses for anything that is not a function of the user's."""
+        return other
+
     def of(self, function: Any) -> Any:
         original = _unwrapped(function)
         if not _is_a_helper(original):
-            return function
+            return self.in_place_of(function)
         if original not in self._copies:
             code = self.code_for(original)
             names = {"__builtins__": original.__builtins__, "__name__": __name__}
             cells = {name: CellType() for name in code.co_freevars}
             copy = FunctionType(code, names, None, original.__defaults__, tuple(cells.values()))
             copy.__kwdefaults__ = original.__kwdefaults__
-            self._copies[original] = self.finished(copy)  # First, as it may call itself.
+            # Before its helpers, as it may call itself.
+            self._copies[original] = self.finished(copy, original)
             mentioned = names_in(original)
             for name, thing in globals_of(original).items():
                 names[name] = self._reached(thing, mentioned, {})
@@ -48,13 +54,24 @@ class Copier(abc.ABC):
         if not isinstance(thing, ModuleType):
             return self.of(thing)
         if is_a_standard_module(thing):
-            return thing
+            return self.in_place_of(thing)
         if thing not in modules:
             modules[thing] = copy = ModuleType(thing.__name__)
             vars(copy).update(vars(thing))
             for name in mentioned & vars(thing).keys():
                 setattr(copy, name, self._reached(vars(thing)[name], mentioned, modules))
         return modules[thing]
+
+
+def code_from(node: Any, original: CodeType) -> CodeType:
+    """Compile the changed syntax of a function, with the original's file, lines and closure."""
+    node.name, node.decorator_list = "_inner", []  # Under its own name it would hide a global.
+    outer: Any = ast.parse(f"def _outer({', '.join(original.co_freevars)}): pass")
+    outer.body[0].body = [ast.Expr(node) if isinstance(node, ast.Lambda) else node]
+    ast.fix_missing_locations(outer)
+    whole = compile(outer, original.co_filename, "exec", dont_inherit=True)
+    made = [one for one in codes_in(whole) if one.co_name in ("_inner", original.co_name)]
+    return made[0].replace(co_name=original.co_name)
 
 
 def _unwrapped(thing: Any) -> Any:

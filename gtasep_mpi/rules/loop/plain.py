@@ -8,18 +8,18 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Mapping
-from types import CodeType, FunctionType
+from types import BuiltinFunctionType, CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.rules.loop.copying import Copier
-from gtasep_mpi.rules.loop.guards import NOT_A_TRUTH
-from gtasep_mpi.user_code.blame import Misuse, plain_function
+from gtasep_mpi.rules.loop.copying import Copier, code_from
+from gtasep_mpi.rules.loop.faults import replaced_layer
+from gtasep_mpi.rules.loop.plain_truths import Truths, TruthSums, are_truths
+from gtasep_mpi.user_code.blame import plain_function
 from gtasep_mpi.user_code.functions import arguments_of
 from gtasep_mpi.user_code.marks import Function
-from gtasep_mpi.user_code.reach import codes_in
 from gtasep_mpi.user_code.texts import FunctionNode, nodes_of
 
 _HELPERS = "_gtasep"  # the name under which a copy finds its `PlainLoop`
@@ -34,6 +34,9 @@ _ARITHMETIC = {
     ast.LShift: "lshift",
     ast.RShift: "rshift",
 }
+# In a loop these functions of `math` give infinity, as NumPy's do, and raise no OverflowError.
+_CAN_OVERFLOW = {"exp": np.exp, "expm1": np.expm1, "sinh": np.sinh, "cosh": np.cosh}
+_CAN_OVERFLOW |= {"pow": np.float_power}
 
 
 class OutOfTurns(BaseException):
@@ -62,10 +65,8 @@ class PlainLoop(Copier):
             new, line = self._rebound[name]
             is_apart = isinstance(new, np.ndarray) and not np.shares_memory(new, layers[name])
             if is_apart and new.shape == layers[name].shape and (new != layers[name]).any():
-                raise InputError(
-                    f"{plain_function(self._rule).__code__.co_filename}:{line}: `{name} = ...` "
-                    f"names another array, and leaves the chain as it was; write `{name}[:] = ...`"
-                )
+                path = plain_function(self._rule).__code__.co_filename
+                raise InputError(f"{path}:{line}: {replaced_layer(name)}")
 
     def code_for(self, original: FunctionType) -> CodeType:
         nodes = nodes_of(original)
@@ -74,7 +75,15 @@ class PlainLoop(Copier):
             return original.__code__
         return _rewritten(nodes[0], original.__code__, original is plain_function(self._rule))
 
-    def finished(self, copy: FunctionType) -> FunctionType:
+    def in_place_of(self, other: Any) -> Any:
+        if other is math:
+            return SimpleNamespace(**{name: self.in_place_of(x) for name, x in vars(math).items()})
+        is_from_math = isinstance(other, BuiltinFunctionType) and other.__module__ == "math"
+        if is_from_math and other.__name__ in _CAN_OVERFLOW:
+            return functools.partial(_allowing_overflow, other, _CAN_OVERFLOW[other.__name__])
+        return other
+
+    def finished(self, copy: FunctionType, original: FunctionType) -> FunctionType:
         copy.__globals__.update({_HELPERS: self, "range": _range})
         return copy
 
@@ -91,7 +100,18 @@ class PlainLoop(Copier):
     def arithmetic(cls, operation: str, left: Any, right: Any) -> Any:
         if not (isinstance(left, np.ndarray) or isinstance(right, np.ndarray)):
             left, right = cls.number(left), cls.number(right)
+            if operation == "pow":
+                return _allowing_overflow(operator.pow, np.float_power, left, right)
+        elif operation in ("add", "sub") and are_truths(left) and are_truths(right):
+            return getattr(operator, operation)(1 * left, right).view(TruthSums)
+        elif operation == "pow" and np.ndim(right) == 0 and right < 0:
+            left = 1.0 * left
         return getattr(operator, operation)(left, right)
+
+    @classmethod
+    def index(cls, value: Any) -> Any:
+        """To NumPy, one bool as an index would be a mask, and a sum of bool arrays would not."""
+        return value != 0 if isinstance(value, TruthSums) else cls.number(value)
 
     @staticmethod
     def inverted(value: Any) -> Any:
@@ -99,9 +119,7 @@ class PlainLoop(Copier):
 
     @staticmethod
     def guarded(target: Any) -> Any:
-        return (
-            _Truths(target) if isinstance(target, np.ndarray) and target.dtype == bool else target
-        )
+        return Truths(target) if isinstance(target, np.ndarray) and target.dtype == bool else target
 
     def turn(self) -> None:
         self._turns -= 1
@@ -112,17 +130,12 @@ class PlainLoop(Copier):
         self._rebound[name] = value, line
 
 
-class _Truths:
-    def __init__(self, array: np.ndarray) -> None:
-        self._array = array
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._array[index]
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        if not isinstance(value, bool | np.bool_) and not np.isin(value, (0, 1)).all():
-            raise Misuse(NOT_A_TRUTH)
-        self._array[index] = value
+def _allowing_overflow(function: Function, in_numpy: np.ufunc, *numbers: Any) -> Any:
+    try:
+        return function(*numbers)
+    except OverflowError:
+        with np.errstate(over="ignore"):
+            return float(in_numpy(*map(float, numbers)))
 
 
 def _range(*limits: Any) -> range:
@@ -132,13 +145,7 @@ def _range(*limits: Any) -> range:
 
 @functools.lru_cache(maxsize=256)
 def _rewritten(node: FunctionNode, code: CodeType, is_the_rule: bool) -> CodeType:
-    inner: Any = _Rewriter(is_the_rule).generic_visit(copy.deepcopy(node))
-    inner.name, inner.decorator_list = "_inner", []  # Under its own name it would hide a global.
-    outer: Any = ast.parse(f"def _outer({', '.join(code.co_freevars)}): pass")
-    outer.body[0].body = [ast.Expr(inner) if isinstance(inner, ast.Lambda) else inner]
-    whole = compile(ast.fix_missing_locations(outer), code.co_filename, "exec", dont_inherit=True)
-    made = [one for one in codes_in(whole) if one.co_name in ("_inner", code.co_name)]
-    return made[0].replace(co_name=code.co_name)
+    return code_from(_Rewriter(is_the_rule).generic_visit(copy.deepcopy(node)), code)
 
 
 def _helped(helper: str, *arguments: ast.expr) -> ast.expr:
@@ -179,9 +186,8 @@ class _Rewriter(ast.NodeTransformer):
 
     @_in_its_place
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
-        """To NumPy, a bool as an index would be a mask."""
         indices = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
-        numbers = [x if isinstance(x, ast.Slice) else _helped("number", x) for x in indices]
+        numbers = [x if isinstance(x, ast.Slice) else _helped("index", x) for x in indices]
         is_a_tuple = isinstance(node.slice, ast.Tuple)
         node.slice = ast.Tuple(numbers, ast.Load()) if is_a_tuple else numbers[0]
         if isinstance(node.ctx, ast.Store):

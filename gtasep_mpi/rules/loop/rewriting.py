@@ -1,17 +1,25 @@
-"""Changes to numba's reading of a loop, before it works out the types."""
+"""Changes to numba's reading of powers and types in a loop, before it works out the types."""
 
 from __future__ import annotations
 
 import operator
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import ir, ir_utils
+from numba.core import ir
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
-from gtasep_mpi.rules.loop.guards import Refused
+from gtasep_mpi.rules.loop.editing import (
+    Edit,
+    constant_in,
+    definition_of,
+    edit_each_statement,
+    expression_of,
+    statements_of,
+    variables_read_by,
+)
+from gtasep_mpi.rules.loop.faults import Refused, place_at
 
 _AS_A_DTYPE = {int: np.int64, float: np.float64, bool: np.bool_}
 
@@ -27,82 +35,58 @@ class AsPythonReadsIt(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         function = state.func_ir
-        function._definitions = ir_utils.build_definitions(function.blocks)  # noqa: SLF001
         only_divided = _only_divided(function)
-        for block in function.blocks.values():
-            block.body = [
-                new for old in block.body for new in _rewritten(old, function, only_divided)
-            ]
-        function._definitions = ir_utils.build_definitions(function.blocks)  # noqa: SLF001
+
+        def change(statement: Any, edit: Edit) -> None:
+            if call := expression_of(statement, "call"):
+                called = constant_in(call.func, function)
+                if called is pow and len(call.args) == 2:
+                    statement.value = ir.Expr.binop(operator.pow, *call.args, call.loc)
+                elif called is not isinstance and called is not map:
+                    _require_every_field(call, called)
+                    _replace_types_by_dtypes(call, function, edit)
+            power = expression_of(statement, "binop")
+            if not power or power.fn is not operator.pow:
+                return
+            if _is_negative(power.rhs, function) or statement.target.name in only_divided:
+                base = edit.binary(operator.mul, power.lhs, edit.constant(1.0))
+                statement.value = ir.Expr.binop(operator.pow, base, power.rhs, power.loc)
+
+        edit_each_statement(function, change)
         return True
 
 
-def _rewritten(statement: Any, function: Any, only_divided: set[str]) -> Iterator[Any]:
-    value: Any = getattr(statement, "value", None) if isinstance(statement, ir.Assign) else None
-    if _is(value, "call") and _global_in(value.func, function) is pow and len(value.args) == 2:
-        value = statement.value = ir.Expr.binop(operator.pow, *value.args, value.loc)
-    if _is(value, "binop") and value.fn is operator.pow:
-        if _is_negative(value.rhs, function) or statement.target.name in only_divided:
-            yield (one := _assigned(ir.Const(1.0, value.loc), statement))
-            product = ir.Expr.binop(operator.mul, value.lhs, one.target, value.loc)
-            yield (base := _assigned(product, statement))
-            statement.value = ir.Expr.binop(operator.pow, base.target, value.rhs, value.loc)
-    elif _is(value, "call") and _global_in(value.func, function) not in (isinstance, map):
-        _require_every_field(value, _global_in(value.func, function))
-        keywords = dict(value.kws)
-        given = [*value.args, *keywords.values()]
-        for place, argument in enumerate(given):
-            kind = _global_in(argument, function)
-            if isinstance(kind, type) and kind in _AS_A_DTYPE:
-                dtype = ir.Global("dtype", _AS_A_DTYPE[kind], value.loc)
-                yield (assignment := _assigned(dtype, statement))
-                given[place] = assignment.target
-        value.kws = list(zip(keywords, given[len(value.args) :], strict=True))
-        value.args = given[: len(value.args)]
-    yield statement
+def _replace_types_by_dtypes(call: Any, function: Any, edit: Edit) -> None:
+    def replaced(argument: Any) -> Any:
+        kind = constant_in(argument, function)
+        is_a_plain_type = isinstance(kind, type) and kind in _AS_A_DTYPE
+        return edit.outside(_AS_A_DTYPE[kind]) if is_a_plain_type else argument
+
+    call.args = [replaced(argument) for argument in call.args]
+    call.kws = [(name, replaced(argument)) for name, argument in dict(call.kws).items()]
 
 
 def _require_every_field(call: Any, called: Any) -> None:
     fields = getattr(called, "_fields", ()) if isinstance(called, type) else ()
     if not call.vararg and len(call.args) + len(call.kws) < len(fields):
         cause = "a named tuple has no defaults here; give each of its fields, or make it outside"
-        raise Refused(f"{call.loc.filename}:{call.loc.line}", cause)
-
-
-def _is(value: Any, operation: str) -> bool:
-    return isinstance(value, ir.Expr) and value.op == operation
-
-
-def _assigned(value: Any, beside: Any) -> Any:
-    name = ir_utils.mk_unique_var("$gtasep")
-    return ir.Assign(value, ir.Var(beside.target.scope, name, beside.loc), beside.loc)
-
-
-def _definition(variable: Any, function: Any) -> Any:
-    return ir_utils.guard(ir_utils.get_definition, function, variable)
-
-
-def _global_in(variable: Any, function: Any) -> Any:
-    found = _definition(variable, function)
-    return found.value if isinstance(found, ir.Global) and callable(found.value) else None
+        raise Refused(place_at(call.loc), cause)
 
 
 def _is_negative(variable: Any, function: Any) -> bool:
-    """As it is written: with a minus before it, or as a negative constant."""
-    found = _definition(variable, function)
-    if isinstance(found, ir.Const | ir.Global | ir.FreeVar):
-        return isinstance(found.value, int) and found.value < 0
-    return _is(found, "unary") and found.fn is operator.neg
+    """Whether a value is written with a minus before it, or is a negative constant."""
+    if isinstance(constant := constant_in(variable, function), int):
+        return constant < 0
+    found = definition_of(variable, function)
+    return isinstance(found, ir.Expr) and found.op == "unary" and found.fn is operator.neg
 
 
 def _only_divided(function: Any) -> set[str]:
     """The variables that are used in true divisions alone, which make floats of them anyway."""
     uses = defaultdict(list)
-    for statement in (one for block in function.blocks.values() for one in block.body):
-        value: Any = getattr(statement, "value", None)
-        is_binary = _is(value, "binop") or _is(value, "inplace_binop")
-        divides = is_binary and value.fn in (operator.truediv, operator.itruediv)
-        for variable in statement.list_vars():
-            if not (isinstance(statement, ir.Assign) and variable is statement.target):
-                uses[variable.name].append(divides)
+    for statement in statements_of(function):
+        binary = expression_of(statement, "binop", "inplace_binop")
+        divides = binary and binary.fn in (operator.truediv, operator.itruediv)
+        for variable in variables_read_by(statement):
+            uses[variable.name].append(divides)
     return {name for name, divides in uses.items() if all(divides)}

@@ -22,7 +22,7 @@ from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.rules.loop.compiling import CompiledLoop, compiled_loop
-from gtasep_mpi.rules.loop.guards import Fault
+from gtasep_mpi.rules.loop.faults import Fault
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
 from gtasep_mpi.user_code.blame import blamed, described, refusal
 from gtasep_mpi.user_code.functions import Handle, filled

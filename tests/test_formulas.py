@@ -1,15 +1,20 @@
 """Formulas in a config, and scalars that are derived in one."""
 
 import math
+import shutil
 
 import numpy as np
 import pytest
-from programs import contents
+import yaml
+from programs import ROOT, contents
 
-from gtasep_mpi import InputError, analysis, derived, load, simulate, theory
+from gtasep_mpi import InputError, analysis, boolean_rule, derived, load, simulate, theory
+from gtasep_mpi.cli.main import main
 from gtasep_mpi.config.parse import parse_config
 
 CHAIN = "p: 0.6\np_m: 0.9\nL: [100, 400]\nalpha: 0.3\n"
+ONE_CHAIN = "p: 0.6\np_m: 0.9\nalpha: 0.3\nbeta: 1\n"
+RANGES = ROOT / "tests/data/format5/ranges"
 
 
 def efforts_of(text):
@@ -190,3 +195,86 @@ def test_refine_can_follow_a_named_scalar():
     alphas = simulate(**keys, refine={"rounds": 4, "observable": "stepped"})["alpha"]
     assert np.diff(alphas)[np.searchsorted(alphas, 0.83) - 1] == pytest.approx(0.1 / 16)
     assert (alphas < 0.7).sum() == 6
+
+
+@pytest.mark.parametrize(
+    ("times", "values"),
+    [
+        ("{start: L/8, stop: L, factor: 2}", (8, 15, 30, 60)),
+        ("{start: L, stop: L/8, factor: 0.5}", (8, 15, 30, 60)),
+        ("{start: L/8, stop: L/2, step: L/8}", (8, 15, 22, 30)),
+        ("{start: L/8, stop: 10, step: 1}", (8, 9, 10)),
+        ("{start: 1, stop: L/8, factor: 2}", (1, 2, 4, 8)),
+    ],
+)
+def test_the_values_of_a_range_are_rounded_and_not_its_start(times, values):
+    (effort,) = efforts_of(f"{ONE_CHAIN}L: 60\nstart: step\ntimes: {times}").values()
+    assert effort.times == values
+
+
+def test_a_new_sweep_is_stored_and_continued_with_its_unrounded_range(sweeper):
+    config = yaml.safe_load((RANGES / "sweep.yaml").read_text())
+    sweeper.run(config)
+    assert "nothing to do" in sweeper.run(config)
+    sweeper.run(config | {"trajectories": 16})
+    results = load(sweeper.output)
+    assert np.unique(results["L"]).tolist() == [6, 11, 23]
+    assert results.select(L=11)["t"].tolist() == [1, 3, 6, 11]
+
+
+def test_a_sweep_of_version_0_5_keeps_its_values_and_goes_on(sweeper):
+    shutil.copy(RANGES / "finished.h5", sweeper.output)
+    config, before = (
+        yaml.safe_load((RANGES / "sweep.yaml").read_text()),
+        load(RANGES / "finished.h5"),
+    )
+    assert "nothing to do" in sweeper.run(config)
+    for trajectories in (16, 24):
+        assert "keep the stored values" in sweeper.run(config | {"trajectories": trajectories})
+    after = load(sweeper.output)
+    assert np.unique(after["L"]).tolist() == [6, 12] and (after["trajectories"] == 24).all()
+    assert after["t"].tolist() == before["t"].tolist()
+
+
+def test_a_stored_config_opens_though_it_would_now_be_refused(capsys):
+    assert main(["status", str(RANGES / "commas.h5")]) == 0
+    assert "complete, 2 points" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["[0,2/L]", "[L**-0,5]", "[1 - 0,3]", "min(p, 0,3)", "max(p,0,3)", "{start: 0,2/L, stop: 1}"],
+)
+def test_a_decimal_comma_is_refused_inside_a_formula_too(line):
+    with pytest.raises(InputError, match=r"s\.yaml:5: .*decimal comma"):
+        efforts_of(f"{CHAIN}beta: {line}")
+
+
+@pytest.mark.parametrize(
+    ("line", "values"),
+    [("max(0,1-p)", {0.4}), ("[1/2,3/4]", {0.5, 0.75}), ("[1e-2,1e-1]", {0.01, 0.1})],
+)
+def test_a_comma_that_can_only_part_two_values_needs_no_space(line, values):
+    assert {point.beta for point in efforts_of(f"{CHAIN}beta: {line}")} == values
+
+
+@pytest.mark.parametrize("name", ["e", "t", "pi"])
+def test_a_letter_of_mathematics_is_not_taken_for_a_parameter_in_capitals(name):
+    @boolean_rule
+    def rule(occupation, h, E=3.0, T=2.0, Pi=1.0):
+        return occupation, occupation
+
+    with pytest.raises(InputError, match=f"{name} is none of"):
+        simulate(rule=rule, L=4, h=f"{name}**2")
+
+
+def test_too_many_points_of_a_formula_are_refused_before_any_is_made(monkeypatch):
+    monkeypatch.setattr("gtasep_mpi.config.parse._efforts", None)
+    text = "p: {start: 0.1, stop: 1, num: 1500}\np_m: {start: p/2, stop: p, num: 1500}\n"
+    with pytest.raises(InputError, match="2,001,000 points or more"):
+        efforts_of(text + "L: 10\nalpha: p_m\nbeta: 1")
+
+
+def test_a_refusal_shows_figures_that_differ():
+    with pytest.raises(InputError, match=r"keep 20,000,3\d\d counts .* limit is 20,000,000"):
+        efforts_of(f"{ONE_CHAIN}L: 1e7\nstart: step\ntimes: [1, 2]")

@@ -62,14 +62,27 @@ class Axes:
             free[name] = known[id(value)]
         return cls(free, dependent, defaults)
 
-    @property
-    def least_count(self) -> int:
-        return math.prod(map(len, self.free.values()))
+    def count(self, up_to: int) -> int:
+        """The number of points, without listing them. Above `up_to` it is a lower limit."""
+        count = math.prod(map(len, self.free.values()))
+        names = list(self.dependent)
+        while names and self.dependent[names[-1]].is_single:
+            names.pop()
+        if not names or count > up_to:
+            return count
+        count, last = 0, self.dependent[names.pop()]
+        for values in self._points(names):
+            if (count := count + last.count(self.defaults | values)) > up_to:
+                break
+        return count
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
+        return self._points(self.dependent)
+
+    def _points(self, dependent: Iterable[str]) -> Iterator[dict[str, Any]]:
         combinations = itertools.product(*self.free.values())
         points = (dict(zip(self.free, values, strict=True)) for values in combinations)
-        for name in self.dependent:
+        for name in dependent:
             points = self._with(name, points)
         return points
 
@@ -83,6 +96,17 @@ class _Dependent:
     def __init__(self, axis: Value, parameter: Parameter, needs: list[str]) -> None:
         self._axis, self._parameter, self._needs = axis, parameter, needs
         self._known: dict[tuple[float, ...], list[float]] = {}
+        self._counts: dict[tuple[float, ...], int] = {}
+        self.is_single = not (axis.is_list or axis.is_mapping)
+
+    def count(self, values: Mapping[str, float]) -> int:
+        """The least number of values that it has at this point, which is quick to find."""
+        if (key := tuple(values[name] for name in self._needs)) not in self._counts:
+            items = self._axis.at({**self._axis.variables, **values}).items()
+            with localcontext(DECIMALS):
+                ranges = [Range(one, self._parameter) for one in items if one.is_mapping]
+                self._counts[key] = max((one.least_count for one in ranges), default=1)
+        return self._counts[key]
 
     def __call__(self, values: Mapping[str, float]) -> list[float]:
         if (key := tuple(values[name] for name in self._needs)) not in self._known:
@@ -108,7 +132,7 @@ def read_axis(axis: Value, parameter: Parameter) -> list[float]:
     with localcontext(DECIMALS):
         for item in axis.items():
             if item.is_mapping:
-                values += _range(item, parameter, MAX_POINTS - len(values))
+                values += Range(item, parameter).values(room=MAX_POINTS - len(values))
             else:
                 values.append(single_value(item, parameter))
     return list(dict.fromkeys(values))
@@ -140,61 +164,115 @@ def _checked(value: Value, parameter: Parameter, number: float) -> Any:
         raise value.error(str(error)) from None
 
 
-def _range(axis: Value, parameter: Parameter, room: int) -> list[float]:
-    fields = axis.fields(("start", "stop", "step", "num", "factor"))
-    if not {"start", "stop"} <= set(fields) or len(fields) != 3:
-        raise axis.error(
-            f"a range of {axis.key} needs start, stop, and one of step, num and factor"
-        )
-    fields = {name: replace(v, key=axis.key) for name, v in fields.items()}
-    ends = [Decimal(repr(single_value(fields[end], parameter))) for end in ("start", "stop")]
-    if "factor" in fields:
-        values = _geometric(axis, ends[0], ends[1], fields["factor"].number(), room)
-        return [round(value) if parameter.is_whole else float(value) for value in values]
-    # Decimal arithmetic, so that 0.05 + 2 * 0.05 is the 0.15 that a user would type.
-    start, stop = (
-        whole if parameter.is_whole else fields[end].number()
-        for end, whole in zip(("start", "stop"), ends, strict=True)
-    )
-    span = stop - start
-    if "num" in fields:
-        number = replace(fields["num"], key=f"num of {axis.key}")
-        intervals = number.integer(2 if span else 1, 10**18) - 1
-    else:
-        step = fields["step"].number()
+class Range:
+    """The values from a start to a stop. It calculates in the caller's decimal context.
+
+    Decimals make 0.05 + 2 * 0.05 the 0.15 that a user would type.
+    """
+
+    def __init__(self, axis: Value, parameter: Parameter) -> None:
+        fields = axis.fields(("start", "stop", "step", "num", "factor"))
+        if not {"start", "stop"} <= set(fields) or len(fields) != 3:
+            raise axis.error(
+                f"a range of {axis.key} needs start, stop, and one of step, num and factor"
+            )
+        self._axis, self._parameter = axis, parameter
+        self._fields = {name: replace(value, key=axis.key) for name, value in fields.items()}
+        # As the parameter takes them: checked, and rounded if it is L or a time.
+        self._ends = [
+            Decimal(repr(single_value(self._fields[end], parameter))) for end in ("start", "stop")
+        ]
+        self._exact_ends = [self._fields[end].number() for end in ("start", "stop")]
+
+    @property
+    def least_count(self) -> int:
+        """A lower limit for the number of its distinct values."""
+        start, stop = self._ends
+        if "factor" in self._fields:
+            return 1 if self._parameter.is_whole else self._factors_between(start, stop) + 1
+        intervals, span = self._intervals_and_span(*self._linear_ends())
+        most = int(abs(span)) if self._parameter.is_whole or not span else intervals
+        return min(intervals, most) + 1
+
+    def values(self, room: int) -> list[float]:
+        """It refuses to give `room` values or more."""
+        if (ends := self._unrounded_ends()) == self._ends:
+            return self._between(ends, room)
+        reading = self._axis.reading
+        if reading.rounds_ends_first:
+            ends, others = self._ends, ends
+        else:
+            others = self._ends
+        values = self._between(ends, room)
+        try:
+            reading.rounding_matters |= values != self._between(others, room)
+        except InputError:
+            reading.rounding_matters = True
+        return values
+
+    def _unrounded_ends(self) -> list[Decimal]:
+        """A factor would multiply the start's rounding, and a fractional step would carry it."""
+        has_a_fraction = "step" in self._fields and self._fields["step"].number() % 1
+        if not (_is_rounded(self._parameter) and ("factor" in self._fields or has_a_fraction)):
+            return self._ends
+        start, stop = self._exact_ends
+        if self._ends[0] == self._ends[1]:
+            return self._ends
+        further = max if stop >= start else min  # Any value that rounds to the stop is included.
+        return [start, further(stop, self._ends[1])]
+
+    def _linear_ends(self) -> list[Decimal]:
+        return self._ends if self._parameter.is_whole else self._exact_ends
+
+    def _between(self, ends: list[Decimal], room: int) -> list[float]:
+        parameter = self._parameter
+        if "factor" in self._fields:
+            values = self._geometric(ends[0], ends[1], room)
+            return [round(value) if parameter.is_whole else float(value) for value in values]
+        start, stop = ends if parameter.is_whole else self._exact_ends
+        intervals, span = self._intervals_and_span(start, stop)
+        self._require_room(intervals, room)
+        values = [start + span * index / max(intervals, 1) for index in range(intervals + 1)]
+        if not parameter.is_whole:
+            low, high = (0.0, 1.0) if parameter.is_bounded else (-math.inf, math.inf)
+            return [min(max(float(value), low), high) + 0.0 for value in values]
+        if _is_rounded(parameter) and any(field.is_a_formula for field in self._fields.values()):
+            return list(map(round, values))
+        if any(value != value.to_integral_value() for value in values):
+            cause = f"the range of {self._axis.key} gives values that are not whole numbers"
+            raise self._axis.error(cause)
+        return [int(value) for value in values]
+
+    def _intervals_and_span(self, start: Decimal, stop: Decimal) -> tuple[int, Decimal]:
+        span, key = stop - start, self._axis.key
+        if "num" in self._fields:
+            number = replace(self._fields["num"], key=f"num of {key}")
+            return number.integer(2 if span else 1, 10**18) - 1, span
+        step = self._fields["step"].number()
         if step == 0 or span / step < 0:
-            raise axis.error(f"step = {step} of {axis.key} does not lead from start to stop")
+            raise self._axis.error(f"step = {step} of {key} does not lead from start to stop")
         intervals = int(span / step + Decimal("1e-9"))
         # A step such as 0.3333333333 is meant to reach the stop.
-        if abs(span / step - intervals) > Decimal("1e-9"):
-            span = step * intervals
-    if intervals >= room:
-        raise axis.error(
-            f"{axis.key} has too many values; a sweep is limited to {MAX_POINTS:,} points"
-        )
-    values = [start + span * index / max(intervals, 1) for index in range(intervals + 1)]
-    if not parameter.is_whole:
-        low, high = (0.0, 1.0) if parameter.is_bounded else (-math.inf, math.inf)
-        return [min(max(float(value), low), high) + 0.0 for value in values]
-    if _is_rounded(parameter) and any(field.is_a_formula for field in fields.values()):
-        return list(map(round, values))
-    if any(value != value.to_integral_value() for value in values):
-        raise axis.error(f"the range of {axis.key} gives values that are not whole numbers")
-    return [int(value) for value in values]
+        reaches_the_stop = abs(span / step - intervals) <= Decimal("1e-9")
+        return intervals, span if reaches_the_stop else step * intervals
 
+    def _geometric(self, start: Decimal, stop: Decimal, room: int) -> list[Decimal]:
+        factor, intervals = self._fields["factor"].number(), self._factors_between(start, stop)
+        self._require_room(intervals, room)
+        values = [start * factor**index for index in range(intervals + 1)]
+        if abs((values[-1] / stop).ln() / factor.ln()) <= Decimal("1e-3"):
+            values[-1] = stop
+        return values
 
-def _geometric(
-    axis: Value, start: Decimal, stop: Decimal, factor: Decimal, room: int
-) -> list[Decimal]:
-    if min(start, stop, factor) <= 0 or factor == 1 or (stop - start) * (factor - 1) < 0:
-        raise axis.error(f"factor = {factor} of {axis.key} does not lead from start to stop")
-    # A factor such as 1.414214 is meant to reach the stop.
-    intervals = int((stop / start).ln() / factor.ln() + Decimal("1e-3"))
-    if intervals >= room:
-        raise axis.error(
-            f"{axis.key} has too many values; a sweep is limited to {MAX_POINTS:,} points"
-        )
-    values = [start * factor**index for index in range(intervals + 1)]
-    if abs((values[-1] / stop).ln() / factor.ln()) <= Decimal("1e-3"):
-        values[-1] = stop
-    return values
+    def _factors_between(self, start: Decimal, stop: Decimal) -> int:
+        factor, key = self._fields["factor"].number(), self._axis.key
+        if min(start, stop, factor) <= 0 or factor == 1 or (stop - start) * (factor - 1) < 0:
+            raise self._axis.error(f"factor = {factor} of {key} does not lead from start to stop")
+        # A factor such as 1.414214 is meant to reach the stop.
+        return int((stop / start).ln() / factor.ln() + Decimal("1e-3"))
+
+    def _require_room(self, intervals: int, room: int) -> None:
+        if intervals >= room:
+            raise self._axis.error(
+                f"{self._axis.key} has too many values; a sweep is limited to {MAX_POINTS:,} points"
+            )

@@ -30,6 +30,9 @@ _DEEPEST = 2  # a number in a range in a list
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _SPLIT_NUMBER = re.compile(r"0,\d+|\d+,0\d*|[1-9],\d{3}|.*[eE]-\d+")
+# A comma with no space, between a whole number and digits that have no point after them.
+_BARE_COMMA = re.compile(r"(?<![\w.])(?<![eE][+-])\d+,\d+([eE][+-]?\d+)?(?![\w.])")
+_OF_MATHEMATICS = ("e", "pi", "t")  # In a formula these never stand for a parameter E, Pi or T.
 _SPELLINGS = {"pm": "p_m"} | {
     spelling.casefold(): name
     for name, parameter in PARAMETERS.items()
@@ -63,6 +66,15 @@ def decoded(raw: bytes) -> str:
     return re.sub(r"\r\n?", "\n", raw.decode(encoding, errors="replace"))
 
 
+@dataclass
+class Reading:
+    """How one config is read. A stored one must go on meaning what it meant when it was run."""
+
+    is_stored: bool = False  # Then what may be a slip is no longer refused.
+    rounds_ends_first: bool = False  # of a range of L or of times, as version 0.5 did
+    rounding_matters: bool = False  # It is set when a range is met for which the two ways differ.
+
+
 @dataclass(frozen=True)
 class Value:
     """A node, with the key that it stands under and the file (if any) that it came from."""
@@ -73,6 +85,7 @@ class Value:
     line: int
     label: yaml.Node | None = None  # of its key, if it was looked up by that
     variables: Mapping[str, float] = field(default_factory=dict)  # that a formula may have in it
+    reading: Reading = field(default_factory=Reading, compare=False)  # one for the whole config
 
     def at(self, variables: Mapping[str, float]) -> Value:
         """With these values of the parameters."""
@@ -128,11 +141,15 @@ class Value:
             return Decimal(text)
         if re.search(r"\d,\s*\d", text) and "(" not in text:
             raise self.comma_error(text)
+        if not self.reading.is_stored and (split := _split_number_in_a_call(text)):
+            raise self.comma_error(split)
         used: dict[str, float] = {}
         try:
             formula = formula_in(text)
             for name in sorted(formula.names):
-                if (known := _among(name, self.variables)) not in self.variables:
+                is_exact = name in _OF_MATHEMATICS and not self.reading.is_stored
+                known = name if is_exact else _among(name, self.variables)
+                if known not in self.variables:
                     raise BadFormula(self._unknown(name))
                 used[name] = self.variables[known]
             return formula.value(used)
@@ -144,7 +161,8 @@ class Value:
     def _unknown(self, name: str) -> str:
         if not self.variables:
             return f"is not a number, and no parameter can stand here for {name}"
-        return f"is not a number, and {name} is none of {', '.join(self.variables)}"
+        cure = "; write exp(1) for Euler's number" if name == "e" else ""
+        return f"is not a number, and {name} is none of {', '.join(self.variables)}{cure}"
 
     def _shown(self) -> str:
         """For a message: its text, and what a formula comes to."""
@@ -186,7 +204,7 @@ class Value:
         pairs = list(itertools.pairwise(self.node.value))
         # [50,100] is two numbers, but [800, 12,800] is not three.
         spaced = any(left.end_mark.index + 1 < right.start_mark.index for left, right in pairs)
-        for left, right in pairs:
+        for left, right in () if self.reading.is_stored else pairs:
             text = _joined_by_a_bare_comma(left, right)
             if _SPLIT_NUMBER.fullmatch(text) or (text and spaced):
                 raise self.comma_error(text)
@@ -199,7 +217,8 @@ class Value:
                 label.value.strip(),
                 _canonical(label.value.strip()),
             ):
-                return Value(node, key, self.source, label.start_mark.line + 1, label)
+                line = label.start_mark.line + 1
+                return Value(node, key, self.source, line, label, reading=self.reading)
         return None
 
     def fields(self, allowed: Collection[str]) -> dict[str, Value]:
@@ -229,7 +248,7 @@ class Value:
         )
 
 
-def parse_document(text: str, source: str | None) -> Value:
+def parse_document(text: str, source: str | None, reading: Reading | None = None) -> Value:
     try:
         root = yaml.compose(text.replace("\xa0", " "), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
@@ -243,13 +262,17 @@ def parse_document(text: str, source: str | None) -> Value:
         raise InputError(f"{source}:1: the config is nested too deeply") from None
     if root is None:
         raise InputError(f"{source}:1: the config is empty")
-    return Value(root, "the config", source, root.start_mark.line + 1)
+    return Value(root, "the config", source, root.start_mark.line + 1, reading=reading or Reading())
+
+
+def stored_document(text: str) -> Value:
+    return parse_document(text, None, Reading(is_stored=True))
 
 
 def documents_in(configs: str) -> list[Value]:
     """Of the stored text of one config or several."""
     roots = yaml.compose_all(configs.replace("\xa0", " "), yaml.SafeLoader)
-    return [Value(root, "the config", None, 1) for root in roots]
+    return [Value(root, "the config", None, 1, reading=Reading(is_stored=True)) for root in roots]
 
 
 def _texts_in(node: yaml.Node, depth: int) -> Iterator[str]:
@@ -283,4 +306,16 @@ def _joined_by_a_bare_comma(left: yaml.Node, right: yaml.Node) -> str:
         return ""
     text = f"{left.value},{right.value}"
     touching = left.end_mark.index + 1 == right.start_mark.index and not (left.style or right.style)
-    return text if touching and re.fullmatch(r"\d+,\d+([eE][+-]?\d+)?", text) else ""
+    found = (one for one in _BARE_COMMA.finditer(text) if one.start() < len(left.value) < one.end())
+    return next((one[0] for one in found), "") if touching else ""
+
+
+def _split_number_in_a_call(formula: str) -> str:
+    """Text such as the 0,3 of `min(p, 0,3)`. In `max(0,1 - p)` the comma can only part the two."""
+    for found in _BARE_COMMA.finditer(formula):
+        if _SPLIT_NUMBER.fullmatch(found[0]) or ", " in formula:
+            with contextlib.suppress(BadFormula):
+                number = found[0].replace(",", ".")
+                formula_in(formula[: found.start()] + number + formula[found.end() :])
+                return found[0]
+    return ""

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from gtasep_mpi.config.cataloguing import with_code
-from gtasep_mpi.config.document import parse_document
+from gtasep_mpi.config.document import stored_document
 from gtasep_mpi.config.in_time import OF_A_POINT
 from gtasep_mpi.config.keys import EFFORT_KEYS
 from gtasep_mpi.config.parse import parse_config
@@ -27,7 +27,7 @@ def moved_points(
 ) -> dict[Point, Effort]:
     """What the config would make of that point with other values: its formulas apply."""
     entries = [_values_of(sweep, like) | dict(change) for change in changes]
-    document = parse_document(sweep.text, None)
+    document = stored_document(sweep.text)
     # What only an entry of `points` stated.
     stated = _keys_of(sweep.efforts[like]) if like in sweep.efforts else {}
     own = {key: value for key, value in stated.items() if not document.field(key)}
@@ -44,7 +44,7 @@ def grown(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
 
 
 def _parsed(sweep: Sweep, entries: list[dict[str, Any]], without: Collection[str]) -> Sweep:
-    document = parse_document(sweep.text, None)
+    document = stored_document(sweep.text)
     dropped = [value.label for key in ("points", *without) if (value := document.field(key))]
     pairs = [pair for pair in document.node.value if pair[0] not in dropped]
     top = yaml.serialize(yaml.MappingNode("tag:yaml.org,2002:map", pairs), allow_unicode=True)
@@ -53,7 +53,8 @@ def _parsed(sweep: Sweep, entries: list[dict[str, Any]], without: Collection[str
     )
     text = f"{GROWN}{top if pairs else ''}points:\n" + "".join(f"  - {entry}" for entry in flow)
     bonds = Bonds.of(sweep.bonds) if sweep.bonds else None
-    return parse_config(text, None, bonds, recorded=sweep.method.catalogue)
+    catalogue, rounds_first = sweep.method.catalogue, sweep.rounds_ends_first
+    return parse_config(text, None, bonds, recorded=catalogue, rounds_ends_first=rounds_first)
 
 
 def _values_of(sweep: Sweep, point: Point) -> dict[str, Any]:
@@ -73,7 +74,7 @@ def _values_of(sweep: Sweep, point: Point) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=4)
 def _has_one_density(config: str) -> bool:
-    return is_the_same_everywhere(parse_document(config, None), "density")
+    return is_the_same_everywhere(stored_document(config), "density")
 
 
 def _keys_of(effort: Effort) -> dict[str, Any]:

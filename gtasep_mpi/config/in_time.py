@@ -156,7 +156,7 @@ def effort_of(
     effort = Effort(**values, steps=each * values["times"][-1])
     if effort.steps > MAX_STEPS:
         raise stated["times"][1].error(
-            f"each replica would make {effort.steps:.3g} steps, and the limit is {MAX_STEPS:.3g}"
+            f"each replica would make {effort.steps:,} steps, and the limit is {MAX_STEPS:,}"
         )
     if effort.target_error and effort.steps > effort.max_steps:
         raise stated["target_error"][1].error(
@@ -203,8 +203,8 @@ def notes_on_the_size(
         own = effort.rows * (_COUNTS_BESIDE_THE_CURVES + sum(c.length(point.L) for c in curves))
         if own > MAX_COUNTS_OF_A_REPLICA:
             raise place.error(
-                f"a replica would keep {own:.2g} counts at {point}, and the limit is "
-                f"{MAX_COUNTS_OF_A_REPLICA:.0g}; give fewer times, or fewer curves"
+                f"a replica would keep {own:,} counts at {point}, and the limit is "
+                f"{MAX_COUNTS_OF_A_REPLICA:,}; give fewer times, or fewer curves"
             )
         if effort.rows * effort.replicas > MAX_VALUES_OF_A_SCALAR:
             raise place.error(
@@ -216,7 +216,7 @@ def notes_on_the_size(
         raise place.error(f"the result would have {rows:,} rows; the limit is {MAX_POINTS:,}")
     if total > MAX_COUNTS:
         raise place.error(
-            f"the result would hold {total:.2g} counts, and the limit is {MAX_COUNTS:.0g}; {cure}"
+            f"the result would hold {total:,} counts, and the limit is {MAX_COUNTS:,}; {cure}"
         )
     if total > _MANY_COUNTS:
         yield f"the result may take up to {total / 1e9:.0f} GB; to shrink it, {cure}"

@@ -13,7 +13,7 @@ from gtasep_mpi.config import in_time
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.cataloguing import declared, with_code
-from gtasep_mpi.config.document import Value, parse_document, read_text
+from gtasep_mpi.config.document import Reading, Value, parse_document, read_text, stored_document
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
 from gtasep_mpi.config.own_code import Given, code_of
 from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along, tied_to
@@ -29,6 +29,9 @@ MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
 MAX_DISTANCE = 10_000
+
+# The last line of a stored config, if version 0.5 would have given one of its ranges other values.
+UNROUNDED_ENDS = "\n# gtasep: the values of a range are rounded, and not its start.\n"
 
 # The config and the bonds of the run at a config's output.
 StoredBonds = Callable[[str | None], tuple[str, Bonds | None]]
@@ -48,12 +51,17 @@ def parse_config(
     *,
     recorded: Catalogue | None = None,
     given: Given | None = None,
+    rounds_ends_first: bool | None = None,
 ) -> Sweep:
     """`bonds`, and the functions that are `given`, replace what the text says of them.
 
     A stored config comes with the catalogue that was `recorded` for it, and then no code is run.
+    Its text says whether it `rounds_ends_first`, unless that is given.
     """
-    document = parse_document(text, source)
+    if rounds_ends_first is None:
+        rounds_ends_first = bool(recorded) and UNROUNDED_ENDS not in text
+    reading = Reading(is_stored=bool(recorded), rounds_ends_first=rounds_ends_first)
+    document = parse_document(text, source, reading)
     if recorded:
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
     code = code_of(document, given)
@@ -138,7 +146,21 @@ def _sweep(
         method = method if "curves" in top else replace(method, curves=("profile",))
         in_time.require_a_fitting_start(top.get("start", document), catalogue.timing, efforts)
     _check_shortcuts(top, method, efforts)
-    return Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
+    sweep = Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
+    if not document.reading.rounding_matters:
+        return sweep
+    if document.reading.rounds_ends_first:
+        return replace(sweep, rounds_ends_first=True)
+    return replace(sweep, text=text.removesuffix(UNROUNDED_ENDS) + UNROUNDED_ENDS)
+
+
+def with_the_ranges_of(stored: Sweep, sweep: Sweep) -> Sweep:
+    """A config that continues a sweep of version 0.5 is read as that version read it."""
+    if not (stored.rounds_ends_first and sweep.text.endswith(UNROUNDED_ENDS)):
+        return sweep
+    text = sweep.text.removesuffix(UNROUNDED_ENDS)
+    bonds = Bonds.of(sweep.bonds) if sweep.bonds else None
+    return with_code(parse_config(text, None, bonds, recorded=sweep.method.catalogue), sweep.code)
 
 
 def _entries(top: _Fields, catalogue: Catalogue) -> list[tuple[Value, _Fields]]:
@@ -161,7 +183,7 @@ def _is_a_ring(top: _Fields, entries: list[tuple[Value, _Fields]], catalogue: Ca
 
 def method_in(text: str) -> Method:
     """Of a stored config, without the work of listing its points."""
-    return _method(parse_document(text, None).fields(TOP_KEYS))
+    return _method(stored_document(text).fields(TOP_KEYS))
 
 
 def _method(top: _Fields) -> Method:
@@ -282,7 +304,7 @@ def _axes_of_entries(
         if missing := [name for name in required if name not in top and name not in fields]:
             raise entry.error(f"key '{missing[0]}' is missing")
         axes = Axes.of(top | fields, parameters, known)
-        count += axes.least_count
+        count += axes.count(up_to=MAX_POINTS)
         if count > MAX_POINTS:
             raise entry.error(
                 f"the sweep has {count:,} points or more; the limit is {MAX_POINTS:,}"

@@ -131,6 +131,8 @@ class Sweep:
     code: UserCode = field(compare=False, default=NO_CODE)  # none in a sweep that was stored
     # With shared noise under a rule: those of its points. Any that refinement adds run alone.
     noise_keys: Mapping[Point, bytes] = field(compare=False, default_factory=dict)
+    # Whether it has a range of L or of times with the values that version 0.5 gave, and no later.
+    rounds_ends_first: bool = field(compare=False, default=False)
 
     @cached_property
     def is_adaptive(self) -> bool:

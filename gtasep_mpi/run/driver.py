@@ -58,7 +58,9 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
         check_code(world, sweep)
         asked = len(sweep.efforts)
         sweep, contents = workspace.work_for(sweep, share_out)
-        if added := len(sweep.efforts) - asked:
+        if sweep.rounds_ends_first:
+            _say("Note: the ranges keep the stored values, whose start version 0.5 had rounded.")
+        elif added := len(sweep.efforts) - asked:
             _say(f"Note: the sweep keeps the {plural(added, 'point')} that locate has added.")
         work = contents.work()
         # Damage must show now, and not after hours of work.

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gtasep_mpi.config.parse import parse_config
+from gtasep_mpi.config.parse import parse_config, with_the_ranges_of
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.config.to_yaml import with_what_was_added
 from gtasep_mpi.errors import InputError, StorageError
@@ -75,7 +75,9 @@ class Contents:
     def continued_by(self, sweep: Sweep) -> Sweep:
         """The config's sweep, with the points and steps that `locate` has added to this output."""
         stored = self.journalled or self.written
-        return with_what_was_added(sweep, stored.sweep) if stored else sweep
+        if not stored:
+            return sweep
+        return with_what_was_added(with_the_ranges_of(stored.sweep, sweep), stored.sweep)
 
     def file_is_current(self, planner: Planner) -> bool:
         if self.written is None or planner.unfinished or self.written.sweep != planner.sweep:

@@ -106,9 +106,7 @@ def test_plain_python_gets_an_int_where_it_needs_one(written):
         (loop("return rng.integers(0, L > 0)"), 0),
         (loop("old = occupation\n occupation = old | True\n old[:] = occupation\n return 1"), 1),
         (
-            loop(
-                "n = sum([occupation[i] for i in range(0)])\n occupation = n + 2\n return occupation"
-            ),
+            loop("occupation = len([i for i in occupation[:2]])\n return occupation"),
             2,
         ),
     ],

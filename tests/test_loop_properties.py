@@ -49,14 +49,15 @@ def drawn_lines(seed):
         f"y = np.sum(TABLE[{pick(['n, 1', '1, n', ':, n', '..., n', 'n', 'n, h[:2]'])}])",
         f"y = math.{pick(FUNCTIONS)}({number})",
         f"y = math.{pick([*FUNCTIONS[:4], 'gamma'])}({pick(['n', 'n / 2'])} % 7 - 1)",
-        f"y = {pick(['({}) ** {}', 'math.pow({}, {})']).format(number, pick([-0.5, -1, 1.5, -2.0]))}",
+        pick(["y = ({}) ** {}", "y = math.pow({}, {})"]).format(number, pick([-0.5, -1, 1.5, -2])),
         f"y = {pick(['1 / {}', '3 // {}', '2.5 % {}']).format(f'({number})')}",
         f"h[{pick(['0', '-1', ':', '1:3'])}] = {pick(['1e25', '2e18', '2.5', 'math.inf'])} * n",
         f"h[:] = {pick(['({})', '({}).astype(np.int64)']).format(pick(['1e25 * n * x', 'x * n']))}",
         f"y = {pick(['int', 'round', 'np.int64', 'np.int32'])}({pick(['1e17', '1e8', '1.5'])} * n)",
         f"small = np.zeros(2, np.{pick(['int8', 'uint8'])}); "
         f"{pick(['small[0] = n', 'small[:] = n', 'small.fill(n)'])}; y = small[0]",
-        f"y = (n * 0x5851F42D4C957F2D {pick(['+ L', '^ L', '<< 3', '>> 9'])}) {pick(['& 4', '% 8'])}",
+        f"y = (n * 0x5851F42D4C957F2D {pick(['+ L', '^ L', '<< 3', '>> 9'])}) "
+        + pick(["& 4", "% 8"]),
         f"h[:] = h ** (n % 5 - {pick([1, 2])})",
         f"rates = [0] * 2; rates[0] = n / {pick([1, 2])}; y = rates[0]",
         f"for unset in range(n): pass\n        y = unset + {pick([1, 2])}",

@@ -31,7 +31,7 @@ def fits_the_shape(operand: Any, target: Any) -> bool:
     """Whether NumPy can broadcast an operand to the shape of the array that gets the result."""
     if operand.ndim > target.ndim:
         return False
-    for axis in range(-operand.ndim, 0):  # noqa: SIM110
+    for axis in range(-operand.ndim, 0):
         if operand.shape[axis] != 1 and operand.shape[axis] != target.shape[axis]:
             return False
     return True
@@ -46,7 +46,7 @@ def apart_from(operand: Any, target: Any) -> Any:
 @register_jitable
 def _may_overlap(one: Any, other: Any) -> bool:
     (start, end), (other_start, other_end) = _memory_of(one), _memory_of(other)
-    return start < other_end and other_start < end
+    return bool(start < other_end and other_start < end)
 
 
 @register_jitable

@@ -73,9 +73,8 @@ class _Rewriter:
             if isinstance(called, np.ufunc) and len(call.args) == called.nin + 1:
                 *operands, target = call.args
                 call.args = [*(self._safe_operand(x, target, edit) for x in operands), target]
-        elif isinstance(statement, ir.SetItem) and self._is_array(statement.target):
-            if self._is_array(statement.index):
-                statement.index = self._apart(statement.index, statement.target, edit)
+        elif isinstance(statement, ir.SetItem) and self._is_array(statement.index):
+            statement.index = self._apart(statement.index, statement.target, edit)
 
     def _safe_operand(self, operand: Any, target: Any, edit: Edit) -> Any:
         if not self._is_array(operand):
@@ -84,7 +83,7 @@ class _Rewriter:
         return self._apart(operand, target, edit)
 
     def _apart(self, operand: Any, target: Any, edit: Edit) -> Any:
-        if not self._kind_of(operand).mutable:
+        if not (self._kind_of(operand).mutable and self._is_array(target)):
             return operand
         apart = edit.call(apart_from, operand, target)
         self._kinds[apart.name] = self._kind_of(operand)
@@ -126,15 +125,16 @@ class _Rewriter:
 
         if isinstance(statement, ir.SetItem):
             statement.index = mask(statement.index)
-        if isinstance(statement, ir.SetItem | ir.StaticSetItem):
-            if self._holds_truths(statement.target):
-                statement.value = truths(statement.value)
+        is_a_store = isinstance(statement, ir.SetItem | ir.StaticSetItem)
+        if is_a_store and self._holds_truths(statement.target):
+            statement.value = truths(statement.value)
         elif item := expression_of(statement, "getitem"):
             item.index = mask(item.index)
         elif unary := expression_of(statement, "unary"):
             unary.value = truths(unary.value) if unary.fn is operator.invert else unary.value
         elif binary := expression_of(statement, "binop", "inplace_binop"):
-            if binary.fn in _LOGICAL and self._holds_truths(statement.target):
+            is_logical = binary.fn in _LOGICAL
+            if is_logical and self._holds_truths(statement.target):
                 binary.lhs, binary.rhs = truths(binary.lhs), truths(binary.rhs)
 
     def _adds_truths(self, statement: Any) -> bool:

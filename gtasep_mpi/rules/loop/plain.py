@@ -35,8 +35,13 @@ _ARITHMETIC = {
     ast.RShift: "rshift",
 }
 # In a loop these functions of `math` give infinity, as NumPy's do, and raise no OverflowError.
-_CAN_OVERFLOW = {"exp": np.exp, "expm1": np.expm1, "sinh": np.sinh, "cosh": np.cosh}
-_CAN_OVERFLOW |= {"pow": np.float_power}
+_CAN_OVERFLOW: dict[str, np.ufunc] = {
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "pow": np.float_power,
+}
 
 
 class OutOfTurns(BaseException):

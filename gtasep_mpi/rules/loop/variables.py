@@ -100,8 +100,9 @@ def _set_on_every_path(function: Any) -> dict[int, set[str]]:
         label: {one.target.name for one in function.blocks[label].find_insts(ir.Assign)}
         for label in graph.nodes()
     }
-    everything = set().union(*set_within.values())
-    before = dict.fromkeys(set_within, everything) | {graph.entry_point(): set()}
+    everything = set[str]().union(*set_within.values())
+    before: dict[int, set[str]] = dict.fromkeys(set_within, everything)
+    before[graph.entry_point()] = set()
     has_changed = True
     while has_changed:
         has_changed = False

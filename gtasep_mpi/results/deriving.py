@@ -19,8 +19,7 @@ from gtasep_mpi.results.evidence import counted
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import Table, point_row, replica_row, widened
 from gtasep_mpi.user_code.blame import plain_function
-from gtasep_mpi.user_code.functions import arguments_of
-from gtasep_mpi.user_code.identity import identity_of
+from gtasep_mpi.user_code.functions import Handle, arguments_of
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.of_means import derived_scalar, parameters_in, value_of
 from gtasep_mpi.waiting import with_progress
@@ -58,7 +57,7 @@ def _with_scalar(catalogue: Catalogue, name: str, function: Function) -> Catalog
         raise InputError(f"derive: {name} {objection}")
     if not (callable(function) and inspect.isfunction(plain_function(function))):
         raise InputError(f"derive takes functions, as in {name}=lambda current, density: ...")
-    identity = identity_of(function)
+    identity = Handle(function).identity
     scalar = derived_scalar(name, function, identity.code, catalogue)
     return catalogue.with_more([scalar], identity.sources)
 

@@ -14,6 +14,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.user_code.blame import plain_function, refusal
+from gtasep_mpi.user_code.compiled_helpers import compile_anew_if_changed
 from gtasep_mpi.user_code.files import Script
 from gtasep_mpi.user_code.identity import Identity, identity_of
 from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, Function, mark_of
@@ -39,6 +40,13 @@ class Handle:
 
     @functools.cached_property
     def identity(self) -> Identity:
+        """It is taken before any call, and from then on the function's helpers run as it says."""
+        identity = self._identity()
+        helpers = identity.compiled_helpers
+        compile_anew_if_changed([(one, identity_of(one).code.facts) for one in helpers])
+        return identity
+
+    def _identity(self) -> Identity:
         mark = mark_of(self.function)
         if not mark or mark.kind in (OBSERVABLE, DERIVED):
             return identity_of(self.function)

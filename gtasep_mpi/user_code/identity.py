@@ -11,7 +11,6 @@ import copyreg
 import enum
 import functools
 import hashlib
-import importlib
 import inspect
 import os
 import random
@@ -22,6 +21,7 @@ from types import BuiltinFunctionType, FunctionType, MappingProxyType, ModuleTyp
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.code import Code, Fact
@@ -50,6 +50,7 @@ class Identity(NamedTuple):
     code: Code
     sources: tuple[str, ...]  # the text of each of the user's files that it reaches
     generators: tuple[Any, ...]  # of random numbers, which it holds itself
+    compiled_helpers: tuple[Any, ...]  # the functions with numba's `@njit` that it reaches
 
 
 def identity_of(function: Any, *more: Any) -> Identity:
@@ -67,7 +68,7 @@ def identity_of(function: Any, *more: Any) -> Identity:
     texts = {os.path.basename(path): digest_of_text(text) for path, text in every_file.items()}
     code = Code(digest, {}, walk.facts, walk.cached, {} if is_seen_whole else texts)
     sources = tuple(titled(path, text) for path, text in walk.files.items())
-    return Identity(code, sources, tuple(walk.generators))
+    return Identity(code, sources, tuple(walk.generators), tuple(walk.compiled_helpers))
 
 
 class _Walk:
@@ -78,6 +79,7 @@ class _Walk:
         self.cached: dict[str, Fact] = {}  # what a function may have stored itself
         self.files: dict[str, str] = {}  # the text of the user's, by path
         self.generators: list[Any] = []
+        self.compiled_helpers: set[Any] = set()
         self.seen: set[Any] = set()  # as `older_identity.marks_of` gives them
         self.is_whole = True
         self._home, self._folder = home, os.path.dirname(os.path.abspath(home)) + os.sep
@@ -165,6 +167,8 @@ class _Walk:
         if isinstance(thing, _GENERATORS):
             self.generators.append(thing)
             return "random numbers"  # Whoever draws from them is refused.
+        if isinstance(thing, Dispatcher) and _is_own(thing.py_func):
+            self.compiled_helpers.add(thing)
         return self._described(_parts_of(thing))
 
     def _numbers(self, array: np.ndarray) -> Any:
@@ -299,7 +303,9 @@ def _looked_up_by(function: FunctionType) -> dict[str, Any]:
         name = instruction.argval if instruction.opname == "IMPORT_NAME" else None
         if name and not is_standard(name, None):
             try:
-                found[f"the module {name}"] = importlib.import_module(name)
+                # By the function's own `import`, which finds the modules beside its file.
+                module = function.__builtins__["__import__"](name, None, None, ("__name__",))
+                found[f"the module {name}"] = module
             except Exception:
                 found[f"the module {name}"] = _Unknown()
     return found

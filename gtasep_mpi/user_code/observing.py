@@ -218,7 +218,8 @@ def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
     for point in (*first_of_each_length.values(), *spread(points, _MOST_TRIALS)):
         stated = point.stated()
         taken = {name: stated[name] for name in sorted(stated.keys() & arguments_of(function))}
-        if arguments_of(function).keys() & {"bonds", "refill"}:  # They follow from the others.
+        # These follow from the others: a start's random numbers are seeded by the whole point.
+        if arguments_of(function).keys() & {"bonds", "refill", "rng"}:
             taken = stated
         trials[f"{point.L} {point.particles} {taken}"] = point
     return trials

@@ -70,7 +70,7 @@ def files_beside(function: FunctionType) -> dict[str, str]:
     if TEXTS in function.__globals__:
         return dict(function.__globals__[TEXTS])
     texts = {function.__code__.co_filename: (text := text_of(function))}
-    for name in _imported_in(text):
+    for name in imported_in(text):
         path = getattr(sys.modules.get(name), "__file__", None)
         if path and is_the_users(path):
             texts.setdefault(path, text_on_disk(path))
@@ -78,8 +78,8 @@ def files_beside(function: FunctionType) -> dict[str, str]:
 
 
 @functools.lru_cache(maxsize=32)
-def _imported_in(text: str) -> list[str]:
-    """All that could be modules."""
+def imported_in(text: str) -> list[str]:
+    """The names that a text imports, as far as they could be those of modules."""
     names = []
     for node in ast.walk(parsed(text) or ast.Pass()):
         if isinstance(node, ast.Import):
@@ -136,18 +136,21 @@ def _is_as_imported(text: str, names: dict[str, Any]) -> bool:
         if isinstance(node, ast.Assign) and isinstance(target := node.targets[0], ast.Name):
             with contextlib.suppress(ValueError, TypeError):  # It is no literal.
                 if repr(ast.literal_eval(node.value)) != repr(names.get(target.id)):
-                    return not _was_edited(text, names)
+                    return not stored_bytecode_differs(text, names)
     return True
 
 
-def _was_edited(text: str, names: dict[str, Any]) -> bool:
-    """By the bytecode that Python stored at the import, as a program may set a constant too."""
+def stored_bytecode_differs(text: str, names: dict[str, Any]) -> bool | None:
+    """Whether a module was imported from another text than this. None if Python kept no bytecode.
+
+    `names` are the module's globals. Their values cannot tell, as a program may set those too.
+    """
     try:
         with open(names.get("__cached__") or "", "rb") as file:
             stored = marshal.loads(file.read()[_HEADER_BYTES:])
     except (OSError, ValueError, EOFError, TypeError):
-        return False
-    return bytecode_of(stored) != bytecode_of(_codes_from(text, 0)[0])
+        return None
+    return [bytecode_of(stored)] != [bytecode_of(code) for code in _codes_from(text, 0)[:1]]
 
 
 def _gives(text: str, code: CodeType) -> bool:

@@ -6,6 +6,9 @@ from gtasep_mpi import loop_rule
 @loop_rule
 def attachment(occupation, rng, L, p, p_m, alpha, beta, attach=0.0, detach=0.0):
     """One step of the paper's model, and then attachment and detachment."""
+    probabilities = (p, p_m, alpha, beta, attach, detach)
+    if min(probabilities) < 0 or max(probabilities) > 1:
+        raise ValueError("p, p_m, alpha, beta, attach and detach are probabilities, from 0 to 1")
     exits = 0
     vacated = occupation[L - 1] and rng.random() < beta
     if vacated:

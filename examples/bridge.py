@@ -15,6 +15,8 @@ def full_of_each(L):
 @loop_rule(layers={"species": int}, counts=["rightward", "leftward"], start=full_of_each)
 def bridge(species, rng, L, alpha, beta, swap=1.0):
     """The random-sequential update: L + 1 tries, each at a random bond or end."""
+    if min(alpha, beta, swap) < 0 or max(alpha, beta, swap) > 1:
+        raise ValueError("alpha, beta and swap are probabilities, from 0 to 1")
     rightward = leftward = 0
     for _ in range(L + 1):
         i = rng.integers(0, L + 1)

@@ -6,6 +6,8 @@ from gtasep_mpi import loop_rule, observable
 @loop_rule(layers=["occupation", "paused"])
 def pausing(occupation, paused, rng, L, alpha, beta, pause, wake):
     """The random-sequential update: L + 1 tries, each at the entrance or at a random site."""
+    if min(alpha, beta, pause, wake) < 0 or max(alpha, beta, pause, wake) > 1:
+        raise ValueError("alpha, beta, pause and wake are probabilities, from 0 to 1")
     exits = 0
     for _ in range(L + 1):
         i = rng.integers(-1, L)

@@ -16,6 +16,8 @@ def empty_and_packed(L, footprint):
 @loop_rule(start=empty_and_packed)
 def ribosomes(occupation, rng, L, bonds, alpha, beta, footprint: int = 10):
     """All events in one unit of time, by Gillespie's method."""
+    if min(alpha, beta) < 0:
+        raise ValueError("alpha and beta are rates, from 0 up")
     # The index of each mark, from the exit backwards, and the sum of the rates up to it.
     marks, sums = np.empty(L + 1, np.int64), np.empty(L + 1)
     count = 0

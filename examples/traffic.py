@@ -13,6 +13,8 @@ def scattered(L, density, rng):
 @loop_rule(layers={"occupation": bool, "speed": int}, counts=["current", "stops"], start=scattered)
 def traffic(occupation, speed, rng, L, v_max: int, slow):
     """All cars speed up, brake for the one ahead, dawdle with probability `slow`, and move."""
+    if not 0 <= slow <= 1:
+        raise ValueError("slow is a probability, from 0 to 1")
     cars, count = np.empty(L + 1, np.int64), 0
     for i in range(L):
         cars[count] = i

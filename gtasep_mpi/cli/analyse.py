@@ -10,10 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gtasep_mpi.analysis.any_observable.free_collapse import LEAST_VALUES
 from gtasep_mpi.analysis.any_observable.request import Request, size_in
 from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.finite_size.summary import Summary
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis, require_an_extrapolation
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.cli.fit_options import fit_options
@@ -22,6 +23,10 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.storage.reader import files_at
+
+_EXPONENT_OF_A_COLLAPSE = (
+    "Note: --exponent holds only in the extrapolations. With --along, it holds in the collapses."
+)
 
 
 def scaling(options: Namespace) -> int:
@@ -34,9 +39,13 @@ def scaling(options: Namespace) -> int:
     else:
         summary, exponent = analysis.summary, given.get("exponent", 1.0)
         # Without a summary, or when the extrapolations are steered, they are what is wanted.
-        is_steered = (request.observable, exponent) != ("current", 1)
+        is_steered = request.observable != "current" or "exponent" in given
         is_single = options.json or options.all or is_steered or not summary
         fits, messages = _single_fits(analysis, request, exponent) if is_single else ([], [])
+        if given.get("exponent") is not None:
+            require_an_extrapolation(fits, "--exponent")
+            if any("collapse" in fit.kind for fit in fits):
+                print(_EXPONENT_OF_A_COLLAPSE, file=sys.stderr)
     is_listed = summary and (options.json or options.all) and request.observable == "current"
     behind = [fit for _, fit in analysis.grounds if fit] if is_listed else []
     if options.json:
@@ -62,6 +71,14 @@ def _request_of(given: dict[str, Any], results: Results) -> Request:
     given = {"size": size_in(results)} | given
     request = Request(**given)
     require_scalar(results, request.observable)
+    of_a_collapse: list[str] = [name for name in ("critical", "value_exponent") if name in given]
+    of_a_collapse += ["limit"] if request.limit != 0 else []
+    if of_a_collapse and not (request.universality or request.has_a_cut(results)):
+        raise InputError(
+            f"--{of_a_collapse[0].replace('_', '-')} belongs to a collapse, which needs "
+            f"{LEAST_VALUES} or more values of a parameter beside {request.size}. These results "
+            "give a power law that falls to 0; without --size, a stationary run gives the limit"
+        )
     return request
 
 

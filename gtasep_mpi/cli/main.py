@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from gtasep_mpi import __version__
+from gtasep_mpi.cli.combinations import CHECKPOINT_SECONDS, objection_to
 from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded, warnings_as_notes
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.run.mpi.launch import launched_as
@@ -21,7 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     spell_out_what_cannot_be_encoded()
     if "matplotlib" not in sys.modules:
         os.environ["MPLBACKEND"] = "agg"  # A notebook passes on one that only its own venv has.
-    options = parser_of_commands().parse_args(arguments)
+    parser = parser_of_commands()
+    options = parser.parse_args(arguments)
+    if objection := objection_to(options):
+        parser.error(objection)
     if getattr(options, "resubmit_after", None) is not None:
         options.handler = "resubmit:decide"
     module, function = options.handler.split(":")
@@ -165,7 +169,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
         option(
             "--checkpoint-every",
             type=_positive,
-            default=60.0,
+            default=CHECKPOINT_SECONDS,
             metavar="SECONDS",
             help="the time between checkpoints (default: 60)",
         )

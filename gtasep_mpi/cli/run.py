@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gtasep_mpi.cli.combinations import options_of_a_real_run
 from gtasep_mpi.cli.fit_options import fit_options
 from gtasep_mpi.cli.log import forgive_the_log
 from gtasep_mpi.errors import RESUMABLE, GtasepError, InputError, Lost
@@ -148,6 +149,8 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
             from gtasep_mpi.cli.dry_run import print_forecast
 
             print_forecast(sweep, workspace)
+            if unused := options_of_a_real_run(options):
+                print(f"Note: the forecast does not depend on {', '.join(unused)}.")
             code = 0
         else:
             serial = options.writer == "serial"

@@ -68,6 +68,12 @@ def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, De
     return rows, replace(means, pooled=pooled, runs=details.runs and runs)
 
 
+def has_realizations(points: Iterable[PointResult]) -> bool:
+    """Whether two of these rows differ only in their realization of disorder."""
+    places = [(replace(run._point, realization=0), run._time) for run in points]
+    return len(set(places)) < len(places)
+
+
 def merged(counts: Sequence[int], values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """The mean and its error over all realizations, from `values[mean, quantity]` over some."""
     n = np.array(counts, float)[:, None]

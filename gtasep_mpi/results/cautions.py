@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from gtasep_mpi.results.evidence import apart_in, usable
+from gtasep_mpi.results.few_samples import columns_with_few_samples
 from gtasep_mpi.results.point_result import PointResult
 from gtasep_mpi.statistics.doubts import TOO_FEW_SAMPLES, doubt_about
 from gtasep_mpi.statistics.in_time import stationary_counts
@@ -17,6 +18,10 @@ ONE_START = (
     "see a state that another start would reach."
 )
 _MOST_NAMED = 40
+_FEW_SAMPLES = (
+    "A handful of samples make up these means, so their errors may be far too small. Fits leave "
+    "them out; raise steps or trajectories if you need them:"
+)
 _OUT_OF_PHASE = (
     "the means differ between the times, so the trajectories do not start from a stationary state. "
     "If the chain is periodic, choose a last time that has no factor in common with its period"
@@ -42,6 +47,19 @@ def cautions_about(points: Sequence[PointResult], total: int) -> list[str]:
     return found
 
 
+def caution_about_few_samples(rows: Sequence[PointResult]) -> list[str]:
+    """One paragraph with a line for each column that rests on few samples, or none."""
+    by_column = defaultdict(list)
+    for row in rows:
+        for column in columns_with_few_samples(row):
+            by_column[column].append(row)
+    lines = [
+        f"{column} in {plural(len(some), 'row')}, such as {some[0]}"
+        for column, some in by_column.items()
+    ]
+    return ["\n  ".join([_FEW_SAMPLES, *lines])] if lines else []
+
+
 def _once_each(rows: Iterable[PointResult]) -> list[PointResult]:
     """Of the times of a point, the last stands for all."""
     return list({row._point: row for row in rows}.values())
@@ -59,7 +77,8 @@ def _reason(point: PointResult) -> str:
     if not (details.records and details.counts_in and (records := details.records(point._number))):
         return _WITHOUT_COUNTS
     replicas = stationary_counts(point._point, details.counts_in(records), details.catalogue)
-    doubt = doubt_about(replicas, point.warmup, laddered=not math.isnan(point.hysteresis))
+    is_laddered, layers = not math.isnan(point.hysteresis), details.catalogue.model.layer_types
+    doubt = doubt_about(replicas, point.warmup, is_laddered, len(layers))
     if details.catalogue.timing and doubt == TOO_FEW_SAMPLES:
         return "each replica has too few trajectories to tell; raise trajectories"
     return doubt or (_OUT_OF_PHASE if details.catalogue.timing else _WITHOUT_COUNTS)

@@ -27,6 +27,7 @@ from gtasep_mpi.results.evidence import admitted, apart_in, counted, length_of, 
 from gtasep_mpi.results.parts import records_of
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.results.points import Results
+from gtasep_mpi.results.shapes import pooled_shapes
 from gtasep_mpi.statistics.columns import (
     Table,
     curve_row,
@@ -61,7 +62,10 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
 
     def replicas(number: int) -> Table:
         used = usable(groups[number])
-        return np.concatenate([_filled_in(run, used) for run in counted(groups[number])])
+        table = np.concatenate([_filled_in(run, used) for run in counted(groups[number])])
+        for name, shape in pooled_shapes(counted(groups[number]), catalogue).items():
+            table[name] = shape.of_replicas
+        return table
 
     def curves(number: int) -> Table:
         measured = curves_in(rows[number], catalogue)
@@ -205,6 +209,8 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
     if catalogue.timing and runs[1:]:
         row["trajectories"] = rows["trajectories"].sum()
         span_all(row, usable(runs), catalogue)
+    for name, shape in pooled_shapes(chosen, catalogue).items():
+        row[name], row[f"{name}_err"] = shape.value, shape.error
     # Parameters are never averaged. On a ring, the density is one.
     cells = catalogue.model.cells_of(point)
     if point.is_ring and known_of(point).conserves_particles:

@@ -75,7 +75,7 @@ def apart_in(runs: Sequence[_Result], scalars: Sequence[str]) -> str:
         np.array([[run._row[name + end] for name in scalars] for run in runs])
         for end in ("", "_err")
     )
-    lengths = np.array([[run.replicas * _trials_of(run, name) for name in scalars] for run in runs])
+    lengths = np.array([[trials_of(run, name) for name in scalars] for run in runs])
     freedom = np.array([run.replicas - 1 for run in runs])
     tail = _FALSE_ALARM / (len(scalars) * len(runs) * (len(runs) - 1))
     for one in range(len(runs)):
@@ -88,9 +88,10 @@ def apart_in(runs: Sequence[_Result], scalars: Sequence[str]) -> str:
     return ""
 
 
-def _trials_of(run: _Result, scalar: str) -> int:
+def trials_of(run: _Result, scalar: str) -> int:
+    """The number of samples or steps, in all replicas, of which a scalar is the mean."""
     is_sampled = run._details.catalogue.scalars[scalar].trials == "samples"
-    return int(run.samples) if is_sampled else steps_of(run)
+    return int(run.replicas * (run.samples if is_sampled else steps_of(run)))
 
 
 def _fullest(means: Sequence[Run]) -> list[Run]:

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results.evidence import counted
+from gtasep_mpi.results.few_samples import columns_with_few_samples, may_have_few_samples
 from gtasep_mpi.results.point_result import PointResult, not_measured
 from gtasep_mpi.results.points import Results
 from gtasep_mpi.statistics.columns import Table, has_curve
@@ -35,6 +37,17 @@ def with_catalogue(point: PointResult, catalogue: Catalogue) -> PointResult:
 
 def row_of(point: PointResult) -> np.void:
     return point._row
+
+
+def averaged_if_disordered(results: Results) -> Results:
+    return results.averaged() if results._can_be_averaged else results
+
+
+def with_few_samples(results: Results, observable: str) -> NDArray[np.bool_]:
+    """A mask of the rows in which a handful of samples make up this scalar."""
+    mask: NDArray[np.bool_] = may_have_few_samples(results._rows, catalogue_of(results))
+    mask[mask] = [observable in columns_with_few_samples(row) for row in results.subset(mask)]
+    return mask
 
 
 def joined(whole: Results, parts: Iterable[Results]) -> Results:

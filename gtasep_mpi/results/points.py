@@ -17,10 +17,11 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.checks import NOISE
 from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.parameters import AVERAGED, OPEN, Parameter
-from gtasep_mpi.results.averaging import averaged
-from gtasep_mpi.results.cautions import ONE_START, cautions_about
+from gtasep_mpi.results.averaging import averaged, has_realizations
+from gtasep_mpi.results.cautions import ONE_START, caution_about_few_samples, cautions_about
 from gtasep_mpi.results.datasets import as_dataset
 from gtasep_mpi.results.deriving import with_derived
+from gtasep_mpi.results.few_samples import may_have_few_samples
 from gtasep_mpi.results.point_result import Details, PointResult, shown, verdicts_in
 from gtasep_mpi.statistics.columns import Table, point_row, widened
 from gtasep_mpi.wording import html_table, plural
@@ -79,6 +80,11 @@ class Results:
             return len(self)
         return len({point._point for point in self})
 
+    @property
+    def _can_be_averaged(self) -> bool:
+        realizations = set(self["realization"].tolist())
+        return AVERAGED in realizations or (len(realizations) > 1 and has_realizations(self))
+
     def __reduce__(self) -> tuple[Any, ...]:
         details = self._details.held(self._numbers.tolist())
         return Results, (self._rows, self._numbers, details, self.config, self.complete)
@@ -112,7 +118,10 @@ class Results:
         return "\n".join(self._details.catalogue.sources)
 
     def cautions(self) -> str:
-        """Say which points have not converged or have missed their target, and what could help.
+        """Say which numbers are not to be trusted, and what could help.
+
+        It names the points that have not converged or have missed their target, and the columns
+        whose mean rests on few samples.
 
         Returns:
             The text that ends a run; nothing if there is no such point, and the replicas had two
@@ -125,6 +134,8 @@ class Results:
         doubtful = ~(self._rows["converged"] & self._rows["target_met"])
         paragraphs = cautions_about(list(self.subset(doubtful)), self._count_of_points)
         catalogue = self._details.catalogue
+        uncertain = self.subset(may_have_few_samples(self._rows, catalogue))
+        paragraphs += caution_about_few_samples(list(uncertain))
         if catalogue.model.has_one_start and not catalogue.is_transient:
             paragraphs.append(ONE_START)
         return "\n".join(paragraphs)
@@ -151,11 +162,18 @@ class Results:
             One point for each set of realizations, with errors from their scatter. Its
             `realization` is -1, and its `replicas` and `replica_values` are the realizations.
 
+        Raises:
+            InputError: No point has several realizations, and none is a mean already.
+
         Example:
             >>> disorder = dict(p_defect=0.3, defect_density=0.1, realization=range(8))
             >>> gtasep_mpi.simulate(**chain, **disorder).averaged()
             <Results: 1 point>
         """
+        if not self._can_be_averaged:
+            raise InputError(
+                "there is nothing to average over, as no point has several values of `realization`"
+            )
         if len(np.unique(self["realization"])) < 2:
             return self
         rows, details = averaged(list(self), self._details)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from gtasep_mpi.kernel.counts import IN_THE_PARTS
@@ -14,11 +16,14 @@ TOO_FEW_SAMPLES = "there are too few samples to tell; lower measure_every, or ra
 _LEAST_SAMPLES = 4  # in which a replica must stand still to be called frozen
 # The exits of a half of the time vary 2.8 times as much as those of a bin if they are random.
 _BOUNDED_GROWTH = 1.4
+# Ratios of variances, which are 1 for replicas that are alike and forget within a time bin.
+_FAR_APART, _ONLY_FAST = 4.0, 2.0
+_LEAST_BINS = 4
 _OTHER_STARTS = "give the rule starts that lead to the state that you mean, with `start=`"
 
 
-def doubt_about(replicas: Replicas, warmup: int, laddered: bool) -> str:
-    """Of one point. Nothing if its counts pass every test."""
+def doubt_about(replicas: Replicas, warmup: int, laddered: bool, layers: int = 1) -> str:
+    """Why one point of a model with so many layers has not converged; nothing if it has."""
     if has_too_few_samples(replicas)[0]:
         return TOO_FEW_SAMPLES
     failed = [name for name, at in disagreements(replicas, [warmup], laddered).items() if at[0]]
@@ -31,11 +36,12 @@ def doubt_about(replicas: Replicas, warmup: int, laddered: bool) -> str:
     counts = {
         count: trials for name in failed for count, trials in quantities(replicas)[name].items()
     }
-    return f"{opening}. {_diagnosis(replicas, Halves.of(replicas, counts))}"
+    return f"{opening}. {_diagnosis(replicas, counts, layers)}"
 
 
-def _diagnosis(replicas: Replicas, failed: Halves) -> str:
-    frozen = _frozen(replicas)
+def _diagnosis(replicas: Replicas, counts: Mapping[str, str], layers: int) -> str:
+    """`counts` has the trials of each count that has failed a test."""
+    frozen, failed = _frozen(replicas), Halves.of(replicas, counts)
     drift, scatter = np.abs(failed.drifts).max(axis=2), np.ptp(failed.means, axis=2)
     is_kept = bool((drift < 0.1 * scatter).any())
     if frozen.all() and _end_alike(replicas):
@@ -70,7 +76,29 @@ def _diagnosis(replicas: Replicas, failed: Halves) -> str:
             "It never changes in any replica, as if the rule conserved it. Then no warm-up "
             f"helps; {_OTHER_STARTS}"
         )
-    return "The chain is slow; lengthen the warm-up, or raise max_steps if that is automatic"
+    if layers > 1 and _keep_their_own_means(replicas, counts, failed):
+        return (
+            "Each replica keeps a mean of its own, and shows no slow change. The replicas have "
+            "different disorder if the start draws a layer that the rule keeps. Then no warm-up "
+            "helps; give them all the same layer, as with `bonds`"
+        )
+    return (
+        "The chain is slow; lengthen the warm-up with `warmup`, or raise max_steps if the "
+        "automatic one has reached that"
+    )
+
+
+def _keep_their_own_means(replicas: Replicas, counts: Mapping[str, str], halves: Halves) -> bool:
+    """Whether the replicas of one start lie far apart, while each has only fast noise."""
+    sums, trials = (replicas.stacked(list(names))[0, :-1] for names in (counts, counts.values()))
+    if len(sums) < _LEAST_BINS or not trials.all():
+        return False
+    # What neighbouring bins say of the variance of the difference between two halves.
+    fast = 2 * (np.diff(sums / trials, axis=0) ** 2).mean(axis=(0, 2)) / len(sums)
+    drift = (halves.drifts[0] ** 2).mean(axis=1)
+    scatter = 4 * halves.means[0][:, replicas.started_full].var(axis=1, ddof=1)
+    is_apart = scatter > _FAR_APART * fast
+    return bool(is_apart.any() and drift[is_apart].sum() < _ONLY_FAST * fast[is_apart].sum())
 
 
 def _frozen(replicas: Replicas) -> Mask:

@@ -8,7 +8,7 @@ from numbers import Real
 
 from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
 from gtasep_mpi.analysis.any_observable.free_form import NAMES
-from gtasep_mpi.analysis.any_observable.selection import axis_of, column_of, thinned, usable_rows
+from gtasep_mpi.analysis.any_observable.selection import axis_of, size_of, thinned, usable_rows
 from gtasep_mpi.analysis.any_observable.tasep_class import collapse_in_the_class
 from gtasep_mpi.analysis.finite_size.collapse import collapse_of_the_chain
 from gtasep_mpi.analysis.fitting.data import data_of
@@ -80,7 +80,7 @@ def collapse(
         raise InputError('name the observable to collapse, or give universality="tasep"')
     if transition:
         raise InputError("transition belongs to the form of the paper's chain; name no observable")
-    size = column_of(results, size, "size")
+    size = size_of(results, size)
     return _with_a_free_function(results, observable, axis_of(results, along, size), size, fixed)
 
 

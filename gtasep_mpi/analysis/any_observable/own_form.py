@@ -10,17 +10,18 @@ from numbers import Real
 
 import numpy as np
 
-from gtasep_mpi.analysis.any_observable.selection import usable_rows
+from gtasep_mpi.analysis.any_observable.selection import settled_rows
 from gtasep_mpi.analysis.finite_size.cuts import moving_with
-from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, note_on_few_samples
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import OWN_FORM, Fit, Tabulated, fit_from
+from gtasep_mpi.analysis.fitting.rare_events import first_errors, rows_to_fit, with_expected_errors
 from gtasep_mpi.analysis.fitting.significance import POOR_FIT
 from gtasep_mpi.analysis.fitting.windows import WindowFit
 from gtasep_mpi.analysis.slices import varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.results import Results
+from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import catalogue_of
 from gtasep_mpi.user_code.blame import blamed, plain_function, refusal
 from gtasep_mpi.user_code.functions import arguments_of
@@ -52,7 +53,8 @@ def fit(results: Results, observable: str, form: Callable[..., float], /, **star
     """
     columns = _columns_taken(results, form, starts)
     changing = [name for name, column in columns.items() if column in varying(results)]
-    along = columns[max(changing, key=lambda n: len(set(results[columns[n]])))] if changing else "L"
+    counts = {columns[name]: len(np.unique(results[columns[name]])) for name in changing}
+    along = max(counts, key=counts.__getitem__, default="L")
     size = "t" if "t" in changing and catalogue_of(results).timing else "L"
     free_ones = [columns[name] for name in changing]
     moving = {*free_ones, *(x for name in free_ones for x in moving_with(results, name))}
@@ -62,15 +64,23 @@ def fit(results: Results, observable: str, form: Callable[..., float], /, **star
         and not moving & {*moving_with(results, size)}
     ):
         raise InputError(f"{size} varies here, but the form does not take it; select one value")
-    rows, notes = usable_rows(results, observable, size, *free_ones)
-    data = data_of(rows, observable, along, size=size)
+    rows, notes = settled_rows(results, observable, size, *free_ones)
+    rows, events, left_out = rows_to_fit(rows, observable)
+    data = data_of(
+        rows, observable, along, size=size, errors=first_errors(rows, observable, events)
+    )
     if len(data.y) <= len(starts):
         raise NotEnoughData(
             f"{len(starts)} names need {len(starts) + 1} rows; there are {len(data.y)}"
         )
-    curve = _Curve(form, [{n: getattr(row, c) for n, c in columns.items()} for row in rows])
+    curve = _Curve(form, [_arguments_in(row, columns) for row in rows])
     # The engine hands a form only the size and x, so x is here the number of the row.
     solution = _solved(curve, data._replace(x=np.arange(len(data.y), dtype=float)), starts)
+    if events:
+        solution, used = with_expected_errors(solution, events)
+        left_out += note_on_few_samples(int((~used).sum()), observable)
+        data = solution.data._replace(x=data.x[used])
+    notes += left_out
     larger = solution.data.L.min() < solution.data.L
     smaller = solution.on(solution.data.where(larger)) if larger.sum() > len(starts) else None
     fitted = WindowFit(solution, smaller if smaller and _is_determined(smaller) else None)
@@ -97,7 +107,7 @@ def _columns_taken(
     catalogue, arguments = catalogue_of(results), arguments_of(form)
     known = {name: name for name in (*catalogue.parameters, "t") if name in catalogue.columns}
     if catalogue.model.density_column in results.parameters:
-        known["density"] = catalogue.model.density_column
+        known["density"] = known[catalogue.model.density_column] = catalogue.model.density_column
     if not starts:
         raise refusal(form, "needs a first guess for each name to fit, as in a=0.3")
     for name, value in starts.items():
@@ -112,6 +122,10 @@ def _columns_taken(
             )
             raise refusal(form, f"takes {name}; {cure}")
     return {name: known[name] for name in arguments if name in known and name not in starts}
+
+
+def _arguments_in(row: PointResult, columns: Mapping[str, str]) -> dict[str, float]:
+    return {name: getattr(row, column) for name, column in columns.items()}
 
 
 class _Curve:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
 from gtasep_mpi.analysis.any_observable.free_form import LOG_CORRECTION, POWERS, is_clear
-from gtasep_mpi.analysis.any_observable.selection import column_of, thinned, usable_rows
+from gtasep_mpi.analysis.any_observable.selection import size_of, thinned, usable_rows
 from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.fit import POWER_LAW, Fit, Tabulated, fit_from
 from gtasep_mpi.analysis.fitting.linear import Design, Noise, Solved
@@ -48,9 +49,9 @@ def power_law(
         >>> round(analysis.power_law(series, "cluster_count")["exponent"].value, 1)
         1.0
     """
-    if exponent is not None and not math.isfinite(exponent):
-        raise InputError(f"exponent = {exponent} is not a number, or None to fit it")
-    size = column_of(results, size, "size")
+    if exponent is not None and not (isinstance(exponent, Real) and math.isfinite(exponent)):
+        raise InputError(f"exponent = {exponent!r} is not a number, or None to fit it")
+    size = size_of(results, size)
     rows, notes = usable_rows(results, observable, size)
     data = data_of(thinned(rows, size), observable, size, size=size)
     fit = _first_that_describes(
@@ -72,7 +73,7 @@ def power_law(
     power = estimates["exponent"].value if exponent is None else exponent
     n = np.geomspace(used.L.min(), used.L.max(), 200)
     curve = Tabulated(n, estimates["amplitude"].value * n**power)
-    fixed = {} if exponent is None else {"exponent": float(exponent)}
+    fixed: dict[str, float] = {} if exponent is None else {"exponent": float(exponent)}
     return replace(found, warnings=tuple(notes), _curve=curve, _fixed=fixed)
 
 

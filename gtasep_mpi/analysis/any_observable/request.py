@@ -9,7 +9,7 @@ import numpy as np
 from gtasep_mpi.analysis.any_observable.collapse import collapse, held_fixed
 from gtasep_mpi.analysis.any_observable.free_collapse import LEAST_VALUES
 from gtasep_mpi.analysis.any_observable.power_law import power_law
-from gtasep_mpi.analysis.any_observable.selection import axis_of, column_of, free_parameters
+from gtasep_mpi.analysis.any_observable.selection import axis_of, free_parameters, size_of
 from gtasep_mpi.analysis.finite_size.cuts import moving_with
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
@@ -42,11 +42,11 @@ class Request:
         held_fixed(*held, self.size, self.universality)
 
     def has_a_cut(self, results: Results) -> bool:
-        free = free_parameters(results, column_of(results, self.size, "size"))
+        free = free_parameters(results, size_of(results, self.size))
         return bool(self.along) or any(len(np.unique(results[n])) >= LEAST_VALUES for n in free)
 
     def axis(self, results: Results) -> str:
-        return axis_of(results, self.along, column_of(results, self.size, "size"))
+        return axis_of(results, self.along, size_of(results, self.size))
 
     def cuts(self, results: Results) -> list[Results]:
         return self._split(results, self.axis(results))
@@ -72,5 +72,5 @@ class Request:
         return fits, messages
 
     def _split(self, results: Results, *free: str) -> list[Results]:
-        names = (column_of(results, self.size, "size"), *free)
+        names = (size_of(results, self.size), *free)
         return split(results, *names, *(x for name in names for x in moving_with(results, name)))

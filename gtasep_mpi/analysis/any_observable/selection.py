@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gtasep_mpi.analysis.finite_size.cuts import moving_with
-from gtasep_mpi.analysis.fitting.data import NotEnoughData, settled
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, settled, well_sampled_rows
 from gtasep_mpi.analysis.slices import require_only, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
@@ -21,6 +19,17 @@ def column_of(results: Results, parameter: str, purpose: str) -> str:
     column = catalogue_of(results).model.density_column if parameter == "density" else parameter
     if column not in results.parameters:
         raise InputError(f"{purpose} = {parameter!r} is not one of {', '.join(results.parameters)}")
+    return column
+
+
+def size_of(results: Results, size: str) -> str:
+    """The column of a size, which must be a whole number such as L or t."""
+    column = column_of(results, size, "size")
+    if results[column].dtype.kind != "i" or column == "realization":
+        raise InputError(
+            f"size = {size!r} is no whole number that measures the system, as L and t are; for a "
+            f"power of {size}, give `analysis.fit` that form"
+        )
     return column
 
 
@@ -49,27 +58,33 @@ def axis_of(results: Results, along: str | None, size: str) -> str:
 def usable_rows(
     results: Results, observable: str, size: str, *free: str
 ) -> tuple[Results, list[str]]:
-    """With a note on any that were left out. Only the size and these parameters may vary."""
+    """The rows that have converged and rest on many samples, with notes on the others.
+
+    Only the size and the `free` parameters may vary.
+    """
+    rows, notes = settled_rows(results, observable, size, *free)
+    rows, more_notes = well_sampled_rows(rows, observable)
+    return rows, notes + more_notes
+
+
+def settled_rows(
+    results: Results, observable: str, size: str, *free: str
+) -> tuple[Results, list[str]]:
+    """The rows that have converged and have a value, with notes on the others."""
     require_scalar(results, observable)
     moving = (name for one in (size, *free) for name in (one, *moving_with(results, one)))
     require_only(results, *dict.fromkeys(moving))
     results = results.subset(results[size] > 0)
-    is_settled = settled(results, observable)
-    has_a_value = np.isfinite(results[observable]) & (results[f"{observable}_err"] > 0)
+    is_settled, has_a_value = settled(results, observable), np.isfinite(results[observable])
     if not (kept := results.subset(is_settled & has_a_value)):
         cause = "has no value with an error" if is_settled.any() else "has not converged"
         raise NotEnoughData(f"{observable} {cause} at any of these points")
-    notes = list(
-        _notes(int((~is_settled).sum()), int((is_settled & ~has_a_value).sum()), observable)
-    )
+    notes = []
+    if unsettled := int((~is_settled).sum()):
+        notes.append(f"left out {plural(unsettled, 'unconverged point')}")
+    if valueless := int((is_settled & ~has_a_value).sum()):
+        notes.append(f"left out {plural(valueless, 'row')} in which {observable} has no value")
     return kept, notes
-
-
-def _notes(unsettled: int, unseen: int, observable: str) -> Iterator[str]:
-    if unsettled:
-        yield f"left out {plural(unsettled, 'unconverged point')}"
-    if unseen:
-        yield f"left out {plural(unseen, 'row')} in which {observable} was not seen"
 
 
 def thinned(results: Results, size: str) -> Results:

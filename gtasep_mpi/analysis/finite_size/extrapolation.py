@@ -10,9 +10,16 @@ import numpy as np
 
 from gtasep_mpi.analysis.finite_size import chain_length
 from gtasep_mpi.analysis.finite_size.cuts import moving_with
-from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of, require_sizes
+from gtasep_mpi.analysis.fitting.data import (
+    Data,
+    NotEnoughData,
+    data_of,
+    note_on_few_samples,
+    require_sizes,
+)
 from gtasep_mpi.analysis.fitting.engine import Form, Solution, Values, free
 from gtasep_mpi.analysis.fitting.fit import Fit, described, with_estimate
+from gtasep_mpi.analysis.fitting.rare_events import first_errors, rows_to_fit, with_expected_errors
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES, window_fit
 from gtasep_mpi.analysis.slices import require_only, require_stationary
@@ -50,9 +57,11 @@ def extrapolate(
     """
     require_stationary(results, "a limit in L")
     require_only(results, "L", *moving_with(results, "L"))
-    if any(power is not None and not power > 0 for power in (exponent, correction)):
+    if any(power is not None and not 0 < power < math.inf for power in (exponent, correction)):
         raise InputError("the exponent and the correction must be above zero")
-    data = data_of(results, observable, "L")
+    data_of(results, observable, "L")  # It refuses what was never observed.
+    results, events, notes = rows_to_fit(results, observable)
+    data = data_of(results, observable, "L", errors=first_errors(results, observable, events))
     parameters = 2 + (correction is not None) + (exponent is None)
     # One size more than parameters, or nothing could show that the model is wrong.
     require_sizes(data, parameters + 1, "this extrapolation")
@@ -60,9 +69,13 @@ def extrapolate(
         solution = _power_law(data, exponent, correction)
     else:
         solution = _with_a_free_exponent(data, observable, correction)
+    if events:
+        solution, used = with_expected_errors(solution, events)
+        results, notes = results.subset(used), note_on_few_samples(int((~used).sum()), observable)
     power = "exponent" if exponent is None else f"{exponent:g}"
     second = f" + correction L^-({power} + {correction:g})" if correction else ""
-    return _series_fit(solution, results, observable, f"limit + amplitude L^-{power}{second}")
+    fit = _series_fit(solution, results, observable, f"limit + amplitude L^-{power}{second}")
+    return replace(fit, warnings=(*notes, *fit.warnings))
 
 
 def constant(results: Results, observable: str) -> Fit:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -33,9 +34,17 @@ from gtasep_mpi.analysis.slices import (
     refill_of,
     split,
 )
+from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import catalogue_of, measured_curves, model_point, require_scalar
+from gtasep_mpi.results.parts import (
+    averaged_if_disordered,
+    catalogue_of,
+    measured_curves,
+    model_point,
+    require_scalar,
+    with_few_samples,
+)
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
@@ -91,7 +100,21 @@ def scaling(
         >>> fits[0].observable
         'current'
     """
-    return SweepAnalysis(results).single_fits(observable, exponent)
+    if exponent is not None and not 0 < exponent < math.inf:
+        raise InputError(f"exponent = {exponent} is not a number above zero, or None to fit it")
+    fits, messages = SweepAnalysis(results).single_fits(observable, exponent)
+    if exponent not in (None, 1):
+        require_an_extrapolation(fits, "exponent")
+    return fits, messages
+
+
+def require_an_extrapolation(fits: Sequence[Fit], option: str) -> None:
+    """Refuse the power of 1 / L if none of these fits could use it."""
+    if fits and not any(fit.kind == "extrapolation" for fit in fits):
+        raise InputError(
+            f"{option} is here the power of 1 / L in extrapolations, and these results give none; "
+            "a collapse takes its own, with --along or in `collapse`"
+        )
 
 
 class SweepAnalysis:
@@ -99,7 +122,7 @@ class SweepAnalysis:
 
     def __init__(self, results: Results) -> None:
         self.runs = results  # with each realization of disorder by itself
-        self.results = results = results.averaged()
+        self.results = results = averaged_if_disordered(results)
         known = known_of_each(results)
         scales = np.array([one.has_scaling_form for one in known], bool)
         is_the_papers = np.array([one.follows_the_papers_rules for one in known], bool)
@@ -183,9 +206,8 @@ class SweepAnalysis:
             x, (low, high) = found.cut.points[found.cut.along], found.bracket
             crossed.update(map(model_point, found.cut.points.subset((low <= x) & (x <= high))))
         with_length = moving_with(self.results, "L")
-        all_series = split(
-            self.results.subset(settled(self.results, observable)), "L", *with_length
-        )
+        is_usable = settled(self.results, observable) & ~with_few_samples(self.results, observable)
+        all_series = split(self.results.subset(is_usable), "L", *with_length)
         for series in with_progress(all_series, "single fits"):
             # Within a transition's window no single power of L holds.
             if len(series) > 1 and first_point(series) not in crossed:

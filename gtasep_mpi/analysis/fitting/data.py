@@ -15,7 +15,14 @@ from scipy.cluster.hierarchy import DisjointSet
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import catalogue_of, is_combined, noise_sources, require_scalar
+from gtasep_mpi.results.parts import (
+    catalogue_of,
+    is_combined,
+    noise_sources,
+    require_scalar,
+    with_few_samples,
+)
+from gtasep_mpi.wording import plural
 
 Mask = NDArray[np.bool_]
 
@@ -75,17 +82,22 @@ def data_of(
     along: str,
     group_by: NDArray[Any] | None = None,
     size: str = "L",
+    errors: Floats | None = None,
 ) -> Data:
-    """Points with equal entries in `group_by` form a group."""
+    """Points with equal entries in `group_by` form a group. `errors` replace the measured ones."""
     require_scalar(results, observable)
     L, x, y, error, replicas = (
         results[column].astype(float)
         for column in (size, along, observable, f"{observable}_err", "replicas")
     )
+    error = error if errors is None else errors
     if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")
-    if len(error) and 0 < error.max() < _LEAST_ERROR:
-        raise NotEnoughData(f"{observable} is too small to fit; derive its logarithm, and fit that")
+    if len(error) and error.max() and not _LEAST_ERROR <= error.max() <= 1 / _LEAST_ERROR:
+        extent = "small" if error.max() < 1 else "large"
+        raise NotEnoughData(
+            f"{observable} is too {extent} to fit; derive its logarithm, and fit that"
+        )
     group = np.unique(0 * L if group_by is None else group_by, return_inverse=True)[1]
     stream, scatter = results["stream"], np.ones((len(L), 1))
     if is_combined(results):
@@ -134,6 +146,24 @@ def _scatter(results: Results, observable: str, labels: NDArray[Any]) -> Floats:
 def settled(results: Results, observable: str) -> Mask:
     long_enough = results["variance_converged"] if observable == "current_variance" else True
     return np.where(long_enough, results["converged"], False)
+
+
+def well_sampled_rows(results: Results, observable: str) -> tuple[Results, list[str]]:
+    """The rows whose error can be trusted, with notes on the others."""
+    is_seen, is_few = results[f"{observable}_err"] > 0, with_few_samples(results, observable)
+    if not (kept := results.subset(is_seen & ~is_few)):
+        if is_few.any():
+            raise NotEnoughData(f"a handful of samples make up {observable} at all these points")
+        raise NotEnoughData(f"{observable} has no value with an error at any of these points")
+    notes = []
+    if unseen := int((~is_seen & ~is_few).sum()):
+        notes.append(f"left out {plural(unseen, 'row')} in which {observable} was not seen")
+    return kept, notes + note_on_few_samples(int(is_few.sum()), observable)
+
+
+def note_on_few_samples(rows: int, observable: str) -> list[str]:
+    note = f"left out {plural(rows, 'row')} in which a handful of samples make up {observable}"
+    return [note] if rows else []
 
 
 def require_sizes(data: Data, least: int, purpose: str) -> None:

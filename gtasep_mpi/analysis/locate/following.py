@@ -23,6 +23,7 @@ from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.config.ties import ties_in
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import model_point
@@ -57,7 +58,7 @@ def require_something_to_follow(sweep: Sweep, request: Request, source: str) -> 
     swept = [
         n for n in can_move if len({x.value_of(n) for x in sweep.efforts}) > 2 and n not in tied
     ]
-    if not swept or request.along not in (None, *swept):
+    if not swept or (request.along and _parameter_in(request.along, catalogue) not in swept):
         raise InputError(
             f"{source}: locate needs 3 or more values of {request.along or 'a parameter'}, which "
             "must be no whole number and no formula"
@@ -96,7 +97,9 @@ class Follower:
             ending = "NOT REACHED: the cap on cost ends the search."
         elif wanted:
             try:
-                return grown(sweep, wanted)
+                # A round that adds nothing would be repeated for ever.
+                if (larger := grown(sweep, wanted)).efforts != sweep.efforts:
+                    return larger
             except InputError as error:
                 ending = f"NOT REACHED, as the model takes no further values: {error}"
         self.verdict = "\n".join([*lines, ending])
@@ -124,9 +127,7 @@ class _Search:
     def __init__(self, start: Sweep, sweep: Sweep, cut: Results, column: str, size: str) -> None:
         self._start, self._sweep, self._can_grow = start, sweep, size == "L"
         self._steps = {model_point(row): row.steps for row in cut}
-        self._along = (
-            "density" if column.endswith("density") and column != "defect_density" else column
-        )
+        self._along = _parameter_in(column, start.method.catalogue)
         self._tied = tied_to(cut, column)
         self._values, self._sizes = np.unique(cut[column]), np.unique(cut["L"]).tolist()
         own = [point for point in self._steps if point in start.efforts]
@@ -210,6 +211,11 @@ class _Search:
                 effort = self._sweep.efforts[point]
                 wanted[point] = _longer(effort, made * growth / self._growth)
         return wanted
+
+
+def _parameter_in(column: str, catalogue: Catalogue) -> str:
+    """Under a rule, a ring's parameter `density` has a column of another name."""
+    return "density" if column == catalogue.model.density_column else column
 
 
 def _longer(effort: Effort, steps: float) -> Effort:

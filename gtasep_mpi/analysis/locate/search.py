@@ -83,7 +83,8 @@ class Locator:
                 else:
                     efforts[point] = replace(effort, steps=steps, warmup=None, target_error=())
                 cost += _updates(point, made[like], steps)
-        if efforts and spent + cost <= allowed:
+        adds_work = any(effort != sweep.efforts.get(point) for point, effort in efforts.items())
+        if adds_work and spent + cost <= allowed:
             return with_efforts(sweep, efforts)
         self.verdict = "\n".join(
             [str(analysis.summary), self._why_it_ends(analysis, short)]

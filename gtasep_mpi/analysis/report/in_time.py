@@ -92,11 +92,14 @@ def plot_scaled_distribution(
     ax = new_axes(ax)
     for row in results.subset(results[f"{observable}_variance"] > 0):
         spread = getattr(row, f"{observable}_variance") ** 0.5
-        width = max(int(spread / _BINS_TO_A_SPREAD), 1)
-        chances = _in_bins(getattr(row, curve), width)
-        errors = np.sqrt(_in_bins(getattr(row, f"{curve}_err") ** 2, width))
+        # A count may take only every second value, as a sum of +1 and -1 does.
+        (taken,) = np.nonzero(getattr(row, curve))
+        lowest, spacing = taken[0], int(np.gcd.reduce(np.diff(taken)))
+        width = spacing * max(int(spread / spacing / _BINS_TO_A_SPREAD), 1)
+        chances = _in_bins(getattr(row, curve)[lowest:], width)
+        errors = np.sqrt(_in_bins(getattr(row, f"{curve}_err")[lowest:] ** 2, width))
         (seen,) = np.nonzero((errors <= _LARGEST_RELATIVE_ERROR * chances) & (chances > 0))
-        middles = getattr(row, f"{curve}_first") + seen * width + (width - 1) / 2
+        middles = getattr(row, f"{curve}_first") + lowest + seen * width + (width - spacing) / 2
         at = {name: getattr(row, name) for name in varying(results)}
         heights = (values[seen] * spread / width for values in (chances, errors))
         markers(ax, at, (middles - getattr(row, observable)) / spread, *heights)

@@ -13,6 +13,7 @@ from programs import ROOT, SMALL
 
 from gtasep_mpi import InputError, analysis, boolean_rule, load, simulate, theory
 from gtasep_mpi.cli.main import main
+from gtasep_mpi.results.parts import averaged_if_disordered
 from gtasep_mpi.model.columns import COLUMNS
 from gtasep_mpi.model.parameters import Point
 
@@ -92,7 +93,7 @@ def test_a_repeat_of_a_built_in_observable_equals_it_and_changes_no_other_number
     config, count = SMALL | MODES[mode], ring_count if mode == "ring" else own_count
     plain, results = simulate(**config), simulate(**config, observables=[own_profile, count])
     assert all(plain[n].tobytes() == results[n].tobytes() for n in set(COLUMNS) - {"converged"})
-    for point in (*results, *results.averaged()):
+    for point in (*results, *averaged_if_disordered(results)):
         for own, built_in in (("own_profile", "profile"), (count.__name__, "cluster_count")):
             for end in ("", "_err"):
                 expected = getattr(point, built_in + end)

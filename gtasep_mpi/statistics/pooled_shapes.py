@@ -17,6 +17,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.statistics.cumulants import k_statistics, shifted
 
 _ROUNDING = 1e-9  # of a recovered sum of squares, relative to that of all trajectories
+_HUGE = 1e6  # standard deviations
 
 
 class RunOfACount(NamedTuple):
@@ -40,10 +41,7 @@ def shapes_of(runs: Sequence[RunOfACount]) -> list[Shape]:
     """The skewness and the kurtosis, with errors from a jackknife over the replicas of all runs."""
     means, variances = np.transpose([run.cumulants[:2] for run in runs])
     centre, unit = means.mean(), max(math.sqrt(variances.max()), np.ptp(means)) or 1.0
-    parts = [
-        shifted(_power_sums(run, unit), (mean - centre) / unit)
-        for run, mean in zip(runs, means, strict=True)
-    ]
+    parts = [shifted(_power_sums(run, unit), _offset(run, centre, unit)) for run in runs]
     sums = np.concatenate(parts, axis=1)  # [power, replica]
     totals = sums.sum(axis=1, keepdims=True)
     noise = _ROUNDING * totals[2] / totals[0]
@@ -62,6 +60,15 @@ def shapes_of(runs: Sequence[RunOfACount]) -> list[Shape]:
     ]
 
 
+def _offset(run: RunOfACount, centre: float, unit: float) -> float:
+    """The run's (mean - centre) / unit. A huge mean has lost digits that a distribution keeps."""
+    if abs(centre) > _HUGE * unit:
+        values, probabilities = run.distribution()
+        if len(values):
+            return float(probabilities @ (values - centre)) / unit
+    return float(run.cumulants[0] - centre) / unit
+
+
 def _power_sums(run: RunOfACount, unit: float) -> list[Floats]:
     """For each replica, the sums of the powers 0 to 4 of (count - the run's mean) / unit."""
     replicas = run.of_replicas.shape[1]
@@ -72,6 +79,7 @@ def _power_sums(run: RunOfACount, unit: float) -> list[Floats]:
     # follows from the fact that the replicas' sums add up to the run's.
     without = (whole - run.of_replicas / units) / (replicas - 1)
     whole[0] = 0
+    without[0] -= without[0].mean()
     totals = _sums_from(whole, trajectories)
     for order in (1, 2, 3):
         at_zero = _sums_from(without, others)[order + 1].sum()

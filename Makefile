@@ -40,7 +40,7 @@ test-slow: $(READY)
 	"$(BIN)/pytest" $(PYTEST) -m slow
 
 kernels: $(READY)
-	"$(BIN)/python" -c "from gtasep_mpi.kernel.stack import load_kernel as k; k(False); k(True)"
+	"$(BIN)/python" -c "from gtasep_mpi.stepping.stack import load_kernel as k; k(False); k(True)"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

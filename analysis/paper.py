@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from paper_table import fitted_rows, quoted_rows, table
 
 from gtasep_mpi import analysis, experiments, load
-from gtasep_mpi.analysis.report.canvas import legend_below
+from gtasep_mpi.analysis.plots.canvas import legend_below
 
 if len(sys.argv) != 2:
     sys.exit(__doc__)

@@ -27,8 +27,8 @@ from made_up import MadeUp, with_a_transition, without_one
 from simulated_cuts import VALUE_EXPONENTS, across_the_line
 from simulated_decays import decay
 
-from gtasep_mpi.analysis.any_observable.free_collapse import collapsed
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.scaling_fits.free_collapse import collapsed
 
 Intervals = dict[str, tuple[float, float]]
 _PYFSSA_SECONDS = 20

@@ -34,11 +34,11 @@ from gtasep_mpi.kernel.compiler import CPU_NAME
 from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.draws import room_for_draws, tables_for
 from gtasep_mpi.kernel.random_bits import fill_uniform
-from gtasep_mpi.kernel.stack import Stack, alone
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.model.rates import head_rates
+from gtasep_mpi.stepping.stack import Stack, alone
 
 ROUNDS = 12
 LAPS = 6  # as in scalar.c; a lap takes 10 to 15 ms for either

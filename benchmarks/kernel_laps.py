@@ -38,7 +38,7 @@ def lap_of(kind: str, sites: int, p_m: float, every: int) -> Callable[[], float]
             block.counts = module("kernel.counts").no_counts(sites, controlled=True)
     members = (blocks, [every] * len(blocks))
     if not hasattr(kernel, "Engine"):
-        stack = module("kernel.stack").Stack(*members, tiled)
+        stack = module("kernel.stack", "stepping.stack").Stack(*members, tiled)
         stack.samples_curves, advance = ["no curves" not in kind] * len(blocks), stack.advance
     elif tiled:
         group = module("kernel.group").Group(*members, [True] * len(blocks))

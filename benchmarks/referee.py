@@ -20,8 +20,8 @@ from any_sweep import Config, any_observable, any_sweep
 from truth import NO_SUCH_THING, At, Oracle, OutOfReach, Truth
 
 from gtasep_mpi import Results, analysis, load, simulate, theory
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
 from gtasep_mpi.errors import InputError
 
 RATES = ("alpha", "beta")

@@ -12,8 +12,8 @@ import numpy as np
 from made_up import MadeUp
 
 from gtasep_mpi import boolean_rule, simulate
-from gtasep_mpi.analysis.any_observable.selection import thinned, usable_rows
 from gtasep_mpi.analysis.fitting.data import data_of
+from gtasep_mpi.analysis.scaling_fits.selection import thinned, usable_rows
 
 # Jensen, J. Phys. A 32, 5233 (1999).
 _DIRECTED_PERCOLATION = {"exponent": 1 / 1.733847, "value_exponent": 0.159464}

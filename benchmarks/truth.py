@@ -18,7 +18,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from gtasep_mpi import simulate, theory
-from gtasep_mpi.analysis.finite_size.scaling_functions import excess_current
+from gtasep_mpi.analysis.tasep.scaling_functions import excess_current
 from gtasep_mpi.model.catalogue import BUILT_IN
 
 At = dict[str, Any]  # a point's parameters, as a config spells them, without L

@@ -10,7 +10,8 @@ from docstrings import python_reference
 
 from gtasep_mpi import glossary
 from gtasep_mpi.cli.main import parser_of_commands
-from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TIME_KEYS
+from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS
+from gtasep_mpi.kinds.in_time.keys import KeysInTime
 from gtasep_mpi.model.observables import CURVES, SCALARS
 from gtasep_mpi.model.parameters import NONE, PARAMETERS, Parameter
 
@@ -71,7 +72,9 @@ def keys_and_commands() -> list[str]:
         table(("key", "default", "meaning"), ((name, *key) for name, key in SWEEP_KEYS.items())),
         "## Keys of a run in time",
         "[Runs in time](time.md) explains them, and lists what such a run measures.",
-        table(("key", "default", "meaning"), ((name, *key) for name, key in TIME_KEYS.items())),
+        table(
+            ("key", "default", "meaning"), ((name, *key) for name, key in KeysInTime.keys.items())
+        ),
         "## Observables",
         "Each is taken after a whole step, and has its standard error beside it, as in "
         "`current_err`. The method defines `current_variance`, and says more of `correlation`, "

@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
+from gtasep_mpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gtasep_mpi.results import PointResult, Results
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from gtasep_mpi.storage.reader import load
     from gtasep_mpi.user_code.marks import boolean_rule, derived, loop_rule, observable
 
-__version__ = "0.5.0"
 __all__ = [
     "GtasepError",
     "InputError",

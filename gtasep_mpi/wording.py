@@ -17,3 +17,7 @@ def html_table(caption: str, names: Iterable[str], rows: Iterable[Iterable[objec
 
     body = "\n".join([row(names, "th"), *(row(cells, "td") for cells in rows)])
     return f"<table><caption>{escape(caption)}</caption>\n{body}</table>"
+
+
+def differs(key: str, stored: object, asked: object) -> str:
+    return f"{key} is {asked} in the config but {stored} in the stored work"

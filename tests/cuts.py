@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+from dataclasses import replace
 
 from gtasep_mpi import simulate
 
@@ -14,3 +15,12 @@ def simulated(**config):
 @functools.cache
 def _simulated(config):
     return simulate(**pickle.loads(config))
+
+
+def with_planted_bias(results, shift):
+    """The same numbers with the swept rate mislabelled, so that a transition seems shifted."""
+    rows = results._rows.copy()
+    for rate in ("alpha", "beta"):
+        if len(set(rows[rate])) > 1:
+            rows[rate] *= 1 - shift
+    return replace(results, _rows=rows)

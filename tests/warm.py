@@ -30,7 +30,7 @@ _forking = threading.Lock()  # Starting a process also polls the others.
 
 def warm_up():
     """In the server, once."""
-    from gtasep_mpi.kernel.stack import load_kernel
+    from gtasep_mpi.stepping.stack import load_kernel
 
     for module in ("cli.main", "cli.run", "run.driver", "analysis"):
         importlib.import_module(f"gtasep_mpi.{module}")

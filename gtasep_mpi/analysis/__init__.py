@@ -4,30 +4,32 @@ No fit here uses the closed forms of `gtasep_mpi.theory`; plots only draw them a
 """
 
 from gtasep_mpi.analysis import former_names
-from gtasep_mpi.analysis.any_observable.collapse import collapse
-from gtasep_mpi.analysis.any_observable.own_form import fit
-from gtasep_mpi.analysis.any_observable.power_law import power_law
-from gtasep_mpi.analysis.finite_size.extrapolation import decay, extrapolate
-from gtasep_mpi.analysis.finite_size.findings import Finding
-from gtasep_mpi.analysis.finite_size.parabola import parabola_and_line
-from gtasep_mpi.analysis.finite_size.phases import PhaseDiagram, phase_diagram
-from gtasep_mpi.analysis.finite_size.summary import Summary
-from gtasep_mpi.analysis.finite_size.sweep_analysis import scaling, summary
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.report.in_time import plot_in_time, plot_scaled_distribution
-from gtasep_mpi.analysis.report.plots import (
+from gtasep_mpi.analysis.plots import (
     plot_correlation,
+    plot_crossings,
     plot_curve,
     plot_cut,
     plot_distribution,
     plot_fit,
     plot_heat_map,
+    plot_in_time,
     plot_phase_diagram,
     plot_profiles,
+    plot_scaled_distribution,
+    plot_slopes,
     plot_space_time,
 )
-from gtasep_mpi.analysis.report.scaling_plots import plot_crossings, plot_slopes
+from gtasep_mpi.analysis.scaling_fits.collapse import collapse
+from gtasep_mpi.analysis.scaling_fits.own_form import fit
+from gtasep_mpi.analysis.scaling_fits.power_law import power_law
+from gtasep_mpi.analysis.tasep.extrapolation import decay, extrapolate
+from gtasep_mpi.analysis.tasep.findings import Finding
+from gtasep_mpi.analysis.tasep.parabola import parabola_and_line
+from gtasep_mpi.analysis.tasep.phases import PhaseDiagram, phase_diagram
+from gtasep_mpi.analysis.tasep.summary import Summary
+from gtasep_mpi.analysis.tasep.sweep_analysis import scaling, summary
 
 __all__ = [
     "Finding",

@@ -1,4 +1,4 @@
-"""The modules of version 0.2, which its pickles and its example scripts name."""
+"""The former names of modules, under which older pickles and example scripts look for them."""
 
 from __future__ import annotations
 
@@ -9,16 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtasep_mpi.analysis.finite_size import findings, phases, summary, wall_form
-from gtasep_mpi.analysis.finite_size.current_form import CurrentCurve
 from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData
 from gtasep_mpi.analysis.fitting.engine import Values
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.report import plots
+from gtasep_mpi.analysis.tasep import findings, phases, summary, wall_form
+from gtasep_mpi.analysis.tasep.current_form import CurrentCurve
 from gtasep_mpi.model.arrays import Floats
+
+_MOVED_AFTER_0_5 = {
+    "finite_size": "tasep",
+    "any_observable": "scaling_fits",
+    "report.canvas": "plots.canvas",
+    "report.plots": "plots.sweeps",
+}
 
 
 def register() -> None:
+    """Make the former names importable. The present modules must have been imported."""
+    _register_those_of_0_2()
+    for former, present in _MOVED_AFTER_0_5.items():
+        prefix = f"{__package__}.{present}"
+        for name, module in list(sys.modules.items()):
+            if name == prefix or name.startswith(f"{prefix}."):
+                sys.modules[f"{__package__}.{former}{name.removeprefix(prefix)}"] = module
+
+
+def _register_those_of_0_2() -> None:
     contents: dict[str, dict[str, Any]] = {
         "fit": {"Fit": _Fit, "Data": Data, "Solution": _solution, "NotEnoughData": NotEnoughData},
         "findings": {"Finding": findings.Finding, "Summary": summary.Summary},
@@ -31,7 +47,6 @@ def register() -> None:
     for name, members in contents.items():
         module = sys.modules[f"{__package__}.{name}"] = ModuleType(f"{__package__}.{name}")
         vars(module).update(members)
-    sys.modules[f"{__package__}.plots"] = plots
 
 
 class _Fit(Fit):

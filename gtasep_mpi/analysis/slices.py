@@ -68,7 +68,7 @@ def first_point(results: Results) -> Point:
 
 def known_of_each(results: Results) -> list[Known]:
     """All that is known is of stationary states, and so nothing of a run in time."""
-    if catalogue_of(results).timing:
+    if not catalogue_of(results).kind.has_stationary_means:
         return [Known()] * len(results)
     return [known_of(model_point(point)) for point in results]
 
@@ -80,8 +80,8 @@ def known_of_all(results: Results) -> Known:
 
 
 def require_stationary(results: Results, purpose: str) -> None:
-    if timing := catalogue_of(results).timing:
-        raise InputError(f"{purpose} rests on a stationary run, and this is {timing}")
+    if not (kind := catalogue_of(results).kind).has_stationary_means:
+        raise InputError(f"{purpose} rests on a stationary run, and this is {kind}")
 
 
 def require_a_scaling_form(results: Results, purpose: str, cure: str = "") -> None:

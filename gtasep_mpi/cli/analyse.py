@@ -10,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gtasep_mpi.analysis.any_observable.free_collapse import LEAST_VALUES
-from gtasep_mpi.analysis.any_observable.request import Request, size_in
 from gtasep_mpi.analysis.closed_forms import describe
-from gtasep_mpi.analysis.finite_size.summary import Summary
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis, require_an_extrapolation
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import render_report
+from gtasep_mpi.analysis.scaling_fits.free_collapse import LEAST_VALUES
+from gtasep_mpi.analysis.scaling_fits.request import Request, size_in
+from gtasep_mpi.analysis.tasep.summary import Summary
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis, require_an_extrapolation
 from gtasep_mpi.cli.fit_options import fit_options
 from gtasep_mpi.cli.stored import load_with_notice
 from gtasep_mpi.errors import InputError
@@ -33,9 +33,14 @@ def scaling(options: Namespace) -> int:
     results, given = load_with_notice(options), fit_options(options)
     request = _request_of(given, results)
     analysis, summary = SweepAnalysis(results), Summary((), (), None)
-    if given.keys() - {"observable", "exponent"} or (given and catalogue_of(results).timing):
+    # These two options alone steer the extrapolations, where there can be any.
+    of_limits = (
+        {"observable", "exponent"} if catalogue_of(results).kind.has_stationary_means else set()
+    )
+    if given.keys() - of_limits:
         request.check()
-        fits, messages, is_single = *request.fits(analysis.results), True
+        fits, messages = request.fits(analysis.results)
+        is_single = True
     else:
         summary, exponent = analysis.summary, given.get("exponent", 1.0)
         # Without a summary, or when the extrapolations are steered, they are what is wanted.

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.model.known import known_of
+from gtasep_mpi.run.continuing import work_for
 from gtasep_mpi.run.forecast import Forecast, forecast
 from gtasep_mpi.storage.workspace import Workspace
 from gtasep_mpi.theory import triple_point
@@ -13,8 +14,8 @@ from gtasep_mpi.theory import triple_point
 _MUCH = 1.8
 
 
-def print_forecast(sweep: Sweep, workspace: Workspace) -> None:
-    sweep, contents = workspace.work_for(sweep)
+def print_forecast(sweep: Sweep, workspace: Workspace, same_code: bool) -> None:
+    sweep, contents = work_for(sweep, workspace, same_code)
     cost = forecast(contents.plan(sweep))
     peak = cost.file_bytes + cost.journal_bytes
     peak += workspace.file.stat().st_size if contents.written else 0
@@ -33,9 +34,10 @@ def print_forecast(sweep: Sweep, workspace: Workspace) -> None:
     }
     for name, text in lines.items():
         print(f"{name + ':':13} {text}")
-    # Neither key can change once there is stored work, and a run in time takes neither.
-    for saving in () if contents.work() or sweep.method.catalogue.timing else _savings(sweep, cost):
-        print(f"{'cheaper:':13} {saving}")
+    # The keys that it suggests cannot change once there is stored work.
+    if sweep.method.catalogue.kind.has_stationary_means and not contents.work():
+        for saving in _savings(sweep, cost):
+            print(f"{'cheaper:':13} {saving}")
 
 
 def _size(count: float) -> str:

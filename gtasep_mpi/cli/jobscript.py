@@ -18,6 +18,7 @@ from gtasep_mpi.config.document import parse_document
 from gtasep_mpi.config.own_code import files_in
 from gtasep_mpi.config.paths import VARIABLE, expanded
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.run.continuing import work_for
 from gtasep_mpi.run.forecast import forecast
 from gtasep_mpi.run.stopping import parse_walltime
 
@@ -35,7 +36,7 @@ def jobscript(options: Namespace) -> int:
     except ValueError as error:
         raise InputError(f"--launcher {options.launcher!r}: {error}") from None
     sweep, workspace = open_sweep(options)
-    sweep, contents = workspace.work_for(sweep)
+    sweep, contents = work_for(sweep, workspace, options.same_code)
     planner = contents.plan(sweep)
     ranks = options.ranks
     if ranks is None or seconds is None:

@@ -11,11 +11,11 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from gtasep_mpi import __version__
 from gtasep_mpi.cli.combinations import CHECKPOINT_SECONDS, objection_to
 from gtasep_mpi.cli.log import spell_out_what_cannot_be_encoded, warnings_as_notes
 from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.run.mpi.launch import launched_as
+from gtasep_mpi.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

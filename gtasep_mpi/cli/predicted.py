@@ -23,8 +23,9 @@ Solved = Iterable[tuple[Point, ExactState]]
 
 
 def _stationary_sweep(config: str) -> Sweep:
-    if (sweep := read_config(config)).method.catalogue.timing:
-        raise InputError(f"{config}: this is a run in time, and only stationary states are known")
+    sweep = read_config(config)
+    if not (kind := sweep.method.catalogue.kind).has_stationary_means:
+        raise InputError(f"{config}: this is {kind}, and only stationary states are known")
     return sweep
 
 

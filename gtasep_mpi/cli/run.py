@@ -114,7 +114,6 @@ def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
     def workspace(output: str | None) -> Workspace:
         return Workspace(
             options.output or expanded(output or "") or f"{Path(options.config).stem}.h5",
-            options.same_code,
         )
 
     sweep = read_config(options.config, lambda output: workspace(output).stored_bonds())
@@ -123,9 +122,9 @@ def open_sweep(options: Namespace) -> tuple[Sweep, Workspace]:
 
 def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -> int:
     from gtasep_mpi.kernel.compiler import require_compiler
-    from gtasep_mpi.kernel.cores import allowed_cores
     from gtasep_mpi.run.driver import Job, run_sweep
     from gtasep_mpi.run.messages import Exit
+    from gtasep_mpi.stepping.cores import allowed_cores
 
     if world.size > 1:  # After each call of MPI, this thread waits that long for the interpreter.
         sys.setswitchinterval(_SWITCH_SECONDS)
@@ -148,13 +147,21 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
         if getattr(options, "dry_run", False):
             from gtasep_mpi.cli.dry_run import print_forecast
 
-            print_forecast(sweep, workspace)
+            print_forecast(sweep, workspace, options.same_code)
             if unused := options_of_a_real_run(options):
                 print(f"Note: the forecast does not depend on {', '.join(unused)}.")
             code = 0
         else:
             serial = options.writer == "serial"
-            job = Job(world, stop, threads, options.checkpoint_every, serial, _request(options))
+            job = Job(
+                world,
+                stop,
+                threads,
+                options.checkpoint_every,
+                serial,
+                options.same_code,
+                _request(options),
+            )
             finish = partial(_locate, options) if "error" in options else run_sweep
             code = 0 if finish(sweep, workspace, job) else RESUMABLE
     except Lost:
@@ -168,9 +175,9 @@ def _lead(options: Namespace, world: World, stop: StopRequest, launched: bool) -
 
 
 def _locate(options: Namespace, sweep: Sweep, workspace: Workspace, job: Job) -> bool:
-    from gtasep_mpi.analysis.any_observable.request import Request as FitRequest
     from gtasep_mpi.analysis.locate.following import Follower, require_something_to_follow
     from gtasep_mpi.analysis.locate.search import Locator, require_a_cut
+    from gtasep_mpi.analysis.scaling_fits.request import Request as FitRequest
     from gtasep_mpi.run.driver import run_sweep
 
     locator: Follower | Locator

@@ -13,7 +13,6 @@ from typing import Any
 from gtasep_mpi.config.document import Value
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import NONE, Parameter
-from gtasep_mpi.model.timing import TIME
 
 MAX_POINTS = 2_000_000
 MAX_SITES = 10_000_000
@@ -142,19 +141,14 @@ def single_value(value: Value, parameter: Parameter) -> Any:
     if parameter.words and value.text().isalpha():
         return value.word(parameter.words)
     number: float
-    rounds = _is_rounded(parameter)
+    rounds = parameter.is_rounded
     if parameter.is_bounded:
         number = value.integer(0, MAX_SITES, rounds) if parameter.is_whole else value.probability()
     elif parameter.is_whole:
-        number = value.integer(0 if parameter is TIME else -_MOST_WHOLE, _MOST_WHOLE, rounds)
+        number = value.integer(0 if parameter.is_rounded else -_MOST_WHOLE, _MOST_WHOLE, rounds)
     else:
         number = float(value.number())
     return _checked(value, parameter, number)
-
-
-def _is_rounded(parameter: Parameter) -> bool:
-    """Whether a formula for it need not come to a whole number."""
-    return parameter is TIME or parameter.name == "L"
 
 
 def _checked(value: Value, parameter: Parameter, number: float) -> Any:
@@ -213,7 +207,7 @@ class Range:
     def _unrounded_ends(self) -> list[Decimal]:
         """A factor would multiply the start's rounding, and a fractional step would carry it."""
         has_a_fraction = "step" in self._fields and self._fields["step"].number() % 1
-        if not (_is_rounded(self._parameter) and ("factor" in self._fields or has_a_fraction)):
+        if not (self._parameter.is_rounded and ("factor" in self._fields or has_a_fraction)):
             return self._ends
         start, stop = self._exact_ends
         if self._ends[0] == self._ends[1]:
@@ -236,7 +230,7 @@ class Range:
         if not parameter.is_whole:
             low, high = (0.0, 1.0) if parameter.is_bounded else (-math.inf, math.inf)
             return [min(max(float(value), low), high) + 0.0 for value in values]
-        if _is_rounded(parameter) and any(field.is_a_formula for field in self._fields.values()):
+        if parameter.is_rounded and any(field.is_a_formula for field in self._fields.values()):
             return list(map(round, values))
         if any(value != value.to_integral_value() for value in values):
             cause = f"the range of {self._axis.key} gives values that are not whole numbers"

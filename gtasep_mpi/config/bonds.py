@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
-from gtasep_mpi.config.bonds_file import BondsRead, read_bonds
 from gtasep_mpi.config.document import Value, parse_document
 from gtasep_mpi.config.paths import expanded
+from gtasep_mpi.config.tables.rates import BondsRead, read_bonds
 from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
 
 

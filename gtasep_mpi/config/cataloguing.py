@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from gtasep_mpi.config.kind import KindKeys
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
+from gtasep_mpi.model.kind import Kind
 from gtasep_mpi.model.models import PAPERS_MODEL
 from gtasep_mpi.model.names import objection_to_an_observable
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.timing import Timing, integrated
 from gtasep_mpi.rules.declaring import model_of
 from gtasep_mpi.rules.stepper import stepper_of
 from gtasep_mpi.rules.trying import tried_model
-from gtasep_mpi.trajectories.starts import TrajectoryStarts
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, mark_of
-from gtasep_mpi.user_code.observing import InTime, tried
+from gtasep_mpi.user_code.observing import tried
 from gtasep_mpi.user_code.of_means import derived_scalar, try_on_made_up_means
 
 
@@ -38,10 +38,10 @@ def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
 def with_code(sweep: Sweep, code: UserCode) -> Sweep:
     """The sweep with these functions, tried at its points."""
     if not code:
-        catalogue = Catalogue(timing=sweep.method.catalogue.timing)
+        catalogue = Catalogue(kind=sweep.method.catalogue.kind)
         return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
     refined = sweep.refine.along if sweep.refine else ()
-    catalogue, notes = catalogue_of(code, sweep.efforts, sweep.method.catalogue.timing, refined)
+    catalogue, notes = catalogue_of(code, sweep.efforts, sweep.method.catalogue.kind, refined)
     catalogue = catalogue.continuing(sweep.method.catalogue)
     sweep = replace(sweep, notes=tuple(dict.fromkeys((*sweep.notes, *notes))))
     sweep = replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
@@ -63,24 +63,19 @@ def _with_noise_keys(sweep: Sweep) -> Sweep:
 def catalogue_of(
     code: UserCode,
     efforts: Mapping[Point, Effort],
-    timing: Timing | None,
+    kind: Kind,
     refined: Collection[str] = (),
 ) -> tuple[Catalogue, list[str]]:
     """Try the functions at these points. It returns notes on checks that could not be made too."""
     points, model = list(efforts), model_of(code.rule.function) if code.rule else PAPERS_MODEL
     # All are described before any is called, as a call may change what they reach.
     sources = [text for handle in code.handles for text in handle.identity.sources]
-    start, in_time = None, None
-    if timing:
-        in_time = InTime({point: efforts[point].times for point in points}, integrated(model))
-    if timing and not timing.is_stationary:
-        starts = TrajectoryStarts(model, timing, code, seed=0)
-        timing, start = replace(timing, code=starts.tried(points)), starts.first
+    kind, start, history = KindKeys.of(kind).trial(kind, model, code, efforts)
     notes: list[str] = []
     if code.rule:
         model, notes = tried_model(code.rule, points, refined, start)
-    rows = [tried(handle, points, model.layer_types, in_time) for handle in code.observables]
-    catalogue = Catalogue(model=model, timing=timing).with_more(rows, sources)
+    rows = [tried(handle, points, model.layer_types, history) for handle in code.observables]
+    catalogue = Catalogue(model=model, kind=kind).with_more(rows, sources)
     for handle in code.derived:
         scalar = derived_scalar(
             handle.function.__name__, handle.function, handle.identity.code, catalogue

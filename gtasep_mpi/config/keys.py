@@ -83,28 +83,4 @@ SWEEP_KEYS = {
         "the place of all those above but `L`, `density` and `bonds`",
     ),
 }
-# A rule may have a parameter of such a name, which then hides the key. The first two can stand in
-# an entry of `points`.
-TIME_KEYS = {
-    "times": Key(
-        "none",
-        "the numbers of steps after which each trajectory is measured, as a number, a list or a "
-        "range; 0 is the start",
-    ),
-    "trajectories": Key(
-        "4000",
-        "the number of trajectories at each point, rounded up to a multiple of the replicas; with "
-        "`target_error` it is the least number",
-    ),
-    "start": Key(
-        "a rule's own, if that gives one",
-        "how each trajectory begins: `empty`, `full`, `step`, `alternating`, `random`, "
-        "`stationary`, or a function of yours as `FILE:NAME`",
-    ),
-    "current_at": Key(
-        "1",
-        "the bond whose hops are counted: from site ceil(current_at L) to the next; 1 is the exit "
-        "and 0 the entrance",
-    ),
-}
 TOP_KEYS = (*PARAMETERS, *EFFORT_KEYS, *SWEEP_KEYS)

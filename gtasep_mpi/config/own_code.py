@@ -12,7 +12,7 @@ from typing import Any
 from gtasep_mpi.config.document import MAX_BYTES, Value
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.parameters import BOOLEAN, LOOP
+from gtasep_mpi.model.forms import FORMS
 from gtasep_mpi.user_code.blame import plain_function
 from gtasep_mpi.user_code.files import Script
 from gtasep_mpi.user_code.functions import Handle, UserCode
@@ -21,7 +21,7 @@ from gtasep_mpi.user_code.of_means import in_their_order, is_derived
 
 KEYS = {
     "observables": (OBSERVABLE, DERIVED),
-    "rule": (LOOP, BOOLEAN),
+    "rule": tuple(FORMS),
 }  # and the marks that each takes
 _DECORATORS = {"observables": "@observable", "rule": "@loop_rule or @boolean_rule"}
 _ONE_FUNCTION = re.compile(r"(.+):\s*(\w+)")

@@ -9,23 +9,32 @@ from typing import Any
 
 import yaml
 
-from gtasep_mpi.config import in_time
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.cataloguing import declared, with_code
 from gtasep_mpi.config.document import Reading, Value, parse_document, read_text, stored_document
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
+from gtasep_mpi.config.kind import KindKeys, Stated, keys_of_other_kinds
 from gtasep_mpi.config.own_code import Given, code_of
-from gtasep_mpi.config.sweep import Effort, Method, Refinement, Sweep, lines_along, tied_to
+from gtasep_mpi.config.sweep import (
+    MAX_STEPS,
+    Effort,
+    Method,
+    Refinement,
+    Sweep,
+    lines_along,
+    tied_to,
+)
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.kind import STATIONARY, Kind
 from gtasep_mpi.model.known import known_of
+from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.timing import Timing
+from gtasep_mpi.user_code.functions import UserCode
 
-MAX_STEPS = 10**15
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
 MAX_DISTANCE = 10_000
@@ -36,7 +45,6 @@ UNROUNDED_ENDS = "\n# gtasep: the values of a range are rounded, and not its sta
 # The config and the bonds of the run at a config's output.
 StoredBonds = Callable[[str | None], tuple[str, Bonds | None]]
 _Fields = dict[str, Value]
-_Stated = dict[str, tuple[Any, Value]]
 
 
 def read_config(path: str | Path, stored: StoredBonds = lambda output: ("", None)) -> Sweep:
@@ -66,17 +74,22 @@ def parse_config(
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
     code = code_of(document, given)
     catalogue = declared(code, TOP_KEYS)
-    catalogue = replace(catalogue, timing=in_time.timing_of(document, catalogue.model, code))
+    catalogue = replace(catalogue, kind=_kind_of_run(document, catalogue.model, code))
     targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.named)]
     sweep = _sweep(document, text, catalogue, targets, bonds, stored)
     if code:
         sweep = with_code(sweep, code)
-    if catalogue.timing:  # Only now are the lengths of the user's curves known.
-        notes = in_time.notes_on_the_size(document, sweep.method, sweep.efforts)
-        sweep = replace(sweep, notes=(*sweep.notes, *notes))
+    # Only now are the lengths of the user's curves known.
+    notes = KindKeys.of(catalogue.kind).notes_on_the_size(document, sweep.method, sweep.efforts)
+    sweep = replace(sweep, notes=(*sweep.notes, *notes))
     if code:
         _require_measured_scalars(document, sweep)
     return sweep
+
+
+def _kind_of_run(document: Value, model: Model, code: UserCode) -> Kind:
+    asked = (keys.asked_for(document, model, code) for keys in keys_of_other_kinds())
+    return next(filter(None, asked), STATIONARY)
 
 
 def _require_measured_scalars(document: Value, sweep: Sweep) -> None:
@@ -105,11 +118,12 @@ def _sweep(
     stored: StoredBonds,
 ) -> Sweep:
     parameters = catalogue.parameters
-    time_keys = in_time.keys_free_in(catalogue.model)
-    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *time_keys))
+    kind_keys = KindKeys.of(catalogue.kind)
+    of_the_kinds = [key for one in keys_of_other_kinds() for key in one.free_keys(catalogue.model)]
+    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *of_the_kinds))
     entries = _entries(top, catalogue)
-    for fields in (top, *(fields for _, fields in entries)) if catalogue.timing else ():
-        in_time.refuse_what_has_no_meaning(fields, catalogue)
+    for fields in (top, *(fields for _, fields in entries)):
+        kind_keys.refuse_what_has_no_meaning(fields, catalogue.kind)
     ring = _is_a_ring(top, entries, catalogue)
     movable = [name for name in catalogue.continuous if parameters[name].applies(ring)]
     ladder = top["ladder"].word(movable) if "ladder" in top else None
@@ -117,7 +131,7 @@ def _sweep(
     notes: dict[str, None] = {}
     origin = ""
     # A ladder needs as many blocks walking down as up.
-    reader = _EffortReader(2 * LANES if ladder else LANES, notes, targets, catalogue.timing)
+    reader = _EffortReader(2 * LANES if ladder else LANES, notes, targets, catalogue.kind)
     settings = {
         name: single_value(top[name], one)
         for name, one in parameters.items()
@@ -142,9 +156,9 @@ def _sweep(
         _refinement(top["refine"], ring, efforts, catalogue, targets) if "refine" in top else None
     )
     method = replace(_method(top), catalogue=catalogue)
-    if catalogue.timing:
-        method = method if "curves" in top else replace(method, curves=("profile",))
-        in_time.require_a_fitting_start(top.get("start", document), catalogue.timing, efforts)
+    if "curves" not in top:
+        method = replace(method, curves=kind_keys.default_curves)
+    kind_keys.check_points(document, catalogue.kind, efforts)
     _check_shortcuts(top, method, efforts)
     sweep = Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
     if not document.reading.rounding_matters:
@@ -168,7 +182,8 @@ def _entries(top: _Fields, catalogue: Catalogue) -> list[tuple[Value, _Fields]]:
         *(name for name, one in catalogue.parameters.items() if one.is_axis),
         *EFFORT_KEYS,
     )
-    keys += tuple(key for key in in_time.keys_free_in(catalogue.model) if key in in_time.OF_A_POINT)
+    for kind in keys_of_other_kinds():
+        keys += tuple(key for key in kind.free_keys(catalogue.model) if key in kind.keys_of_a_point)
     entries = top["points"].items() if "points" in top else []
     return [(entry, entry.fields(keys)) for entry in entries]
 
@@ -212,20 +227,18 @@ class _EffortReader:
         replica_multiple: int,
         notes: dict[str, None],
         targets: Collection[str],
-        timing: Timing | None,
+        kind: Kind,
     ) -> None:
         self.multiple, self.targets = replica_multiple, targets
-        self.notes, self._timing = notes, timing
-        self.keys = (*EFFORT_KEYS, *in_time.OF_A_POINT) if timing else tuple(EFFORT_KEYS)
+        self.notes, self._kind, self._kind_keys = notes, kind, KindKeys.of(kind)
+        self.keys = (*EFFORT_KEYS, *self._kind_keys.keys_of_a_point)
 
-    def read(self, fields: _Fields, variables: Mapping[str, float]) -> _Stated:
+    def read(self, fields: _Fields, variables: Mapping[str, float]) -> Stated:
         stated = (key for key in self.keys if key in fields)
         return {key: (self._convert(fields[key].at(variables)), fields[key]) for key in stated}
 
-    def effort(self, stated: _Stated, entry: Value, point: Point) -> Effort:
-        if self._timing:
-            return in_time.effort_of(stated, entry, point, self._timing, self.notes)
-        return _effort(stated)
+    def effort(self, stated: Stated, entry: Value, point: Point) -> Effort:
+        return self._kind_keys.effort(stated, entry, point, self._kind, self.notes)
 
     def _convert(self, value: Value) -> Any:
         if value.key == "replicas":
@@ -234,8 +247,8 @@ class _EffortReader:
             if rounded != asked:
                 self.notes[f"replicas rounded up from {asked} to {rounded}, whole blocks"] = None
             return rounded
-        if value.key == "times":
-            return in_time.times_in(value)
+        if value.key in self._kind_keys.keys_of_a_point:
+            return self._kind_keys.read(value)
         if value.key == "warmup":
             return (
                 None
@@ -259,12 +272,12 @@ def _efforts(
     point_of: Callable[[dict[str, Any]], Point],
 ) -> dict[Point, Effort]:
     efforts: dict[Point, Effort] = {}
-    chosen: dict[Point, _Stated] = {}
+    chosen: dict[Point, Stated] = {}
     for fields, axes in all_axes:
         stated = [value for key, value in (top | fields).items() if key in reader.keys]
         names = {*axes.free, *axes.dependent, *axes.defaults}
         needed = sorted(set().union(*(value.parameters_among(names) for value in stated)))
-        read: dict[tuple[float, ...], tuple[_Stated, _Stated]] = {}
+        read: dict[tuple[float, ...], tuple[Stated, Stated]] = {}
         made: dict[tuple[float, ...], Effort] = {}
         for values in axes:
             variables = axes.defaults | values
@@ -312,25 +325,12 @@ def _axes_of_entries(
         yield fields, axes
 
 
-def _merged(point: Point, earlier: _Stated, later: _Stated) -> _Stated:
+def _merged(point: Point, earlier: Stated, later: Stated) -> Stated:
     """Where entries overlap, what one states outright wins, whatever their order."""
     for key in earlier.keys() & later.keys():
         if earlier[key][0] != later[key][0]:
             raise later[key][1].error(f"{key} differs from line {earlier[key][1].line} for {point}")
     return earlier | later
-
-
-def _effort(stated: _Stated) -> Effort:
-    values = {key: value for key, (value, _) in stated.items()}
-    if values.get("target_error"):
-        values.setdefault("steps", min(10_000, values.get("max_steps", MAX_STEPS)))
-    effort = Effort(**values)
-    if effort.target_error and effort.steps > effort.max_steps:
-        raise stated["steps"][1].error(
-            f"steps = {effort.steps} is above max_steps = {effort.max_steps}; "
-            "with target_error, steps is the least that is measured"
-        )
-    return effort
 
 
 def _check_shortcuts(top: _Fields, method: Method, efforts: dict[Point, Effort]) -> None:

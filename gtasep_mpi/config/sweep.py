@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
@@ -17,31 +17,42 @@ from gtasep_mpi.model.checks import tied_among
 from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.functions import NO_CODE, UserCode
+from gtasep_mpi.wording import differs
+
+MAX_STEPS = 10**15  # of a replica
 
 
 @dataclass(frozen=True, slots=True)
 class Effort:
+    """How long a point runs. This is a stationary run's; another kind of run has a subclass."""
+
+    takes_turns: ClassVar[bool] = False  # whether a long block is made in parts, beside others
+
     replicas: int = 32
     warmup: int | None = None  # None: until opposite starts agree
     steps: int = 100_000  # with a target error, the least
     measure_every: int = 100
     target_error: tuple[tuple[str, float], ...] = ()
     max_steps: int = 10_000_000
-    times: tuple[int, ...] = ()  # of a run in time, whose `steps` are whole trajectories
 
     @property
     def rows(self) -> int:
-        """That a point takes in the results."""
-        return len(self.times) or 1
+        """The number of rows that the point takes in the results."""
+        return 1
 
     @property
     def unit(self) -> int:
-        """The steps that are measured are a multiple of this: the length of a trajectory."""
-        return self.times[-1] if self.times else 1
+        """The measured steps are always a multiple of this number."""
+        return 1
 
     @property
     def steps_between_samples(self) -> float:
-        return self.unit / self.rows if self.times else self.measure_every
+        return self.measure_every
+
+    @property
+    def bundle_key(self) -> Hashable:
+        """What must be equal for points to run side by side in one stack."""
+        return None
 
     @property
     def most_steps(self) -> int:
@@ -59,11 +70,38 @@ class Effort:
     def is_adaptive(self) -> bool:
         return self.warmup is None or bool(self.target_error)
 
+    def as_keys(self) -> dict[str, Any]:
+        """The keys of a config that give this effort."""
+        keys = {one.name: getattr(self, one.name) for one in fields(Effort)}
+        keys["target_error"] = dict(self.target_error) or None
+        return {key: value for key, value in keys.items() if value is not None}
+
+    def change_from(self, stored: Effort) -> str | None:
+        """A setting that differs from that of stored work, which therefore cannot go on."""
+        if stored.warmup != self.warmup:
+            shown = [
+                "auto" if warmup is None else warmup for warmup in (stored.warmup, self.warmup)
+            ]
+            return differs("warmup", *shown)
+        if stored.measure_every != self.measure_every:
+            return differs("measure_every", stored.measure_every, self.measure_every)
+        return None
+
+    def shortfall(self, measured: int) -> str | None:
+        """A message if it asks for fewer steps than have been measured already."""
+        key = "max_steps" if self.target_error else "steps"
+        if measured <= (asked := getattr(self, key)):
+            return None
+        return f"{key} is {asked} in the config, but {measured} are already measured"
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Effort, _EFFORT_VALUES(self)  # Several times as fast as a dataclass's own.
+        kind: type = type(self)
+        return kind, _getter_of_values(kind)(self)  # Several times as fast as a dataclass's own.
 
 
-_EFFORT_VALUES = attrgetter(*(one.name for one in fields(Effort)))
+@cache
+def _getter_of_values(effort: type[Effort]) -> attrgetter[Any]:
+    return attrgetter(*(one.name for one in fields(effort)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.block import Block, start_block
-from gtasep_mpi.kernel.stepper import PapersStepper, Stepper
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.models import PAPERS_MODEL, Model
 from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.rules.stepper import stepper_of
+from gtasep_mpi.stepping.stepper import PapersStepper, Stepper
 
 
 class Chain(NamedTuple):

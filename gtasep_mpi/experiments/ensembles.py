@@ -17,17 +17,17 @@ from gtasep_mpi.experiments.chains import Chain, chain_of
 from gtasep_mpi.experiments.pacing import Pace, paced
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import NEVER, pack, unpack, words_for
-from gtasep_mpi.kernel.cores import allowed_cores
-from gtasep_mpi.kernel.layers import packed
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.timing import NAMED_STARTS, named_start
+from gtasep_mpi.model.starts import NAMED_STARTS, named_start
 from gtasep_mpi.rules.starts import whole_start
 from gtasep_mpi.statistics.replicas import mean_and_error
 from gtasep_mpi.statistics.running import RunningSums
+from gtasep_mpi.stepping.cores import allowed_cores
+from gtasep_mpi.stepping.layers import packed
 from gtasep_mpi.theory.gap_walk import checked_site
 from gtasep_mpi.user_code.blame import Misuse
 

@@ -13,10 +13,10 @@ from gtasep_mpi.experiments.chains import chain_of
 from gtasep_mpi.experiments.pacing import paced
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, start_block, unpack
-from gtasep_mpi.kernel.steps import PapersSteps
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.parameters import Point, checked_point
 from gtasep_mpi.statistics.estimate import Estimate
+from gtasep_mpi.stepping.steps import PapersSteps
 from gtasep_mpi.theory.gap_walk import checked_site
 from gtasep_mpi.waiting import with_progress
 

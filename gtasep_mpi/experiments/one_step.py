@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtasep_mpi.kernel.layers import DTYPES
-from gtasep_mpi.model.parameters import LOOP
-from gtasep_mpi.rules.boolean.language import checked_return
-from gtasep_mpi.rules.boolean.plain import PlainChain, Sites
 from gtasep_mpi.rules.declaring import model_of
-from gtasep_mpi.rules.loop.plain import PlainLoop
-from gtasep_mpi.user_code.blame import blamed_for_misuse, refusal
-from gtasep_mpi.user_code.functions import arguments_of
+from gtasep_mpi.rules.form import Rule
+from gtasep_mpi.stepping.layers import DTYPES
+from gtasep_mpi.user_code.blame import refusal
+from gtasep_mpi.user_code.functions import Handle
 from gtasep_mpi.user_code.marks import Function
 
 
@@ -49,20 +45,6 @@ def step(
     shapes = {array.shape for array in arrays}
     if len(layers) != len(types) or len(shapes) > 1 or arrays[0].ndim != 1:
         raise refusal(rule, f"needs a flat array of one length for {', '.join(described.layers)}")
-    chain = PlainChain(len(arrays[0]), ring, generator := np.random.default_rng(rng))
-    if described.kind != LOOP:
-        arrays = list(map(chain.sites, arrays))
-    given = dict(zip(described.layers, arrays, strict=True))
-    given |= {"rng": generator, "chain": chain, "L": chain.L, "ring": ring}  # type: ignore[dict-item]
-    taken = {name: value for name, value in given.items() if name in arguments_of(rule)}
-    arguments = inspect.signature(rule).bind(**taken, **parameters)
-    arguments.apply_defaults()
-    if described.kind == LOOP:
-        plain = PlainLoop(rule)
-        with blamed_for_misuse(rule):
-            returned = plain.step(arguments.arguments)
-        plain.require_layers_in_place(dict(zip(described.layers, arrays, strict=True)))
-        return (*arrays, *returned) if isinstance(returned, tuple) else (*arrays, returned)
-    returned = rule(**arguments.arguments)
-    values = checked_return(rule, returned, described, lambda x: isinstance(x, Sites))
-    return tuple(map(np.asarray, values))
+    by_name = dict(zip(described.layers, arrays, strict=True))
+    generator = np.random.default_rng(rng)
+    return Rule.of(described, Handle(rule)).plain_step(by_name, ring, generator, parameters)

@@ -12,10 +12,10 @@ import numpy as np
 from gtasep_mpi.experiments.chains import Chain
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, words_for
-from gtasep_mpi.kernel.frame_stack import MOST_STEPS
-from gtasep_mpi.kernel.steps import NO_STEPS
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.stepping.frame_stack import MOST_STEPS
+from gtasep_mpi.stepping.steps import NO_STEPS
 from gtasep_mpi.waiting import progress_bar
 
 _WORDS_A_SLICE = 2_000_000  # times steps; a few hundredths of a second
@@ -57,7 +57,7 @@ class Pace:
         self._require_going_on()
         with self._turn:
             self._bar.update(steps)
-        current = self._chain.model.places_by_name["current"]
+        current = self._chain.model.count_indices["current"]
         return frames[:, : words_for(block.point.L)], counts[:, current]
 
     def _require_going_on(self) -> bool:

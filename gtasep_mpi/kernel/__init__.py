@@ -1,4 +1,4 @@
-"""The simulation itself. It knows nothing of MPI, configs or result files."""
+"""The compiled step of the paper's model, and the compiled counting that all models share."""
 
 from pathlib import Path
 
@@ -14,7 +14,13 @@ STREAM_VERSION = 1
 
 
 def source_stamps() -> list[tuple[Path, int]]:
-    return [(path, path.stat().st_mtime_ns) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    """The files from which stored machine code is made, each with the time of its last change.
+
+    They are those of this folder, and the `compiled.py` of each kind of run and form of rule.
+    """
+    kernel = Path(__file__).parent
+    sources = [*kernel.glob("*.py"), *kernel.parent.glob("*/*/compiled.py")]
+    return [(path, path.stat().st_mtime_ns) for path in sorted(sources)]
 
 
 # Taken before any module of the kernel is read, to tell whether the files are what was loaded.

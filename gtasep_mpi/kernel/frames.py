@@ -1,8 +1,12 @@
-"""The built-in counts, from lattices that a user's rule has left at the sampled steps."""
+"""Compiled code for *frames*, which are the lattices at sampled steps: making and counting them."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+from gtasep_mpi.kernel import LANES, update
 from gtasep_mpi.kernel.counts import BINS, CurveCounts, ScalarCounts
+from gtasep_mpi.kernel.draws import Draws, StepTables, draw_batch
 from gtasep_mpi.kernel.measure import (
     BYTE_CAPACITY,
     Room,
@@ -13,7 +17,43 @@ from gtasep_mpi.kernel.measure import (
     sample_scalars,
 )
 from gtasep_mpi.kernel.time_bins import merge_bins
-from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.kernel.vector import Words, copy_rows, store_as_floats
+from gtasep_mpi.model.arrays import Floats
+
+
+class Restarts(NamedTuple):
+    """After each of some steps, and after its frame is taken, a new start replaces the lattice."""
+
+    after: Words
+    lattices: Words  # [one of `after`, word, replica]
+
+
+def make_papers_steps(
+    tables: StepTables,
+    draws: Draws,
+    lattice: Words,
+    streams: Words,
+    clock: int,
+    kept: Words,
+    restarts: Restarts,
+    frames: Words,
+    exits: Floats,
+) -> None:
+    """As in `evolve.py`, a call that ends inside a batch leaves the streams at its start."""
+    made = taken = restarted = 0
+    while made < len(exits):
+        first = (clock + made) % draws.steps
+        end = min(draws.steps, first + len(exits) - made)
+        draw_batch(draws, streams, tables, end < draws.steps)
+        for at in range(first, end):
+            store_as_floats(exits, made * LANES, update.steps(lattice, tables, draws, at, at + 1))
+            if taken < len(kept) and kept[taken] == made:
+                copy_rows(lattice, frames[taken])
+                taken += 1
+            if restarted < len(restarts.after) and restarts.after[restarted] == made:
+                copy_rows(restarts.lattices[restarted], lattice)
+                restarted += 1
+            made += 1
 
 
 def count_frames(

@@ -14,20 +14,10 @@ from typing import Any, NamedTuple
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import COLUMNS, kind_of
+from gtasep_mpi.model.kind import STATIONARY, Kind, kind_from, other_kinds
 from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
-from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Scalar, with_errors
+from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Distribution, Scalar, with_errors
 from gtasep_mpi.model.parameters import Parameter
-from gtasep_mpi.model.timing import (
-    COLUMNS_IN_TIME,
-    Distribution,
-    Timing,
-    distributions,
-    scalars_in_time,
-)
-
-# What a stored sweep can need of the program that reads it, beyond the version of the format.
-TRAJECTORIES = "trajectories"
-FEATURES = frozenset({TRAJECTORIES})
 
 
 class Change(NamedTuple):
@@ -38,7 +28,7 @@ class Change(NamedTuple):
     can_be_overruled: bool  # unless what is stored would have another shape
 
 
-_Row = UsersModel | Timing | Scalar | Curve
+_Row = UsersModel | Kind | Scalar | Curve
 
 
 @dataclass(frozen=True)
@@ -46,13 +36,12 @@ class Catalogue:
     own: tuple[Scalar | Curve, ...] = ()  # the user's observables, sorted by name
     model: Model = PAPERS_MODEL
     sources: tuple[str, ...] = field(default=(), compare=False)  # the text of the user's files
-    timing: Timing | None = None  # of a run in time
+    kind: Kind = STATIONARY
 
     @cached_property
     def scalars(self) -> dict[str, Scalar]:
-        in_time = scalars_in_time(self.model) if self.timing else {}
         own = {one.name: one for one in self.own if isinstance(one, Scalar)}
-        return SCALARS | self.model.scalars | in_time | own
+        return SCALARS | self.model.scalars | self.kind.scalars(self.model) | own
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
@@ -61,7 +50,7 @@ class Catalogue:
 
     @cached_property
     def distributions(self) -> list[Distribution]:
-        return distributions(self.model) if self.timing else []
+        return self.kind.distributions(self.model)
 
     @cached_property
     def measured(self) -> tuple[Scalar | Curve, ...]:
@@ -73,15 +62,6 @@ class Catalogue:
         """The scalars whose counts the tests of convergence read."""
         own = {one.name: one for one in self.measured if isinstance(one, Scalar)}
         return SCALARS | self.model.scalars | own
-
-    @property
-    def is_transient(self) -> bool:
-        """Then no state is stationary, and there is no verdict on convergence."""
-        return bool(self.timing and not self.timing.is_stationary)
-
-    @property
-    def kind_of_run(self) -> str:
-        return str(self.timing or "a stationary run")
 
     @property
     def own_scalars(self) -> list[str]:
@@ -109,7 +89,7 @@ class Catalogue:
         """The NumPy type of each column of the table of points. The user's come last."""
         columns = {name: kind_of(name) for name in COLUMNS}
         columns |= {name: kind for name, kind in self.model.columns.items() if name not in columns}
-        columns |= COLUMNS_IN_TIME if self.timing else {}
+        columns |= self.kind.columns
         columns |= dict.fromkeys(with_errors(self.own_scalars), "<f8")
         columns |= dict.fromkeys(self.lengths_of_curves, "<i8")
         return columns | {one.first_column: "<i8" for one in self.distributions}
@@ -141,34 +121,36 @@ class Catalogue:
 
     def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
         """With the other versions that the user has said, or now says, to be the same code."""
-        own, model, timing, sources = [], self.model, self.timing, self.sources
+        own, model, kind, sources = [], self.model, self.kind, self.sources
         for _, old, new in stored._pairs_with(self):
             assert old.code and new.code
             is_changed = old.code.difference(new.code, stored.sources, self.sources)
-            if same_code if is_changed else old.code.same_as:
+            is_said_now = is_changed and same_code
+            was_said_before = not is_changed and old.code.same_as
+            if is_said_now or was_said_before:
                 row = replace(new, code=new.code.also(old.code))
                 sources += stored.sources
                 if isinstance(row, Model):
                     model = row
-                elif isinstance(row, Timing):
-                    timing = row
+                elif isinstance(row, Kind):
+                    kind = row
                 else:
                     own.append(row)
-        return Catalogue(tuple(own), model, timing=timing).with_more(self.own, sources)
+        return Catalogue(tuple(own), model, kind=kind).with_more(self.own, sources)
 
     def _pairs_with(self, other: Catalogue) -> Iterator[tuple[str, _Row, _Row]]:
         if isinstance(self.model, UsersModel) and isinstance(other.model, UsersModel):
             yield self.model.title, self.model, other.model
-        if self.timing and other.timing and self.timing.code and other.timing.code:
-            yield "the start", self.timing, other.timing
+        if self.kind.code and other.kind.code:
+            yield "the start", self.kind, other.kind
         theirs = {one.name: one for one in other.own}
         for one in (one for one in self.own if one.name in theirs):
             yield f"the observable {one.name}", one, theirs[one.name]
 
     @property
     def needs(self) -> list[str]:
-        """Those of `FEATURES` without which a program would misread this sweep's files."""
-        return [TRAJECTORIES] if self.timing else []
+        """The features without which a program would misread this sweep's files."""
+        return [self.kind.feature] if self.kind.feature else []
 
     def to_json(self) -> str:
         """Nothing, for a stationary run in which nothing is the user's."""
@@ -180,15 +162,18 @@ class Catalogue:
             "rule": self.model.to_json(),
             "sources": self.sources,
         }
-        if self.timing:
-            described["timing"] = asdict(self.timing)
-        return json.dumps(described, sort_keys=True)
+        return json.dumps(described | self.kind.to_json(), sort_keys=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return catalogue_from, (self.to_json(),)
 
 
 BUILT_IN = Catalogue()
+
+
+def known_features() -> set[str]:
+    """All that a stored sweep can need of this program, beyond the version of the format."""
+    return {kind.feature for kind in other_kinds()}
 
 
 def _differ_in_length(old: _Row, new: _Row) -> bool:
@@ -216,8 +201,7 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     names += [found["rule"]["name"] if found["rule"] else "_", *model.parameters, *model.scalars]
     if not all(str(name).isidentifier() for name in names):
         raise ValueError("a name of the user's code is no Python name")
-    timing = Timing(**_with_code(found["timing"])) if "timing" in found else None
-    return Catalogue(model=model, timing=timing).with_more(own, found["sources"])
+    return Catalogue(model=model, kind=kind_from(found)).with_more(own, found["sources"])
 
 
 def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
@@ -231,10 +215,8 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
                     f"these files hold different models ({other.model.title}; {one.model.title}); "
                     "load them apart"
                 )
-            if one.timing != other.timing:
-                raise InputError(
-                    f"these files hold {other.kind_of_run} and {one.kind_of_run}; load them apart"
-                )
+            if one.kind != other.kind:
+                raise InputError(f"these files hold {other.kind} and {one.kind}; load them apart")
             change = other.changed_in(one)
             if change and not (same_code and change.can_be_overruled):
                 cure = ", or pass same_code=True (--same-code) if that changes no result"

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from gtasep_mpi.model.parameters import BOOLEAN, LATER, REFILL_RULES, Point
+from gtasep_mpi.model.forms import FORMS
+from gtasep_mpi.model.parameters import LATER, REFILL_RULES, Point
 from gtasep_mpi.model.rule_point import RulePoint
 
 # These only change the probability with which a particle crosses a bond.
@@ -58,4 +59,4 @@ def known_of(point: Point) -> Known:
             can_share_noise=True,
             can_be_solved=True,
         )
-    return Known(can_share_noise=isinstance(point, RulePoint) and point.kind == BOOLEAN)
+    return Known(can_share_noise=isinstance(point, RulePoint) and FORMS[point.kind].can_share_noise)

@@ -35,14 +35,14 @@ class Model(abc.ABC):
     counts: tuple[str, ...]  # the names of what a step returns, if it has any but `current`
 
     @property
-    def places_by_name(self) -> dict[str, int]:
+    def count_indices(self) -> dict[str, int]:
         """Among what a step returns. If no count is called `current`, the first stands in."""
         return {"current": 0} | {name: place for place, name in enumerate(self.counts)}
 
     @property
-    def places_of_counts(self) -> dict[str, int]:
+    def stored_count_indices(self) -> dict[str, int]:
         """The same, by the names that a block has for them."""
-        places = self.places_by_name
+        places = self.count_indices
         others = {one.count: places[name] for name, one in self.scalars.items()}
         return {"exits": places["current"]} | others
 
@@ -111,7 +111,7 @@ class Argument:
 class UsersModel(Model):
     name: str
     meaning: str = field(compare=False)
-    kind: str  # LOOP or BOOLEAN
+    kind: str  # its form, one of `FORMS`
     layers: tuple[str, ...]
     arguments: tuple[Argument, ...]  # sorted by name
     takes_bonds: bool

@@ -14,6 +14,14 @@ from gtasep_mpi.model.code import Code
 
 # How a user's counts are named. With their spaces, they can hide no other.
 SUM_OF, ROWS_OF, COUNT_OF = "sum of ", "rows of ", "count of "
+# What is added to the name of a distribution's mean, and what that then is.
+CUMULANTS = {
+    "": "the mean",
+    "_variance": "the variance",
+    "_skewness": "the skewness",
+    "_kurtosis": "the excess kurtosis",
+}
+MOST_VALUES = 10_000  # A distribution that would be wider is given up.
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,25 @@ class Curve:
 
     def length(self, sites: int) -> int:
         return self.lengths[sites] if self.code else sites + 1 - self.first
+
+
+@dataclass(frozen=True)
+class Distribution(Curve):
+    """The probability of each value of a total, whose cumulants are scalars beside it.
+
+    Its extent is known only once it is measured, and differs from row to row.
+    """
+
+    of: str = ""  # the scalar that is its mean
+
+    @property
+    def has_a_length_column(self) -> bool:
+        return True
+
+    @property
+    def first_column(self) -> str:
+        """The column with the value that its first entry stands for."""
+        return f"{self.name}_first"
 
 
 SCALARS = {

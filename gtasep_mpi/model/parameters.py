@@ -30,7 +30,6 @@ AVERAGED = -1  # in place of the realization of a mean over several
 # The rules for a just-vacated site 1; any other value is a fixed probability.
 PAPER, STATIONARY = -1.0, -2.0
 REFILL_RULES = {"paper": PAPER, "stationary": STATIONARY}
-LOOP, BOOLEAN = "loop", "boolean"  # the kinds of a user's rule
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,7 @@ class Parameter:
     boundary: str | None = None  # "open" or "periodic", if it belongs to only one
     is_axis: bool = True  # whether a sweep can hold several values
     is_whole: bool = False
+    is_rounded: bool = False  # whether a formula for it is rounded to a whole number
     is_continuous: bool = True  # whether it can be tied, refined and walked along
     is_bounded: bool = True  # whether it is a probability, or else a count; a user's is any number
     shares_noise: bool = False  # whether points that differ in it can take the same random bits
@@ -61,7 +61,14 @@ PARAMETERS = {
     for parameter in (
         Parameter("p", "the probability that the head of a cluster hops", checked_hopping),
         Parameter("p_m", "the probability that a particle follows one that has just hopped"),
-        Parameter("L", "the number of sites", checked_count, is_whole=True, is_continuous=False),
+        Parameter(
+            "L",
+            "the number of sites",
+            checked_count,
+            is_whole=True,
+            is_rounded=True,
+            is_continuous=False,
+        ),
         Parameter(
             "alpha",
             "the probability that a particle enters an empty site 1",
@@ -220,6 +227,11 @@ class Point:
     def speed(self) -> float:
         """Of a free particle, in sites a step."""
         return self.p
+
+    @property
+    def works_on_words(self) -> bool:
+        """Whether a step moves 64 sites with each operation, and not one at a time."""
+        return True
 
     @property
     def cost(self) -> float:

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gtasep_mpi.model.parameters import FIRST_KEY, LOOP, OPEN, Parameter, Point
+from gtasep_mpi.model.forms import FORMS
+from gtasep_mpi.model.parameters import FIRST_KEY, OPEN, Parameter, Point
 
 # Times as long as the built-in step, roughly.
 _AS_BOOLEAN, _AS_A_LOOP = 1.5, 200
@@ -29,7 +30,7 @@ class RulePoint(Point):
     alpha: float = _absent()
     beta: float = _absent()
     name: str  # of the rule
-    kind: str  # LOOP or BOOLEAN
+    kind: str  # its form, one of `FORMS`
     arguments: tuple[tuple[str, float], ...]  # sorted by name
 
     @property
@@ -78,8 +79,12 @@ class RulePoint(Point):
         return 0.5  # Only a first guess, which the trials of the warm-up double.
 
     @property
+    def works_on_words(self) -> bool:
+        return FORMS[self.kind].works_on_words
+
+    @property
     def cost(self) -> float:
-        if self.kind == LOOP:
+        if not self.works_on_words:
             return _AS_A_LOOP * self.L / 64
         return _AS_BOOLEAN * (-(-self.L // 64) + 1)
 

@@ -9,6 +9,7 @@ from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import PARAMETERS, Point
 from gtasep_mpi.plan.tasks import Stored, StoredWork
+from gtasep_mpi.wording import differs
 
 
 def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
@@ -25,10 +26,10 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     for key in before | after:
         default = PARAMETERS[key].default if key in PARAMETERS else None
         if (was := before.get(key, default)) != (now := after.get(key, default)):
-            return _differs(key, was, now)
+            return differs(key, was, now)
     if old.refine and stored.keys() - old.efforts.keys():
         if not new.refine or new.refine.rounds < old.refine.rounds:
-            return _differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)
+            return differs("refine: rounds", old.refine.rounds, new.refine and new.refine.rounds)
         refine = replace(new.refine, rounds=old.refine.rounds)
         if replace(new, refine=refine, method=old.method) != old:
             return (
@@ -49,8 +50,8 @@ def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
     old, new = (replace(one, own=one.measured) for one in (old, new))
     if old.model.title != new.model.title:
         return f"the config has {new.model.title}, but the stored work {old.model.title}"
-    if old.timing != new.timing:
-        return f"the config asks for {new.kind_of_run}, but the stored work is {old.kind_of_run}"
+    if old.kind != new.kind:
+        return f"the config asks for {new.kind}, but the stored work is {old.kind}"
     if change := old.changed_in(new):
         cure = ". If that changes no result, pass --same-code" if change.can_be_overruled else ""
         return f"the code of {change.what} has changed: {change.how}{cure}"
@@ -59,7 +60,7 @@ def _code_conflict(old: Catalogue, new: Catalogue) -> str | None:
 
 
 def _measures_conflict(key: str, old: Sequence[str], new: Sequence[str]) -> str:
-    difference = _differs(key, *(f"[{', '.join(names)}]" for names in (old, new)))
+    difference = differs(key, *(f"[{', '.join(names)}]" for names in (old, new)))
     if added := [name for name in new if name not in old]:
         return (
             f"{difference}, whose steps were made without measuring {added[0]}. The same seed in "
@@ -69,29 +70,17 @@ def _measures_conflict(key: str, old: Sequence[str], new: Sequence[str]) -> str:
 
 
 def _effort_conflict(old: Effort, new: Effort, blocks: dict[int, Stored]) -> str | None:
-    if old.times != new.times:
-        difference = _differs("times", *(_abridged(effort.times) for effort in (old, new)))
-        return f"{difference}. Other times need a new output, as each trajectory is measured once"
-    if old.warmup != new.warmup:
-        shown = ["auto" if warmup is None else warmup for warmup in (old.warmup, new.warmup)]
-        return _differs("warmup", *shown)
-    if old.measure_every != new.measure_every:
-        return _differs("measure_every", old.measure_every, new.measure_every)
+    if change := new.change_from(old):
+        return change
     longest_warmup = max(stored.goal.warmup for stored in blocks.values())
     if new.warmup is None and new.max_steps < min(old.max_steps, longest_warmup):
         return f"max_steps is {new.max_steps} in the config, below the warm-up already chosen"
     if max(blocks) >= new.blocks:
-        return _differs("replicas", old.replicas, new.replicas)
+        return differs("replicas", old.replicas, new.replicas)
     measured = max(
         (s.clock - s.goal.warmup for s in blocks.values() if not s.goal.trial), default=0
     )
-    key = "max_steps" if new.target_error else "steps"
-    if new.times and not new.target_error and measured > new.steps:
-        asked, begun = (n // new.unit * new.replicas for n in (new.steps, new.rounded_up(measured)))
-        return f"trajectories is {asked} in the config, but these replicas have begun {begun}"
-    if measured > getattr(new, key):
-        return f"{key} is {getattr(new, key)} in the config, but {measured} are already measured"
-    return None
+    return new.shortfall(measured)
 
 
 def _ladder_conflict(old: Sweep, new: Sweep, stored: StoredWork) -> str | None:
@@ -103,12 +92,3 @@ def _ladder_conflict(old: Sweep, new: Sweep, stored: StoredWork) -> str | None:
         if begun and rungs[begun] != ladder:
             return f"the ladder through {begun} has other rungs, and each rung starts from the last"
     return None
-
-
-def _differs(key: str, old: object, new: object) -> str:
-    return f"{key} is {new} in the config but {old} in the stored work"
-
-
-def _abridged(times: Sequence[int]) -> str:
-    shown = [*times[:4], "...", times[-1]] if len(times) > 10 else times
-    return f"[{', '.join(map(str, shown))}]"

@@ -4,26 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Effort, Procedure
 from gtasep_mpi.kernel.counts import Counts
-from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.plan.tasks import WALK, Case, Density, Goal, Stored, Task, Verdict
-from gtasep_mpi.statistics.columns import stream_of
-from gtasep_mpi.statistics.controls import BATCHES, in_batches
+from gtasep_mpi.plan.kind import KindRunning
+from gtasep_mpi.plan.tasks import WALK, Case, Goal, Stored, Task, Verdict
 from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
-from gtasep_mpi.statistics.in_time import InTime
-from gtasep_mpi.statistics.replicas import Replicas, side_by_side
-from gtasep_mpi.statistics.tables import missed_targets
+from gtasep_mpi.statistics.replicas import side_by_side
 
 _MOST_GROWTH = 8.0
-_LEAST_GROWTH = 1.05
+LEAST_GROWTH = 1.05
 # Aim this many standard deviations of the reported error below the target.
 _MARGIN = 1.25
 
@@ -71,122 +62,54 @@ def is_a_probe(goal: Goal, before: Goal) -> bool:
 def verdicts_on(
     cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> list[Verdict]:
-    """For points whose every block has reached its goal, from the counts of those blocks."""
-    catalogue = procedure.method.catalogue
-    verdicts = {
-        place: _verdict_in_time(case, counts[place], catalogue)
-        for place, case in enumerate(cases)
-        if case.effort.times and not case.goal.trial
-    }
-    others = [place for place in range(len(cases)) if place not in verdicts]
-    points, own_counts = [cases[at].point for at in others], [counts[at] for at in others]
-    for among_others, replicas in side_by_side(points, own_counts, catalogue.judged):
-        places = [others[index] for index in among_others]
-        evidence = _Evidence(replicas, [cases[place].goal.warmup for place in places], procedure)
-        for index, place in enumerate(places):
-            point, effort, goal = cases[place][:3]
-            if following := _next_goal(goal, effort, evidence, index):
-                verdicts[place] = Verdict(
-                    point, following, False, None, is_a_probe(following, goal)
-                )
-            else:
-                density = evidence.density(index) if procedure.refined else None
-                verdicts[place] = Verdict(point, goal, True, density)
+    """Decide for points whose every block has reached its goal, from those blocks' counts."""
+    running = KindRunning.of(procedure.method.catalogue.kind)
+    verdicts: dict[int, Verdict] = {}
+    for is_a_trial, decide in ((True, _verdicts_on_trials), (False, running.verdicts)):
+        places = [place for place, case in enumerate(cases) if case.goal.trial == is_a_trial]
+        found = decide([cases[at] for at in places], [counts[at] for at in places], procedure)
+        verdicts.update(zip(places, found, strict=True))
     return [verdicts[place] for place in range(len(cases))]
 
 
-def _verdict_in_time(case: Case | Task, blocks: Sequence[Counts], catalogue: Catalogue) -> Verdict:
-    """The length is planned from the error of a shorter run, with a margin as below.
-
-    So the reported error seldom has a say in when the run ends.
-    """
-    point, effort, goal = case[:3]
-    missed = InTime(point, effort, blocks, catalogue).missed_targets().max()
-    if missed <= 1 or goal.steps >= effort.most_steps:
-        return Verdict(point, goal, True)
-    following = _longer(goal, effort, min(missed, _MOST_GROWTH) ** 2 * _margin(effort))
-    return Verdict(point, following, False, None, is_a_probe(following, goal))
-
-
-class _Evidence:
-    """Statistics of several points, each worked out for all when the first one asks for it."""
-
-    def __init__(self, replicas: Replicas, warmups: list[int], procedure: Procedure) -> None:
-        self.replicas, self._warmups, self._procedure = replicas, warmups, procedure
-        self._variances: dict[str, Floats] = {}
-
-    @cached_property
-    def relaxed(self) -> NDArray[np.bool_]:
-        return agrees(self.replicas, self._warmups, self._procedure.laddered, IN_A_TRIAL)
-
-    def variance_over_target(self, index: int, name: str, target: float) -> float:
-        if name not in self._variances:
-            self._variances[name] = _variance_from_time(self.replicas, name)
-        factors = self.replicas.magnifications.get(self.replicas.scalars[name].count)
-        square = min(target * (1.0 if factors is None else factors.item(index)), 1e150) ** 2
-        return self._variances[name].item(index) / square if square else math.inf
-
-    def density(self, index: int) -> Density:
-        at = (index, self.replicas.row_of[self._procedure.refined])
-        values = self.replicas.values[at].copy() if self._procedure.method.shared else None
-        means, errors = self.replicas.estimates
-        stream = stream_of(
-            self.replicas.points[index], self._procedure.method, self.replicas.noises[index]
-        )
-        return Density(means.item(at), errors.item(at), values, stream)
+def _verdicts_on_trials(
+    cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
+) -> list[Verdict]:
+    points, verdicts = [case.point for case in cases], {}
+    for places, replicas in side_by_side(points, counts, procedure.method.catalogue.judged):
+        warmups = [cases[place].goal.warmup for place in places]
+        relaxed = agrees(replicas, warmups, procedure.laddered, IN_A_TRIAL)
+        for place, has_relaxed in zip(places, relaxed, strict=True):
+            case = cases[place]
+            verdicts[place] = going_on_to(_after_a_trial(case.goal, case.effort, has_relaxed), case)
+    return [verdicts[place] for place in range(len(cases))]
 
 
-def _next_goal(goal: Goal, effort: Effort, evidence: _Evidence, index: int) -> Goal | None:
-    """None when the point is finished."""
-    if goal.trial:
-        relaxed = evidence.relaxed[index]
-        if not relaxed and 3 * goal.end <= effort.max_steps:
-            return Goal(goal.stage + 1, goal.end, goal.end, True)
-        # Agreement set in by half of goal.end. The margin also lets the chains forget the
-        # fluctuations that made them pass.
-        warmup = goal.end + goal.steps if relaxed else max(goal.end, effort.max_steps)
-        return Goal(goal.stage + 1, warmup, effort.steps, False)
-    if not effort.target_error or goal.steps >= effort.max_steps:
-        return None
-    growth = _growth_needed(effort, evidence, index)
-    return None if growth is None else _longer(goal, effort, growth)
+def _after_a_trial(goal: Goal, effort: Effort, has_relaxed: bool) -> Goal:
+    if not has_relaxed and 3 * goal.end <= effort.max_steps:
+        return Goal(goal.stage + 1, goal.end, goal.end, True)
+    # Agreement set in by half of goal.end. The margin also lets the chains forget the
+    # fluctuations that made them pass.
+    warmup = goal.end + goal.steps if has_relaxed else max(goal.end, effort.max_steps)
+    return Goal(goal.stage + 1, warmup, effort.steps, False)
 
 
-def _longer(goal: Goal, effort: Effort, growth: float) -> Goal:
-    steps = effort.rounded_up(goal.steps * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+def going_on_to(goal: Goal, case: Case | Task) -> Verdict:
+    """The verdict that a point is not finished, and has this further goal."""
+    return Verdict(case.point, goal, False, None, is_a_probe(goal, case.goal))
+
+
+def longer(goal: Goal, effort: Effort, growth: float) -> Goal:
+    """The next goal, with about `growth` times the measured steps."""
+    steps = effort.rounded_up(goal.steps * min(max(growth, LEAST_GROWTH), _MOST_GROWTH))
     return Goal(goal.stage + 1, goal.warmup, min(steps, effort.most_steps), False)
 
 
-def _margin(effort: Effort) -> float:
+def growth_for(ratio: float, effort: Effort) -> float:
+    """The factor by which to lengthen a run whose error is `ratio` times its target."""
+    return min(ratio, _MOST_GROWTH) ** 2 * margin_for(effort)
+
+
+def margin_for(effort: Effort) -> float:
+    """The factor on a run's length that allows for the noise of the reported error."""
     return (1 + _MARGIN / math.sqrt(2 * (effort.replicas - 1))) ** 2
-
-
-def _growth_needed(effort: Effort, evidence: _Evidence, index: int) -> float | None:
-    """The factor by which to lengthen the run, or None to stop.
-
-    Stopping as soon as the reported error dips below the target would favour errors that came out
-    too small. So the length is set by how each replica varies in time about its own mean, which
-    says nothing of the means or their scatter, with a margin for the reported error's own noise.
-    Only if that still misses the target does the reported error have a say.
-    """
-    margin = _margin(effort)
-    expected = max(
-        evidence.variance_over_target(index, name, target) for name, target in effort.target_error
-    )
-    if expected * margin > _LEAST_GROWTH:
-        return expected * margin
-    missed = missed_targets(evidence.replicas, index, effort)
-    return min(max(missed), _MOST_GROWTH) ** 2 * margin if missed else None
-
-
-def _variance_from_time(replicas: Replicas, name: str) -> Floats:
-    """The squared error of a scalar from batch means within the replicas; 0 if there are none."""
-    scalar = replicas.scalars[name]
-    if not (in_time := replicas.in_time(scalar)):
-        return np.zeros(len(replicas.points))
-    batches, weights = map(in_batches, in_time)
-    measured, weights = weights.all(axis=(1, 2)), np.maximum(weights, 1)
-    means = batches.sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    scatter = (weights * (batches / weights - means) ** 2).sum(axis=1) / (BATCHES - 1)
-    scale = replicas.sites.astype(float) ** (2 * scalar.per_site)
-    return np.where(measured, scatter.mean(axis=1) / weights.sum(axis=(1, 2)) / scale, 0.0)

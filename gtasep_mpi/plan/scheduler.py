@@ -136,7 +136,7 @@ class Scheduler:
             for cost, _, task in taken:
                 self._admit(task._replace(numbers=later), -cost)
             group = [task._replace(numbers=now) for task in group]
-        if first.effort.times and len(group[0].numbers) == 1 and self._pools:
+        if first.effort.takes_turns and len(group[0].numbers) == 1 and self._pools:
             group = [self._first_leg(group[0])]
             seconds = group[0].seconds
         return group, seconds * len(group[0].numbers)

@@ -32,10 +32,10 @@ FROM_THE_RUNS = "load the runs that they were made from, and average those"
 def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, Details]:
     """The rows of the means, and their details."""
     catalogue = details.catalogue
-    alike: defaultdict[tuple[Point, int], list[PointResult]] = defaultdict(list)
+    alike: defaultdict[tuple[Point, tuple[int, ...]], list[PointResult]] = defaultdict(list)
     for run in points:
         point = run._point if run.realization == AVERAGED else replace(run._point, realization=0)
-        alike[point, run._time].append(run)
+        alike[point, run._on_the_axes].append(run)
     for point, time in alike:
         if point.realization == AVERAGED and (replace(point, realization=0), time) in alike:
             raise InputError(f"single realizations stand beside a mean at {point}; {FROM_THE_RUNS}")
@@ -70,7 +70,7 @@ def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, De
 
 def has_realizations(points: Iterable[PointResult]) -> bool:
     """Whether two of these rows differ only in their realization of disorder."""
-    places = [(replace(run._point, realization=0), run._time) for run in points]
+    places = [(replace(run._point, realization=0), run._on_the_axes) for run in points]
     return len(set(places)) < len(places)
 
 
@@ -96,9 +96,9 @@ def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
     for name in ("warmup", "steps", "samples", *catalogue.lengths_of_curves):
         row[name] = rows[name].min()
     row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
-    if catalogue.timing:
-        row["trajectories"] = rows["trajectories"].sum()
-        span_all(row, group, catalogue)
+    for name in catalogue.kind.summed_columns:
+        row[name] = rows[name].sum()
+    span_all(row, group, catalogue)
     row["realization"], row["replicas"] = AVERAGED, len(rows)
     # Means over the same roads err together, as if they shared their noise.
     row["tau_density"], row["stream"] = rows["tau_density"].max(), _digest(map(_road, group))

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 from gtasep_mpi.results.evidence import apart_in, usable
 from gtasep_mpi.results.few_samples import columns_with_few_samples
 from gtasep_mpi.results.point_result import PointResult
-from gtasep_mpi.statistics.doubts import TOO_FEW_SAMPLES, doubt_about
-from gtasep_mpi.statistics.in_time import stationary_counts
+from gtasep_mpi.statistics.kind import KindTables
 from gtasep_mpi.wording import plural
 
 ONE_START = (
@@ -21,10 +20,6 @@ _MOST_NAMED = 40
 _FEW_SAMPLES = (
     "A handful of samples make up these means, so their errors may be far too small. Fits leave "
     "them out; raise steps or trajectories if you need them:"
-)
-_OUT_OF_PHASE = (
-    "the means differ between the times, so the trajectories do not start from a stationary state. "
-    "If the chain is periodic, choose a last time that has no factor in common with its period"
 )
 _WITHOUT_COUNTS = "opposite starts, or early and late times, disagree in a run"
 
@@ -76,9 +71,7 @@ def _reason(point: PointResult) -> str:
         return f"the pooled runs lie far apart in {name}; check that they are of one model"
     if not (details.records and details.counts_in and (records := details.records(point._number))):
         return _WITHOUT_COUNTS
-    replicas = stationary_counts(point._point, details.counts_in(records), details.catalogue)
-    is_laddered, layers = not math.isnan(point.hysteresis), details.catalogue.model.layer_types
-    doubt = doubt_about(replicas, point.warmup, is_laddered, len(layers))
-    if details.catalogue.timing and doubt == TOO_FEW_SAMPLES:
-        return "each replica has too few trajectories to tell; raise trajectories"
-    return doubt or (_OUT_OF_PHASE if details.catalogue.timing else _WITHOUT_COUNTS)
+    blocks, is_laddered = details.counts_in(records), not math.isnan(point.hysteresis)
+    tables = KindTables.of(details.catalogue.kind)
+    doubt = tables.doubt(point._point, blocks, point.warmup, is_laddered, details.catalogue)
+    return doubt or _WITHOUT_COUNTS

@@ -96,7 +96,7 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
 
 def _runs_by_point(
     parts: Sequence[Results], catalogue: Catalogue
-) -> dict[tuple[Point, int], list[PointResult]]:
+) -> dict[tuple[Point, tuple[int, ...]], list[PointResult]]:
     """And by time. Both are in a fixed order, and each run comes once."""
     given = (run._with(catalogue) for part in parts for point in part for run in point.runs)
     distinct = {run._row.tobytes(): run for run in given}
@@ -110,9 +110,9 @@ def _runs_by_point(
         if changes := {old: new for old, new in shortest.items() if old != new}:
             values = (changes.get(point.value_of(name), point.value_of(name)) for point in points)
             points = [x.with_value(name, v) for x, v in zip(points, values, strict=True)]
-    by_point: defaultdict[tuple[Point, int], list[PointResult]] = defaultdict(list)
+    by_point: defaultdict[tuple[Point, tuple[int, ...]], list[PointResult]] = defaultdict(list)
     for point, run in zip(points, runs, strict=True):
-        by_point[point, run._time].append(run)
+        by_point[point, run._on_the_axes].append(run)
     return {point: by_point[point] for point in sorted(by_point)}
 
 
@@ -206,8 +206,9 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
             row[name] = rows[name].min()
         row["tau_density"] = rows["tau_density"].max()
         row["curve_flags"] = np.bitwise_and.reduce(rows["curve_flags"])
-    if catalogue.timing and runs[1:]:
-        row["trajectories"] = rows["trajectories"].sum()
+    if runs[1:]:
+        for name in catalogue.kind.summed_columns:
+            row[name] = rows[name].sum()
         span_all(row, usable(runs), catalogue)
     for name, shape in pooled_shapes(chosen, catalogue).items():
         row[name], row[f"{name}_err"] = shape.value, shape.error

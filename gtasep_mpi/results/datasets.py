@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.model.observables import with_errors
+from gtasep_mpi.model.observables import Distribution, with_errors
 from gtasep_mpi.model.parameters import OPEN
-from gtasep_mpi.model.timing import Distribution
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import (
     Table,

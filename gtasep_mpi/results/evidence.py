@@ -26,8 +26,8 @@ def streams_of(run: _Result) -> frozenset[int]:
 
 
 def steps_of(run: _Result) -> int:
-    """What each replica weighs. In a run in time that is its trajectories, however long."""
-    return int(run.samples if run._details.catalogue.timing else run.steps)
+    """The weight of each of a run's replicas: its steps, or in a run in time its trajectories."""
+    return int(run._row[run._details.catalogue.kind.weight_column])
 
 
 def length_of(run: _Result) -> int:

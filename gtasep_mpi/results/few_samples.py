@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.observables import CUMULANTS
 from gtasep_mpi.model.parameters import AVERAGED
-from gtasep_mpi.model.timing import CUMULANTS
 from gtasep_mpi.results.point_result import PointResult
 from gtasep_mpi.statistics.few_samples import (
     LEAST_RELATIVE_ERROR,

@@ -14,10 +14,9 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.columns import ATTRIBUTES
-from gtasep_mpi.model.observables import Curve, with_errors
+from gtasep_mpi.model.observables import MOST_VALUES, Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.model.rates import head_rates
-from gtasep_mpi.model.timing import Distribution
 from gtasep_mpi.results.evidence import counted, steps_of
 from gtasep_mpi.statistics.columns import (
     Table,
@@ -30,7 +29,6 @@ from gtasep_mpi.statistics.columns import (
     widened,
 )
 from gtasep_mpi.statistics.estimate import Estimate
-from gtasep_mpi.trajectories.histograms import MOST_VALUES
 from gtasep_mpi.wording import html_table
 
 
@@ -143,9 +141,9 @@ class PointResult:
         return point_of(self._row, self._details.catalogue)
 
     @property
-    def _time(self) -> int:
-        """With `_point`, it tells the rows of a sweep apart."""
-        return int(self._row["t"]) if self._details.catalogue.timing else 0
+    def _on_the_axes(self) -> tuple[int, ...]:
+        """Its time, in a run in time. With `_point`, this tells the rows of a sweep apart."""
+        return tuple(int(self._row[name]) for name in self._details.catalogue.kind.axes)
 
     def _with(self, catalogue: Catalogue) -> PointResult:
         """With the columns of a larger catalogue."""
@@ -177,7 +175,8 @@ class PointResult:
         steps = np.repeat(lengths, [run.replicas for run in runs])
         weights: Floats = steps / steps.sum()
         # Version 0.2 saved a combination without its runs.
-        is_known = self._details.catalogue.timing or math.isclose(
+        lacks_its_runs = self._pooled and not self.runs[1:] and self.realization != AVERAGED
+        is_known = not lacks_its_runs or math.isclose(
             weights @ self.replica_values["current"], self.current
         )
         return weights if is_known else weights * math.nan
@@ -218,9 +217,8 @@ class PointResult:
         return PointResult, (self._row, self._number, details)
 
     def __str__(self) -> str:
-        return (
-            f"{self._point} t={self._time}" if self._details.catalogue.timing else str(self._point)
-        )
+        axes = (f"{name}={self._row[name]}" for name in self._details.catalogue.kind.axes)
+        return " ".join([str(self._point), *axes])
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
@@ -234,7 +232,7 @@ class PointResult:
 
 def verdicts_in(catalogue: Catalogue) -> list[str]:
     """The column `converged`, where it says anything."""
-    return [] if catalogue.is_transient else ["converged"]
+    return ["converged"] if catalogue.kind.has_a_verdict else []
 
 
 def shown(point: PointResult, column: str) -> object:

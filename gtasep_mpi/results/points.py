@@ -70,13 +70,13 @@ class Results:
 
     def __repr__(self) -> str:
         state = "" if self.complete else ", sweep not complete"
-        points = self._count_of_points
-        times = f" in time, {plural(len(self), 'row')}" if self._details.catalogue.timing else ""
-        return f"<Results: {plural(points, 'point')}{times}{state}>"
+        kind = self._details.catalogue.kind
+        rows = f", {plural(len(self), 'row')}" if kind.axes else ""
+        return f"<Results: {plural(self._count_of_points, 'point')}{kind.qualifier}{rows}{state}>"
 
     @property
     def _count_of_points(self) -> int:
-        if not self._details.catalogue.timing:
+        if not self._details.catalogue.kind.axes:
             return len(self)
         return len({point._point for point in self})
 
@@ -110,7 +110,7 @@ class Results:
             for one in axes
             if one.default is None or one.name in own or _is_in_use(one, self._rows[one.name])
         )
-        return (*names, "t") if catalogue.timing else names
+        return (*names, *catalogue.kind.axes)
 
     @property
     def source(self) -> str:
@@ -136,7 +136,7 @@ class Results:
         catalogue = self._details.catalogue
         uncertain = self.subset(may_have_few_samples(self._rows, catalogue))
         paragraphs += caution_about_few_samples(list(uncertain))
-        if catalogue.model.has_one_start and not catalogue.is_transient:
+        if catalogue.model.has_one_start and catalogue.kind.has_a_verdict:
             paragraphs.append(ONE_START)
         return "\n".join(paragraphs)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.observables import CUMULANTS, Distribution
 from gtasep_mpi.model.parameters import AVERAGED
-from gtasep_mpi.model.timing import CUMULANTS, Distribution
 from gtasep_mpi.results.point_result import PointResult
 from gtasep_mpi.statistics.columns import has_curve
 from gtasep_mpi.statistics.pooled_shapes import RunOfACount, Shape, shapes_of

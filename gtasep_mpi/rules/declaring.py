@@ -10,16 +10,16 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from gtasep_mpi.model.code import Code
+from gtasep_mpi.model.forms import FORMS
 from gtasep_mpi.model.models import Argument, UsersModel
 from gtasep_mpi.model.names import objection_to_a_parameter, objection_to_an_observable
-from gtasep_mpi.model.parameters import BOOLEAN, LOOP
 from gtasep_mpi.user_code.blame import plain_function, refusal
 from gtasep_mpi.user_code.functions import arguments_of, is_annotated_whole, meaning_of
 from gtasep_mpi.user_code.marks import Function, Mark, mark_of
 
 MOST_LAYERS = MOST_COUNTS = 16
 MOST_PARAMETERS = 12  # They must fit in the header of a record.
-HELPER_OF = {LOOP: "rng", BOOLEAN: "chain"}
+HELPER_OF = {name: form.chance for name, form in FORMS.items()}
 GIVEN = ("L", "density", "bonds")
 
 _TYPES = {
@@ -72,7 +72,7 @@ def _types(function: Function, mark: Mark) -> tuple[str, ...]:
         kind = next((kind for kind, spellings in _TYPES.items() if given in spellings), None)
         if not kind:
             raise refusal(function, f"has {given!r} as the type of {name}; use bool, int or float")
-        if kind != "bool" and mark.kind == BOOLEAN:
+        if kind != "bool" and not FORMS[mark.kind].has_layers_of_numbers:
             raise refusal(function, f"has a layer of numbers, {name}; write it as a @loop_rule")
         types.append(kind)
     return tuple(types) if set(types) - {"bool"} else ()

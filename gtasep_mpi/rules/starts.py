@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import opposite_starts, unpack
-from gtasep_mpi.kernel.layers import DTYPES, Layers, packed
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.stepping.layers import DTYPES, Layers, packed
 from gtasep_mpi.user_code.blame import Misuse, blamed, refusal
 from gtasep_mpi.user_code.chance import require_no_chance
 from gtasep_mpi.user_code.functions import Handle, arguments_of, filled, with_fitting_types

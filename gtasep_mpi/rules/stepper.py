@@ -7,23 +7,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.base_stack import BaseStack
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.counts import BINS, NOISE, PICTURE, PICTURE_STEPS, Counts
-from gtasep_mpi.kernel.frame_stack import FrameStack
-from gtasep_mpi.kernel.observer import Observer
 from gtasep_mpi.kernel.random_bits import seed_streams
-from gtasep_mpi.kernel.stepper import PapersStepper, Stepper
-from gtasep_mpi.kernel.steps import Steps
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model, UsersModel
-from gtasep_mpi.model.parameters import LOOP, Point
-from gtasep_mpi.rules.boolean.program import noise_of
-from gtasep_mpi.rules.boolean.recording import recorded
-from gtasep_mpi.rules.boolean.shared_stack import SharedStack
-from gtasep_mpi.rules.boolean.steps import BooleanSteps
-from gtasep_mpi.rules.loop.steps import LoopSteps
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.rules.form import Rule
 from gtasep_mpi.rules.starts import Starts
+from gtasep_mpi.stepping.base_stack import BaseStack
+from gtasep_mpi.stepping.frame_stack import FrameStack
+from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.stepper import PapersStepper, Stepper
+from gtasep_mpi.stepping.steps import Steps
 from gtasep_mpi.user_code.functions import Handle, UserCode
 
 
@@ -38,7 +34,8 @@ class RuleStepper(Stepper):
     first_slice = 1  # How slow it is, only its first steps can tell.
 
     def __init__(self, model: UsersModel, handle: Handle, shared: bool = False) -> None:
-        self._model, self._handle, self._shared = model, handle, shared
+        self._model, self._shared = model, shared
+        self.rule = Rule.of(model, handle)
         self._noise_keys: dict[Point, bytes] = {}
         self.starts = Starts.of_a_rule(model, handle)
 
@@ -50,8 +47,7 @@ class RuleStepper(Stepper):
 
     def noise_key(self, point: Point) -> bytes:
         if point not in self._noise_keys:
-            record = recorded(self._model, self._handle.function, point)
-            self._noise_keys[point] = noise_of(record, point.L) or point.key()
+            self._noise_keys[point] = self.rule.noise_key(point)
         return self._noise_keys[point]
 
     def shared_streams(self, point: Point, seed: int, number: int) -> Words:
@@ -61,14 +57,14 @@ class RuleStepper(Stepper):
 
     def own_counts(self) -> Counts:
         """A step may return any number."""
-        counts: Counts = {name: np.zeros((BINS, LANES)) for name in self._model.places_of_counts}
+        counts: Counts = {
+            name: np.zeros((BINS, LANES)) for name in self._model.stored_count_indices
+        }
         counts |= {NOISE: np.zeros((1, LANES), np.int64)} if self._shared else {}
         return counts | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
 
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
-        if self._model.kind == LOOP:
-            return LoopSteps(self._model, self._handle, must_stop)
-        return BooleanSteps(self._model, self._handle.function)
+        return self.rule.steps(must_stop)
 
     def stack(
         self,
@@ -78,6 +74,6 @@ class RuleStepper(Stepper):
         observer: Observer | None = None,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
-        steps, places = self.steps(must_stop), self._model.places_of_counts
-        kind = SharedStack if self._shared else FrameStack
+        steps, places = self.steps(must_stop), self._model.stored_count_indices
+        kind = self.rule.stack_for_shared_noise if self._shared else FrameStack
         return kind(blocks, every, steps, places, nothing, observer)

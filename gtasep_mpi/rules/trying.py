@@ -10,18 +10,14 @@ import numpy as np
 
 from gtasep_mpi.kernel.block import Block, start_block
 from gtasep_mpi.kernel.counts import no_counts
-from gtasep_mpi.kernel.layers import unpacked
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import UsersModel
-from gtasep_mpi.model.parameters import BOOLEAN, Point
-from gtasep_mpi.rules.boolean.recording import operations_of
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.rules.declaring import model_of
-from gtasep_mpi.rules.loop.checking import require_agreement
-from gtasep_mpi.rules.loop.steps import LoopSteps
 from gtasep_mpi.rules.stepper import RuleStepper
-from gtasep_mpi.user_code.blame import refusal
-from gtasep_mpi.user_code.data_files import files_read
+from gtasep_mpi.stepping.layers import unpacked
 from gtasep_mpi.user_code.functions import Handle
+from gtasep_mpi.user_code.identity.data_files import files_read
 from gtasep_mpi.user_code.observing import response_in, spread
 from gtasep_mpi.user_code.patience import patiently
 
@@ -43,24 +39,17 @@ def tried_model(
     start = start or partial(stepper.start, seed=0, number=0)
     first_of_each_length = {point.L: point for point in reversed(points)}
     with files_read() as findings:
-        if model.kind == BOOLEAN:
-            findings |= patiently(partial(operations_of, model, handle, points))
+        findings |= stepper.rule.inspect(points)
         for point in first_of_each_length.values():
             patiently(
                 partial(stepper.starts.require_no_other_chance, point, handle.identity.generators)
             )
     shortest = min(first_of_each_length)
     tried = spread([point for point in points if shortest == point.L], _TRIED_POINTS)
-    if isinstance(steps := stepper.steps(), LoopSteps):
-        for name in steps.compiled_for(_first_block(stepper, points[0], start)).integers:
-            if name in refined or any(point.value_of(name) % 1 for point in points):
-                cause = f"works only with a whole number as {name}; write `{name}: int`"
-                raise refusal(handle.function, f"{cause}, and give it no other")
+    stepper.rule.check_parameters(points, refined, _first_block(stepper, points[0], start))
     responses = {repr(point.stated()): _response(model, stepper, point, start) for point in tried}
-    notes = []
-    if isinstance(steps, LoopSteps):
-        blocks = [_first_block(stepper, point, start) for point in tried]
-        notes = require_agreement(handle.function, steps, blocks)
+    blocks = [_first_block(stepper, point, start) for point in tried]
+    notes = stepper.rule.compare_with_plain_python(blocks)
     code = handle.identity.code.tried(responses, findings)
     return replace(model, code=code, has_one_start=all(map(stepper.starts.are_one, tried))), notes
 
@@ -79,5 +68,5 @@ def _response(
     # Floats are left out, as a chaotic rule blows up their last digits.
     layers = unpacked(block.lattice, model.layer_types, point.L).values()
     bits = [layer[:, :_TRIED_SITES] != 0 for layer in layers if layer.dtype.kind != "f"]
-    counts = [block.counts[name] for name in model.places_of_counts]
+    counts = [block.counts[name] for name in model.stored_count_indices]
     return response_in(np.packbits(np.array(bits, bool))) + response_in(np.array(counts))

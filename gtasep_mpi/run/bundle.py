@@ -10,14 +10,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from gtasep_mpi.config.sweep import Method, Procedure
 from gtasep_mpi.kernel import LANES, TILE
 from gtasep_mpi.kernel.block import Block, new_block
-from gtasep_mpi.kernel.counts import Counts, counts_parts, no_counts
-from gtasep_mpi.kernel.observer import Observer
+from gtasep_mpi.kernel.counts import Counts, counts_parts
 from gtasep_mpi.kernel.random_bits import seed_streams
-from gtasep_mpi.kernel.stack import in_step
-from gtasep_mpi.kernel.stepper import Stepper
-from gtasep_mpi.model.observables import Scalar
-from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.goals import needs_a_verdict, verdicts_on
+from gtasep_mpi.plan.kind import KindRunning
 from gtasep_mpi.plan.tasks import (
     DRAWING,
     MOST_IN_A_GROUP,
@@ -30,22 +26,19 @@ from gtasep_mpi.plan.tasks import (
     Verdict,
     going_on,
 )
-from gtasep_mpi.rules.stepper import stepper_of
+from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.stack import in_step
+from gtasep_mpi.stepping.stepper import Stepper
 from gtasep_mpi.storage.records import Storable
-from gtasep_mpi.trajectories.stepper import TrajectoryStepper
 
 _MOST_BLOCKS = 512
 
 ReadBlocks = Callable[[Sequence[Stored]], Iterable[Block]]
 
 
-def stepper_for(procedure: Procedure, times: Sequence[int] = ()) -> Stepper:
-    method = procedure.method
-    if method.catalogue.timing:
-        return TrajectoryStepper(
-            method.catalogue, procedure.code, method.seed, method.curves, times
-        )
-    return stepper_of(method.catalogue.model, procedure.code, method.tiled)
+def load_kernel_for(procedure: Procedure) -> None:
+    """Compile what the sweep needs now, on a thread that Ctrl-C can interrupt."""
+    KindRunning.of(procedure.method.catalogue.kind).stepper(procedure).load()
 
 
 def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
@@ -53,7 +46,7 @@ def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
     filling: dict[Hashable, list[Task]] = {}
     for group in groups:
         first, blocks = group[0], len(group[0].numbers)
-        key = (first.point.L, blocks, counts_parts(first.point), first.effort.times)
+        key = (first.point.L, blocks, counts_parts(first.point), first.effort.bundle_key)
         held = filling.setdefault(key, [])
         if held and (len(held) + len(group)) * blocks > min(_MOST_BLOCKS, MOST_SITES / first.size):
             yield held
@@ -79,8 +72,9 @@ class Bundle:
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
-        self._stepper = stepper = stepper_for(procedure, tasks[0].effort.times)
-        nothing = _no_counts_at(tasks[0].point, procedure.method) | stepper.own_counts()
+        running = KindRunning.of(procedure.method.catalogue.kind)
+        self._stepper = stepper = running.stepper(procedure, tasks[0].effort)
+        nothing = running.no_counts(tasks[0].point, procedure.method) | stepper.own_counts()
         self._blocks = blocks = _opened(tasks, procedure.method, stepper, read, nothing)
         self._first_clocks = [block.clock for block in blocks]
         self._taken_at = [-1] * len(blocks)  # the clock of each when it was last taken
@@ -215,15 +209,6 @@ def _starts(task: Task) -> list[Stored | None]:
     return [own or handed for _, own, handed in pairs]
 
 
-def _no_counts_at(point: Point, method: Method) -> Counts:
-    controlled, own = method.controlled and not point.is_ring, method.catalogue.measured
-    if method.catalogue.timing:  # These serve only the verdict on a stationary start.
-        scalars = [one for one in own if isinstance(one, Scalar)]
-        return no_counts(point.L, curves=(), parts=counts_parts(point), own=scalars)
-    kinds = (method.correlations, controlled, method.curves, counts_parts(point))
-    return no_counts(point.L, *kinds, own)
-
-
 def _opened(
     tasks: Sequence[Task], method: Method, stepper: Stepper, read: ReadBlocks, nothing: Counts
 ) -> list[Block]:
@@ -245,7 +230,8 @@ def _opened(
                 else:
                     streams = seed_streams(method.seed, point.key(), number * LANES)
                 block = new_block(point, number, lattice, streams, nothing)
-            if not goal.warmup == block.warmup < block.clock:
-                block.counts = nothing  # They go on only under the same warm-up.
+            has_measured = block.clock > block.warmup
+            if not (has_measured and block.warmup == goal.warmup):
+                block.counts = nothing  # Counts go on only under the same warm-up.
             blocks.append(block)
     return blocks

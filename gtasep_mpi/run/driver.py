@@ -11,6 +11,7 @@ from gtasep_mpi.config.sweep import Procedure, Sweep
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import Case, Verdict
 from gtasep_mpi.results import Results
+from gtasep_mpi.run.continuing import work_for
 from gtasep_mpi.run.coordinator import Coordinator
 from gtasep_mpi.run.errands import shared_out
 from gtasep_mpi.run.last_write import write_result
@@ -38,6 +39,7 @@ class Job:
     threads: int
     checkpoint_seconds: float
     serial: bool
+    same_code: bool
     request: Request
 
 
@@ -57,7 +59,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
         check_nodes(world, claim, job.request)
         check_code(world, sweep)
         asked = len(sweep.efforts)
-        sweep, contents = workspace.work_for(sweep, share_out)
+        sweep, contents = work_for(sweep, workspace, job.same_code, share_out)
         if sweep.rounds_ends_first:
             _say("Note: the ranges keep the stored values, whose start version 0.5 had rounded.")
         elif added := len(sweep.efforts) - asked:
@@ -88,7 +90,7 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
             headline = f"Wrote {_points(planner)} to {workspace.output}."
         workspace.discard_journals(claim)
         results = read_results(workspace.file)
-        is_judged = not sweep.method.catalogue.is_transient
+        is_judged = sweep.method.catalogue.kind.has_a_verdict
         verdict = " All converged." if is_judged and results["converged"].all() else ""
         _say(f"{headline}{verdict}\n{results.cautions()}".rstrip())
     return True

@@ -11,16 +11,16 @@ from typing import Any
 from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel.compiler import require_compiler
-from gtasep_mpi.kernel.cores import allowed_cores
 from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.results import Results
-from gtasep_mpi.run.bundle import stepper_for
+from gtasep_mpi.run.bundle import load_kernel_for
 from gtasep_mpi.run.coordinator import Coordinator
 from gtasep_mpi.run.mpi.watchdog import Watchdog
 from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.run.progress import ProgressDisplay
 from gtasep_mpi.run.threads import WorkerThreads
+from gtasep_mpi.stepping.cores import allowed_cores
 from gtasep_mpi.storage.from_journals import results_from
 from gtasep_mpi.storage.memory import Memory
 
@@ -126,7 +126,7 @@ def simulate(
     require_compiler()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=2)
-    stepper_for(sweep.procedure).load()  # On this thread, which is the one that Ctrl-C interrupts.
+    load_kernel_for(sweep.procedure)
     memory = Memory()
     planner, world = Planner(sweep, {}, memory.judge), World(Watchdog())
     computing = WorkerThreads(

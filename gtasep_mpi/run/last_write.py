@@ -105,7 +105,7 @@ def _attempt(
     """Returns the outcome of a rank that failed, if one did."""
     cases = planner.finished_cases()
     sizes_of = partial(rows_of, procedure=planner.procedure, source=source)
-    is_costly = planner.sweep.method.catalogue.timing
+    is_costly = bool(planner.sweep.method.catalogue.distributions)
     rows = shared_out(world, sizes_of, cases) if is_costly else sizes_of(cases)
     layout, (own, *others) = writer.lay_out(draft, planner, rows, world.size, parallel)
     for rank, share in enumerate(others, start=1):

@@ -7,7 +7,7 @@ import queue
 import time
 from pathlib import Path
 
-from gtasep_mpi.run.bundle import stepper_for
+from gtasep_mpi.run.bundle import load_kernel_for
 from gtasep_mpi.run.errands import Errand, run_errand
 from gtasep_mpi.run.last_write import Write, help_to_write
 from gtasep_mpi.run.messages import Dismiss, Exit, Halt, Progress, Start, Work
@@ -24,7 +24,7 @@ def source_for(world: World) -> Source:
 
 
 def start_threads(start: Start, world: World) -> WorkerThreads:
-    stepper_for(start.procedure).load()
+    load_kernel_for(start.procedure)
     journals = [Journal(Path(start.journal_folder), start.job) for _ in range(start.threads)]
     return WorkerThreads(
         world.rank,

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
-from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, with_errors
+from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import LATER, Point
-from gtasep_mpi.model.timing import Distribution
 
 Table = NDArray[np.void]
 
@@ -108,3 +107,11 @@ def stream_of(point: Point, method: Method, noise: int = 0) -> int:
     key = noise.to_bytes(8) if noise else point.noise_key() if method.shared else point.key()
     key = method.seed.to_bytes(16) + key
     return int.from_bytes(hashlib.sha256(key).digest()[:7]) >> 3
+
+
+def curve_length(point: Point, method: Method) -> int:
+    """The rows in a point's table of curves, if it has no distribution.
+
+    Row k holds site, size, distance and index k.
+    """
+    return max((one.first + one.length(point.L) for one in method.measured_curves), default=0)

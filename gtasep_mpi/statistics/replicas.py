@@ -18,9 +18,11 @@ from numpy.typing import NDArray
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS, NOISE, Counts, is_for_a_curve
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import SCALARS, Scalar
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.statistics.columns import Table, replica_row
 from gtasep_mpi.statistics.controls import corrected, zero_mean_counts
 from gtasep_mpi.statistics.scales import magnification
 
@@ -149,7 +151,7 @@ class Replicas:
         """For each point: whether a user's rule has kept the replicas of each start alike."""
         return are_deterministic(self.points, self.by_name)
 
-    def in_time(self, scalar: Scalar) -> tuple[NDArray[Any], Whole] | None:
+    def in_time_bins(self, scalar: Scalar) -> tuple[NDArray[Any], Whole] | None:
         """The estimator's counts and their trials by time bin, if the scalar has time bins."""
         trials = self.by_name[scalar.trials]
         if scalar.is_controlled and self.is_controlled:
@@ -219,8 +221,8 @@ class Replicas:
         """
         deviations = self.plain_counts.std(axis=-1)
         for row, scalar in enumerate(self.scalars.values()):
-            if in_time := self.in_time(scalar):
-                counts, trials = (x.cumsum(axis=1) for x in in_time)
+            if binned := self.in_time_bins(scalar):
+                counts, trials = (x.cumsum(axis=1) for x in binned)
                 ahead = np.abs(counts - trials / trials[:, -1:] * counts[:, -1:]).max(axis=(1, 2))
                 deviations[:, row] = np.maximum(deviations[:, row], ahead)
         variances: Floats = deviations**2 * self.count
@@ -267,3 +269,8 @@ def mean_and_error(
     errors = np.maximum(np.sqrt(variances * replicas), grain)
     is_seen = (sums != 0) | (variances > 0)
     return sums / (replicas * trials), np.where(is_seen, errors, np.nan) / (replicas * trials)
+
+
+def replica_rows(replicas: Replicas, catalogue: Catalogue) -> Table:
+    """The table of each point's replicas, as [point, replica]."""
+    return np.ascontiguousarray(replicas.values.swapaxes(1, 2)).view(replica_row(catalogue))[..., 0]

@@ -11,7 +11,7 @@ from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results import Details, Results
 from gtasep_mpi.statistics.columns import Table, point_row
-from gtasep_mpi.statistics.curves import curve_sums
+from gtasep_mpi.statistics.kind import KindTables
 from gtasep_mpi.storage.records import counts_in
 from gtasep_mpi.storage.saving import save
 from gtasep_mpi.storage.shares import tables_of
@@ -32,7 +32,7 @@ def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: 
     @functools.lru_cache(maxsize=1)  # The times of a point are asked for one after another.
     def curves_of(place: int) -> list[Table]:
         point, effort, _, stored = cases[place]
-        sums = curve_sums(point, effort, sweep.method)
+        sums = KindTables.of(catalogue.kind).curve_sums(point, effort, sweep.method)
         for block in source.blocks(stored):
             sums.add(block.counts)
         return sums.tables()

@@ -13,8 +13,7 @@ from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.observables import SCALARS
 from gtasep_mpi.statistics.columns import Table, point_of
-from gtasep_mpi.statistics.replicas import ROW_OF, side_by_side
-from gtasep_mpi.statistics.tables import replica_rows
+from gtasep_mpi.statistics.replicas import ROW_OF, replica_rows, side_by_side
 from gtasep_mpi.storage import records
 
 _POINTS_AT_ONCE, _BYTES_AT_ONCE = 128, 1 << 17
@@ -26,8 +25,8 @@ def fill_in_scalars(rows: Table, stored: Any, catalogue: Catalogue) -> dict[int,
     `stored` is the file's dataset of records, which follow the order of the rows.
     """
     missing = [name for name in SCALARS if np.isnan(rows[name]).any()]
-    # In a run in time, the current has no value at t = 0.
-    if not (missing and len(stored)) or catalogue.timing:
+    # Other kinds of run came after every such scalar, and a NaN of theirs means something else.
+    if not (missing and len(stored) and catalogue.kind.has_stationary_means):
         return {}
     blocks, values = _binned_counts(stored), {}
     for start in range(0, len(rows), _POINTS_AT_ONCE):

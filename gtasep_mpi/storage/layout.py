@@ -14,7 +14,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gtasep_mpi import __version__
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.model.catalogue import Catalogue
@@ -22,6 +21,7 @@ from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.statistics.columns import Table, curve_row, point_row, replica_row
 from gtasep_mpi.storage import FORMAT_VERSION
+from gtasep_mpi.version import __version__
 
 FORMAT_NAME = b"gtasep-mpi"
 _ALWAYS_FIT = 100  # observables

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.counts import PICTURE
-from gtasep_mpi.kernel.pictures import picture_in
 from gtasep_mpi.results import PointResult
 from gtasep_mpi.results.parts import records_of
+from gtasep_mpi.stepping.pictures import picture_in
 from gtasep_mpi.storage import records
 
 

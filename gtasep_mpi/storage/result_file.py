@@ -18,7 +18,7 @@ import numpy as np
 
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
 from gtasep_mpi.model.bonds import Bonds
-from gtasep_mpi.model.catalogue import FEATURES, Catalogue, catalogue_from
+from gtasep_mpi.model.catalogue import Catalogue, catalogue_from, known_features
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, PointResult, Results
@@ -44,7 +44,7 @@ def damaged(path: Path, cause: object) -> StorageError:
 def check_version(path: Path, version: int, needs: Iterable[str]) -> None:
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; it needs a newer gtasep-mpi")
-    if unknown := set(needs) - FEATURES:
+    if unknown := set(needs) - known_features():
         raise InputError(f"{path} holds {min(unknown)}; it needs a newer gtasep-mpi")
 
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from gtasep_mpi.config.paths import expanded
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.kernel.counts import AT_TIMES
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Curve
 from gtasep_mpi.results import PointResult, Results
@@ -36,6 +35,7 @@ from gtasep_mpi.statistics.columns import (
     resized,
     rows_for_curves,
 )
+from gtasep_mpi.statistics.kind import KindTables
 from gtasep_mpi.storage import files, read_back
 from gtasep_mpi.storage.fetching import hold_what_was_loaded_from
 from gtasep_mpi.storage.layout import (
@@ -94,14 +94,15 @@ def _write(results: Results, draft: Path) -> None:
 
 
 def _records(points: Sequence[PointResult], catalogue: Catalogue) -> list[bytes]:
-    """The times of a point have the same records. Its chains can go on only if all are saved."""
-    if not catalogue.timing:
+    """The rows of a point have the same records. Its chains can go on only if all are saved."""
+    if not catalogue.kind.axes:
         return list(map(records_of, points))
+    tables = KindTables.of(catalogue.kind)
     rows, found = Counter(map(model_point, points)), []
     for point in points:
         saved = rows.pop(model_point(point), 0)
         found.append(own := records_of(point) if saved else b"")
-        if own and saved < len(decode_scalars(own, whole_header(own))[AT_TIMES + "samples"]):
+        if own and saved < tables.rows_in(decode_scalars(own, whole_header(own))):
             return [b""] * len(points)
     return found
 

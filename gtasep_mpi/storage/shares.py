@@ -13,9 +13,8 @@ from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.plan.tasks import Case
 from gtasep_mpi.results.deriving import fill_in_derived
-from gtasep_mpi.statistics.columns import Table, rows_for_curves
-from gtasep_mpi.statistics.curves import curve_length, curve_sums
-from gtasep_mpi.statistics.tables import tabulate
+from gtasep_mpi.statistics.columns import Table, curve_length, rows_for_curves
+from gtasep_mpi.statistics.kind import KindTables
 from gtasep_mpi.storage import records
 from gtasep_mpi.storage.layout import INDEX_ROW, checksum, datasets, row_checksums
 from gtasep_mpi.storage.source import Source, in_portions
@@ -37,10 +36,10 @@ class Chunk(NamedTuple):
 
 
 def rows_of(cases: Sequence[Case], procedure: Procedure, source: Source) -> list[tuple[int, ...]]:
-    """How many each takes in each dataset. Only a run in time must read its counts for that."""
+    """The rows that each point takes in each dataset. Only its counts tell a distribution's."""
     method, found = procedure.method, list[tuple[int, ...]]()
     for case in cases:
-        if case.effort.times:
+        if method.catalogue.distributions:
             table, _ = tables_of([case], source.counts([case]), Procedure(method))
             curves = sum(rows_for_curves(row, method.measured_curves) for row in table)
         else:
@@ -54,7 +53,11 @@ def tables_of(
     cases: Sequence[Case], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> tuple[Table, list[Table]]:
     points, efforts, goals, _ = zip(*cases, strict=True)
-    rows, replicas = tabulate(points, efforts, [goal.warmup for goal in goals], counts, procedure)
+    warmups, tables = (
+        [goal.warmup for goal in goals],
+        KindTables.of(procedure.method.catalogue.kind),
+    )
+    rows, replicas = tables.rows(points, efforts, warmups, counts, procedure)
     # A reader has no code, so the derived scalars of an unfinished sweep are NaN for it.
     functions = [handle.function for handle in procedure.code.derived]
     fill_in_derived(rows, replicas, procedure.method.catalogue, functions)
@@ -86,10 +89,11 @@ def in_chunks(
 def _contents(share: Share, source: Source) -> Iterator[tuple[str, bytes]]:
     method, replicas_start, curves_start = share.procedure.method, *share.starts[2:4]
     found = source.records([stored for case in share.cases for stored in case.records])
+    tables = KindTables.of(method.catalogue.kind)
     for cases in in_portions(share.cases):
         counts, starts = [], []
         for case in cases:
-            blocks, sums = [], curve_sums(case.point, case.effort, method)
+            blocks, sums = [], tables.curve_sums(case.point, case.effort, method)
             for record in itertools.islice(found, len(case.records)):
                 of_scalars, of_curves = records.decode_counts(record)
                 sums.add(of_scalars | of_curves)

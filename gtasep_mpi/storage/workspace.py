@@ -10,22 +10,19 @@ import operator
 import os
 import stat
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gtasep_mpi.config.parse import parse_config, with_the_ranges_of
+from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
-from gtasep_mpi.config.to_yaml import with_what_was_added
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue, catalogue_from
-from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.storage import FORMAT_VERSION, files, journal, lock, result_file, scan
-from gtasep_mpi.storage.layout import require_room_for_columns
 from gtasep_mpi.storage.records import SUFFIX
 from gtasep_mpi.storage.source import Source
 
@@ -72,13 +69,6 @@ class Contents:
     def plan(self, sweep: Sweep, source: Source | None = None) -> Planner:
         return Planner(sweep, self.work(), (source or Source()).judge)
 
-    def continued_by(self, sweep: Sweep) -> Sweep:
-        """The config's sweep, with the points and steps that `locate` has added to this output."""
-        stored = self.journalled or self.written
-        if not stored:
-            return sweep
-        return with_what_was_added(with_the_ranges_of(stored.sweep, sweep), stored.sweep)
-
     def file_is_current(self, planner: Planner) -> bool:
         if self.written is None or planner.unfinished or self.written.sweep != planner.sweep:
             return False
@@ -89,9 +79,7 @@ class Contents:
 
 
 class Workspace:
-    def __init__(self, output: str | Path, same_code: bool = False) -> None:
-        """With `same_code`, the user says that changed code gives what the stored code gave."""
-        self._same_code = same_code
+    def __init__(self, output: str | Path) -> None:
         self.output = Path(os.path.expanduser(output))
         self.file = Path(os.path.realpath(self.output))
         self.folder = self.file.with_name(f"{self.file.name}.journal")
@@ -134,26 +122,6 @@ class Workspace:
         if (found := files.status(self.file)) and stat.S_ISREG(found.st_mode):
             return result_file.read_config(self.file), result_file.read_bonds(self.file)
         return "", None
-
-    def work_for(self, sweep: Sweep, share_out: ShareOut = operator.call) -> tuple[Sweep, Contents]:
-        """The sweep to run for this config, and the stored work, if that may be continued."""
-        require_room_for_columns(sweep.method.catalogue)
-        contents = self.contents(share_out)
-        sweep = contents.continued_by(sweep)
-        for holding in filter(None, (contents.written, contents.journalled)):
-            catalogue = sweep.method.catalogue.continuing(
-                holding.sweep.method.catalogue, self._same_code
-            )
-            sweep = replace(sweep, method=replace(sweep.method, catalogue=catalogue))
-            conflict = find_conflict(holding.sweep, holding.work, sweep)
-            if holding.stream_version != STREAM_VERSION:
-                conflict = "it was made with other random streams, by another version of gtasep-mpi"
-            if conflict:
-                raise InputError(
-                    f"{self.output} holds work that this config cannot continue: {conflict}. "
-                    f"Choose another --output, or remove {self.file.name} and {self.folder.name}"
-                )
-        return sweep, contents
 
     def begin(self, sweep: Sweep, claim: lock.Claim) -> None:
         """Note which sweep the journals belong to, and whose they are."""

@@ -16,7 +16,7 @@ from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.user_code.blame import plain_function, refusal
 from gtasep_mpi.user_code.compiled_helpers import compile_anew_if_changed
 from gtasep_mpi.user_code.files import Script
-from gtasep_mpi.user_code.identity import Identity, identity_of
+from gtasep_mpi.user_code.identity.describing import Identity, identity_of
 from gtasep_mpi.user_code.marks import DERIVED, OBSERVABLE, Function, mark_of
 
 Answer = TypeVar("Answer")
@@ -148,6 +148,16 @@ def filled(
             cure = ". Only an observable can have that, with `times`" if is_in_time else ""
             raise refusal(function, f"takes {name}, but can take only {names}{cure}")
     return values
+
+
+def bound_by_name(
+    function: Function, offered: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """All its arguments: those of the `offered` that it takes, all `given`, and its defaults."""
+    taken = {name: value for name, value in offered.items() if name in arguments_of(function)}
+    bound = inspect.signature(function).bind(**taken, **given)
+    bound.apply_defaults()
+    return bound.arguments
 
 
 def with_fitting_types(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
-from gtasep_mpi.model.parameters import BOOLEAN, LOOP
+from gtasep_mpi.model.forms import BOOLEAN, LOOP
 from gtasep_mpi.user_code.texts import remember_text
 
 Function = Callable[..., Any]

@@ -14,7 +14,6 @@ from gtasep_mpi.model.observables import SUM_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import blamed, refusal
 from gtasep_mpi.user_code.chance import require_no_chance
-from gtasep_mpi.user_code.data_files import files_read
 from gtasep_mpi.user_code.functions import (
     Handle,
     arguments_of,
@@ -23,6 +22,7 @@ from gtasep_mpi.user_code.functions import (
     meaning_of,
     with_fitting_types,
 )
+from gtasep_mpi.user_code.identity.data_files import files_read
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.patience import patiently
 
@@ -85,21 +85,24 @@ def values_of(function: Function, point: Point, given: Given) -> Floats:
     return floats
 
 
-class InTime(NamedTuple):
-    """For trying the observables of a run in time."""
+class History(NamedTuple):
+    """What a kind of run can tell an observable of a chain's past, beside the time `t`."""
 
-    times: Mapping[Point, Sequence[int]]
-    integrated: Collection[str]  # the names of the totals
+    times: Mapping[Point, Sequence[int]]  # at which each point is measured
+    names: Sequence[str]  # "initial", and then the names of the totals
+
+
+NO_HISTORY = History({}, ())
 
 
 def tried(
-    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], history: History
 ) -> Scalar | Curve:
     """Its row of the catalogue, from what it does to fixed configurations."""
     function, name = handle.function, handle.function.__name__
-    _require_a_look_at_the_chain(function, layers, in_time)
+    _require_a_look_at_the_chain(function, layers, history)
     with files_read() as files:
-        work = partial(_shapes_and_responses, handle, points, layers, in_time)
+        work = partial(_shapes_and_responses, handle, points, layers, history)
         shapes, responses = patiently(work)
     if len({len(shape) for shape in shapes.values()}) > 1:
         raise refusal(function, "returns a number at one L and a row at another")
@@ -111,46 +114,46 @@ def tried(
 
 
 def _require_a_look_at_the_chain(
-    function: Function, layers: Collection[str], in_time: InTime | None
+    function: Function, layers: Collection[str], history: History
 ) -> None:
     taken = arguments_of(function).keys()
-    of_the_past = ["initial", *in_time.integrated] if in_time else []
-    for name in ("t", *of_the_past) if in_time else ():
+    of_the_past = history.names
+    for name in ("t", *of_the_past) if of_the_past else ():
         if has_a_default(function, name):
             cause = f"gives {name} a default, but a run in time has its own {name}"
             raise refusal(function, f"{cause}; remove the default, or choose another name")
     needs_times = [n for n in taken if n in ("t", "initial") or n.startswith("integrated_")]
     if not taken & {*layers, PARTICLES, *of_the_past}:
-        cure = f"; {needs_times[0]} needs `times`" if needs_times and not in_time else ""
+        cure = f"; {needs_times[0]} needs `times`" if needs_times and not of_the_past else ""
         names = " or ".join([*layers, PARTICLES, *of_the_past])
         raise refusal(function, f"does not look at the chain; it must take {names}{cure}")
 
 
 def _trials(
-    function: Function, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+    function: Function, points: Sequence[Point], layers: Mapping[str, str], history: History
 ) -> Iterator[tuple[str, Point, Given]]:
     """Each with a name, under which its response is kept."""
     for key, point in trials_of(function, points).items():
         probes = _probes(point, layers)
-        if not in_time:
+        if point not in history.times:
             yield key, point, probes
             continue
-        times, first_layer = in_time.times[point], probes[next(iter(layers))]
+        times, first_layer = history.times[point], probes[next(iter(layers))]
         for t in spread(times, _TRIED_TIMES if "t" in arguments_of(function) else 2):
             totals = np.minimum(_PROBE_TOTALS, t).astype(float)
             past = {"t": t, "initial": first_layer[::-1] if t else first_layer}
             yield (
                 f"{key} t={t}",
                 point,
-                {**probes, **past, **dict.fromkeys(in_time.integrated, totals)},
+                {**probes, **past, **dict.fromkeys(history.names[1:], totals)},
             )
 
 
 def _shapes_and_responses(
-    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], in_time: InTime | None
+    handle: Handle, points: Sequence[Point], layers: Mapping[str, str], history: History
 ) -> tuple[dict[int, tuple[int, ...]], dict[str, float]]:
     function, shapes, responses = handle.function, dict[int, tuple[int, ...]](), {}
-    for key, point, probes in _trials(function, points, layers, in_time):
+    for key, point, probes in _trials(function, points, layers, history):
         values = values_of(function, point, probes)
         fewer = {name: x[_TRIED_APART] if np.ndim(x) else x for name, x in probes.items()}
         apart = values_of(function, point, fewer)

@@ -40,7 +40,9 @@ def in_their_order(handles: Sequence[Handle]) -> tuple[Handle, ...]:
 
 
 def parameters_in(catalogue: Catalogue) -> list[str]:
-    return [name for name in (*catalogue.parameters, "t") if name in catalogue.columns]
+    return [
+        name for name in (*catalogue.parameters, *catalogue.kind.axes) if name in catalogue.columns
+    ]
 
 
 def derived_scalar(name: str, function: Function, code: Code, catalogue: Catalogue) -> Scalar:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -145,81 +145,59 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def described(
-    fitted: WindowFit,
+def fit_from(
     points: Results,
+    data: Data,
+    goodness: Goodness,
+    estimates: dict[str, Estimate],
+    without_smallest: dict[str, Estimate] | None,
     *,
     kind: str,
     observable: str,
     along: str,
     model: str,
-    names: Sequence[str],
+    size: str = "L",
+    warnings: Iterable[str] = (),
 ) -> Fit:
-    """`names` are the parameters to show, the main one first."""
-    solution, smaller = fitted.solution, fitted.without_smallest
+    """Build a `Fit` from its estimates, of which the main one comes first."""
     return Fit(
-        kind,
-        observable,
-        along,
-        constants(points),
-        model,
-        {name: fitted[name] for name in names},
-        {name: fitted.interval(name) for name in names},
-        solution.chi2,
-        round(solution.dof),
-        solution.p_value,
-        fitted.data.sizes,
-        {name: smaller[name] for name in names} if smaller else None,
-        tuple(_warnings(fitted, points, observable, names)),
-        fitted.data,
-        solution.curve,
-        refill_of(points),
-    )
-
-
-def of_the_summary(
-    fitted: WindowFit, points: Results, kind: str, along: str, model: str, names: Sequence[str]
-) -> Fit:
-    """A fit of the current that only the summary makes, which also shows its closed form."""
-    fit = described(
-        fitted, points, kind=kind, observable="current", along=along, model=model, names=names
-    )
-    # The window was chosen by the fit's quality, and any shift is in the errors already.
-    return replace(fit, warnings=(), _refill=None)
-
-
-def fit_from(
-    points: Results,
-    data: Data,
-    kind: str,
-    observable: str,
-    along: str,
-    size: str,
-    model: str,
-    estimates: dict[str, Estimate],
-    without_smallest: dict[str, Estimate] | None,
-    goodness: Goodness,
-) -> Fit:
-    """For a form that has no closed form to stand beside it."""
-    return Fit(
-        kind,
-        observable,
-        along,
-        constants(points),
-        model,
-        estimates,
-        {name: data.interval(found.value, found.error) for name, found in estimates.items()},
-        goodness.chi2,
-        round(goodness.dof),
-        goodness.p_value,
-        data.sizes,
-        without_smallest,
-        (),
-        data,
-        Tabulated(data.x, data.y),
-        None,
+        kind=kind,
+        observable=observable,
+        along=along,
+        at=constants(points),
+        model=model,
+        estimates=estimates,
+        intervals={name: data.interval(x.value, x.error) for name, x in estimates.items()},
+        chi2=goodness.chi2,
+        dof=round(goodness.dof),
+        p_value=goodness.p_value,
+        sizes=data.sizes,
+        without_smallest=without_smallest,
+        warnings=tuple(warnings),
         size=size,
+        _data=data,
+        _curve=Tabulated(data.x, data.y),
+        _refill=None,
     )
+
+
+def fit_from_a_window(
+    fitted: WindowFit, points: Results, names: Sequence[str], **described: Any
+) -> Fit:
+    """Build a `Fit` that shows these parameters of a least-squares solution, and has its curve.
+
+    The keywords are those of `fit_from`.
+    """
+    smaller = fitted.without_smallest
+    estimates = {name: fitted[name] for name in names}
+    without_smallest = {name: smaller[name] for name in names} if smaller else None
+    fit = fit_from(points, fitted.data, fitted.solution, estimates, without_smallest, **described)
+    return replace(fit, _curve=fitted.solution.curve)
+
+
+def beside_the_closed_form(fit: Fit, points: Results) -> Fit:
+    """The fit, marked to be shown beside the closed form of these points if they have one."""
+    return replace(fit, _refill=refill_of(points))
 
 
 def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
@@ -230,7 +208,7 @@ def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
     return replace(fit, estimates=estimates, intervals=intervals)
 
 
-def _warnings(
+def warnings_about(
     fitted: WindowFit, points: Results, observable: str, names: Sequence[str]
 ) -> Iterator[str]:
     if unconverged := [str(point) for point in points.subset(~settled(points, observable))]:

@@ -46,16 +46,16 @@ class Noise:
             mixing = self._weights[:, None] * _whitening(data).T
             self._mixings = [(at, mixing[at, at].copy()) for at in _stretches(data)]
 
-    def log_chances(self, design: Design, blur: float = 1.0) -> Floats:
-        """Of the data under each setting, but for a constant. `blur` multiplies the errors."""
-        products = self._products(design, blur)
+    def log_likelihood(self, design: Design, temperature: float = 1.0) -> Floats:
+        """Of the data under each setting, but for a constant. `temperature` multiplies the errors."""
+        products = self._products(design, temperature)
         try:
             roots = np.linalg.cholesky(products)
         except np.linalg.LinAlgError:  # Rounding has spoilt some setting, which is a hopeless one.
             roots = np.array([_root_or_nothing(one) for one in products])
         diagonal = np.diagonal(roots, axis1=1, axis2=2)
-        chances = -(diagonal[:, -1] ** 2) / 2 - np.log(diagonal[:, :-1]).sum(axis=1)
-        return np.where(np.isfinite(chances), chances, -np.inf)
+        logarithms = -(diagonal[:, -1] ** 2) / 2 - np.log(diagonal[:, :-1]).sum(axis=1)
+        return np.where(np.isfinite(logarithms), logarithms, -np.inf)
 
     def drawn(self, design: Design, each: int = 20) -> Floats:
         """[draw, term]: the linear parameters, some times for each setting, as the data allow."""
@@ -74,9 +74,9 @@ class Noise:
         chi2 = float(((target - means @ terms) ** 2).sum())
         return Solved(means, chi2, len(target) - float((lengths**2 / (1 + lengths**2)).sum()))
 
-    def _products(self, design: Design, blur: float = 1.0) -> Floats:
+    def _products(self, design: Design, temperature: float = 1.0) -> Floats:
         rows = self._whitened(design)
-        return np.asarray(rows @ rows.swapaxes(1, 2) / blur**2 + np.eye(rows.shape[1]))
+        return np.asarray(rows @ rows.swapaxes(1, 2) / temperature**2 + np.eye(rows.shape[1]))
 
     def _whitened(self, design: Design) -> Floats:
         """The terms and then the target, in units in which the noise is independent and 1."""

@@ -1,9 +1,10 @@
-"""Integrating over a few parameters, where the curvature at the best fit would mislead.
+"""Sampling the posterior of a few parameters, where the curvature at the best fit would mislead.
 
-A population of settings is drawn from the priors. It first meets the data with their errors
-blurred, and then ever sharper. At each stage the likelier settings are copied, and all move by
-Metropolis' rule, along differences between other members (ter Braak's differential evolution). That
-follows curved valleys, and finds a narrow minimum without a first guess. Its seed is fixed.
+This is sequential Monte Carlo with tempering. A population of settings is drawn from the priors. It
+first meets the data at a high *temperature*, which is a factor on their errors, and is then cooled.
+At each stage the population is resampled by its likelihood, and all members make Metropolis moves
+along differences between other members (ter Braak's differential evolution). That follows curved
+valleys, and finds a narrow minimum without a first guess. The seed is fixed.
 """
 
 from __future__ import annotations
@@ -17,19 +18,19 @@ from scipy import optimize, special
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.statistics.estimate import Estimate
 
-Settings = Mapping[str, Floats]  # each with a value for each member
-LogChances = Callable[[Settings, float], Floats]  # of the data, given a blur
+Settings = Mapping[str, Floats]  # each parameter, with a value for each member
+LogLikelihood = Callable[[Settings, float], Floats]  # for each member, at a temperature
 
 _MEMBERS = 64
-_SHARPENING = 1.4
-_ALONE = 0.35
-_SURVIVING = 0.7  # the share of the members that a stage keeps, in effect
+_COOLING = 1.4  # the factor by which the temperature falls in a stage
+_SINGLE_MOVES = 0.35  # the share of the moves that change only one parameter
+_SURVIVING = 0.7  # the effective share of the members that resampling keeps
 _MOVES_A_STAGE, _MOVES_TO_SETTLE, _MOVES_KEPT = 5, 25, 40
 _MOST_STAGES = 120
 
 
 class Range(NamedTuple):
-    """A prior: even between two bounds, or a normal law that is cut off at them."""
+    """A prior: uniform between two bounds, or a normal law that is cut off at them."""
 
     low: float
     high: float
@@ -45,37 +46,40 @@ class Range(NamedTuple):
 
 class Posterior(NamedTuple):
     samples: dict[str, Floats]
-    log_chances: Floats  # of the data, for each sample
+    log_likelihoods: Floats  # one for each sample
 
     def some(self, count: int) -> dict[str, Floats]:
-        places = np.linspace(0, len(self.log_chances) - 1, count).astype(int)
-        return {name: values[places] for name, values in self.samples.items()}
+        indices = np.linspace(0, len(self.log_likelihoods) - 1, count).astype(int)
+        return {name: values[indices] for name, values in self.samples.items()}
 
     @property
     def best(self) -> dict[str, Floats]:
-        return {name: x[[self.log_chances.argmax()]] for name, x in self.samples.items()}
+        return {name: x[[self.log_likelihoods.argmax()]] for name, x in self.samples.items()}
 
 
 def estimate_from(samples: Floats) -> Estimate:
-    """The median. Two errors to each side hold the middle 95%, also of a lopsided law."""
+    """The median of the samples, with an error such that two errors hold their middle 95%."""
     low, middle, high = np.quantile(samples, [0.025, 0.5, 0.975]).tolist()
     return Estimate(middle, max(float(samples.std()), (high - middle) / 2, (middle - low) / 2))
 
 
 def sampled(
-    log_chances: LogChances, priors: Mapping[str, Range], blur: float, near: Posterior | None = None
+    log_likelihood: LogLikelihood,
+    priors: Mapping[str, Range],
+    temperature: float,
+    near: Posterior | None = None,
 ) -> Posterior:
-    """`blur` is the factor on the errors with which to begin.
+    """Sample the posterior, beginning at this temperature.
 
     `near` is the posterior of much the same data, from which this one is reached sooner.
     """
-    population = _Population(log_chances, priors, blur, near)
-    weight = 1.0 if near else 0.0  # of the data
+    population = _Population(log_likelihood, priors, temperature, near)
+    weight = 1.0 if near else 0.0  # the power to which the likelihood is raised
     for _ in range(_MOST_STAGES):
         if weight < 1:
-            weight += population.select(population.chances, 1 - weight)
-        elif population.blur > 1:
-            population.sharpen()
+            weight += population.resample(population.log_likelihoods, 1 - weight)
+        elif population.temperature > 1:
+            population.cool()
         else:
             break
         for _ in range(_MOVES_A_STAGE):
@@ -83,19 +87,20 @@ def sampled(
     for _ in range(_MOVES_TO_SETTLE):
         population.move(1.0)
     kept = [population.move(1.0) for _ in range(_MOVES_KEPT)]
-    members, chances = (np.concatenate(arrays) for arrays in zip(*kept, strict=True))
-    return Posterior(dict(zip(priors, members.T, strict=True)), chances)
+    members, log_likelihoods = (np.concatenate(arrays) for arrays in zip(*kept, strict=True))
+    return Posterior(dict(zip(priors, members.T, strict=True)), log_likelihoods)
 
 
 class _Population:
     def __init__(
         self,
-        log_chances: LogChances,
+        log_likelihood: LogLikelihood,
         priors: Mapping[str, Range],
-        blur: float,
+        temperature: float,
         near: Posterior | None,
     ) -> None:
-        self._log_chances, self._names, self.blur = log_chances, list(priors), max(blur, 1)
+        self._log_likelihood, self._names = log_likelihood, list(priors)
+        self.temperature = max(temperature, 1)
         self._lows, self._highs, self._means, self._widths = np.array(list(priors.values())).T
         self._random = np.random.default_rng(0)
         if near:
@@ -104,57 +109,70 @@ class _Population:
         else:
             drawn = [prior.drawn(self._random.random(4 * _MEMBERS)) for prior in priors.values()]
             self._members = np.array(drawn).T
-        self.chances = self._of(self._members)
+        self.log_likelihoods = self._evaluated(self._members)
 
-    def sharpen(self) -> None:
-        before, self.blur = self.chances, max(self.blur / _SHARPENING, 1)
-        self.chances = self._of(self._members)
-        self.select(self.chances - np.maximum(before, -1e30), 1.0)
+    def cool(self) -> None:
+        before = self.log_likelihoods
+        self.temperature = max(self.temperature / _COOLING, 1)
+        self.log_likelihoods = self._evaluated(self._members)
+        self.resample(self.log_likelihoods - np.maximum(before, -1e30), 1.0)
 
-    def select(self, gains: Floats, most: float) -> float:
-        """Copy members by exp(weight x gain), with a weight that leaves enough. Returns it."""
-        chances = np.maximum(np.nan_to_num(gains - gains.max(), nan=-np.inf), -1e30)
+    def resample(self, gains: Floats, most: float) -> float:
+        """Resample the members with the weights exp(step * gain), and return that step.
+
+        The step is the largest, up to `most`, that leaves enough different members.
+        """
+        log_weights = np.maximum(np.nan_to_num(gains - gains.max(), nan=-np.inf), -1e30)
 
         def surplus(log_step: float) -> float:
-            weights = np.exp(np.exp(log_step) * chances)
+            weights = np.exp(np.exp(log_step) * log_weights)
             return float(weights.sum() ** 2 / (weights**2).sum() - _SURVIVING * _MEMBERS)
 
         step, least = most, np.log(1e-35)
         if surplus(np.log(most)) < 0:
             step = float(np.exp(optimize.brentq(surplus, least, np.log(most), xtol=0.01)))
-        shares = np.cumsum(np.exp(step * chances))
+        shares = np.cumsum(np.exp(step * log_weights))
         marks = (np.arange(_MEMBERS) + self._random.random()) / _MEMBERS * shares[-1]
         chosen = np.searchsorted(shares, marks)
-        self._members, self.chances = self._members[chosen], self.chances[chosen]
+        self._members, self.log_likelihoods = self._members[chosen], self.log_likelihoods[chosen]
         return step
 
     def move(self, weight: float) -> tuple[Floats, Floats]:
-        random, (count, size) = self._random, self._members.shape
-        one, other = (self._members[random.permutation(count)] for _ in range(2))
-        steps = np.exp(random.uniform(np.log(0.15), np.log(1.2), (count, 1))) * (one - other)
-        # Some change one parameter alone, by any amount, so that the members cannot all get stuck.
-        alone = np.eye(size)[random.integers(size, size=count)] * random.normal(size=(count, 1))
-        spans = np.minimum(self._highs - self._lows, 3 * self._widths) / 3
-        least = np.maximum(self._members.std(axis=0), 1e-6 * spans) / 2
-        alone *= least * (spans / least) ** (random.random((count, 1)) ** 2)
-        offered = self._members + np.where(random.random((count, 1)) < _ALONE, alone, steps)
-        is_inside = ((self._lows <= offered) & (offered <= self._highs)).all(axis=1)
-        chances = np.full(count, -np.inf)
-        chances[is_inside] = self._of(offered[is_inside]) if is_inside.any() else 0
+        """Make one Metropolis move of each member. Returns the members and log-likelihoods."""
+        proposed = self._members + self._proposed_steps()
+        is_inside = ((self._lows <= proposed) & (proposed <= self._highs)).all(axis=1)
+        log_likelihoods = np.full(len(proposed), -np.inf)
+        if is_inside.any():
+            log_likelihoods[is_inside] = self._evaluated(proposed[is_inside])
         with np.errstate(invalid="ignore"):
-            gain = (
-                weight * (chances - self.chances)
-                + self._prior(offered)
-                - self._prior(self._members)
-            )
-        is_taken = gain > -random.exponential(size=count)
-        self._members = np.where(is_taken[:, None], offered, self._members)
-        self.chances = np.where(is_taken, chances, self.chances)
-        return self._members, self.chances
+            gain = weight * (log_likelihoods - self.log_likelihoods)
+            gain = gain + self._log_prior(proposed) - self._log_prior(self._members)
+        is_accepted = gain > -self._random.exponential(size=len(proposed))
+        self._members = np.where(is_accepted[:, None], proposed, self._members)
+        self.log_likelihoods = np.where(is_accepted, log_likelihoods, self.log_likelihoods)
+        return self._members, self.log_likelihoods
 
-    def _of(self, members: Floats) -> Floats:
+    def _proposed_steps(self) -> Floats:
+        random, (count, parameters) = self._random, self._members.shape
+        one = self._members[random.permutation(count)]
+        other = self._members[random.permutation(count)]
+        lengths = np.exp(random.uniform(np.log(0.15), np.log(1.2), (count, 1)))
+        along_differences = lengths * (one - other)
+
+        # Some change one parameter alone, by any amount, so that the members cannot all get stuck.
+        directions = np.eye(parameters)[random.integers(parameters, size=count)]
+        single = directions * random.normal(size=(count, 1))
+        longest = np.minimum(self._highs - self._lows, 3 * self._widths) / 3
+        shortest = np.maximum(self._members.std(axis=0), 1e-6 * longest) / 2
+        # On a logarithmic axis between the two, and mostly near the short end.
+        position = random.random((count, 1)) ** 2
+        single *= shortest * (longest / shortest) ** position
+        return np.where(random.random((count, 1)) < _SINGLE_MOVES, single, along_differences)
+
+    def _evaluated(self, members: Floats) -> Floats:
+        settings = dict(zip(self._names, members.T, strict=True))
         with np.errstate(all="ignore"):
-            return self._log_chances(dict(zip(self._names, members.T, strict=True)), self.blur)
+            return self._log_likelihood(settings, self.temperature)
 
-    def _prior(self, members: Floats) -> Floats:
+    def _log_prior(self, members: Floats) -> Floats:
         return np.asarray(-(((members - self._means) / self._widths) ** 2).sum(axis=1) / 2)

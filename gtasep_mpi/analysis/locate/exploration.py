@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.analysis.finite_size.cuts import Cut
-from gtasep_mpi.analysis.finite_size.transitions import FILLING, Transition
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
 from gtasep_mpi.analysis.locate.next_runs import round_values
+from gtasep_mpi.analysis.tasep.cuts import Cut
+from gtasep_mpi.analysis.tasep.transitions import FILLING, Transition
 from gtasep_mpi.config.axes import MAX_SITES
 
 _NEW_VALUES = 4  # A round then narrows a bracket about fourfold.

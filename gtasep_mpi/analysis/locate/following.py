@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtasep_mpi.analysis.any_observable.free_collapse import Lack, NoAnswer
-from gtasep_mpi.analysis.any_observable.request import Request
-from gtasep_mpi.analysis.finite_size.cuts import tied_to
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
+from gtasep_mpi.analysis.scaling_fits.free_collapse import Lack, NoAnswer
+from gtasep_mpi.analysis.scaling_fits.request import Request
 from gtasep_mpi.analysis.slices import at_values, constants
+from gtasep_mpi.analysis.ties import tied_to
 from gtasep_mpi.config.growing import grown, moved_points
 from gtasep_mpi.config.sweep import Effort, Sweep
 from gtasep_mpi.config.ties import ties_in
@@ -48,7 +48,7 @@ def require_something_to_follow(sweep: Sweep, request: Request, source: str) -> 
             f"{source}: unknown observable {request.observable!r}; use one of "
             f"{', '.join(catalogue.fitted)}"
         )
-    if request.size not in (sizes := ("L", "t") if catalogue.timing else ("L",)):
+    if request.size not in (sizes := ("L", *catalogue.kind.axes)):
         raise InputError(f"{source}: locate takes {' or '.join(sizes)} as --size")
     if request.critical is not None or point.is_disordered:
         raise InputError(f"{source}: locate takes neither a fixed --critical nor disorder")
@@ -63,7 +63,7 @@ def require_something_to_follow(sweep: Sweep, request: Request, source: str) -> 
             f"{source}: locate needs 3 or more values of {request.along or 'a parameter'}, which "
             "must be no whole number and no formula"
         )
-    if catalogue.timing and request.size == "L" and any(e.rows > 1 for e in sweep.efforts.values()):
+    if request.size == "L" and any(e.rows > 1 for e in sweep.efforts.values()):
         raise InputError(f"{source}: with several times, locate needs --size t")
     request.check()
 

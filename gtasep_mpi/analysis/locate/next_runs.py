@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtasep_mpi.analysis.finite_size.transitions import Transition
+from gtasep_mpi.analysis.tasep.transitions import Transition
 from gtasep_mpi.config.axes import MAX_SITES
 from gtasep_mpi.results import Results
 

@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from gtasep_mpi.analysis.finite_size.cuts import LEAST_VALUES
-from gtasep_mpi.analysis.finite_size.plane import Plane
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
-from gtasep_mpi.analysis.finite_size.transitions import FILLING, FIRST_ORDER, Transition
 from gtasep_mpi.analysis.locate.exploration import explore
 from gtasep_mpi.analysis.locate.next_runs import best_additions, round_values
 from gtasep_mpi.analysis.slices import RATES, label
+from gtasep_mpi.analysis.tasep.cuts import LEAST_VALUES
+from gtasep_mpi.analysis.tasep.plane import Plane
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.tasep.transitions import FILLING, FIRST_ORDER, Transition
+from gtasep_mpi.config.growing import with_efforts
 from gtasep_mpi.config.sweep import Sweep, lines_along
-from gtasep_mpi.config.to_yaml import with_efforts
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import Point
@@ -34,7 +34,7 @@ Wanted = dict[Point, int]  # the steps that each point should have
 def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
-    if sweep.method.catalogue.timing:
+    if not sweep.method.catalogue.kind.has_stationary_means:
         raise InputError(f"{source}: in a run in time, locate needs --observable and --size t")
     for point in sweep.efforts:
         if not known_of(point).has_scaling_form:

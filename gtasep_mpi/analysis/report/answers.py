@@ -10,15 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis import closed_forms
-from gtasep_mpi.analysis.finite_size.cuts import fullest
-from gtasep_mpi.analysis.finite_size.findings import Finding
-from gtasep_mpi.analysis.finite_size.ring import Ring
-from gtasep_mpi.analysis.finite_size.transitions import Transition
-from gtasep_mpi.analysis.report.canvas import finish, interval, legend_below, line
-from gtasep_mpi.analysis.report.overlays import DASHED
-from gtasep_mpi.analysis.report.plots import plot_cut
-from gtasep_mpi.analysis.report.sheet import note
+from gtasep_mpi.analysis.plots.canvas import finish, interval, legend_below, line
+from gtasep_mpi.analysis.plots.overlays import DASHED
+from gtasep_mpi.analysis.plots.sheet import note
+from gtasep_mpi.analysis.plots.sweeps import plot_cut
 from gtasep_mpi.analysis.slices import Refill, constants, label
+from gtasep_mpi.analysis.tasep.cuts import fullest
+from gtasep_mpi.analysis.tasep.findings import Finding
+from gtasep_mpi.analysis.tasep.ring import Ring
+from gtasep_mpi.analysis.tasep.transitions import Transition
 
 _CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis would merge them.
 

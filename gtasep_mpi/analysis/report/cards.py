@@ -7,15 +7,17 @@ from functools import partial
 from typing import NamedTuple
 
 from gtasep_mpi.analysis.closed_forms import describe
-from gtasep_mpi.analysis.finite_size.findings import Ground
-from gtasep_mpi.analysis.finite_size.ring import Ring
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
-from gtasep_mpi.analysis.finite_size.transitions import FIRST_ORDER, Transition
 from gtasep_mpi.analysis.fitting.fit import DRIFT, FREE_COLLAPSE, POWER_LAW, Fit
-from gtasep_mpi.analysis.report import answers, plots, scaling_plots
+from gtasep_mpi.analysis.plots import fits as fit_plots
+from gtasep_mpi.analysis.plots import sweeps as plots
+from gtasep_mpi.analysis.report import answers
 from gtasep_mpi.analysis.report.figures import Plot
 from gtasep_mpi.analysis.report.gallery import own_scalars, spread
 from gtasep_mpi.analysis.slices import at_values, label
+from gtasep_mpi.analysis.tasep.answers import Ground
+from gtasep_mpi.analysis.tasep.ring import Ring
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
+from gtasep_mpi.analysis.tasep.transitions import FIRST_ORDER, Transition
 
 # How many get plots. Cuts across the first-order line all look alike, and so do decays.
 _MOST_DRAWN, _MOST_ALIKE = 6, 4
@@ -84,6 +86,6 @@ def _plots_of(ground: Ground, fit: Fit | None) -> Iterator[Plot]:
     title = f"{fit.kind}{at_values(fit.at)}" if is_named else f"{fit.kind} {of}"
     yield Plot(title, partial(plots.plot_fit, fit))
     if fit.kind == FREE_COLLAPSE:
-        yield Plot(f"crossing {of}", partial(scaling_plots.plot_crossings, fit))
+        yield Plot(f"crossing {of}", partial(fit_plots.plot_crossings, fit))
     if fit.kind in (FREE_COLLAPSE, POWER_LAW):
-        yield Plot(f"local slopes {of}", partial(scaling_plots.plot_slopes, fit))
+        yield Plot(f"local slopes {of}", partial(fit_plots.plot_slopes, fit))

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gtasep_mpi.analysis.any_observable.free_collapse import LEAST_ROWS, LEAST_VALUES
-from gtasep_mpi.analysis.any_observable.request import Request, size_in
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
+from gtasep_mpi.analysis.scaling_fits.free_collapse import LEAST_ROWS, LEAST_VALUES
+from gtasep_mpi.analysis.scaling_fits.request import Request, size_in
 from gtasep_mpi.analysis.slices import at_values, constants
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.observables import Scalar

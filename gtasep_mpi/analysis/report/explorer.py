@@ -13,17 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtasep_mpi.analysis.any_observable.selection import free_parameters
-from gtasep_mpi.analysis.report.sheet import SIZES, palette
+from gtasep_mpi.analysis.plots.sheet import SIZES, palette
 from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.analysis.scaling_fits.selection import free_parameters
 from gtasep_mpi.analysis.slices import varying
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.observables import Curve, with_errors
+from gtasep_mpi.model.observables import Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import SYMBOLS
-from gtasep_mpi.model.timing import Distribution
 from gtasep_mpi.results import PointResult, Results
 from gtasep_mpi.results.parts import catalogue_of, holds_curve, row_of
-from gtasep_mpi.results.point_result import verdicts_in
 from gtasep_mpi.statistics.columns import curves_in, first_on_the_axis, last_on_the_axis
 from gtasep_mpi.waiting import with_progress
 
@@ -31,8 +29,6 @@ MOST_POINTS = 50_000
 _FEWEST_VALUES = 8  # of a curve that is worth showing
 # Values in the whole page, for the profiles and for each of the other curves.
 _PROFILE_VALUES, _OTHER_VALUES = 1_400_000, 150_000
-_RUN = ("replicas", "warmup", "steps", "converged", "variance_converged")
-_RUN_IN_TIME = ("replicas", "trajectories")
 
 
 class _Precision(NamedTuple):
@@ -56,7 +52,8 @@ def explorer(
     measured = [
         n for n in catalogue.fitted if n not in parameters and np.isfinite(results[n]).any()
     ]
-    run = (*_RUN_IN_TIME, *verdicts_in(catalogue)) if catalogue.timing else _RUN
+    shown = ("replicas", *catalogue.kind.shown_columns)
+    run = [name for name in shown if name != "converged" or catalogue.kind.has_a_verdict]
     all_curves = curves_in(results, catalogue)
     caps = _caps(results, all_curves)
     values = sum(np.minimum(last_on_the_axis(results, one), caps[one]).sum() for one in caps)

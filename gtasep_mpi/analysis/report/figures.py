@@ -18,7 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from gtasep_mpi.analysis.report.sheet import Series, Sheet, recording
+from gtasep_mpi.analysis.plots.sheet import Series, Sheet, recording
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.model.parameters import SYMBOLS
 

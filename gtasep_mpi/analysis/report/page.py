@@ -11,23 +11,24 @@ from pathlib import PurePath
 import matplotlib.style
 import numpy as np
 
-from gtasep_mpi import __version__
-from gtasep_mpi.analysis.any_observable.request import Request
 from gtasep_mpi.analysis.closed_forms import describe
-from gtasep_mpi.analysis.finite_size.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.fitting.fit import Fit
+from gtasep_mpi.analysis.plots.sheet import SIZES
 from gtasep_mpi.analysis.report import summary_table
 from gtasep_mpi.analysis.report.cards import Card, cards_behind, cards_of
 from gtasep_mpi.analysis.report.collapses import collapses_in
 from gtasep_mpi.analysis.report.explorer import explorer
 from gtasep_mpi.analysis.report.figures import STYLE, Figures, Plot, file_name_from
-from gtasep_mpi.analysis.report.gallery import against_hopping, sections_of, spread
+from gtasep_mpi.analysis.report.gallery import against_hopping, spread
+from gtasep_mpi.analysis.report.kind import KindFigures
 from gtasep_mpi.analysis.report.setting import setting_of
-from gtasep_mpi.analysis.report.sheet import SIZES
 from gtasep_mpi.analysis.report.words import Words
+from gtasep_mpi.analysis.scaling_fits.request import Request
 from gtasep_mpi.analysis.slices import is_ring, varying
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, count_of_points
+from gtasep_mpi.version import __version__
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
@@ -92,8 +93,9 @@ class _Page:
             yield "Explore", explorer(results, self.stem, self.setting, self.sizes, self.words)
         yield "Behind the summary", self._cards(self.behind)
         yield "Scaling of observables", self._own_scaling()
-        for title, plots in sections_of(self.analysis):
-            yield title, self._plots(plots, title)
+        if len(results):
+            for title, plots in KindFigures.of(catalogue_of(results).kind).sections(self.analysis):
+                yield title, self._plots(plots, title)
         yield "Further fits", self._limits()
         yield "Points", self._points()
         yield "Words", self.words.listed()  # It must follow all that uses a term.
@@ -107,9 +109,8 @@ class _Page:
             shape = "a ring" if is_ring(results) else "an open chain"
             swept = f" This sweep varies {', '.join(varying(results))}." * bool(varying(results))
             text = f"{plural(count, 'point')} of {catalogue.model.title}, on {shape}.{swept}"
-            if catalogue.timing:
-                text += f" This is {catalogue.timing}. Each number is a mean over trajectories."
-            if not catalogue.is_transient:
+            text += catalogue.kind.introduction()
+            if catalogue.kind.has_a_verdict:
                 converged = count_of_points(results.subset(results["converged"]))
                 text += f" {'All' if converged == count else converged} converged."
             text += " An error bar or a band is one standard error, unless its legend says more."
@@ -149,7 +150,7 @@ class _Page:
             )
 
     def _limits(self) -> Iterator[str]:
-        if catalogue_of(self.results).timing or len(self.sizes["L"]) < 2:
+        if not catalogue_of(self.results).kind.has_stationary_means or len(self.sizes["L"]) < 2:
             return
         fits, messages = self.analysis.single_fits(pooled=True)
         shown = {card.text for card in self.behind}

@@ -14,7 +14,6 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import AVERAGED
-from gtasep_mpi.model.timing import TIME
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of
 
@@ -22,7 +21,6 @@ _OF_A_RUN = {
     "replicas": "the number of independent chains, whose scatter gives the errors",
     "warmup": "the steps that each chain made before measuring began",
     "steps": "the measured steps of each chain",
-    "trajectories": "the number of histories from the start",
     "current_variance": "the rate at which the variance of the integrated current grows with time",
     "variance_converged": "whether the run was long enough for `current_variance` to be trusted",
 }
@@ -43,10 +41,7 @@ def _settings(results: Results) -> Iterator[str]:
         yield f"refill = {settings['refill']}"
     if "bonds" in settings:
         yield f"bonds from {_origin_of_the_bonds(results.config)}"
-    if timing := catalogue.timing:
-        yield f"start = {timing.start}"
-        if timing.current_at != 1:
-            yield f"current_at = {timing.current_at:g}"
+    yield from catalogue.kind.settings()
 
 
 def _origin_of_the_bonds(config: str) -> str:
@@ -67,18 +62,7 @@ def meanings_in(results: Results) -> dict[str, str]:
         meanings["current"] = f"what {catalogue.model.title} counts, as the mean for each step"
         meanings["bonds"] = "a number for each bond, which the rule is given"
         meanings[INITIAL_DENSITY] = "the density with which the ring starts"
-    if catalogue.timing:
-        meanings[TIME.name] = TIME.meaning
-        meanings["current"] = "`integrated_current` divided by t"
-        if isinstance(catalogue.model, UsersModel):
-            meanings["integrated_current"] = (
-                f"the mean of all that {catalogue.model.title} has counted up to the time t"
-            )
-        else:
-            meanings["integrated_current"] = (
-                "the mean number of hops so far across the bond that `current_at` places; by "
-                "default, the one that leads from site L"
-            )
+    meanings |= catalogue.kind.meanings(catalogue.model)
     if (results["realization"] == AVERAGED).any():
         meanings["replicas"] = "the number of realizations, whose scatter gives the errors"
         meanings["realization"] = "the number of a random placing of the defects; -1 is their mean"

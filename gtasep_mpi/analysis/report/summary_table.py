@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from html import escape
 
-from gtasep_mpi.analysis.finite_size.findings import Answer, Finding
-from gtasep_mpi.analysis.finite_size.summary import Summary, closed_form_beside
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.analysis.slices import at_values, label
+from gtasep_mpi.analysis.tasep.answers import Answer
+from gtasep_mpi.analysis.tasep.findings import Finding
+from gtasep_mpi.analysis.tasep.summary import Summary, closed_form_beside
 
 
 def answers_from(fit: Fit) -> Iterator[Answer]:

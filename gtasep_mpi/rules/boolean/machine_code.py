@@ -16,9 +16,9 @@ from llvmlite import ir
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import words_for
-from gtasep_mpi.kernel.boolean_steps import STEP
 from gtasep_mpi.kernel.compiler import CPU_FEATURES, CPU_NAME
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
+from gtasep_mpi.rules.boolean.compiled import STEP
 from gtasep_mpi.rules.boolean.passes import Pass, passes_of, span_of
 from gtasep_mpi.rules.boolean.program import Shape
 from gtasep_mpi.rules.boolean.recording import Node, Use

@@ -15,9 +15,9 @@ import numpy as np
 from gtasep_mpi.kernel import LANES, recipe
 from gtasep_mpi.kernel.block import words_for
 from gtasep_mpi.kernel.bond_bits import planes_for
-from gtasep_mpi.kernel.boolean_steps import BY_SITE, DENSE, RARE, UNIFORM, Coins
 from gtasep_mpi.kernel.random_bits import WORDS_A_ROW
 from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.rules.boolean.compiled import BY_SITE, DENSE, RARE, UNIFORM, Coins
 from gtasep_mpi.rules.boolean.recording import Node, Record, Use
 
 # Lattice words in a batch of steps. It fixes which bits a step gets: part of the stream version.

@@ -24,8 +24,8 @@ from gtasep_mpi.rules.boolean.language import (
 )
 from gtasep_mpi.user_code.blame import Misuse, blamed
 from gtasep_mpi.user_code.chance import require_no_chance
-from gtasep_mpi.user_code.facts import FloatsApart
 from gtasep_mpi.user_code.functions import Handle, filled, with_fitting_types
+from gtasep_mpi.user_code.identity.facts import FloatsApart
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.observing import trials_of
 from gtasep_mpi.waiting import with_progress

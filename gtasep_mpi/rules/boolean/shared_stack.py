@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gtasep_mpi.kernel.counts import NOISE
-from gtasep_mpi.kernel.frame_stack import FrameStack
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.rules.boolean.steps import BooleanSteps
+from gtasep_mpi.stepping.frame_stack import FrameStack
 
 
 class SharedStack(FrameStack):

@@ -8,17 +8,18 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.boolean_steps import HOW, UNIFORM, Members, Scratch, make_boolean_steps
 from gtasep_mpi.kernel.compiler import run_compiled
+from gtasep_mpi.kernel.frames import Restarts
 from gtasep_mpi.kernel.random_bits import STREAM_LENGTH, room_for_bernoulli
-from gtasep_mpi.kernel.steps import NO_RESTARTS, Restarts
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.rules.boolean.compiled import HOW, UNIFORM, Members, Scratch, make_boolean_steps
 from gtasep_mpi.rules.boolean.machine_code import MachineCode, machine_code_of
 from gtasep_mpi.rules.boolean.program import Program, program_of
 from gtasep_mpi.rules.boolean.recording import recorded
+from gtasep_mpi.stepping.steps import NO_RESTARTS
 from gtasep_mpi.user_code.marks import Function
 
 _NEVER = np.array([-1])
@@ -57,10 +58,8 @@ class BooleanSteps:
         restarts: Restarts = NO_RESTARTS,
     ) -> list[tuple[Words, Floats]]:
         """They must be in step, and have the same coins for the whole chain."""
-        first, (programs, codes) = (
-            blocks[0],
-            zip(*(self.program_at(b.point) for b in blocks), strict=True),
-        )
+        first = blocks[0]
+        programs, codes = zip(*(self.program_at(block.point) for block in blocks), strict=True)
         if len({program.noise for program in programs}) > 1:
             raise ValueError(f"a block that cannot take its bits was put beside {first.point}")
         if (needed := max(code.memory for code in codes)) > len(self.scratch.memory):

@@ -18,13 +18,13 @@ from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes, ReconstructSSA
 
 from gtasep_mpi.errors import InputError
-from gtasep_mpi.kernel import loop_steps
 from gtasep_mpi.kernel.compiler import require_compiler
-from gtasep_mpi.kernel.generator import GeneratorType
 from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.rules.loop import runner
 from gtasep_mpi.rules.loop.array_rewriting import TypesWithArraysAsInNumpy
 from gtasep_mpi.rules.loop.copying import Copier
 from gtasep_mpi.rules.loop.faults import Refused
+from gtasep_mpi.rules.loop.generator import GeneratorType
 from gtasep_mpi.rules.loop.guards import GuardedLowering
 from gtasep_mpi.rules.loop.keywords import make_arguments_ordinary
 from gtasep_mpi.rules.loop.rewriting import AsPythonReadsIt
@@ -49,7 +49,7 @@ _ADVICE = {
 
 
 class CompiledLoop(NamedTuple):
-    make_steps: Callable[..., Any]  # `loop_steps.make_steps`, with this rule as its step
+    make_steps: Callable[..., Any]  # `runner.make_steps`, with this rule as its step
     integers: frozenset[str]  # the parameters that it takes as ints, as it works only with those
 
 
@@ -182,9 +182,9 @@ def _choices(names: Sequence[str]) -> Iterator[frozenset[str]]:
 
 
 def _loop_around(step: Any, kinds: dict[str, Any], room: tuple[Any, ...]) -> Callable[..., Any]:
-    before, after = loop_steps.around_rng(kinds)
+    before, after = runner.around_rng(kinds)
     own = {"step": step, "TAKES_RNG": "rng" in kinds}
-    loop = FunctionType(loop_steps.make_steps.__code__, vars(loop_steps) | own)
+    loop = FunctionType(runner.make_steps.__code__, vars(runner) | own)
     signature = (numba.types.Tuple(before), numba.types.Tuple(after), *map(numba.typeof, room))
     compiled: Callable[..., Any] = numba.njit(**_OPTIONS)(loop).compile(signature)
     return compiled

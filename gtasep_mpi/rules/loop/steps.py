@@ -13,17 +13,18 @@ from numpy.typing import NDArray
 from gtasep_mpi.errors import GtasepError, InputError
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.generator import STATE_WORDS, PlainGenerator
-from gtasep_mpi.kernel.layers import DTYPES, Layers, packed, unpacked
-from gtasep_mpi.kernel.loop_steps import IS_ABANDONED, STEPS_MADE, around_rng
+from gtasep_mpi.kernel.frames import Restarts
 from gtasep_mpi.kernel.random_bits import SPARE
-from gtasep_mpi.kernel.steps import NO_RESTARTS, NO_STEPS, Restarts
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.rules.loop.compiling import CompiledLoop, compiled_loop
 from gtasep_mpi.rules.loop.faults import Fault
+from gtasep_mpi.rules.loop.generator import STATE_WORDS, PlainGenerator
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
+from gtasep_mpi.rules.loop.runner import IS_ABANDONED, STEPS_MADE, around_rng
+from gtasep_mpi.stepping.layers import DTYPES, Layers, packed, unpacked
+from gtasep_mpi.stepping.steps import NO_RESTARTS, NO_STEPS
 from gtasep_mpi.user_code.blame import blamed, described, refusal
 from gtasep_mpi.user_code.functions import Handle, filled
 from gtasep_mpi.user_code.marks import Function

@@ -11,10 +11,10 @@ import os
 import time
 from pathlib import Path
 
-import gtasep_mpi
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.run.mpi.world import World
 from gtasep_mpi.storage import lock
+from gtasep_mpi.version import __version__
 
 # What a rank was asked to do, by the names that an error uses. None where it cannot tell.
 Request = dict[str, str | None]
@@ -69,6 +69,6 @@ def _comes_to_see(path: Path, claim: str, seconds: float) -> bool:
 
 def _version() -> str:
     """With a digest of the sources, as two checkouts can differ under one number."""
-    sources = sorted(Path(gtasep_mpi.__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return f"{gtasep_mpi.__version__} ({digest[:8]})"
+    return f"{__version__} ({digest[:8]})"

@@ -1,0 +1,128 @@
+"""What all plots have in common: their axes, markers, lines, titles and legends."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
+
+from gtasep_mpi.analysis.plots.sheet import At, colour_of, current_sheet, note
+from gtasep_mpi.analysis.plots.ticks import make_legible
+from gtasep_mpi.analysis.slices import label
+
+MEASURED = "simulation"
+JOINED: dict[str, Any] = {"fmt": "o-", "linewidth": 0.6}
+_MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
+_MOST_IN_A_COLUMN = 3  # entries of a legend that may be as wide as the plot
+_LETTER = 0.56  # the width of one, in units of the font's size
+
+
+def new_axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def markers(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> Any:
+    """Measured values with error bars. `at` tells them from the others. Returns their colour."""
+    note(ax, MEASURED, at, x, y, {"error": error})
+    style = _MARKERS | {"label": label(at) or MEASURED, "color": colour_of(at)} | style
+    return ax.errorbar(x, y, error, **style).lines[0].get_color()
+
+
+def band(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> None:
+    """The same, for values so close that they make a line."""
+    note(ax, MEASURED, at, x, y, {"error": error})
+    (drawn,) = ax.plot(x, y, linewidth=1, markersize=2, color=colour_of(at), **style)
+    ax.fill_between(x, y - error, y + error, color=drawn.get_color(), alpha=0.3, linewidth=0)
+
+
+def line(ax: Axes, name: str, at: At, x: Any, y: Any, **style: Any) -> None:
+    """Anything that was not measured. `label=None` keeps it out of the legend."""
+    note(ax, name, at, x, y)
+    defaults: dict[str, Any] = {"label": name, "linewidth": 1}
+    ax.plot(x, y, **defaults | style)
+
+
+def interval(ax: Axes, name: str, ends: Sequence[float], is_upright: bool = True) -> None:
+    """A grey band."""
+    note(ax, name, {}, *((ends, np.nan) if is_upright else (np.nan, ends)))
+    (ax.axvspan if is_upright else ax.axhspan)(*ends, color="0.5", alpha=0.35, label=name)
+
+
+def strip_below(ax: Axes, height: float, name: str) -> Axes:
+    """Further axes in the lowest part of these, whose data move out of the way."""
+    make_legible(ax.yaxis)
+    bottom, top = ax.get_ylim()
+    for is_minor in (False, True):
+        ticks = ax.get_yticks(minor=is_minor)
+        ax.set_yticks([tick for tick in ticks if max(bottom, 0) <= tick <= top], minor=is_minor)
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array([bottom, top]))
+    ax.set_ylim(scale.inverted().transform(np.array([high - (high - low) / (1 - height)]))[0], top)
+    strip = ax.inset_axes((0, 0, 1, height), sharex=ax, ylabel=name)
+    strip.yaxis.set(ticks_position="right", label_position="right")
+    strip.tick_params(which="both", labelbottom=False)
+    return strip
+
+
+def finish(ax: Axes, horizontal: str, vertical: str, at: At, remark: str = "") -> Axes:
+    """`at` are the parameters that the whole figure has."""
+    sheet, letters = current_sheet(), _letters_across(ax)
+    sheet.at = at
+    # A file's name may have a dollar sign, which would begin a formula.
+    title = "; ".join(filter(None, (sheet.setting.replace("$", r"\$"), label(at), remark)))
+    ax.set_title(_wrapped(title, letters), fontsize="medium")
+    ax.set(xlabel=_wrapped(horizontal, letters + 15), ylabel=_wrapped(vertical, letters))
+    for axis in (ax.xaxis, ax.yaxis):
+        make_legible(axis)
+    legend_below(ax)
+    return ax
+
+
+def _letters_across(ax: Axes) -> int:
+    assert ax.figure.figure
+    points = 72 * ax.get_position(original=True).width * ax.figure.figure.get_figwidth()
+    return max(int(points / (_LETTER * rcParams["font.size"])), 20)
+
+
+def _wrapped(text: str, letters: int) -> str:
+    lines = textwrap.wrap(text.replace(" = ", "\0=\0"), letters, break_long_words=False)
+    return "\n".join(lines).replace("\0", " ")
+
+
+def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:
+    """Where it can cover no data."""
+    handles, labels = ax.get_legend_handles_labels()
+    labels = [*(str(patch.get_label()) for patch in patches), *labels]
+    if not labels:
+        return
+    letters = int(1.25 * _letters_across(ax))  # The font is smaller.
+    width = letters // 2 - 5 if len(labels) > _MOST_IN_A_COLUMN else letters - 6
+    labels = [_wrapped(text, width) for text in labels]
+    # Columns fill in turn, and the long entries come first.
+    lengths = [max(map(len, text.splitlines())) + 5 for text in labels]
+    columns = 1 + max(letters - max(lengths), 0) // max(lengths[len(lengths) // 2 :])
+    below = -rcParams["font.size"] / 72 * (3.2 + 1.2 * ax.get_xlabel().count("\n"))
+    ax.legend(
+        [*patches, *handles],
+        labels,
+        fontsize="small",
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, below, ax.figure.dpi_scale_trans),
+        ncols=min(columns, max(2, letters // max(lengths))),
+        handlelength=1.6,
+        handletextpad=0.5,
+        columnspacing=1,
+        facecolor=background,
+        frameon=background != "white",
+    )

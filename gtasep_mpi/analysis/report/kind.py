@@ -1,0 +1,18 @@
+"""What the report asks of a kind of run."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Iterator
+
+from gtasep_mpi.analysis.report.figures import Plot
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
+from gtasep_mpi.model.kind import KindPart
+
+
+class KindFigures(KindPart):
+    file = "figures"
+
+    @abc.abstractmethod
+    def sections(self, analysis: SweepAnalysis) -> Iterator[tuple[str, Iterator[Plot]]]:
+        """The title and the plots of each section. One that has no plots is left out."""

@@ -1,0 +1,166 @@
+"""A power of the size, with corrections whose own power is not known."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from gtasep_mpi.analysis.fitting.data import Data, NotEnoughData, data_of
+from gtasep_mpi.analysis.fitting.fit import POWER_LAW, Fit, Tabulated, fit_from
+from gtasep_mpi.analysis.fitting.linear import Design, Noise, Solved
+from gtasep_mpi.analysis.fitting.sampling import Range, Settings, estimate_from, sampled
+from gtasep_mpi.analysis.fitting.significance import POOR_FIT
+from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
+from gtasep_mpi.analysis.scaling_fits.free_form import LOG_CORRECTION, POWERS, is_clear
+from gtasep_mpi.analysis.scaling_fits.selection import size_of, thinned, usable_rows
+from gtasep_mpi.errors import InputError
+from gtasep_mpi.results import Results
+from gtasep_mpi.statistics.estimate import Estimate
+
+_LEAST_SIZES = 4
+_LEAST_SPAN = 4.0  # the largest size over the smallest, unless the data have less
+_LARGEST_CORRECTIONS, _LEAST_FREEDOM = 0.8, 0.5
+_UNBOUND, _LEAST_ERROR = 30.0, 1e-6  # both of a logarithm
+_PRIORS = {"log_power": Range(*np.log(POWERS)), "log_correction": LOG_CORRECTION}
+
+
+def power_law(
+    results: Results, observable: str, *, size: str = "L", exponent: float | None = None
+) -> Fit:
+    """Fit amplitude n^exponent, with corrections that fade as the size n grows.
+
+    Args:
+        results: Rows that differ only in the size, of which there are 4 or more.
+        observable: The name of a scalar.
+        size: "L", or "t" for a run in time.
+        exponent: A number holds it fixed.
+
+    Returns:
+        A fit with `exponent` and `amplitude`. The smallest sizes are left out if they must be.
+
+    Raises:
+        NotEnoughData: No power law describes the largest sizes.
+
+    Example:
+        >>> round(analysis.power_law(series, "cluster_count")["exponent"].value, 1)
+        1.0
+    """
+    if exponent is not None and not (isinstance(exponent, Real) and math.isfinite(exponent)):
+        raise InputError(f"exponent = {exponent!r} is not a number, or None to fit it")
+    size = size_of(results, size)
+    rows, notes = usable_rows(results, observable, size)
+    data = data_of(thinned(rows, size), observable, size, size=size)
+    fit = _first_that_describes(
+        data.where(is_clear(data, {"limit": 0})), exponent, observable, size
+    )
+    used = fit.data
+    smaller, larger = (
+        _PowerLaw(used.where(keep), exponent).estimates
+        for keep in (used.L.min() < used.L, used.L.max() > used.L)
+    )
+    estimates = {
+        name: with_systematic_error(found, [smaller[name], larger[name]])
+        for name, found in fit.estimates.items()
+    }
+    model = f"amplitude {size}^{'exponent' if exponent is None else exponent}, with corrections"
+    found = fit_from(
+        rows,
+        used,
+        fit.best,
+        estimates,
+        smaller,
+        kind=POWER_LAW,
+        observable=observable,
+        along=size,
+        model=model,
+        size=size,
+        warnings=notes,
+    )
+    power = estimates["exponent"].value if exponent is None else exponent
+    n = np.geomspace(used.L.min(), used.L.max(), 200)
+    curve = Tabulated(n, estimates["amplitude"].value * n**power)
+    fixed: dict[str, float] = {} if exponent is None else {"exponent": float(exponent)}
+    return replace(found, _curve=curve, _fixed=fixed)
+
+
+def _first_that_describes(
+    data: Data, exponent: float | None, observable: str, size: str
+) -> _PowerLaw:
+    if len(data.sizes) < _LEAST_SIZES:
+        raise NotEnoughData(
+            f"a power law needs {_LEAST_SIZES} values of {size} at which {observable} is 5 errors "
+            f"from 0; there are {len(data.sizes)}"
+        )
+    span = min(_LEAST_SPAN, data.L.max() / data.L.min())
+    for smallest in data.sizes[: 1 - _LEAST_SIZES]:
+        kept = data.where(smallest <= data.L)
+        if kept.L.max() / smallest < span or len(set(np.sign(kept.y))) > 1:
+            continue
+        if (fit := _PowerLaw(kept, exponent)).describes_the_data:
+            return fit
+    raise NotEnoughData(
+        f"{observable} follows no power of {size} here; look at its local slope, and if that "
+        f"levels off, add {size} = {2 * data.sizes[-1]} and more"
+    )
+
+
+@dataclass
+class _PowerLaw:
+    """It is linear in the logarithms, but for the corrections' power and size."""
+
+    data: Data
+    exponent: float | None
+
+    def __post_init__(self) -> None:
+        data = self.data
+        self._noise = noise = Noise(data, np.maximum(data.error / np.abs(data.y), _LEAST_ERROR))
+        self._posterior = sampled(
+            lambda v, temperature: noise.log_likelihood(self._design(v), temperature), _PRIORS, 1
+        )
+
+    @cached_property
+    def best(self) -> Solved:
+        return self._noise.solved(self._design(self._posterior.best))
+
+    @property
+    def describes_the_data(self) -> bool:
+        """With corrections that deserve the name. Larger ones could make up any curve."""
+        corrections = self.best.means[2:, None] * self._design(self._posterior.best).terms[0, 2:]
+        is_small = np.abs(corrections).sum(axis=0).max() < _LARGEST_CORRECTIONS
+        return bool(is_small and self.best.p_value >= POOR_FIT and self.best.dof > _LEAST_FREEDOM)
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        drawn = _UNBOUND * self._noise.drawn(self._design(self._posterior.some(400))).T
+        slope, offset = self._rough_line
+        amplitudes = np.sign(self.data.y[0]) * np.exp(offset + drawn[0])
+        found = {"exponent": slope + drawn[1]} if self.exponent is None else {}
+        return {name: estimate_from(x) for name, x in (found | {"amplitude": amplitudes}).items()}
+
+    @cached_property
+    def _rough_line(self) -> tuple[float, float]:
+        logarithms, sizes = np.log(np.abs(self.data.y)), np.log(self.data.L)
+        slope = np.polyfit(sizes, logarithms, 1)[0] if self.exponent is None else self.exponent
+        return slope, float((logarithms - slope * sizes).mean())
+
+    def _design(self, settings: Settings) -> Design:
+        sizes, (slope, offset) = np.log(self.data.L), self._rough_line
+        fading = np.exp(-np.exp(settings["log_power"])[:, None] * (sizes - sizes.min()))
+        size = np.exp(settings["log_correction"])[:, None]
+        lines = [np.ones_like(sizes), sizes * (self.exponent is None)]
+        # Beside the correction and its square, a shift of the size's origin gives one in 1 / n.
+        shift = size * np.exp(sizes.min() - sizes)
+        terms = [
+            *(_UNBOUND * line for line in lines),
+            size * fading,
+            size * np.maximum(size, 0.3) * fading**2,
+            shift,
+        ]
+        target = np.log(np.abs(self.data.y)) - slope * sizes - offset
+        return Design(
+            np.stack(np.broadcast_arrays(*terms), axis=1), np.broadcast_to(target, fading.shape)
+        )

@@ -1,0 +1,1 @@
+"""Stationary runs: each replica warms up, and then averages over time."""

@@ -1,0 +1,65 @@
+"""What the engine asks of a form of rule. `model/forms.py` names the forms."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtasep_mpi.kernel.block import Block
+from gtasep_mpi.model.code import Fact
+from gtasep_mpi.model.models import UsersModel
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.plugins import subclass_in
+from gtasep_mpi.stepping.frame_stack import FrameStack
+from gtasep_mpi.stepping.steps import Steps
+from gtasep_mpi.user_code.functions import Handle
+
+
+class Rule(abc.ABC):
+    """A user's rule. The file `form.py` in each form's folder has the subclass that runs it."""
+
+    stack_for_shared_noise: ClassVar[type[FrameStack]] = FrameStack
+
+    def __init__(self, model: UsersModel, handle: Handle) -> None:
+        self.model, self.handle = model, handle
+
+    @staticmethod
+    def of(model: UsersModel, handle: Handle) -> Rule:
+        rule: Rule = subclass_in(f"rules.{model.kind}.form", Rule)(model, handle)
+        return rule
+
+    @abc.abstractmethod
+    def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+        """What makes its compiled steps. `must_stop` is asked while a step is slow to return."""
+
+    @abc.abstractmethod
+    def plain_step(
+        self,
+        layers: Mapping[str, NDArray[Any]],
+        ring: bool,
+        rng: np.random.Generator,
+        parameters: Mapping[str, Any],
+    ) -> tuple[Any, ...]:
+        """Make one step in plain Python, and return the new layers followed by the counts."""
+
+    def noise_key(self, point: Point) -> bytes:
+        """A key that is equal for points that can take the same random bits."""
+        return point.key()
+
+    def inspect(self, points: Sequence[Point]) -> dict[str, Fact]:
+        """Check it without making a step. What this returns becomes a part of its identity."""
+        return {}
+
+    def check_parameters(
+        self, points: Sequence[Point], refined: Collection[str], block: Block
+    ) -> None:
+        """Raise if it cannot take these values, or the fractions that refinement would add."""
+        return
+
+    def compare_with_plain_python(self, blocks: Sequence[Block]) -> list[str]:
+        """Raise if its compiled steps differ. It returns notes on what could not be compared."""
+        return []

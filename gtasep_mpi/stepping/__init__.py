@@ -1,0 +1,1 @@
+"""Running a model: blocks of replicas are stepped, sampled and counted, under any rule."""

@@ -1,0 +1,85 @@
+"""Running a model. Whoever needs starts, counts or steps asks a stepper, and not which model."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Sequence
+
+from gtasep_mpi.kernel import LANES
+from gtasep_mpi.kernel.block import Block, opposite_starts
+from gtasep_mpi.kernel.counts import Counts
+from gtasep_mpi.kernel.random_bits import seed_streams
+from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.stepping.base_stack import BaseStack
+from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.stack import Stack, load_kernel
+from gtasep_mpi.stepping.steps import PapersSteps, Steps
+
+
+class Stepper(abc.ABC):
+    first_slice: int  # the words times steps that surely take only a moment
+
+    @abc.abstractmethod
+    def load(self) -> None:
+        """Compile it now, on a thread that Ctrl-C can interrupt."""
+
+    @abc.abstractmethod
+    def start(self, point: Point, seed: int, number: int) -> Words:
+        """The first lattice of that block."""
+
+    def noise_key(self, point: Point) -> bytes:
+        """Equal for points that can take the same random bits."""
+        return point.noise_key()
+
+    def shared_streams(self, point: Point, seed: int, number: int) -> Words:
+        """Of a block that does."""
+        return seed_streams(seed, point.noise_key(), number * LANES)
+
+    @abc.abstractmethod
+    def own_counts(self) -> Counts:
+        """Zeros for what it counts beyond `no_counts`, or in another type."""
+
+    @abc.abstractmethod
+    def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+        """For one block at a time. `must_stop` is asked while a step is slow to return."""
+
+    @abc.abstractmethod
+    def stack(
+        self,
+        blocks: Sequence[Block],
+        every: Sequence[int],
+        nothing: Counts | None = None,
+        observer: Observer | None = None,
+        must_stop: Callable[[], bool] = lambda: False,
+    ) -> BaseStack:
+        """As `BaseStack`."""
+
+
+class PapersStepper(Stepper):
+    first_slice = 1_000_000
+
+    def __init__(self, tiled: bool = False) -> None:
+        self._tiled = tiled
+
+    def load(self) -> None:
+        load_kernel(self._tiled)
+
+    def start(self, point: Point, seed: int, number: int) -> Words:
+        return opposite_starts(point.L, point.particles)
+
+    def own_counts(self) -> Counts:
+        return {}
+
+    def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
+        return PapersSteps()
+
+    def stack(
+        self,
+        blocks: Sequence[Block],
+        every: Sequence[int],
+        nothing: Counts | None = None,
+        observer: Observer | None = None,
+        must_stop: Callable[[], bool] = lambda: False,
+    ) -> BaseStack:
+        return Stack(blocks, every, self._tiled, nothing, observer)

@@ -17,7 +17,7 @@ COMPILING = threading.Event()  # It is set while the kernel is compiled, which n
 
 
 def progress_bar(total: float | None, what: str) -> Any:
-    """A tqdm bar on standard error. It appears only once the user may start to wonder."""
+    """A tqdm bar on standard error, which appears only after a few seconds."""
     from tqdm import tqdm
 
     is_a_terminal = sys.stderr is not None and sys.stderr.isatty()

@@ -47,7 +47,28 @@ THIRD_MODES = {
     | {"p_defect": 0.3, "defect_density": 0.1, "realization": [0, 1], "warmup": 20_000},
     "no curves": OPEN | {"curves": [], "beta": "alpha"},
 }
-RELEASES = ("bc220d7", "3abe950", "196028f", "8d5895a")  # one for each format
+DATA = Path(__file__).absolute().parent / "data"
+OWN = {
+    "L": [10, 130],
+    "replicas": 16,
+    "seed": 5,
+    "p": 0.6,
+    "alpha": [0.1, 0.3, 0.9],
+    "detach": 0.01,
+}
+BOOLEAN = OWN | dict.fromkeys(("rule", "observables"), str(DATA / "format4/mine.py"))
+LOOP = {"L": [10, 130], "replicas": 16, "seed": 5, "rate": [0.5, 2, 12]}
+LOOP |= dict.fromkeys(("rule", "observables"), str(DATA / "format5/mine.py"))
+STATIONARY = {"warmup": 20_000, "steps": 60_000}
+IN_TIME = {"times": [0, 1, 30, 400], "trajectories": 4000}
+FOURTH_MODES = {"Boolean": BOOLEAN | STATIONARY}
+FIFTH_MODES = {
+    "loop": LOOP | STATIONARY,
+    "in time": {key: value for key, value in OPEN.items() if key != "steps"} | IN_TIME,
+    "Boolean in time": BOOLEAN | IN_TIME,
+    "loop in time": LOOP | IN_TIME,
+}
+RELEASES = ("bc220d7", "3abe950", "196028f", "8d5895a", "58fc807")  # one for each format
 KILLED_AT = (3, 15, 45)  # records, which include checkpoints
 
 
@@ -69,6 +90,9 @@ def be_the_release(folder):
     assert Path(gtasep_mpi.__file__).is_relative_to(folder)
     modes = FIRST_MODES | (SECOND_MODES if FORMAT_VERSION > 1 else {})
     modes |= THIRD_MODES if FORMAT_VERSION > 2 else {}
+    modes |= FOURTH_MODES if FORMAT_VERSION > 3 else {}
+    modes |= FIFTH_MODES if FORMAT_VERSION > 4 else {}
+    (folder / "format").write_text(str(FORMAT_VERSION))
     (folder / "modes.yaml").write_text(yaml.safe_dump(modes, sort_keys=False))
     for name, config in modes.items():
         results = gtasep_mpi.simulate(**config)
@@ -89,8 +113,6 @@ def die_at_record(count, records):
 
 
 def numbers_of(points, but=(), unlike=()):
-    from gtasep_mpi.model.observables import SCALARS
-
     found = []
     for point in points:
         names = [
@@ -99,13 +121,15 @@ def numbers_of(points, but=(), unlike=()):
             if not name.startswith((*but, *unlike, "replica_values", "runs"))
         ]
         found += [np.array(getattr(point, name)).tobytes() for name in names]
-        found += [point.replica_values[name].tobytes() for name in SCALARS if name not in but]
+        by_replica = sorted(point.replica_values.keys() - set(but))
+        found += [point.replica_values[name].tobytes() for name in by_replica]
     return found
 
 
 def check(folder):
     from gtasep_mpi import load, simulate
     from gtasep_mpi.model.observables import SCALARS
+    from gtasep_mpi.storage import FORMAT_VERSION
 
     later = tuple(name for name, scalar in SCALARS.items() if scalar.added)
     modes = yaml.safe_load((folder / "modes.yaml").read_text())
@@ -126,7 +150,8 @@ def check(folder):
             results.save(saved := folder / f"{name}-saved.h5")
             assert numbers(load(saved)) == numbers(straight), name
             files.append(saved)
-        more = {"refine": 3} if "refine" in config else {"steps": 2 * config["steps"]}
+        length = "trajectories" if "times" in config else "steps"
+        more = {"refine": 3} if "refine" in config else {length: 2 * config[length]}
         more = {"replicas": 32, "L": [10, 20, 130]} if "target_error" in config else more
         for file in files:
             extended = load(run(config | more, file))
@@ -137,10 +162,12 @@ def check(folder):
             else:
                 assert numbers(extended) == numbers(simulate(**config | more)), file
         print(f"  {name}: the same", flush=True)
-    # It would misread what is written now, and so must refuse it.
     command = [sys.executable, "-m", "gtasep_mpi", "export", finished]
-    refusal = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert refusal.returncode == 2 and "newer" in refusal.stderr, refusal.stderr
+    export = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if int((folder / "format").read_text()) == FORMAT_VERSION:
+        assert export.returncode == 0, export.stderr
+    else:  # The release would misread what is written now, and so must refuse it.
+        assert export.returncode == 2 and "newer" in export.stderr, export.stderr
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ _UNKNOWN = Prediction(
 
 
 def open_chain(at: At, refill: Refill) -> Prediction:
-    """A rate that is not given is taken as 1."""
+    """The closed forms of the open chain at these parameters. A missing rate is taken as 1."""
     if refill is None:
         return _UNKNOWN
     alpha, beta = at.get("alpha", 1.0), at.get("beta", 1.0)
@@ -37,7 +37,7 @@ def limit(at: At, observable: str, refill: Refill) -> float:
 
 
 def transition(at: At, along: str, refill: Refill) -> float:
-    """Where a cut along this rate leaves the phase that the rate limits."""
+    """The value at which a cut along this rate leaves the phase that the rate limits."""
     corner = open_chain(at, refill)
     critical, held = getattr(corner, f"{along}_c"), at.get(other_rate(along), 1.0)
     if not held < getattr(corner, f"{other_rate(along)}_c"):
@@ -71,9 +71,10 @@ def of_fit(fit: Fit) -> tuple[str, float] | None:
 
 
 def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[float, bool]:
-    """A quantity of the summary (NaN if unknown), and whether its form is a conjecture.
+    """The closed form of a quantity of the summary, and whether it is a conjecture.
 
-    Of several transitions on one cut, it is the one nearest to `near`.
+    The value is NaN if it is unknown. Of several transitions on one cut, it is the one nearest to
+    `near`.
     """
     if quantity in ("p_c", "p_m_c"):
         return _hopping_transition(at, quantity.removesuffix("_c"), near, refill)
@@ -92,7 +93,7 @@ def of_quantity(quantity: str, at: At, near: float, refill: Refill) -> tuple[flo
 
 
 def on_cut(at: At, along: str, value: float) -> dict[str, float]:
-    """The parameters at this value. Those that `at` lacks are tied to `along`."""
+    """All parameters at one value of a cut. Those that `at` lacks are tied to `along`."""
     moving = ("p", "p_m", "density") if "density" in (*at, along) else ("p", "p_m", *RATES)
     return dict.fromkeys(moving, value) | dict(at)
 

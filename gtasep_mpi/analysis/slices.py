@@ -47,7 +47,7 @@ def other_rate(rate: str) -> str:
 
 
 def cut_axis(results: Results, *also_free: str) -> str:
-    """The one of alpha and beta that varies, once it is sure that nothing else does but these."""
+    """Whichever of alpha and beta varies. Raises if anything else does, apart from `also_free`."""
     along = "alpha" if "alpha" in varying(results) else "beta"
     require_only(results, *also_free, along)
     return along
@@ -67,7 +67,10 @@ def first_point(results: Results) -> Point:
 
 
 def known_of_each(results: Results) -> list[Known]:
-    """All that is known is of stationary states, and so nothing of a run in time."""
+    """What theory knows of each point.
+
+    It knows only stationary states, so nothing of a run in time.
+    """
     if not catalogue_of(results).kind.has_stationary_means:
         return [Known()] * len(results)
     return [known_of(model_point(point)) for point in results]
@@ -114,7 +117,7 @@ def label(values: Mapping[str, float]) -> str:
 
 
 def at_values(values: Mapping[str, float]) -> str:
-    """To end a phrase with. A rule may have no parameter but the one that a cut varies."""
+    """ " at alpha = ..." to end a phrase with, or an empty string if there are no values."""
     return f" at {label(values)}" if values else ""
 
 

@@ -10,7 +10,7 @@ from gtasep_mpi.results.parts import catalogue_of
 
 
 def tied_to(points: Results, along: str) -> tuple[str, ...]:
-    """Pooled runs may spell one value in ways that differ in its last digit."""
+    """The parameters that equal `along` at every point, to within the last digit."""
     return tuple(tied_among(along, catalogue_of(points).continuous, points.__getitem__, NOISE))
 
 
@@ -27,7 +27,7 @@ def moving_with(points: Results, along: str) -> tuple[str, ...]:
 
 
 def freely_varying(points: Results) -> list[str]:
-    """Of parameters that are tied together, only the first."""
+    """The parameters that vary, with only the first of any that are tied together."""
     free: list[str] = []
     for name in varying(points):
         if not any(name in tied_to(points, earlier) for earlier in free):

@@ -90,7 +90,7 @@ def _request_of(given: dict[str, Any], results: Results) -> Request:
 def _single_fits(
     analysis: SweepAnalysis, request: Request, exponent: float | None
 ) -> tuple[list[Fit], list[str]]:
-    """For another scalar than the current: its limits in L, and its collapse on each cut."""
+    """The limits in L of the requested scalar, its collapse on each cut, and any messages."""
     if exponent is not None and exponent <= 0:
         raise InputError(f"--exponent {exponent:g} is not a number above zero")
     fits, messages = analysis.single_fits(request.observable, exponent)

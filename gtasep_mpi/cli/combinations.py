@@ -11,7 +11,7 @@ _TEXTS = ("output", "curve", "launcher", "observable", "along", "size")
 
 
 def objection_to(options: Namespace) -> str:
-    """Why these options of a command cannot all act; nothing if they can."""
+    """Why these options of a command cannot all act, or an empty string if they can."""
     given = vars(options)
     for name in _TEXTS:
         # A shell gives this for a variable that is not set.

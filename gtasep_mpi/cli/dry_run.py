@@ -1,4 +1,4 @@
-"""`gtasep run --dry-run`."""
+"""`gtasep run --dry-run`: check a config and forecast its cost, without running it."""
 
 from __future__ import annotations
 
@@ -45,7 +45,10 @@ def _size(count: float) -> str:
 
 
 def _is_made_of_cuts(sweep: Sweep) -> bool:
-    """At several sizes and not a grid. Such a sweep is for a fit, which shared noise blunts."""
+    """Whether a sweep has several sizes and is no grid, and so is probably meant for a fit.
+
+    Shared noise would make such a fit less sharp.
+    """
     rates = {(point.alpha, point.beta) for point in sweep.efforts}
     alphas, betas = map(set, zip(*rates, strict=True))
     return len({point.L for point in sweep.efforts}) > 1 and len(rates) <= len(alphas) + len(betas)

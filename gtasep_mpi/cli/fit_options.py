@@ -9,5 +9,5 @@ _NAMES = "observable along size exponent value_exponent critical limit universal
 
 
 def fit_options(options: Namespace) -> dict[str, Any]:
-    """Those that were given, by the names of the arguments of `collapse`."""
+    """The fit options that were given, keyed by the names of the arguments of `collapse`."""
     return {name: getattr(options, name) for name in _NAMES.split() if name in options}

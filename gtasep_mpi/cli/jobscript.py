@@ -77,7 +77,10 @@ def _surroundings(inputs: list[str], launcher: list[str]) -> list[str]:
 
 
 def _with_variables(word: str) -> str:
-    """Quoted for the shell, but for $NAME. An unset one ends the job, as it may be its size."""
+    """Quote a word for the shell, but leave each $NAME to be expanded.
+
+    An unset variable ends the job, since it may stand for the job's size.
+    """
     pieces, end = [], 0
     for match in VARIABLE.finditer(word):
         name = match[1] or match[2]

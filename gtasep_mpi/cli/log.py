@@ -34,7 +34,7 @@ def forgive_the_log() -> None:
 
 @contextlib.contextmanager
 def warnings_as_notes() -> Iterator[None]:
-    """Without the file and line of source, which mean nothing to the user of a command."""
+    """Print warnings as notes, without a file and line that mean nothing to a command's user."""
     with warnings.catch_warnings():
         warnings.filterwarnings("default", category=UserWarning, module="gtasep_mpi")
         warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}.", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Arguments, dispatch and exit codes."""
+"""The command line: its arguments, the dispatch to subcommands, and the exit codes."""
 
 from __future__ import annotations
 
@@ -82,7 +82,10 @@ def _number_or_free(text: str) -> float | None:
 
 
 def _options_of_a_fit(option: Any) -> None:
-    """They are absent unless given."""
+    """Declare the options that steer a fit.
+
+    Each is absent from the namespace unless it is given.
+    """
     option = functools.partial(option, default=argparse.SUPPRESS)
     option("--observable", metavar="NAME", help="the scalar to fit, built in or your own")
     option(

@@ -1,4 +1,4 @@
-"""`gtasep exact` and `gtasep theory`."""
+"""`gtasep exact` and `gtasep theory`: predictions that need no simulation."""
 
 from __future__ import annotations
 

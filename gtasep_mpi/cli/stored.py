@@ -1,4 +1,4 @@
-"""`gtasep status` and `gtasep export`."""
+"""`gtasep status` and `gtasep export`, which read what a run has stored."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""CSV on standard output."""
+"""Printing a table as CSV on standard output."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Floats are printed in full, so that they read back exactly."""
+    """Print a table as CSV. Floats keep all their digits, so that they read back exactly."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     for row in rows:

@@ -22,7 +22,7 @@ DECIMALS = Context(prec=28)  # Not the caller's, which may have been changed.
 
 @dataclass(frozen=True)
 class Axes:
-    """Iterate over it for the values of each point, by name."""
+    """The values of all parameters in one entry of a config. Iterating gives each point's."""
 
     free: dict[str, list[float]]
     # Those whose formulas have other parameters in them, each after those that it needs.
@@ -36,7 +36,10 @@ class Axes:
         parameters: Mapping[str, Parameter],
         known: dict[int, list[float]],
     ) -> Axes:
-        """`known` keeps the values of each node, as the top of a config serves many entries."""
+        """Read the axes that these keys state.
+
+        `known` keeps the values of each node, as the top of a config serves many entries.
+        """
         axes = {name: one for name, one in parameters.items() if one.is_axis}
         own = {name: stated[name] for name in axes if name in stated}
         defaults = {
@@ -99,7 +102,7 @@ class _Dependent:
         self.is_single = not (axis.is_list or axis.is_mapping)
 
     def count(self, values: Mapping[str, float]) -> int:
-        """The least number of values that it has at this point, which is quick to find."""
+        """A lower limit for the number of this axis's values, given the other parameters."""
         if (key := tuple(values[name] for name in self._needs)) not in self._counts:
             items = self._axis.at({**self._axis.variables, **values}).items()
             with localcontext(DECIMALS):
@@ -126,7 +129,7 @@ def _in_order(needs: Mapping[str, set[str]], stated: Mapping[str, Value]) -> lis
 
 
 def read_axis(axis: Value, parameter: Parameter) -> list[float]:
-    """The distinct values, checked against what the parameter allows."""
+    """The distinct values of one parameter, checked against what it allows."""
     values: list[float] = []
     with localcontext(DECIMALS):
         for item in axis.items():
@@ -180,7 +183,7 @@ class Range:
 
     @property
     def least_count(self) -> int:
-        """A lower limit for the number of its distinct values."""
+        """A lower limit for the number of the range's distinct values."""
         start, stop = self._ends
         if "factor" in self._fields:
             return 1 if self._parameter.is_whole else self._factors_between(start, stop) + 1
@@ -189,7 +192,7 @@ class Range:
         return min(intervals, most) + 1
 
     def values(self, room: int) -> list[float]:
-        """It refuses to give `room` values or more."""
+        """The values of the range. It raises if there are `room` or more."""
         if (ends := self._unrounded_ends()) == self._ends:
             return self._between(ends, room)
         reading = self._axis.reading
@@ -205,7 +208,7 @@ class Range:
         return values
 
     def _unrounded_ends(self) -> list[Decimal]:
-        """A factor would multiply the start's rounding, and a fractional step would carry it."""
+        """The start and the stop, unrounded if a factor or a step would carry the rounding on."""
         has_a_fraction = "step" in self._fields and self._fields["step"].number() % 1
         if not (self._parameter.is_rounded and ("factor" in self._fields or has_a_fraction)):
             return self._ends

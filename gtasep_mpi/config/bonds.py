@@ -14,7 +14,10 @@ from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
 def bonds_of(
     value: Value, stored: Callable[[], tuple[str, Bonds | None]], are_rates: bool
 ) -> BondsRead:
-    """`stored` gives a run's config and bonds, which stand in if the file that it named is gone."""
+    """Read the key `bonds`.
+
+    `stored` gives a run's config and bonds, which stand in if the file that it named is gone.
+    """
     if value.is_list:
         for item in (items := value.items()):
             if objection := objection_to_bond(float(item.number()), are_rates):
@@ -33,6 +36,6 @@ def bonds_of(
 
 
 def bonds_file_in(config: str) -> str:
-    """As the config spells it; nothing if it names no file."""
+    """The path of a config's file of bonds, as it is spelled there; nothing if it has none."""
     value = parse_document(config, None).field("bonds")
     return value.text() if value and not value.is_list else ""

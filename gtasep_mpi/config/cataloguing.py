@@ -23,7 +23,10 @@ from gtasep_mpi.user_code.of_means import derived_scalar, try_on_made_up_means
 
 
 def declared(code: UserCode, keys: Collection[str]) -> Catalogue:
-    """With the rule and its parameters, which is what a config needs. `keys` are the config's."""
+    """A first catalogue, with the rule and its parameters, by which a config can be read.
+
+    No name of the user's may be one of the config's `keys`.
+    """
     catalogue = Catalogue(model=model_of(code.rule.function, keys)) if code.rule else BUILT_IN
     taken = {*keys, *catalogue.columns}
     for function in (handle.function for handle in code.named):
@@ -66,7 +69,10 @@ def catalogue_of(
     kind: Kind,
     refined: Collection[str] = (),
 ) -> tuple[Catalogue, list[str]]:
-    """Try the functions at these points. It returns notes on checks that could not be made too."""
+    """Try the user's functions at these points, and return their catalogue.
+
+    It also returns notes on checks that could not be made.
+    """
     points, model = list(efforts), model_of(code.rule.function) if code.rule else PAPERS_MODEL
     # All are described before any is called, as a call may change what they reach.
     sources = [text for handle in code.handles for text in handle.identity.sources]

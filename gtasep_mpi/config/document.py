@@ -88,11 +88,11 @@ class Value:
     reading: Reading = field(default_factory=Reading, compare=False)  # one for the whole config
 
     def at(self, variables: Mapping[str, float]) -> Value:
-        """With these values of the parameters."""
+        """This value, with the parameters in its formulas set to these numbers."""
         return replace(self, variables=variables)
 
     def parameters_among(self, names: Collection[str]) -> set[str]:
-        """Those that its formulas have in them, however deep they lie."""
+        """Those of the `names` that occur in this value's formulas, however deep they lie."""
         found = set()
         for text in _texts_in(self.node, _DEEPEST):
             with contextlib.suppress(BadFormula):  # It is refused when it is read.
@@ -165,20 +165,20 @@ class Value:
         return f"is not a number, and {name} is none of {', '.join(self.variables)}{cure}"
 
     def _shown(self) -> str:
-        """For a message: its text, and what a formula comes to."""
+        """The value as a message shows it: its text, and what a formula comes to."""
         return (
             f"{self.text()}, which is {self.number():.10g}," if self.is_a_formula else self.text()
         )
 
     def probability(self) -> float:
-        """Within the range every digit counts, as the random streams are keyed by them."""
+        """The value as a number from 0 to 1. Its digits are kept, as they select the streams."""
         number = float(self.number())
         if not -NOISE <= number <= 1 + NOISE:
             raise self.error(f"{self.key} = {self._shown()} is not a probability (0 to 1)")
         return min(max(number, 0.0), 1.0) + 0.0
 
     def integer(self, least: int, most: int, rounds: bool = False) -> int:
-        """If it `rounds`, a formula need not come to a whole number."""
+        """The value as a whole number within these limits. With `rounds`, a formula is rounded."""
         if re.fullmatch(r"[1-9]\.000", self.text()):
             digit = self.text()[0]
             raise self.error(
@@ -211,7 +211,7 @@ class Value:
         return [replace(self, node=node, line=node.start_mark.line + 1) for node in self.node.value]
 
     def field(self, key: str) -> Value | None:
-        """The one under this key, whatever the others are."""
+        """The value under this key of a mapping, if any. The other keys are not checked."""
         for label, node in self.node.value if self.is_mapping else ():
             if isinstance(label, yaml.ScalarNode) and key in (
                 label.value.strip(),
@@ -270,13 +270,16 @@ def stored_document(text: str) -> Value:
 
 
 def documents_in(configs: str) -> list[Value]:
-    """Of the stored text of one config or several."""
+    """Parse the stored text of one config, or of several that were pooled."""
     roots = yaml.compose_all(configs.replace("\xa0", " "), yaml.SafeLoader)
     return [Value(root, "the config", None, 1, reading=Reading(is_stored=True)) for root in roots]
 
 
 def _texts_in(node: yaml.Node, depth: int) -> Iterator[str]:
-    """Those that are no plain numbers. An alias may lead in a circle, hence the depth."""
+    """The texts in a node that are no plain numbers.
+
+    An alias may lead in a circle, hence `depth`.
+    """
     if isinstance(node, yaml.ScalarNode):
         if not _NUMBER.fullmatch(text := node.value.strip()):
             yield text
@@ -287,7 +290,10 @@ def _texts_in(node: yaml.Node, depth: int) -> Iterator[str]:
 
 
 def _among(word: str, choices: Collection[str]) -> str:
-    """The very spelling wins, as a user's names may differ only in their case, like l and L."""
+    """The choice that a word means.
+
+    The very spelling wins, as names like l and L may both occur.
+    """
     for spelling in (word, _canonical(word)):
         if spelling in choices:
             return spelling
@@ -301,7 +307,7 @@ def _canonical(word: str) -> str:
 
 
 def _joined_by_a_bare_comma(left: yaml.Node, right: yaml.Node) -> str:
-    """Text such as 0,5, which YAML has split into two numbers; otherwise nothing."""
+    """The text, such as 0,5, that YAML has split into these two numbers; else nothing."""
     if not (isinstance(left, yaml.ScalarNode) and isinstance(right, yaml.ScalarNode)):
         return ""
     text = f"{left.value},{right.value}"
@@ -311,7 +317,10 @@ def _joined_by_a_bare_comma(left: yaml.Node, right: yaml.Node) -> str:
 
 
 def _split_number_in_a_call(formula: str) -> str:
-    """Text such as the 0,3 of `min(p, 0,3)`. In `max(0,1 - p)` the comma can only part the two."""
+    """A number with a decimal comma in a formula, such as the 0,3 of `min(p, 0,3)`, if any.
+
+    In `max(0,1 - p)` the comma can only part two arguments.
+    """
     for found in _BARE_COMMA.finditer(formula):
         if _SPLIT_NUMBER.fullmatch(found[0]) or ", " in formula:
             with contextlib.suppress(BadFormula):

@@ -19,7 +19,7 @@ from gtasep_mpi.model.parameters import PARAMETERS
 
 
 def sweep_from(keywords: Mapping[str, Any]) -> Sweep:
-    """They are the keys of a config, where None means not given."""
+    """Build a sweep from the keys of a config as Python values, where None means not given."""
     config, bonds = dict(keywords), None
     given = {key: _listed(config.pop(key, None)) for key in KEYS}
     for key, items in given.items():
@@ -72,7 +72,7 @@ def _plain(value: Any) -> Any:
 
 
 def _merge_near_equals(parts: list[dict[str, Any]], key: str) -> None:
-    """Of 0.3 and 0.30000000000000004, the shorter stands for both. A lone value is left alone."""
+    """Replace values of a key that differ only by rounding with the shortest, such as 0.3."""
     lists = [part[key] if isinstance(part[key], list) else [part[key]] for part in parts]
     shortest = shortest_of_near_equals(
         v for own in lists for v in own if isinstance(v, int | float)

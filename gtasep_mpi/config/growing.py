@@ -31,7 +31,7 @@ _ENTRY = re.compile(r"  - \{p: .*, steps: \d+.*\}")
 
 
 def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
-    """If the program has grown the stored sweep, `config` with those further points and steps."""
+    """The config's sweep, with any points and steps that `locate` has added to the stored one."""
     entries = stored.text.partition("\npoints:\n")[2].splitlines()
     is_grown = entries and _WRITTEN_HERE.match(stored.text) and all(map(_ENTRY.fullmatch, entries))
     is_any_sweep = stored.text.startswith(GROWN)
@@ -64,7 +64,10 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
 
 
 def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
-    """The open chains of a sweep with no ladder and no refinement, with these added or changed."""
+    """A sweep of the paper's open chains, with these points added or changed.
+
+    It must have no ladder and no refinement.
+    """
     lines: defaultdict[tuple[Point, Effort], list[float]] = defaultdict(list)
     for point, effort in sorted((sweep.efforts | dict(efforts)).items()):
         lines[point.with_value("alpha", 0), effort].append(point.alpha)
@@ -79,7 +82,7 @@ def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
 def moved_points(
     sweep: Sweep, like: Point, changes: Iterable[Mapping[str, float]]
 ) -> dict[Point, Effort]:
-    """What the config would make of that point with other values: its formulas apply."""
+    """The points and efforts that the config's formulas make of `like` with other values."""
     entries = [_values_of(sweep, like) | dict(change) for change in changes]
     document = stored_document(sweep.text)
     # What only an entry of `points` stated.
@@ -90,7 +93,7 @@ def moved_points(
 
 
 def grown(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:
-    """With these points added or changed."""
+    """Any sweep with these points added or changed. Its config then lists every point."""
     every = sorted((sweep.efforts | dict(efforts)).items())
     entries = [_values_of(sweep, point) | effort.as_keys() for point, effort in every]
     of_efforts = [*EFFORT_KEYS, *KindKeys.of(sweep.method.catalogue.kind).keys_of_a_point]
@@ -114,13 +117,13 @@ def _points_as_yaml(entries: Iterable[Mapping[str, Any]]) -> str:
 
 
 def _without_defaults(effort: Effort) -> dict[str, Any]:
-    """Its keys that differ from their defaults, and always `steps`."""
+    """The keys of an effort that differ from their defaults, and always `steps`."""
     defaults = Effort().as_keys() | {"steps": None}
     return {key: value for key, value in effort.as_keys().items() if value != defaults.get(key)}
 
 
 def _values_of(sweep: Sweep, point: Point) -> dict[str, Any]:
-    """But for those that the top of the config gives for any point."""
+    """The parameters that an entry must state for this point, beyond the top of the config."""
     catalogue = sweep.method.catalogue
     axes = [one.name for one in catalogue.axes(point.is_ring)]
     given = set(ties_in(sweep.text, tuple(axes)))

@@ -38,7 +38,7 @@ class KindKeys(KindPart):
     default_curves: ClassVar[tuple[str, ...]] = DEFAULT_CURVES
 
     def free_keys(self, model: Model) -> list[str]:
-        """Its keys, but for those that a rule's parameter of the same name hides."""
+        """The kind's keys, but for those that a rule's parameter of the same name hides."""
         taken = {name.casefold() for name in model.parameters}
         return [key for key in self.keys if key not in taken]
 
@@ -50,7 +50,7 @@ class KindKeys(KindPart):
         """Raise for a key of the config, or of an entry of `points`, that this kind cannot use."""
 
     def read(self, value: Value) -> Any:
-        """The value of one of its `keys_of_a_point`."""
+        """Convert the value of one of `keys_of_a_point`."""
         return value.integer(1, MAX_STEPS, rounds=True)
 
     @abc.abstractmethod

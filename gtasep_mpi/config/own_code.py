@@ -51,7 +51,7 @@ def code_of(document: Value, given: Given | None) -> UserCode:
 
 
 def _starts(document: Value, given: Given | None) -> Sequence[Any]:
-    """The key `start`, if it names a function."""
+    """The function that the key `start` names, as a list of one; empty for a named start."""
     if given and given.get("start"):
         return given["start"]
     value = document.field("start")
@@ -60,7 +60,7 @@ def _starts(document: Value, given: Given | None) -> Sequence[Any]:
 
 
 def files_in(document: Value) -> list[str]:
-    """As the config spells them."""
+    """The paths of the user's Python files, as the config spells them."""
     items = [*(item for key in KEYS for item in _items(document, key)), *_starts(document, None)]
     return [_file_and_name(item.text())[0] for item in items]
 
@@ -76,7 +76,7 @@ def _file_and_name(text: str) -> tuple[str, str]:
 
 
 class _Finder:
-    """Runs each file once."""
+    """Finds the user's functions by running their files, each only once."""
 
     def __init__(self, folder_of_the_config: str) -> None:
         self._folder = os.path.expanduser(folder_of_the_config)
@@ -114,7 +114,10 @@ class _Finder:
         return own or list(marked.values())
 
     def _names_in(self, file: str) -> tuple[Script, dict[str, Any]]:
-        """A relative path starts at the working folder, or else at the config's."""
+        """Run a file, and return its script and the names that it defines.
+
+        A relative path starts at the working folder, or else at the config's.
+        """
         path = expanded(file)
         places = [os.path.abspath(path), os.path.abspath(os.path.join(self._folder, path))]
         for place in places:

@@ -61,10 +61,11 @@ def parse_config(
     given: Given | None = None,
     rounds_ends_first: bool | None = None,
 ) -> Sweep:
-    """`bonds`, and the functions that are `given`, replace what the text says of them.
+    """Read the text of a config, and return its checked sweep.
 
-    A stored config comes with the catalogue that was `recorded` for it, and then no code is run.
-    Its text says whether it `rounds_ends_first`, unless that is given.
+    `bonds`, and the functions that are `given`, replace what the text says of them. A stored config
+    comes with the catalogue that was `recorded` for it, and then no code is run. Its text says
+    whether it `rounds_ends_first`, unless that is given.
     """
     if rounds_ends_first is None:
         rounds_ends_first = bool(recorded) and UNROUNDED_ENDS not in text
@@ -93,7 +94,10 @@ def _kind_of_run(document: Value, model: Model, code: UserCode) -> Kind:
 
 
 def _require_measured_scalars(document: Value, sweep: Sweep) -> None:
-    """Whoever reads a sweep repeats its decisions, and runs no code."""
+    """Refuse a target or a refinement that follows a curve or a derived scalar.
+
+    Whoever reads a sweep repeats its decisions, and runs no code.
+    """
     followed = {
         name: "target_error" for e in set(sweep.efforts.values()) for name, _ in e.target_error
     }
@@ -169,7 +173,7 @@ def _sweep(
 
 
 def with_the_ranges_of(stored: Sweep, sweep: Sweep) -> Sweep:
-    """A config that continues a sweep of version 0.5 is read as that version read it."""
+    """The sweep with its ranges read as version 0.5 did, if that made the stored one."""
     if not (stored.rounds_ends_first and sweep.text.endswith(UNROUNDED_ENDS)):
         return sweep
     text = sweep.text.removesuffix(UNROUNDED_ENDS)
@@ -197,7 +201,7 @@ def _is_a_ring(top: _Fields, entries: list[tuple[Value, _Fields]], catalogue: Ca
 
 
 def method_in(text: str) -> Method:
-    """Of a stored config, without the work of listing its points."""
+    """The method of a stored config, without the work of listing its points."""
     return _method(stored_document(text).fields(TOP_KEYS))
 
 
@@ -326,7 +330,7 @@ def _axes_of_entries(
 
 
 def _merged(point: Point, earlier: Stated, later: Stated) -> Stated:
-    """Where entries overlap, what one states outright wins, whatever their order."""
+    """The keys of two entries that have the same point. It raises if they contradict."""
     for key in earlier.keys() & later.keys():
         if earlier[key][0] != later[key][0]:
             raise later[key][1].error(f"{key} differs from line {earlier[key][1].line} for {point}")

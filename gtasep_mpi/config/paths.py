@@ -11,7 +11,10 @@ VARIABLE = re.compile(r"\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
 
 
 def expanded(path: str) -> str:
-    """With ~, $NAME and ${NAME} replaced, and $$ for $. Work stored under the very name wins."""
+    """The path with ~, $NAME and ${NAME} replaced, and $$ for $.
+
+    If work is stored under the very name, that is kept.
+    """
 
     def value_of(match: re.Match[str]) -> str:
         name = match[1] or match[2]
@@ -26,7 +29,7 @@ def expanded(path: str) -> str:
 
 
 def _exists(path: str) -> bool:
-    """A failing disk must not send a run to another output."""
+    """Whether a path exists. A failing disk raises, lest it send a run to another output."""
     try:
         os.stat(path)
     except (FileNotFoundError, NotADirectoryError):

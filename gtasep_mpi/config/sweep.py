@@ -56,7 +56,7 @@ class Effort:
 
     @property
     def most_steps(self) -> int:
-        """On the way to a target."""
+        """The most steps that a replica may measure on the way to a target error."""
         return max(self.max_steps // self.unit, 1) * self.unit
 
     def rounded_up(self, steps: float) -> int:
@@ -88,7 +88,7 @@ class Effort:
         return None
 
     def shortfall(self, measured: int) -> str | None:
-        """A message if it asks for fewer steps than have been measured already."""
+        """A message if this effort asks for fewer steps than have been measured already."""
         key = "max_steps" if self.target_error else "steps"
         if measured <= (asked := getattr(self, key)):
             return None
@@ -125,7 +125,7 @@ class Method:
 
     @property
     def tiled(self) -> bool:
-        """Which of the kernel's two builds it needs."""
+        """Whether the sweep needs the kernel's build for tiles, which runs blocks side by side."""
         return self.shared or self.controlled
 
     @property
@@ -156,7 +156,7 @@ class Refinement:
 
 @dataclass(frozen=True)
 class Sweep:
-    """Two sweeps are equal if they give the same numbers."""
+    """A checked config. Two sweeps are equal if they give the same numbers."""
 
     efforts: dict[Point, Effort]  # sorted by point
     method: Method

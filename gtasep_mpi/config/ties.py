@@ -14,7 +14,7 @@ from gtasep_mpi.errors import InputError
 
 @functools.lru_cache(maxsize=8)
 def ties_in(configs: str, parameters: tuple[str, ...]) -> dict[str, frozenset[str]]:
-    """For each of these parameters that is one formula at every point, those that it has in it.
+    """For each parameter that is one formula at every point, the parameters in that formula.
 
     `configs` is the text of one or several. A single time counts as the parameter `t`.
     """

@@ -23,13 +23,13 @@ class Chain(NamedTuple):
     seed: int
 
     def block(self, number: int, start: Words | None = None) -> Block:
-        """From the model's own start, unless one is given."""
+        """A new block of the chain, from the model's own start unless one is given."""
         start = self.stepper.start(self.point, self.seed, number) if start is None else start
         return start_block(self.point, self.seed, number, start)
 
 
 def chain_of(rule: Any, seed: int, given: Mapping[str, Any]) -> Chain:
-    """`given` has the parameters, where None means not given."""
+    """The chain for an experiment's arguments. In `given`, None means not given."""
     seed = checked_count("seed", seed, 0)
     if rule is None:
         return Chain(PAPERS_MODEL, checked_point(**given), PapersStepper(), seed)

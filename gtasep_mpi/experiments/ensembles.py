@@ -239,7 +239,10 @@ def evolve(
 
 
 def _lattice(start: Any, chain: Chain, is_counted: bool) -> Words | None:
-    """None for the model's own start. If it `is_counted`, it must have the ring's particles."""
+    """The lattice for an experiment's `start`, or None for the model's own.
+
+    If it `is_counted`, it must have the ring's number of particles.
+    """
     point, types = chain.point, chain.model.layer_types
     if start is None:
         if not chain.model.has_one_start:

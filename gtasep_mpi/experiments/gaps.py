@@ -154,7 +154,7 @@ def _single_steps(
 def _prepare_trials(
     point: Point, gap: int | None, trials: int, seed: int
 ) -> tuple[PapersSteps, Block, NDArray[np.int64]]:
-    """What makes the steps, a block, and the start of each trial: full but for `gap`."""
+    """What makes the steps, a block, and the start of each trial: a full chain but for `gap`."""
     checked_count("trials", trials)
     start = pack(np.tile(np.arange(1, point.L + 1) != gap, (LANES, 1)))
     block = start_block(point, checked_count("seed", seed, 0), 0)
@@ -162,7 +162,7 @@ def _prepare_trials(
 
 
 def _occupations(maker: PapersSteps, block: Block, steps: int) -> NDArray[np.bool_]:
-    """`occupation[step, replica, site - 1]` after each of more steps."""
+    """Make more steps, and return `occupation[step, replica, site - 1]` after each."""
     return unpack(maker.make(block, steps, np.arange(steps))[0], block.point.L)
 
 

@@ -37,14 +37,14 @@ class Pace:
         self._is_stopped = True
 
     def advance(self, block: Block, until: int) -> Floats:
-        """Returns what `current` has counted meanwhile, for each replica."""
+        """Run a block to step `until`, and return what `current` has counted for each replica."""
         most, total = min(1 + int(_WORDS_A_SLICE / block.point.cost), MOST_STEPS), np.zeros(LANES)
         while block.clock < until:
             total += self._make(block, min(most, until - block.clock), NO_STEPS)[1].sum(axis=0)
         return total
 
     def watch(self, block: Block, steps: int) -> Iterator[tuple[Words, Floats]]:
-        """`frames[step, word, replica]` and `exits[step, replica]`, a slice of steps at a time."""
+        """Make steps, and yield slices of `frames[step, word, replica]` and their exits."""
         most = 1 + int(_WORDS_OF_FRAMES / max(len(block.lattice), block.point.cost))
         for done in range(0, steps, most):
             count = min(most, steps - done)

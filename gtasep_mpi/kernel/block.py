@@ -36,7 +36,7 @@ def start_block(
     shared: bool = False,
     counts: Counts | None = None,
 ) -> Block:
-    """Block `number` of a point, before its first step."""
+    """Make block `number` of a point, as it is before its first step."""
     streams = seed_streams(seed, point.noise_key() if shared else point.key(), number * LANES)
     lattice = opposite_starts(point.L, point.particles) if lattice is None else lattice
     return new_block(point, number, lattice, streams, counts or no_counts(point.L))
@@ -58,7 +58,7 @@ def words_for(sites: int) -> int:
 
 
 def pack(occupation: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """`lattice[..., word, replica]` from `occupation[..., replica, site - 1]`."""
+    """Pack `occupation[..., replica, site - 1]` into `lattice[..., word, replica]`."""
     *others, sites = occupation.shape
     padded = np.zeros((*others, 64 * words_for(sites)), bool)
     padded[..., -sites:] = occupation
@@ -67,13 +67,13 @@ def pack(occupation: NDArray[np.bool_]) -> NDArray[np.int64]:
 
 
 def unpack(lattice: NDArray[np.int64], sites: int) -> NDArray[np.bool_]:
-    """The other way. With the highest word and bit first, site 1 comes first."""
+    """Unpack `lattice[..., word, replica]` into `occupation[..., replica, site - 1]`."""
     words = np.ascontiguousarray(np.swapaxes(lattice, -1, -2)[..., ::-1], ">i8")
     return np.unpackbits(words.view(np.uint8), axis=-1)[..., -sites:].view(bool)
 
 
 def particles_in(frames: NDArray[np.int64]) -> NDArray[np.int64]:
-    """`particles[frame, replica]` from `frames[frame, word, replica]`."""
+    """Count the particles of `frames[frame, word, replica]`, for each frame and replica."""
     in_each_word = np.bitwise_count(frames.view(np.uint64))
     particles: NDArray[np.int64] = np.einsum("fwr->fr", in_each_word, dtype=np.int64)
     return particles
@@ -81,7 +81,10 @@ def particles_in(frames: NDArray[np.int64]) -> NDArray[np.int64]:
 
 @functools.lru_cache(maxsize=8)
 def opposite_starts(sites: int, particles: int) -> NDArray[np.int64]:
-    """Even replicas start empty and odd ones full; on a ring, evenly spread and as one cluster."""
+    """The lattice from which a block starts: even replicas are empty, and odd ones full.
+
+    On a ring they are evenly spread, and one cluster.
+    """
     occupation = np.zeros((LANES, sites), bool)
     if particles != OPEN:
         occupation[0::2, np.arange(particles) * sites // max(particles, 1)] = True

@@ -37,9 +37,10 @@ def planes_of(point: Point) -> Words:
 
 
 def planes_for(sites: int, followers: Floats, heads: Floats) -> Words:
-    """`planes[plane // 4, word, plane % 4, follower or head]`, with the lattice's layout of sites.
+    """The binary digits of each site's two thresholds, laid out as the lattice's sites are.
 
-    The planes that most words need then lie together, which halves the time of a long chain.
+    The axes are [plane // 4, word, plane % 4, follower or head]. The planes that most words need
+    then lie together, which halves the time of a long chain.
     """
     words = words_for(sites)
     rates = np.zeros((2, 64 * words))
@@ -59,7 +60,7 @@ def planes_for(sites: int, followers: Floats, heads: Floats) -> Words:
 
 @subroutine
 def fill_by_bond(followers: Words, heads: Words, streams: Words, planes: Words, steps: int) -> None:
-    """A word for each step and lattice word, in the order that `Draws` describes."""
+    """Draw a word of bits for each step and lattice word, in the order of `Draws`."""
     one, two = _generator(streams, 0), _generator(streams, 1)
     three, four = _generator(streams, 2), _generator(streams, 3)
     counter, last = streams[COUNTER], planes.shape[1] - 1

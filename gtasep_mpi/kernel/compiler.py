@@ -78,7 +78,7 @@ _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _He
 
 
 def _once_for_each_type(helper: Any) -> Any:
-    """numba would compile it again for each constant that it is given. LLVM folds those anyway."""
+    """Keep numba from compiling a helper anew for each constant, which LLVM folds anyway."""
     if template_for := getattr(helper, "get_call_template", None):  # It is not, without the JIT.
         helper.get_call_template = lambda kinds, keywords: template_for(
             tuple(map(numba.types.unliteral, kinds)), keywords
@@ -123,7 +123,7 @@ class _Request(NamedTuple):
 
     @contextlib.contextmanager
     def announced(self, when: str) -> Iterator[None]:
-        """Around compiling it. One message stands for all the parts that a process compiles."""
+        """Tell the user that a function is being compiled. A process says so only once."""
         if not self.is_quick and when not in _announced:
             _announced.add(when)
             print(
@@ -177,7 +177,7 @@ def _build_cached(request: _Request, folder: Path) -> Callable[..., Any]:
 
 
 def _digest() -> str | None:
-    """Of all that the compiled code depends on; None if the files have changed meanwhile."""
+    """A digest of all that compiled code depends on; None if its files have changed meanwhile."""
     # A slow build for debugging must not be found later by an ordinary run.
     settings = (repr(_settings.OPT), _settings.BOUNDSCHECK, _settings.DEBUGINFO_DEFAULT)
     digest = hashlib.sha256(
@@ -209,7 +209,7 @@ def _cache_folders(name: str) -> Iterator[Path]:
 
 
 def _require_room(folder: Path) -> None:
-    """Before compiling, as a quota would show only when the result is saved."""
+    """Raise if the folder has no room for a build. A quota would else show only afterwards."""
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryFile(dir=folder) as probe:
         probe.write(os.urandom(_ROOM))

@@ -51,7 +51,7 @@ INITIAL, SO_FAR = AT_TIMES + "initial", AT_TIMES + "so far"
 
 
 class ScalarCounts(NamedTuple):
-    """Of several blocks: the first axis is the slot, and the last the replica."""
+    """The sums behind the scalars of several blocks, as [slot, ..., replica]."""
 
     series: Words  # [time bin, one of BINNED]
     squares: NDArray[np.float64]  # the sum of the squared number of particles
@@ -61,7 +61,7 @@ class ScalarCounts(NamedTuple):
 
 
 class CurveCounts(NamedTuple):
-    """The same for the curves, each of which is empty unless it is asked for."""
+    """The sums behind the curves of several blocks. One that is not measured is empty."""
 
     profile: Words  # [site - 1]
     clusters: Words  # [size], 0 to L
@@ -72,7 +72,7 @@ class CurveCounts(NamedTuple):
 
 @functools.cache
 def is_for_a_curve(count: str) -> bool:
-    """Those are large, and no decision needs them."""
+    """Whether a count is one of the large ones, which no decision about a point needs."""
     if count in (PICTURE, HISTOGRAMS, INITIAL, SO_FAR):
         return True
     count = count.removeprefix(AT_TIMES)
@@ -102,7 +102,7 @@ def no_counts(
         rows |= dict.fromkeys(IN_THE_PARTS, BINS)
     for name in curves:
         rows |= {one: CURVES[one].length(sites) for one in (name, *CURVES[name].needs)}
-    if correlations:  # It is taken about the profile.
+    if correlations:  # The connected correlation needs the profile.
         rows |= {"pairs": min(correlations + 1, sites), "profile": sites}
     floats = {"squares": 1}
     floats |= {one.count: one.length(sites) if isinstance(one, Curve) else BINS for one in own}
@@ -111,7 +111,10 @@ def no_counts(
 
 
 def stacked_zeros(model: Counts, slots: int) -> tuple[Counts, ScalarCounts, CurveCounts]:
-    """Counts like these for many blocks: by name, and the same memory as compiled code takes it."""
+    """Zeros for `slots` blocks with counts like these.
+
+    It returns the same memory by name, and in the two forms that compiled code takes.
+    """
     by_name: Counts = {}
 
     def side_by_side(names: tuple[str, ...]) -> Words:

@@ -136,7 +136,7 @@ def draw_batch(draws: Draws, streams: Words, tables: StepTables, rewind: bool) -
 
 @inlined
 def draw_for(draws: Draws, index: int, shift: int, heads: int) -> tuple[Vector, Vector]:
-    """Each site's bit in case its particle follows another, and in case it heads a cluster."""
+    """The random bits of a word's sites: one in case a particle follows, one in case it leads."""
     follow = load(draws.followers, index * LANES) >> shift
     if heads == AS_FOLLOWERS:
         return follow, follow
@@ -160,5 +160,5 @@ def uniform_in(words: Words, index: int) -> Vector:
 
 @inlined
 def decided_anew(bits: Vector, bit: int, uniform: Vector, threshold: Vector | int) -> Vector:
-    """With the defect's bit set by the step's own uniform number."""
+    """The bits, with the defect's bit decided by the step's own uniform number."""
     return where_less(uniform, threshold, bits | (1 << bit), bits & ~(1 << bit))

@@ -76,7 +76,10 @@ def evolve_alone(tile: Tiles, common: Common, clock: int, until: int) -> None:
 def evolve_together(
     wide: Tiles, narrow: Tiles, common: Common, unpacked: Words, clock: int, until: int
 ) -> None:
-    """For tiles of TILE blocks and of one. `unpacked` is room for `tile_update.unpack_draws`."""
+    """Run wide tiles, of TILE blocks, and narrow ones, of one, on the same random bits.
+
+    `unpacked` is room for `tile_update.unpack_draws`.
+    """
     _evolve(wide, narrow, unpacked, common, None, clock, until)
 
 
@@ -163,7 +166,7 @@ def _begin(members: Words, clock: int, until: int) -> None:
 
 @inlined
 def _schedule(member: Words, until: int) -> None:
-    """The next pause: at the end of the warm-up, a bin or a sample, or before a field overflows."""
+    """Set a block's next pause: the end of the warm-up, a bin or a sample, or a full field."""
     measured, pause = member[COUNTED] - member[WARMUP], 0
     if measured >= 0:
         if member[DUE] <= measured:

@@ -39,7 +39,10 @@ def make_papers_steps(
     frames: Words,
     exits: Floats,
 ) -> None:
-    """As in `evolve.py`, a call that ends inside a batch leaves the streams at its start."""
+    """Make one step of the paper's model for each of `exits`, and keep the `kept` frames.
+
+    As in `evolve.py`, a call that ends inside a batch leaves the streams at its start.
+    """
     made = taken = restarted = 0
     while made < len(exits):
         first = (clock + made) % draws.steps
@@ -67,7 +70,10 @@ def count_frames(
     samples_curves: bool,
     room: Room,
 ) -> None:
-    """`widths` are those of the time bins before and after. Only the first layer is counted."""
+    """Add the frames that were taken after these measured steps to a block's counts.
+
+    `widths` are those of the time bins before and after. Only the first layer is counted.
+    """
     (sites, ring), (width, last_width) = chain, widths
     counts = counts_in(scalars, slot)
     for index in range(len(steps) + 1):

@@ -61,7 +61,7 @@ def room_to_measure(words: int, blocks: int) -> Room:
 
 @inlined
 def counts_in(stacked: ScalarCounts, slot: int) -> ScalarCounts:
-    """Of one block."""
+    """The counts of the block in this slot."""
     return ScalarCounts(
         stacked.series[slot],
         stacked.squares[slot],
@@ -80,7 +80,7 @@ def add_to_series(series: Words, time_bin: int, quantity: int, amount: Vector) -
 def sample_scalars(
     lattice: Words, sites: int, ring: bool, counts: ScalarCounts, room: Room, time_bin: int
 ) -> Vector:
-    """Returns the number of particles."""
+    """Add one sample of the lattice to the scalars' counts. Returns the number of particles."""
     words = len(lattice)
     particles = heads = splat(0)
     before = load(lattice, (words - 1) * LANES) << (-sites & 63) if ring else splat(0)
@@ -125,7 +125,7 @@ def sample_parts(lattice: Words, sites: int, parts: Words, time_bin: int) -> Non
 def sample_curves(
     lattice: Words, sites: int, ring: bool, curves: CurveCounts, slot: int, room: Room
 ) -> None:
-    """`flush_profile` is due every BYTE_CAPACITY samples."""
+    """Add one sample to the curves. Call `flush_profile` every BYTE_CAPACITY samples."""
     recent = room.recent[slot]
     for word in range(len(lattice) if curves.profile.size else 0):
         occupied = load(lattice, word * LANES)

@@ -9,7 +9,7 @@ from gtasep_mpi.kernel.vector import Vector, Words, funnel, load, popcount, spla
 
 @subroutine
 def count_pairs(lattice: Words, sites: int, ring: bool, pairs: Words, room: Words) -> None:
-    """Add to `pairs[distance]`: all round a ring, and within the middle half of an open chain."""
+    """Count pairs into `pairs[distance]`: all round a ring, or in an open chain's middle half."""
     start = 0 if ring else sites // 4
     first, last = start >> 6, (sites - start - 1) >> 6
     for word in range(first, last + 1):

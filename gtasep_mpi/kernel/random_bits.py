@@ -124,7 +124,7 @@ def fill_bernoulli(out: Words, streams: Words, recipe: Words, room: Words) -> No
 
 @subroutine
 def fill_rare(out: Words, streams: Words, recipe: Words) -> None:
-    """The same for a `rare_recipe_for`, and a multiple of RARE_WORDS words for each replica."""
+    """Fill `out` with the rare bits of a `rare_recipe_for`, RARE_WORDS words at a time."""
     for start in range(0, out.size, fields.RARE_WORDS * LANES):
         for word in range(fields.RARE_WORDS):
             store(out, start + word * LANES, splat(0))
@@ -138,7 +138,10 @@ def fill_rare(out: Words, streams: Words, recipe: Words) -> None:
 
 @inlined
 def _fill_rows(out: Words, streams: Words, recipe: Words, room: Words, slots: int) -> int:
-    """Returns a bit for each row with half words that are left over. `room[row]` says which."""
+    """Fill rows by a recipe, but for the rare half words that scalar code must finish.
+
+    It returns a bit for each row that has some, and `room[row]` says which they are.
+    """
     planes, invert, marked = recipe[fields.PLANES], recipe[fields.INVERT], 0
     for column in range(0, ROW, GROUP):
         a, b, c = _load_generators(streams, column)

@@ -82,7 +82,7 @@ def recipe_for(probability: float) -> NDArray[np.int64]:
 
 @functools.lru_cache(maxsize=1024)
 def rare_recipe_for(probability: float) -> NDArray[np.int64]:
-    """It has only the chances of 1, 2, ... places or more among the bits of RARE_WORDS words."""
+    """The recipe for very rare bits: the chances of 1, 2, ... or more in RARE_WORDS words."""
     recipe = np.zeros(LENGTH, np.int64)
     with decimal.localcontext(decimal.Context(prec=60)):
         poisson = _poisson(-64 * RARE_WORDS * (1 - Decimal(probability)).ln())
@@ -92,7 +92,7 @@ def rare_recipe_for(probability: float) -> NDArray[np.int64]:
 
 
 def _poisson(mean: Decimal) -> list[Decimal]:
-    """The probabilities of 0, 1, ... places."""
+    """The probabilities of 0, 1, 2, ... under the Poisson law with this mean."""
     poisson = [(-mean).exp()]
     for places in range(1, MOST_PLACES + 1):
         poisson.append(poisson[-1] * mean / places)

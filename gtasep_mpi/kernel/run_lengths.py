@@ -118,7 +118,7 @@ def _to_edges(runs: Words, words: int) -> Vector:
 
 @inlined
 def _list_edges(edges: Words, lists: Words) -> int:
-    """Write position * LANES + lane for each to `lists[1]`, lane by lane. Returns how many.
+    """List position * LANES + lane of each edge in `lists[1]`, and return how many there are.
 
     Nested loops would mispredict at every run, so each list is written past its end and then cut.
     Unsigned indices spare the test for negative ones.
@@ -156,7 +156,7 @@ def _count_long_runs(places: Words, trimmed: int, histogram: Words, longest: Wor
 def _join_ends(
     lattice: Words, sites: int, flip: np.int64, lane: int, histogram: Words, longest: Words
 ) -> None:
-    """On a ring, the runs that touch site 1 and site L are one."""
+    """Count the runs that touch site 1 and site L of a ring as one."""
     low = high = 0
     while low < sites and _is_set(lattice, low, lane, flip):
         low += 1

@@ -61,7 +61,7 @@ Defect = tuple[int, int, Words]  # its word and bit, and the chances of the tile
 
 
 def to_tile(lattices: Words) -> Words:
-    """Of `lattices[..., word, lane]`."""
+    """Convert `lattices[..., word, lane]` to a tile's form, with each bit one place higher."""
     bits = lattices.view(np.uint64)
     moved = np.zeros((*bits.shape[:-2], bits.shape[-2] + 1, bits.shape[-1]), np.uint64)
     moved[..., :-1, :] = bits << 1
@@ -77,7 +77,7 @@ def from_tile(tiles: Words) -> Words:
 
 @inlined
 def take_block(tile: Words, place: int, lattice: Words) -> None:
-    """As `from_tile`, for the block whose lanes start at this place."""
+    """Copy the block whose lanes start at `place` out of a tile, into an ordinary lattice."""
     width = tile.shape[1]
     for word in range(len(lattice)):
         at = word * width + place
@@ -119,10 +119,10 @@ def steps(
     stop: int,
     head: bool,
 ) -> Vector:
-    """Make these steps of the batch, and return the fields.
+    """Make steps `first` to `stop` of the batch, and return the packed counts of the ends.
 
-    `chances` has a row for each of `Chances`. With `head`, the hops of the
-    head of site 1's cluster are counted too.
+    `chances` has a row for each of `Chances`. With `head`, the hops of the head of site 1's cluster
+    are counted too.
     """
     fields = zero
     # Separate loops, so that each is compiled for its own case.
@@ -240,7 +240,7 @@ def _open_step(
 
 @inlined
 def _first_sites(tile: Words, sites: int, zero: Vector) -> Vector:
-    """The first 64, with site 1 as the sign. All beyond site L count as occupied."""
+    """The first 64 sites, with site 1 as the sign bit. All beyond site L count as occupied."""
     last, spare = (sites >> 6) * tile.shape[1], ~sites & 63
     if sites < 64:
         return funnel(load_tile(tile, 0, zero) | 1, ~zero, spare)
@@ -249,7 +249,7 @@ def _first_sites(tile: Words, sites: int, zero: Vector) -> Vector:
 
 @inlined
 def _first_head(holes: Vector, filled: Vector) -> Vector:
-    """The head of site 1's cluster has hopped if the highest hole was filled."""
+    """Count whether the head of site 1's cluster hopped, which fills the highest hole."""
     tried = where_less(holes - filled, filled, _HEAD_FREE + _HEAD_HOPPED, _HEAD_FREE)
     return where_less(holes, 1, 0, tried)
 

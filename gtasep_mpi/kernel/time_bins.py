@@ -15,7 +15,7 @@ from gtasep_mpi.model.arrays import Floats
 
 
 def bin_width(measured: int) -> int:
-    """After so many measured steps."""
+    """The number of steps in a time bin, once so many steps are measured."""
     return 1 << max((measured - 1) // BINS, 0).bit_length()
 
 
@@ -27,7 +27,7 @@ def sampled_among(measured: range, every: int) -> Words:
 
 
 def add_in_bins(sums: Floats, measured: range, steps: Words, values: Floats) -> None:
-    """Take `sums[bin, replica]` through these measured steps, of which `steps` have `values`.
+    """Add `values`, taken after these `steps`, to the time bins of `sums[bin, replica]`.
 
     One value is added at a time, so that the last bits do not depend on how a run was cut.
     """

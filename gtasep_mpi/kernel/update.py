@@ -78,7 +78,7 @@ def _draw(
 def _moves(
     occupied: Vector, before: Vector, carry: Vector, draw: tuple[Vector, Vector], certain: int
 ) -> tuple[Vector, Vector]:
-    """Who moves in this word, and whether its last site does, given the same of the word before."""
+    """Which particles of a word move, and the carry to the next word: whether its last does."""
     follow, lead = draw
     ahead = funnel(occupied, before, 1)
     willing = occupied & ((follow & ahead) | (lead & ~ahead) | certain)
@@ -144,7 +144,7 @@ def _next_word(
 
 @inlined
 def _open_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> Vector:
-    """Returns 1 in the lanes where a particle left site L."""
+    """Make one step of an open chain. Returns 1 in the lanes where a particle left site L."""
     # Site L follows, for certain, a particle beyond the end that moves with probability beta.
     leaves = where_less(uniform_in(draws.ends, 2 * step[0]), tables.chances[LEAVE], 1, 0)
     crossed, occupied, moves = _sweep(lattice, splat(-1), leaves, 1, tables, draws, step, True)
@@ -158,7 +158,7 @@ def _open_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> 
 
 @inlined
 def _ring_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> Vector:
-    """The same on a ring, where a particle passes from site L to site 1."""
+    """Make one step of a ring. Returns 1 in the lanes where a particle passed to site 1."""
     site_one = (tables.sites - 1) & 63
     before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)
     # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.

@@ -131,7 +131,7 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
 def _constructors(width: int) -> tuple[Any, Any]:
     @intrinsic
     def load(typing: Any, array: Any, index: Any) -> Any:
-        """The lanes that start at a flat index of a C-contiguous array."""
+        """Load the vector that starts at a flat index of a C-contiguous array."""
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             vector = ir.VectorType(_I64, width)
@@ -141,7 +141,7 @@ def _constructors(width: int) -> tuple[Any, Any]:
 
     @intrinsic
     def splat(typing: Any, value: Any) -> Any:
-        """One integer in every lane."""
+        """A vector with one integer in every lane."""
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return _as_vector(context, builder, values[0], signature.args[0], width)
@@ -168,7 +168,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def store_as_floats(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Of lanes that fit in 32 bits, as AVX2 converts no others."""
+    """Store a vector as floats. Its lanes must fit in 32 bits, as AVX2 converts no others."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         halves = builder.trunc(values[2], ir.VectorType(_I32, vector.width))
@@ -191,7 +191,7 @@ def copy_words(source: Words, target: Words) -> None:
 
 @inlined
 def copy_rows(source: Words, target: Words) -> None:
-    """All of `source[row, replica]`, to the start of the target."""
+    """Copy all of `source[row, replica]` to the start of the target."""
     for row in range(len(source)):
         store(target, row * LANES, load(source, row * LANES))
 
@@ -220,7 +220,7 @@ def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) ->
 
 @intrinsic
 def where_below(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    """The same without signs."""
+    """Lane by lane, `then if left < right else otherwise`, for unsigned numbers."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b, c, d = _operands(context, builder, signature, values)
@@ -264,7 +264,7 @@ def halves_greater(typing: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def any_half_greater(typing: Any, left: Any, right: Any) -> Any:
-    """Whether `halves_greater` has any bit. AVX2 tells that in four instructions, not seven."""
+    """Whether left > right in any signed 32-bit half lane. AVX2 tells that quickly."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flags = builder.icmp_signed(">", *_halves(context, builder, signature, values))
@@ -325,7 +325,7 @@ def bit_count(typing: Any, word: Any) -> Any:
 
 @intrinsic
 def load_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
-    """As `load`, and as wide as `tile`."""
+    """Load a vector as wide as `tile`, from a flat index of a C-contiguous array."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, values[2].type), align=8)
@@ -335,13 +335,13 @@ def load_tile(typing: Any, array: Any, index: Any, tile: Any) -> Any:
 
 @intrinsic
 def lanes_of(typing: Any, vector: Any) -> Any:
-    """Its width, as a constant."""
+    """The number of a vector's lanes, as a constant."""
     return types.int64(vector), lambda *_: _I64(vector.width)
 
 
 @intrinsic
 def repeat(typing: Any, vector: Any, tile: Any) -> Any:
-    """One block's lanes, for every block of a tile."""
+    """Repeat one block's lanes for every block of a tile."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = ir.VectorType(_I32, tile.width)([lane % LANES for lane in range(tile.width)])

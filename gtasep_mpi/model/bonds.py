@@ -13,13 +13,16 @@ from gtasep_mpi.model.checks import NOISE
 
 
 class Bonds(int):
-    """As a number, it is the digest of its `values`, which is all that a key or a column holds."""
+    """The values of a config's bonds.
 
-    values: bytes  # f64
+    As a number it is their digest, which keys and columns hold.
+    """
+
+    values: bytes  # as 64-bit floats
 
     @classmethod
     def of(cls, values: bytes) -> Bonds:
-        # Whole in a float too, and never 0, which stands for none.
+        # The digest fits in a float, and is never 0, which stands for no bonds.
         bonds = cls(int.from_bytes(hashlib.sha256(values).digest()[:6]) + 1)
         bonds.values = values
         return bonds
@@ -30,12 +33,12 @@ class Bonds(int):
 
 
 def values_of(bonds: int) -> bytes:
-    """Nothing if there are none, or if only their digest is at hand."""
+    """The bytes of the bonds' values; empty if there are no bonds, or only their digest."""
     return bonds.values if isinstance(bonds, Bonds) else b""
 
 
 def objection_to_bond(value: float, is_a_rate: bool = False) -> str:
-    """A user's rule takes rates, which may be above 1."""
+    """Why a bond cannot have this value; nothing if it can. A rate may be above 1."""
     if is_a_rate:
         return "" if 0 < value < math.inf else "is not a finite rate above 0"
     if 0 < value <= 1 + NOISE:

@@ -21,7 +21,7 @@ from gtasep_mpi.model.parameters import Parameter
 
 
 class Change(NamedTuple):
-    """Between two versions of a user's function."""
+    """How two versions of a user's function differ."""
 
     what: str  # as "the rule step"
     how: str
@@ -69,7 +69,7 @@ class Catalogue:
 
     @property
     def fitted(self) -> tuple[str, ...]:
-        """What can be fitted and mapped. The variance is no mean count, and so no `Scalar`."""
+        """The names of all that can be fitted: the scalars, and `current_variance`."""
         return (*SCALARS, "current_variance", *self.own_scalars)
 
     @property
@@ -109,7 +109,7 @@ class Catalogue:
         )
 
     def changed_in(self, other: Catalogue) -> Change | None:
-        """The first function that has other code there than here."""
+        """The first of the user's functions whose code differs in the other catalogue, if any."""
         for what, old, new in self._pairs_with(other):
             if old != new or _differ_in_length(old, new):
                 return Change(what, "its kind, arguments, layers, counts or length differ", False)
@@ -120,7 +120,7 @@ class Catalogue:
         return None
 
     def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
-        """With the other versions that the user has said, or now says, to be the same code."""
+        """This catalogue, also standing for stored code that the user has declared the same."""
         own, model, kind, sources = [], self.model, self.kind, self.sources
         for _, old, new in stored._pairs_with(self):
             assert old.code and new.code
@@ -153,7 +153,7 @@ class Catalogue:
         return [self.kind.feature] if self.kind.feature else []
 
     def to_json(self) -> str:
-        """Nothing, for a stationary run in which nothing is the user's."""
+        """The catalogue as text. It is empty for a stationary run with no code of the user's."""
         if self == BUILT_IN:
             return ""
         described = {
@@ -183,7 +183,7 @@ def _differ_in_length(old: _Row, new: _Row) -> bool:
 
 
 def catalogue_from(text: str) -> Catalogue:
-    """Raises ValueError if the text is not what `to_json` wrote."""
+    """Rebuild a catalogue from the text of `to_json`. Any other text raises ValueError."""
     try:
         return _described_by(json.loads(text)) if text else BUILT_IN
     except (KeyError, TypeError, AttributeError) as error:
@@ -205,7 +205,7 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
 
 
 def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
-    """With the observables of all. Their order does not matter."""
+    """One catalogue with the observables of all these, in any order. It raises if they conflict."""
     distinct = {catalogue.to_json(): catalogue for catalogue in catalogues}
     first, *others = ordered = [distinct[text] for text in sorted(distinct)]
     for place, one in enumerate(ordered):

@@ -13,12 +13,12 @@ NOISE = 1e-13  # what a few operations on floats can leave, relative to the valu
 
 
 def without_noise(number: float, nearest: float) -> float:
-    """`nearest`, if the number differs from it only in the last digits of a float."""
+    """Return `nearest` if the number differs from it only by rounding, else the number."""
     return nearest if abs(number - nearest) <= NOISE * max(abs(nearest), 1) else number
 
 
 def shortest_of_near_equals(values: Iterable[float]) -> dict[float, float]:
-    """For each value the one that stands for it: 0.3 for both 0.3 and 0.30000000000000004."""
+    """Map values that differ only by rounding to the shortest of them, such as 0.3."""
     rising = sorted(set(values))
     families = [[value] for value in rising[:1]]
     for lower, upper in itertools.pairwise(rising):
@@ -63,7 +63,7 @@ def checked_whole_number(name: str, value: float) -> int:
 def tied_among(
     parameter: str, names: Iterable[str], values_of: Callable[[str], Any], noise: float = 0.0
 ) -> list[str]:
-    """The other parameters that vary with this one, and equal it at every point."""
+    """The other parameters that vary with `parameter`, and equal it at every point."""
     own = values_of(parameter)
     if len(set(own)) < 2:
         return []

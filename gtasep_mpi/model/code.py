@@ -15,7 +15,10 @@ _SAME_RESPONSE = 1e-6
 
 @dataclass(frozen=True)
 class Fact:
-    """One function or value that the code reaches. Its floats are compared, and the rest hashed."""
+    """One function or value that a user's code reaches.
+
+    Its floats are compared within a tolerance, and all the rest is hashed.
+    """
 
     form: str  # the digest of all but the sizes of its floats
     logarithms: Sequence[float] = ()  # of those sizes; sums of them, if there are many
@@ -49,7 +52,7 @@ class Code:
         return replace(self, responses=responses, findings={**self.findings, **findings})
 
     def also(self, other: Code) -> Code:
-        """Standing for the other's versions too."""
+        """This code, marked as giving the same results as every version of the other."""
         known = self.versions
         return replace(
             self, same_as=(*self.same_as, *(x for x in other.versions if x not in known))
@@ -60,7 +63,10 @@ class Code:
         return replace(self, same_as=()), *self.same_as
 
     def difference(self, other: Code, sources: Sequence[str], other_sources: Sequence[str]) -> str:
-        """What the other has changed; nothing if they are the same. `sources` are their texts."""
+        """Say how the other code differs from this; nothing if they are the same.
+
+        `sources` and `other_sources` are the texts of their files.
+        """
         differences = [
             _difference(one, two, other_sources if one.facts else sources)
             for one in self.versions
@@ -89,7 +95,7 @@ def _difference(old: Code, new: Code, sources_of_0_4: Sequence[str]) -> str:
 
 
 def _among(old: Mapping[str, Fact], new: Mapping[str, Fact]) -> str:
-    """Of the facts that both have."""
+    """Name the first fact that both versions have and that differs; nothing if none does."""
     changed = [name for name in sorted(old.keys() & new.keys()) if not old[name].is_like(new[name])]
     for name in changed:
         if old[name].shown and new[name].shown:

@@ -36,5 +36,5 @@ _VERDICTS = ("converged", "target_met", "variance_converged")
 
 
 def kind_of(column: str) -> str:
-    """Its NumPy type."""
+    """The NumPy type of a built-in column."""
     return "?" if column in _VERDICTS else "<i8" if column in _WHOLE else "<f8"

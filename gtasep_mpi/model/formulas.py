@@ -1,7 +1,7 @@
 """Formulas of numbers and parameters, such as `0.2 / L`. They are parsed, and never run as code.
 
-The arithmetic is decimal. So `1 - 0.3` is the 0.7 that a user would type, and a power has the same
-digits on every machine, as it must: a parameter's digits select the random numbers.
+The arithmetic is decimal. So `1 - alpha` at 0.3 is the 0.7 that a user would type, and a power has
+the same digits on every machine, as it must: a parameter's digits select the random numbers.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ _LIKE_A_RANGE = re.compile(r"[\d.]+ ?- ?[\d.]+")
 
 
 class BadFormula(Exception):
-    """Its message follows the formula in a sentence."""
+    """A formula that cannot be used. Its message continues a sentence that names it."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def formula_in(text: str) -> Formula:
 
 
 def _names_in(node: ast.expr) -> set[str]:
-    """It raises at anything that a formula may not have."""
+    """The parameters that a formula names. It raises for anything that is not allowed in one."""
     parts: list[ast.expr]
     match node:
         case ast.Name(name):

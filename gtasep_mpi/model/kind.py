@@ -54,27 +54,27 @@ class Kind:
         return True
 
     def scalars(self, model: Model) -> dict[str, Scalar]:
-        """The scalars that it adds to those of the model, by name."""
+        """The scalars that this kind of run adds to those of the model, by name."""
         return {}
 
     def distributions(self, model: Model) -> list[Distribution]:
-        """The distributions that it measures."""
+        """The distributions that this kind of run measures."""
         return []
 
     def meanings(self, model: Model) -> dict[str, str]:
-        """The meaning of each column that it adds or redefines, for the report."""
+        """The meaning of each column that this kind of run adds or redefines, for the report."""
         return {}
 
     def settings(self) -> Iterator[str]:
-        """Its settings as "key = value", for the title of a figure."""
+        """The run's settings as "key = value", for the title of a figure."""
         yield from ()
 
     def introduction(self) -> str:
-        """What the report's first paragraph says of it."""
+        """What the report's first paragraph says of this kind of run."""
         return ""
 
     def to_json(self) -> dict[str, Any]:
-        """Its entry in a stored catalogue. A stationary run has none."""
+        """The kind's entry in a stored catalogue. A stationary run has none."""
         return {self.stored_as: asdict(self)} if self.stored_as else {}
 
     def __str__(self) -> str:

@@ -19,7 +19,7 @@ from gtasep_mpi.model.observables import COUNT_OF, Scalar
 from gtasep_mpi.model.parameters import OPEN, PAPER, PARAMETERS, STATIONARY, Parameter, Point
 from gtasep_mpi.model.rule_point import RulePoint
 
-_REFILLS = (PAPER, STATIONARY)  # by their number in a row; the next is a fixed probability
+_REFILLS = (PAPER, STATIONARY)  # by the column `refill_rule`; 2 is a fixed probability
 
 
 class Model(abc.ABC):
@@ -36,27 +36,30 @@ class Model(abc.ABC):
 
     @property
     def count_indices(self) -> dict[str, int]:
-        """Among what a step returns. If no count is called `current`, the first stands in."""
+        """The index of each count in a step's output, by the count's name.
+
+        If none is called `current`, the first stands in for it.
+        """
         return {"current": 0} | {name: place for place, name in enumerate(self.counts)}
 
     @property
     def stored_count_indices(self) -> dict[str, int]:
-        """The same, by the names that a block has for them."""
+        """The index of each count in a step's output, by the name under which a block sums it."""
         places = self.count_indices
         others = {one.count: places[name] for name, one in self.scalars.items()}
         return {"exits": places["current"]} | others
 
     @abc.abstractmethod
     def point(self, values: dict[str, Any]) -> Point:
-        """From checked values by their names. It uses up the dictionary."""
+        """Build a point from checked values of its parameters. This empties the dictionary."""
 
     @abc.abstractmethod
     def cells_of(self, point: Point) -> dict[str, Any]:
-        """Its parameters, as a row of results holds them."""
+        """The values of a point's parameters, by their columns in a row of results."""
 
     @abc.abstractmethod
     def point_in(self, cells: Mapping[str, Any]) -> Point:
-        """The other way."""
+        """Rebuild a point from a row of results."""
 
     @abc.abstractmethod
     def to_json(self) -> dict[str, Any] | None: ...
@@ -76,8 +79,8 @@ class PapersModel(Model):
         return Point.of(values)
 
     def cells_of(self, point: Point) -> dict[str, Any]:
-        """`refill` is the probability that its rule gives."""
         ring = point.is_ring
+        # The column `refill` holds the probability that the refill rule gives.
         cells = {
             column: getattr(point, one.name) if one.applies(ring) or one.added else math.nan
             for column, one in PARAMETER_IN.items()

@@ -16,7 +16,10 @@ _BUILT_IN = {*COLUMNS, *CURVES, *ATTRIBUTES, INITIAL_DENSITY}
 
 
 def objection_to_an_observable(name: str, taken: Collection[str]) -> str:
-    """Nothing if the name is free. `taken` are the keys of a config, and the user's other names."""
+    """Why an observable cannot have this name; nothing if it can.
+
+    `taken` has the keys of a config, and the user's other names.
+    """
     if objection := _objection(name):
         return objection
     own = {name, f"{name}_length", f"{name}_index"}

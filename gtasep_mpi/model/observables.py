@@ -26,9 +26,10 @@ MOST_VALUES = 10_000  # A distribution that would be wider is given up.
 
 @dataclass(frozen=True)
 class Scalar:
-    """Each replica gives a count over its trials. The replicas' scatter gives the error.
+    """An observable that is one number at each point.
 
-    Runs of one point pool by their mean, weighted with their numbers of steps.
+    Each replica gives a count over its trials, and the replicas' scatter gives the error. Runs of
+    one point pool by their mean, weighted with their numbers of steps.
     """
 
     name: str
@@ -45,7 +46,7 @@ class Scalar:
 
 @dataclass(frozen=True)
 class Curve:
-    """A scalar for each site, size or distance. Runs pool by their numbers of samples."""
+    """An observable with a number for each site, size or distance. Runs pool by their samples."""
 
     name: str
     meaning: str = field(compare=False)
@@ -66,7 +67,7 @@ class Curve:
 
     @property
     def length_column(self) -> str:
-        """It holds 0 where the curve was not measured."""
+        """The column with the curve's length at each point, or 0 where it was not measured."""
         return f"{self.name}_length"
 
     def length(self, sites: int) -> int:
@@ -88,7 +89,7 @@ class Distribution(Curve):
 
     @property
     def first_column(self) -> str:
-        """The column with the value that its first entry stands for."""
+        """The column with the value that the distribution's first entry stands for."""
         return f"{self.name}_first"
 
 

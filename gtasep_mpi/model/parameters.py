@@ -175,14 +175,14 @@ class Point:
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Point:
-        """From checked values by their names in the table. It uses up the dictionary."""
+        """Build a point from checked values by their names. This empties the dictionary."""
         if "density" in values:
             values["particles"] = round(values.pop("density") * values["L"])
         refill = values.pop("refill", "paper")
         return cls(**values, refill_rule=REFILL_RULES.get(refill, refill))
 
     def value_of(self, name: str) -> Any:
-        """As a config spells it."""
+        """The value of a parameter, as a config would state it."""
         if name == "refill":
             rule = self.refill_rule
             return next((word for word in REFILL_RULES if REFILL_RULES[word] == rule), rule)
@@ -198,12 +198,12 @@ class Point:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those of them that all points of a sweep have in common."""
+        """The stated values that cannot be swept, and so hold for every point of a sweep."""
         return self.stated(one for one in PARAMETERS.values() if not one.is_axis)
 
     @property
     def own_values(self) -> dict[str, float]:
-        """The parameters of a user's rule."""
+        """The values of the parameters of a user's rule, by name."""
         return {}
 
     @property
@@ -213,19 +213,19 @@ class Point:
 
     @property
     def for_functions(self) -> dict[str, Any]:
-        """What a user's function can take by name. It gets `bonds` as an array."""
+        """The values that a user's function can take as arguments, by name."""
         ends = ["density"] if self.is_ring else ["alpha", "beta"]
         values = {name: self.value_of(name) for name in ("p", "p_m", "L", *ends, "bonds")}
         return values | self.stated() | ({} if self.is_ring else {"refill": self.refill})
 
     @property
     def novelty(self) -> str:
-        """What takes it outside the paper's model, to name in a refusal."""
+        """What takes this point outside the paper's model, to name in a refusal."""
         return ", ".join(self.stated(LATER))
 
     @property
     def speed(self) -> float:
-        """Of a free particle, in sites a step."""
+        """The speed of a free particle, in sites a step."""
         return self.p
 
     @property
@@ -235,7 +235,7 @@ class Point:
 
     @property
     def cost(self) -> float:
-        """Of a step, in the time that the uniform kernel takes for 64 sites. The ends take one."""
+        """The time of one step, in units of what the uniform kernel takes for 64 sites."""
         return -(-self.L // 64) * (_COST_BY_BOND if self.has_many_rates else 1) + 1
 
     @property
@@ -278,7 +278,7 @@ class Point:
 
     @property
     def has_only_first_parameters(self) -> bool:
-        """Whether all of LATER are at their defaults, which leaves the paper's model."""
+        """Whether all parameters beyond the paper's are at their defaults."""
         return _LATER_VALUES(self) == _LATER_DEFAULTS
 
     @property
@@ -287,12 +287,12 @@ class Point:
 
     @property
     def defect_site(self) -> int:
-        """From which the one defect leads."""
+        """The site from which the one defect bond leads."""
         place = self.defect_at * self.L
         return math.ceil(without_noise(place, round(place)))
 
     def objection(self) -> str:
-        """Why its values do not go together; nothing if they do."""
+        """Why the point's values do not go together; nothing if they do."""
         if isinstance(self.bonds, Bonds) and self.bonds.count != self.bond_count:
             chain = "a ring" if self.is_ring else "an open chain"
             return (
@@ -331,8 +331,9 @@ class Point:
         return self._key(self.alpha, self.beta, last, ())
 
     def noise_key(self) -> bytes:
-        """Equal for points that can share their random streams; no point has rates of -1."""
+        """A key that is equal for points that can take the same random bits."""
         # Among many rates, the bits that a step takes depend on each of them.
+        # No point has rates of -1, so this is no point's own key.
         return self._key(-1.0, -1.0, self.is_ring, () if self.has_many_rates else _SHARING)
 
     def _key(self, alpha: float, beta: float, last: int, blank: Container[str]) -> bytes:
@@ -357,11 +358,10 @@ class Point:
         return Point, _VALUES(self)  # Several times as fast as a dataclass's own.
 
     def __str__(self) -> str:
-        """Without the bonds, whose digest says nothing to a reader."""
         return " ".join(
             f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
             for name, value in self.stated().items()
-            if name != "bonds"
+            if name != "bonds"  # Their digest says nothing to a reader.
         )
 
 
@@ -394,7 +394,10 @@ def checked_point(
     boundary: str | None = None,
     **later: Any,
 ) -> Point:
-    """From a caller's values, where None means not given. A `density` makes it a ring."""
+    """Build a point from a caller's values, where None means not given.
+
+    A `density` makes it a ring.
+    """
     given = dict(p=p, p_m=p_m, L=L, alpha=alpha, beta=beta, refill=refill, density=density, **later)
     if "rule" in later:
         raise InputError("this rests on the paper's model, and takes no rule; use simulate")

@@ -55,7 +55,7 @@ def _hop(rates: Rates, was: Sequence[bool], now: list[bool], index: int, decide:
 
 @functools.lru_cache(maxsize=1)
 def _rates(point: Point) -> Rates:
-    """In a uniform chain they are p and p_m."""
+    """The probabilities of a head and of a follower at each bond: p and p_m if it is uniform."""
     heads = head_rates(point)
     return list(zip(heads.tolist(), follower_rates(point, heads).tolist(), strict=True))
 

@@ -27,12 +27,18 @@ def head_rates(point: Point) -> Floats:
 
 
 def follower_rates(point: Point, heads: Floats) -> Floats:
-    """A follower is p_m / p times as willing as a head. The paper has this rule for the entry."""
+    """The probability that a follower crosses each bond: p_m / p times a head's, up to 1.
+
+    The paper has this rule for the entrance.
+    """
     return np.where(heads == point.p, point.p_m, np.minimum(1.0, heads * point.p_m / point.p))
 
 
 def _defects(point: Point) -> NDArray[np.bool_]:
-    """The same for every seed and rate. A higher density keeps a lower one's defects."""
+    """A mask of the bonds that are defects in the point's realization.
+
+    It is the same for every seed and rate, and a higher density keeps a lower one's defects.
+    """
     # NumPy promises that a bit generator's raw output never changes.
     generator = np.random.SFC64([point.realization, point.L])
     uniform: Floats = (generator.random_raw(point.bond_count) >> 11) / 2.0**53

@@ -10,7 +10,7 @@ from typing import Any
 from gtasep_mpi.model.forms import FORMS
 from gtasep_mpi.model.parameters import FIRST_KEY, OPEN, Parameter, Point
 
-# Times as long as the built-in step, roughly.
+# A rule's step takes roughly so many times as long as the built-in one.
 _AS_BOOLEAN, _AS_A_LOOP = 1.5, 200
 
 
@@ -20,7 +20,7 @@ def _absent() -> Any:
 
 @dataclass(frozen=True, order=True, slots=True, kw_only=True)
 class RulePoint(Point):
-    """Of the paper's parameters it has only L, `particles` and `bonds`.
+    """A point of a user's rule. Of the paper's parameters it has L, `particles` and `bonds`.
 
     To read its `p` is an error. If the rule has a p, `value_of` gives that.
     """
@@ -104,7 +104,7 @@ def _made_of(L: int, particles: int, bonds: int, name: str, kind: str, values: A
 
 
 def point_from_key(key: bytes) -> Point:
-    """Of either kind."""
+    """Rebuild a point of the paper's model or of a rule from its stored key."""
     later = key[FIRST_KEY.size :]
     if b'"rule"' not in later:
         return Point.from_key(key)

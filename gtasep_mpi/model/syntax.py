@@ -28,7 +28,7 @@ def digest_of_text(text: str) -> str:
 
 
 def outline(node: Any, without: frozenset[str] = frozenset()) -> Any:
-    """Unlike `ast.dump`, it leaves out empty fields, of which each version of Python adds some."""
+    """A syntax tree as nested lists, without the empty fields that each Python adds."""
     if isinstance(node, list):
         return [outline(item, without) for item in node if not _is_a_docstring(item)]
     if not isinstance(node, ast.AST):

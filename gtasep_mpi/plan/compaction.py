@@ -14,12 +14,11 @@ _BYTES_AN_ORDER = 8 << 20
 
 
 class Compactor:
-    """A file is removed only after what is live in it has been copied and synced."""
+    """Plans the removal of journals. One goes only after its live records are copied and synced."""
 
     def __init__(self, work: StoredWork, sizes: Mapping[str, int]) -> None:
-        """`sizes` are those of the files of earlier jobs, which must be synced."""
         self._work = work
-        self._sizes = dict(sizes)  # of the files that nobody appends to
+        self._sizes = dict(sizes)  # of the synced files that nobody appends to
         self._due = 0.0
         self._to_empty: list[list[Stored]] = []  # the live records of each file
         self._owners: dict[Stored, tuple[dict[int, Stored], int]] = {}
@@ -39,11 +38,14 @@ class Compactor:
         return Order(moves=moves, removals=removals) if moves or removals else None
 
     def keep(self, paths: Iterable[str]) -> None:
-        """An order will read these files."""
+        """Keep these files for as long as an order is reading them."""
         self._readers.update(paths)
 
     def note(self, order: Order, read: Iterable[str], outcome: Outcome) -> None:
-        """All records in the sealed files must be in the work by now, or be replaced there."""
+        """Take note of a finished order: the files that it has read, and the records it has moved.
+
+        All records in the sealed files must be in the work by now, or be replaced there.
+        """
         self._readers.subtract(read)
         for old, new in zip(order.moves, outcome.moved, strict=True):
             blocks, number = self._owners.pop(old)
@@ -75,7 +77,7 @@ class Compactor:
         self._due = max(GROWTH_BETWEEN_PASSES * sum(live.values()), LEAST_GROWTH)
 
     def _worst_files(self, live: Mapping[str, int]) -> Iterator[str]:
-        """No more than it takes, as many records will be replaced before they have to be copied."""
+        """The files with the least share of live records, and no more of them than it takes."""
         excess = sum(size - live[path] / LEAST_LIVE_SHARE for path, size in self._sizes.items())
         for path in sorted(self._sizes, key=lambda path: live[path] / self._sizes[path]):
             if live[path] and excess <= 0:

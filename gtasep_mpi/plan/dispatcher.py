@@ -20,7 +20,7 @@ class Dispatcher(Generic[Worker]):
     def __init__(
         self, planner: Planner, workers: Iterable[Worker], old_files: Mapping[str, int]
     ) -> None:
-        """`old_files` has the size of each journal of earlier jobs."""
+        """Begin with idle workers. `old_files` has the size of each journal of earlier jobs."""
         self._planner = planner
         self._idle = deque(workers)
         self._busy: dict[Worker, tuple[Order, set[str]]] = {}  # with the files that it reads
@@ -32,7 +32,7 @@ class Dispatcher(Generic[Worker]):
         return bool(self._busy)
 
     def orders(self) -> Iterator[tuple[Worker, Order]]:
-        """For as many idle workers as there is work for."""
+        """Yield an order for each idle worker, for as long as there is work."""
         self._scheduler.add(self._planner.take_ready())
         while self._idle and (order := self._next_order()):
             worker = self._idle.popleft()

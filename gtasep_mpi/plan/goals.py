@@ -50,7 +50,7 @@ def walk_goal(point: Point, effort: Effort) -> Goal:
 
 
 def needs_a_verdict(goal: Goal, effort: Effort, procedure: Procedure) -> bool:
-    """Otherwise a point is finished when it reaches this goal, and nobody need read its counts."""
+    """Whether a point's counts must be read at this goal. If not, it is finished there."""
     return goal.trial or bool(effort.target_error) or bool(procedure.refined)
 
 

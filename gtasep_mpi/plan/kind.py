@@ -14,7 +14,7 @@ from gtasep_mpi.stepping.stepper import Stepper
 
 
 class KindRunning(KindPart):
-    """The warm-up is the same for every kind. A kind decides what comes after it."""
+    """How a kind of run goes on after the warm-up, which is the same for every kind."""
 
     file = "running"
 
@@ -30,14 +30,14 @@ class KindRunning(KindPart):
     def verdicts(
         self, cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
     ) -> list[Verdict]:
-        """For points that have measured up to their goal: finished, or a further goal."""
+        """Decide for points that have measured up to their goal: finished, or a further goal."""
 
     @abc.abstractmethod
     def expected_record_bytes(
         self, point: Point, effort: Effort, goal: Goal, method: Method
     ) -> float:
-        """For the forecast: the size of the records of all a point's blocks at this goal."""
+        """A forecast of the size of the records of all a point's blocks at this goal."""
 
     @abc.abstractmethod
     def expected_curve_length(self, point: Point, effort: Effort, method: Method) -> float:
-        """For the forecast: the length of the table of curves in each of a point's rows."""
+        """A forecast of the length of the table of curves in each of a point's rows."""

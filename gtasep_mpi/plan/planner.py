@@ -38,8 +38,8 @@ class PointPlan:
     effort: Effort
     goal: Goal
     stored: dict[int, Stored]
-    running: int = 0  # a bit a block
-    walked: int = 0  # the same, for those that have climbed onto this rung of a ladder
+    running: int = 0  # a bit for each block that is running
+    walked: int = 0  # a bit for each that has walked onto this rung of a ladder
     is_a_probe: bool = False
     finished: bool = False
     below: PointPlan | None = None  # the neighbouring rungs of a ladder
@@ -47,7 +47,7 @@ class PointPlan:
 
     @property
     def not_on_the_rung(self) -> int:
-        """A bit for each block that has yet to climb onto it."""
+        """A number with a bit for each block that has yet to walk onto this rung of its ladder."""
         every_block = (1 << self.effort.blocks) - 1
         return every_block & ~self.walked
 
@@ -57,12 +57,15 @@ class PointPlan:
         return Case(self.point, self.effort, self.goal, records)
 
     def rung_before(self, number: int) -> PointPlan | None:
-        """Even blocks walk up a ladder, and odd ones down."""
+        """The rung from which block `number` comes.
+
+        Even blocks walk up a ladder, and odd ones down.
+        """
         return self.above if number % 2 else self.below
 
     @property
     def updates_left(self) -> int:
-        """Site updates to reach the present goal."""
+        """The site updates that the point still needs to reach its present goal."""
         made = sum(stored.clock for stored in self.stored.values())
         return (self.effort.blocks * self.goal.end - made) * LANES * self.point.L
 
@@ -71,10 +74,13 @@ Judge = Callable[[list[Case], Procedure], list[Verdict]]
 
 
 class Planner:
-    """It reads no counts: points that wait for a verdict become cases, for others to judge."""
+    """Turns a sweep and its verdicts into tasks.
+
+    It reads no counts: points that wait for a verdict become cases, for others to judge.
+    """
 
     def __init__(self, sweep: Sweep, stored: StoredWork, judge: Judge) -> None:
-        """`judge` settles at once what the stored work has left open."""
+        """Plan a sweep from its stored work. `judge` settles at once what that has left open."""
         self.sweep, self.procedure = sweep, sweep.procedure
         self.works: dict[Point, PointPlan] = {}
         self.unfinished = 0
@@ -107,7 +113,7 @@ class Planner:
         return [work.case for work in reversed(taken)]
 
     def take_ready(self) -> list[Task]:
-        """The tasks that have become possible since the last call. They lack their places."""
+        """The tasks made possible since the last call, without the places of their records."""
         ready, self._ready = self._ready, []
         return ready
 
@@ -120,7 +126,7 @@ class Planner:
         return Task(*task[:5], sources, handed_from, pause=task.pause, noise=task.noise)
 
     def record(self, finished: Iterable[Finished], verdicts: Iterable[Verdict]) -> None:
-        """A verdict may come from a worker that has taken its point through several goals."""
+        """Take note of stored blocks and of verdicts, which may have skipped several goals."""
         touched: dict[int, PointPlan] = {}
         for point, number, stored in finished:
             work = self.works[point]
@@ -145,7 +151,7 @@ class Planner:
         self._advance_all(touched.values())
 
     def finished_cases(self) -> list[Case]:
-        """Sorted by their points."""
+        """The finished points with their records, sorted by point."""
         points = self.works if len(self.works) == len(self.sweep.efforts) else sorted(self.works)
         return [work.case for work in map(self.works.__getitem__, points) if work.finished]
 
@@ -193,7 +199,10 @@ class Planner:
             self._finish(work)
 
     def _send_walkers(self, work: PointPlan) -> int:
-        """Onto this rung, if they can. Returns a bit for each block that is not yet on it."""
+        """Send blocks onto this rung if they can go.
+
+        Returns a bit for each that is not yet on it.
+        """
         behind = work.not_on_the_rung
         for first in (0, 1) if behind & ~work.running else ():
             previous = work.rung_before(first)

@@ -20,7 +20,7 @@ _SHARE_OF_SHARPEST = 0.5
 def new_points(
     line: Sequence[Point], parameter: str, densities: Mapping[Point, Density]
 ) -> list[tuple[Point, Point]]:
-    """Midpoints to add, each with its lower neighbour. A jump and a kink both show as a bend."""
+    """The midpoints to add to a line, each with its lower neighbour."""
     if len(line) < 3:
         return []
     x = np.array([point.value_of(parameter) for point in line])
@@ -61,6 +61,6 @@ def new_points(
 
 
 def _error_of(values: Floats, if_independent: Floats) -> Floats:
-    """From `values[replica]`. Chains that have merged say nothing, hence the floor."""
+    """The standard error of the mean of `values[replica]`, with a floor for merged chains."""
     errors: Floats = values.std(axis=0, ddof=1) / np.sqrt(len(values))
     return np.maximum(errors, if_independent / 20)

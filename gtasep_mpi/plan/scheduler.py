@@ -56,7 +56,7 @@ class Scheduler:
             yield self.take()
 
     def add(self, tasks: Iterable[Task]) -> None:
-        """Probes go first, in waves, so that groups are full and the long tasks are found early."""
+        """Queue tasks. Probes go first, in waves, so that the long tasks are found early."""
         for task in tasks:
             if self._pools and (task.goal.stage == WALK or not self._is_probing):
                 self._admit(task, task.seconds)
@@ -67,7 +67,7 @@ class Scheduler:
                 self._held_back += task.seconds * self._weight(task)
 
     def take(self) -> list[list[Task]]:
-        """At least one group, unless nothing is left. In each, the longest task comes first."""
+        """The next order's groups, each with its longest task first; none if nothing is left."""
         workers = len(self._free_at)
         if not self._pools:
             self._free_at, self._queue = [0.0] * workers, []
@@ -116,7 +116,7 @@ class Scheduler:
                 return key
 
     def _group_from(self, key: Hashable, until_the_end: float) -> tuple[list[Task], float]:
-        """A group, and its seconds."""
+        """Take a group of tasks from a pool, and return it with its estimated seconds."""
         pool, workers = self._pools[key], len(self._free_at)
         # A pool's longest task outlasts the others, and so draws much of its noise alone.
         until_the_end -= DRAWING * pool[0][0] * len(pool[0][2].numbers) / workers * self._shared
@@ -142,16 +142,17 @@ class Scheduler:
         return group, seconds * len(group[0].numbers)
 
     def _first_leg(self, task: Task) -> Task:
-        """The blocks of a run in time are all alike, and may be little more than the workers.
+        """The first part of a long task, so that blocks can take turns.
 
-        Made whole, the last few would keep the other workers idle. So they take turns.
+        The blocks of a run in time are all alike, and may be little more than the workers. Made
+        whole, the last few would keep the other workers idle.
         """
         leg = max(self._queued / (_ORDERS_A_WORKER * len(self._free_at)), _SHORTEST_LEG)
         steps = int((task.goal.end - task.clock) * leg / task.seconds)
         return task._replace(pause=task.clock + steps) if steps and 2 * leg < task.seconds else task
 
     def _pop_group(self, pool: list[_Waiting], longest: float) -> tuple[list[_Waiting], float]:
-        """With its seconds for one block."""
+        """Take the longest tasks from a pool, and return them with their seconds for one block."""
         parts = -(-len(pool) // self._largest_group(pool[0][2]))
         most = -(-len(pool) // parts)  # Even parts of a large pool.
         taken = [heapq.heappop(pool)]
@@ -165,7 +166,7 @@ class Scheduler:
         return taken, seconds
 
     def _weight(self, task: Task) -> float:
-        """Its seconds in a usual group, over those of one of its blocks alone."""
+        """A task's seconds in a usual group, over those of one of its blocks alone."""
         return len(task.numbers) * (
             UPDATING + DRAWING / min(self._largest_group(task), _USUAL_GROUP)
         )

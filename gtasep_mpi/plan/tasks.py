@@ -63,7 +63,7 @@ class Task(NamedTuple):
     numbers: tuple[int, ...]  # of the blocks
     clock: int = 0  # of the one that is furthest behind
     sources: tuple[Stored | None, ...] = ()  # for each block, if any is continued
-    handed_from: tuple[Stored | None, ...] = ()  # the same, for blocks that another rung hands on
+    handed_from: tuple[Stored | None, ...] = ()  # for each block that another rung hands on
     is_a_probe: bool = False  # whether a far longer task is likely to follow
     pause: int = 0  # if it is only a *leg*: the step at which its block is stored and handed back
     noise: bytes = b""  # its noise key, where only the user's code can tell that
@@ -83,12 +83,15 @@ class Task(NamedTuple):
 
     @property
     def size(self) -> int:
-        """Of a block in memory, as a number of sites. A run in time counts at each of its times."""
+        """The memory of one block, as a number of sites.
+
+        A run in time counts at each of its times.
+        """
         return self.point.L * self.effort.rows
 
     @property
     def seconds(self) -> float:
-        """For one block by itself."""
+        """The estimated time of one block that runs by itself."""
         steps = self.end - self.clock
         measured = min(steps, self.goal.steps)
         steps_in_effect = steps + STEPS_A_SAMPLE * measured / self.effort.steps_between_samples
@@ -96,7 +99,7 @@ class Task(NamedTuple):
 
 
 def seconds_of(group: Sequence[Task]) -> float:
-    """Of tasks for the same blocks, which share their noise. The longest comes first."""
+    """The estimated time of tasks that share their noise, of which the longest comes first."""
     one_block = DRAWING * group[0].seconds + UPDATING * sum(task.seconds for task in group)
     return len(group[0].numbers) * one_block
 
@@ -117,7 +120,7 @@ class Case(NamedTuple):
 
 
 class Density(NamedTuple):
-    """Or whichever scalar refinement follows."""
+    """The density of a finished point, or whichever scalar refinement follows."""
 
     value: float
     error: float
@@ -136,10 +139,10 @@ class Verdict(NamedTuple):
 
 
 def going_on(tasks: Sequence[Task], verdicts: Sequence[Verdict], shared: bool) -> list[Task | None]:
-    """What the holder of each goes on with. None if it should store the blocks and report.
+    """For each task, the task with which its thread goes on, or None to store it and report.
 
-    That pays only for a costly goal. With shared noise it pays sooner for a few points than for
-    many, as rank 0 can join them to a larger group.
+    Reporting pays only for a costly goal. With shared noise it pays sooner for a few points than
+    for many, as rank 0 can join them to a larger group.
     """
     following = [
         None if verdict.finished else task._replace(goal=verdict.goal, clock=task.goal.end)

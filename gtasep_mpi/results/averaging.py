@@ -30,7 +30,7 @@ FROM_THE_RUNS = "load the runs that they were made from, and average those"
 
 
 def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, Details]:
-    """The rows of the means, and their details."""
+    """The rows of the means over each point's realizations, and how to fetch their other parts."""
     catalogue = details.catalogue
     alike: defaultdict[tuple[Point, tuple[int, ...]], list[PointResult]] = defaultdict(list)
     for run in points:
@@ -106,7 +106,10 @@ def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
 
 
 def _mean(tables: list[Table], kind: np.dtype[np.void]) -> Table:
-    """Each realization counts alike. Their scatter holds the noise of each run too."""
+    """The mean of the realizations' tables, with errors from their scatter.
+
+    Each counts alike, and the scatter holds the noise of each run too.
+    """
     names = list(kind.names or ())
     mean = np.zeros(len(tables[0]), kind)
     mean[names] = tables[0][names]

@@ -56,7 +56,7 @@ def caution_about_few_samples(rows: Sequence[PointResult]) -> list[str]:
 
 
 def _once_each(rows: Iterable[PointResult]) -> list[PointResult]:
-    """Of the times of a point, the last stands for all."""
+    """One row for each point. In a run in time, that is its last time."""
     return list({row._point: row for row in rows}.values())
 
 

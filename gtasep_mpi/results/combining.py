@@ -97,7 +97,7 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
 def _runs_by_point(
     parts: Sequence[Results], catalogue: Catalogue
 ) -> dict[tuple[Point, tuple[int, ...]], list[PointResult]]:
-    """And by time. Both are in a fixed order, and each run comes once."""
+    """The distinct runs of each point and time, all in a fixed order."""
     given = (run._with(catalogue) for part in parts for point in part for run in point.runs)
     distinct = {run._row.tobytes(): run for run in given}
     runs = [distinct[key] for key in sorted(distinct)]
@@ -125,7 +125,7 @@ def _model(point: Point) -> str:
 
 
 def _filled_in(run: PointResult, used: Sequence[PointResult]) -> Table:
-    """Its replicas, with the scalars that only other runs of the same chains have measured."""
+    """A run's replicas, with the scalars that only other runs of the same chains have measured."""
     values = run.replica_values.copy()
     for other in (other for other in used if other is not run and other.stream == run.stream):
         common = min(run.replicas, other.replicas)
@@ -236,9 +236,10 @@ def _pooled_curves(
 def _mean(
     runs: Sequence[PointResult], lengths: Sequence[int], values: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
-    """Of `values[run, quantity]`. Each quantity takes each stream from the first run that has it.
+    """The mean of `values[run, quantity]` over the runs, and its error.
 
-    The weights are lengths, as weights from the estimated errors would bias the mean.
+    Each quantity takes each stream from the first run that has it. The weights are lengths, as
+    weights from the estimated errors would bias the mean.
     """
     if runs[0].realization == AVERAGED and runs[1:]:
         return merged([run.replicas for run in runs], values, errors)

@@ -1,4 +1,4 @@
-"""`Results.to_xarray`."""
+"""Results as an xarray dataset."""
 
 from __future__ import annotations
 

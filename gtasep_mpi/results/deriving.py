@@ -40,7 +40,7 @@ def with_derived(
 def fill_in_derived(
     rows: Table, replicas: Sequence[Table], catalogue: Catalogue, functions: Sequence[Function]
 ) -> None:
-    """For rows that have their columns already. `replicas` has the table of each row."""
+    """Work out derived scalars whose columns the rows have. `replicas` has each row's table."""
     details = Details(replicas.__getitem__, replicas.__getitem__, catalogue=catalogue)
     for function in functions:
         name = function.__name__
@@ -69,7 +69,7 @@ def _names_in(catalogue: Catalogue) -> Iterator[str]:
 
 
 def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Floats]:
-    """The value, its error, and a pseudo-value for each replica.
+    """A function of means at one point: its value, its error, and each replica's pseudo-value.
 
     The pseudo-values scatter as the replicas' own values do for a mean, so that fits see the noise
     that points share. Each pooled run is a sample of its own.
@@ -97,7 +97,7 @@ def _jackknife(function: Function, point: PointResult) -> tuple[float, float, Fl
 
 
 def _runs_of(point: PointResult) -> list[slice]:
-    """Among its replicas. The realizations of disorder are all one sample."""
+    """The replicas of each run in a pooled point. The realizations of disorder are one run."""
     counts = [run.replicas for run in counted(point.runs)]
     ends = np.cumsum([0, point.replicas] if point.realization == AVERAGED else [0, *counts])
     return [

@@ -35,9 +35,9 @@ def length_of(run: _Result) -> int:
 
 
 def admitted(runs: Sequence[Run]) -> list[Run]:
-    """The longest first. A failed run stays, unless a converged one has overruled it.
+    """The runs of a point that no converged run has overruled, with the longest first.
 
-    That shows its warm-up to be too short, so it takes with it the runs that had no more.
+    An overruled run had too short a warm-up, so it takes with it the runs that had no more.
     """
     if runs[0].realization == AVERAGED:
         return _fullest(runs)
@@ -95,7 +95,7 @@ def trials_of(run: _Result, scalar: str) -> int:
 
 
 def _fullest(means: Sequence[Run]) -> list[Run]:
-    """Of means over disorder, all but those whose every run is in another. None is overruled."""
+    """The means over disorder, but for those whose every run is also in another."""
     kept: list[Run] = []
     for mean in sorted(means, key=lambda m: (-m.replicas, -m.curve_flags, m._row.tobytes())):
         if not any(_runs_in(mean) <= _runs_in(other) for other in kept):
@@ -108,7 +108,7 @@ def _runs_in(mean: _Result) -> set[bytes | int]:
 
 
 def _overrules(run: _Result, failed: _Result) -> bool:
-    """Passing a weaker test of the same steps proves nothing."""
+    """Whether a run has converged in a stronger test than the one that another has failed."""
     own, theirs = (run.warmup, length_of(run)), (failed.warmup, length_of(failed))
     is_stronger = own != theirs and own[0] >= theirs[0] and own[1] >= theirs[1]
     return bool(run.converged and (is_stronger or run.warmup >= failed.warmup + failed.steps))

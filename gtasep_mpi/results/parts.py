@@ -56,7 +56,7 @@ def joined(whole: Results, parts: Iterable[Results]) -> Results:
 
 
 def measured_curves(results: Results) -> list[str]:
-    """Those that every point has."""
+    """The names of the curves that every one of these points has."""
     curves = catalogue_of(results).curves
     return [name for name, curve in curves.items() if has_curve(results, curve).all()]
 
@@ -80,12 +80,12 @@ def require_curve(results: Results, name: str) -> None:
 
 
 def tables_of(point: PointResult) -> tuple[np.void, Table, Table]:
-    """Its row, its replicas and its curves, as a result file holds them."""
+    """A point's row, its replicas and its curves, as a result file holds them."""
     return point._row, point.replica_values, point._details.curves(point._number)
 
 
 def records_of(point: PointResult) -> bytes:
-    """From which its chains continue; nothing for a point of a combination."""
+    """The records from which a point's chains continue; nothing for a pooled point."""
     return point._details.records(point._number) if point._details.records else b""
 
 
@@ -108,7 +108,7 @@ def noise_sources(point: PointResult) -> list[tuple[int, int]]:
 
 
 def pooled_streams(point: PointResult) -> frozenset[int]:
-    """Those of the runs that were pooled into it; none for a single run."""
+    """The streams of the runs that were pooled into a point; none for a single run."""
     return point._pooled
 
 

@@ -47,7 +47,7 @@ class Details:
     counts_in: Callable[[bytes], list[dict[str, Any]]] | None = None  # of each block of `records`
 
     def held(self, numbers: Iterable[int]) -> Details:
-        """For these points, in memory."""
+        """These details with the parts of the given points in memory, so that no file is needed."""
         wanted = list(numbers)
         replicas, curves, records, runs = (
             {number: fetch(number) for number in wanted}.__getitem__ if fetch else None
@@ -142,11 +142,11 @@ class PointResult:
 
     @property
     def _on_the_axes(self) -> tuple[int, ...]:
-        """Its time, in a run in time. With `_point`, this tells the rows of a sweep apart."""
+        """The row's time, in a run in time. With `_point`, it tells the rows of a sweep apart."""
         return tuple(int(self._row[name]) for name in self._details.catalogue.kind.axes)
 
     def _with(self, catalogue: Catalogue) -> PointResult:
-        """With the columns of a larger catalogue."""
+        """This point with the columns of a larger catalogue."""
         if catalogue == self._details.catalogue:
             return self
         return PointResult(self._row, self._number, replace(self._details, catalogue=catalogue))
@@ -231,12 +231,12 @@ class PointResult:
 
 
 def verdicts_in(catalogue: Catalogue) -> list[str]:
-    """The column `converged`, where it says anything."""
+    """The column `converged` as a list, or no column where it says nothing."""
     return ["converged"] if catalogue.kind.has_a_verdict else []
 
 
 def shown(point: PointResult, column: str) -> object:
-    """For a table: a value, with its error if it has one."""
+    """A point's value as a table shows it, with its error if it has one."""
     value, error = getattr(point, column), getattr(point, f"{column}_err", None)
     if error is None:
         return value

@@ -30,7 +30,7 @@ _TYPES = {
 
 
 def model_of(function: Function, keys: Collection[str] = ()) -> UsersModel:
-    """`keys` are those of a config, which no name of the rule's may hide."""
+    """Describe a marked rule as a model. None of its names may hide one of a config's `keys`."""
     mark = mark_of(function)
     if not mark or mark.kind not in HELPER_OF:
         raise refusal(function, "is no rule; put @loop_rule or @boolean_rule before it")

@@ -34,7 +34,10 @@ class Rule(abc.ABC):
 
     @abc.abstractmethod
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
-        """What makes its compiled steps. `must_stop` is asked while a step is slow to return."""
+        """What makes the rule's compiled steps.
+
+        `must_stop` is asked while one is slow to return.
+        """
 
     @abc.abstractmethod
     def plain_step(
@@ -51,15 +54,15 @@ class Rule(abc.ABC):
         return point.key()
 
     def inspect(self, points: Sequence[Point]) -> dict[str, Fact]:
-        """Check it without making a step. What this returns becomes a part of its identity."""
+        """Check the rule without making a step, and return facts for its identity."""
         return {}
 
     def check_parameters(
         self, points: Sequence[Point], refined: Collection[str], block: Block
     ) -> None:
-        """Raise if it cannot take these values, or the fractions that refinement would add."""
+        """Raise if the rule cannot take these values, or the fractions that refinement adds."""
         return
 
     def compare_with_plain_python(self, blocks: Sequence[Block]) -> list[str]:
-        """Raise if its compiled steps differ. It returns notes on what could not be compared."""
+        """Raise if compiled and plain steps differ. Returns notes on what was not compared."""
         return []

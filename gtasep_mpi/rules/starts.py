@@ -25,7 +25,7 @@ _HOLDS = {"bool": "only 0 and 1", "int": "only whole numbers", "float": "only fi
 
 
 class Starts:
-    """Even replicas take the first of two starts, and odd ones the second."""
+    """The starts of a point's replicas. Of two starts, even replicas take the first."""
 
     def __init__(self, model: Model, function: Function | None) -> None:
         self._types, self.function = model.layer_types, function
@@ -50,14 +50,14 @@ class Starts:
         return bool(self.function) and all(_are_equal(first, other) for other in others)
 
     def require_no_other_chance(self, point: Point, generators: Sequence[Any]) -> None:
-        """`generators` are those that the user's code holds."""
+        """Refuse a start that draws from another source than `rng`, such as one of `generators`."""
         if self.function:
             again = partial(self.lattice, point, 0, 0)
             advice = "give it an argument `rng`, and take them all from that"
             require_no_chance(self.function, generators, again, np.array_equal, advice)
 
     def _given(self, point: Point, seed: int, replica: int, trajectory: int = 0) -> list[Layers]:
-        """One start or two, each with a row for each layer."""
+        """The one start or the two starts of a replica, each with all its layers."""
         if not (function := self.function):
             usual = unpack(opposite_starts(point.L, point.particles), point.L)[:2]
             return [whole_start(row, self._types, point.L) for row in usual]
@@ -71,7 +71,7 @@ class Starts:
 
 
 def _called(start: Function, point: Point, name: bytes, integers: frozenset[str]) -> Any:
-    """`name` selects its random numbers."""
+    """Call the user's start, with the random numbers that `name` selects."""
     rng = np.random.Generator(np.random.SFC64(int.from_bytes(hashlib.sha256(name).digest())))
     arguments = filled(start, point, {"rng": rng}, integers)
     with blamed(start, point):
@@ -92,7 +92,7 @@ def _one_or_two(returned: Any) -> list[Any]:
 
 
 def whole_start(given: Any, types: Mapping[str, str], sites: int) -> Layers:
-    """From the first layer, a list of layers, or layers by name. The others are 0."""
+    """All layers of a start that was given as the first layer, a list or a dict. The rest are 0."""
     if not isinstance(given, Mapping):
         rows = list(given) if np.iterable(given) else [given]
         rows = [given] if not rows or np.isscalar(rows[0]) else rows

@@ -40,7 +40,7 @@ class RuleStepper(Stepper):
         self.starts = Starts.of_a_rule(model, handle)
 
     def load(self) -> None:
-        """That was done when it was tried."""
+        """Do nothing, as a rule is compiled when it is tried."""
 
     def start(self, point: Point, seed: int, number: int) -> Words:
         return self.starts.lattice(point, seed, number)
@@ -51,12 +51,12 @@ class RuleStepper(Stepper):
         return self._noise_keys[point]
 
     def shared_streams(self, point: Point, seed: int, number: int) -> Words:
-        """Those in common, and its own for the coins at single sites."""
+        """The streams that a block shares, and then its own for the coins at single sites."""
         keys = (self.noise_key(point), b"at single sites " + point.key())
         return np.concatenate([seed_streams(seed, key, number * LANES) for key in keys])
 
     def own_counts(self) -> Counts:
-        """A step may return any number."""
+        """Zeros for the rule's counts, which are floats, and for the picture that it keeps."""
         counts: Counts = {
             name: np.zeros((BINS, LANES)) for name in self._model.stored_count_indices
         }

@@ -42,7 +42,7 @@ def load_kernel_for(procedure: Procedure) -> None:
 
 
 def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
-    """Whole groups whose counts have one shape, as many together as suit the memory."""
+    """Join groups of tasks whose counts have one shape, as many together as suit the memory."""
     filling: dict[Hashable, list[Task]] = {}
     for group in groups:
         first, blocks = group[0], len(group[0].numbers)
@@ -56,9 +56,10 @@ def bundled(groups: Iterable[Sequence[Task]]) -> Iterator[list[Task]]:
 
 
 class Bundle:
-    """Whoever holds all blocks of a point decides for it, and goes on while its goals are cheap.
+    """The tasks that one thread holds in memory, whose blocks lie in one stack.
 
-    Its tasks have as many blocks as each other, which lie task by task in the slots of one stack.
+    All its tasks have equally many blocks. If it holds all blocks of a point, it decides for that
+    point, and goes on while the goals are cheap.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Bundle:
         read: ReadBlocks,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        """`must_stop` is asked while a user's loop is slow to return."""
+        """Make or read the tasks' blocks. `must_stop` is asked while a user's loop is slow."""
         self.verdicts: list[Verdict] = []
         self._tasks, self._procedure = list(tasks), procedure
         self._width = len(tasks[0].numbers)
@@ -112,7 +113,7 @@ class Bundle:
         return list(map(self._storable, slots))
 
     def under_way(self) -> list[Storable]:
-        """The other blocks that have moved."""
+        """The blocks that have moved since they were read or taken, and are short of their goal."""
         return [
             self._storable(slot)
             for slot, block in enumerate(self._blocks)
@@ -149,7 +150,10 @@ class Bundle:
         self._groups = [group for slots in sharing.values() for group in _in_even_parts(slots)]
 
     def _run_slice(self, group: list[int], seconds: float) -> int:
-        """The earliest blocks run; others join as the clock reaches theirs."""
+        """Run a group's earliest blocks for about so long, and return the site updates made.
+
+        The others join as the clock reaches theirs.
+        """
         blocks = self._blocks
         first = blocks[min(group, key=lambda slot: blocks[slot].clock)]
         # Rungs of a ladder can take up the shared noise at different steps.
@@ -175,7 +179,7 @@ class Bundle:
             block.streams = self._stepper.shared_streams(block.point, method.seed, number)
 
     def _decide(self) -> list[int]:
-        """For the points that are held whole. Returns the tasks that go on."""
+        """Give verdicts on the points with all blocks here, and return the tasks that go on."""
         whole = [index for index in self._stage if self._tasks[index].is_whole]
         tasks = {index: self._tasks[index] for index in whole}
         asked = [i for i, t in tasks.items() if needs_a_verdict(t.goal, t.effort, self._procedure)]
@@ -197,7 +201,7 @@ class Bundle:
 
 
 def _in_even_parts(slots: list[int]) -> Iterator[list[int]]:
-    """Of whole tiles, but for the last."""
+    """Split slots into groups of about equal size, each of whole tiles but for the last."""
     parts = -(-len(slots) // (MOST_IN_A_GROUP + TILE - 1))
     size = -(-len(slots) // (parts * TILE)) * TILE
     return (slots[start : start + size] for start in range(0, len(slots), size))

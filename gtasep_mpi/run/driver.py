@@ -103,7 +103,7 @@ def _results_so_far(planner: Planner, source: Source) -> Results:
 def _compute(
     planner: Planner, workspace: Workspace, claim: Claim, job: Job, resumed: bool
 ) -> str | None:
-    """Returns the reason for stopping short, if there is one."""
+    """Run all unfinished points, and return the reason for stopping short, if there is one."""
     world = job.world
     _say(
         f"{'Continuing' if resumed else 'Starting'} {workspace.output}: {planner.unfinished} of "

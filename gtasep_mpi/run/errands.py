@@ -18,7 +18,10 @@ class Errand(NamedTuple):
 def shared_out(
     world: World, function: Callable[[Sequence[Any]], list[Any]], items: Sequence[Any]
 ) -> list[Any]:
-    """On rank 0: `function(items)`, for one that can be pickled and takes each item by itself."""
+    """Return `function(items)`, worked out in parts on all ranks. Call it on rank 0.
+
+    The function must be one that can be pickled, and that takes each item by itself.
+    """
     ranks = max(1, min(world.size, len(items)))
     cuts = [len(items) * rank // ranks for rank in range(ranks + 1)]
     own, *others = (Errand(function, items[low:high]) for low, high in itertools.pairwise(cuts))

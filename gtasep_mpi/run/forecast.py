@@ -33,7 +33,7 @@ _BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64}
 
 @dataclass(frozen=True)
 class Forecast:
-    """With automatic warm-up or a target error, `least` and `most` are the bounds on the cost."""
+    """The cost of a sweep. `least` and `most` bound it where points decide their own length."""
 
     points: int
     unfinished: int
@@ -107,7 +107,7 @@ def forecast(planner: Planner) -> Forecast:
 
 
 def time_ratio(group: list[Task], procedure: Procedure) -> float:
-    """Measured over modelled time, on a shortened copy.
+    """The measured time of a shortened copy of a group, over the scheduler's estimate.
 
     A user's code may take any time, so the copy then starts tiny and grows.
     """
@@ -134,7 +134,7 @@ def _shortened(group: list[Task], scale: float) -> list[Task]:
 
 
 def _remaining(work: PointPlan, worst: bool) -> Task:
-    """For one of its blocks."""
+    """The work that one of a point's blocks has left, at best or at `worst`."""
     goal, effort = work.goal, work.effort
     if goal.trial:
         goal = Goal(0, effort.max_steps if worst else goal.end + goal.steps, effort.steps, False)
@@ -145,7 +145,7 @@ def _remaining(work: PointPlan, worst: bool) -> Task:
 
 
 def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -> float:
-    """From a few items, drawn evenly by weight."""
+    """Estimate the weighted mean of `measure` from a few items, drawn evenly by weight."""
     if not weights:
         return 1.0
     totals = np.cumsum(weights)

@@ -80,7 +80,7 @@ def write_result(
 
 
 def help_to_write(order: Write, world: World, source: Source) -> None:
-    """On every other rank."""
+    """Write this rank's share of the result file, or send it to rank 0."""
     outcome = WriteReport(world.rank, order.layout.path)
     chunks = _reduced(order, world, source, outcome)
     if order.layout.parallel:
@@ -102,7 +102,7 @@ def _conclude(workspace: Workspace, claim: Claim, draft: Path, failed: WriteRepo
 def _attempt(
     draft: Path, planner: Planner, world: World, source: Source, parallel: bool
 ) -> WriteReport | None:
-    """Returns the outcome of a rank that failed, if one did."""
+    """Try to write the draft, and return the report of a rank that failed, if one did."""
     cases = planner.finished_cases()
     sizes_of = partial(rows_of, procedure=planner.procedure, source=source)
     is_costly = bool(planner.sweep.method.catalogue.distributions)
@@ -153,7 +153,7 @@ def _reduced(order: Write, world: World, source: Source, outcome: WriteReport) -
 def _with_arrivals(
     own: Iterable[Chunk], world: World, outcomes: list[WriteReport]
 ) -> Iterator[Chunk]:
-    """These chunks and the other ranks', until each of those has added its outcome."""
+    """Yield this rank's chunks and the others', until each of those has reported."""
 
     def sort_out(message: Chunk | WriteReport) -> Iterator[Chunk]:
         if isinstance(message, WriteReport):

@@ -22,11 +22,11 @@ class Work(NamedTuple):
 
 
 class Halt(NamedTuple):
-    """Checkpoint and report."""
+    """Tells a rank to make a checkpoint and report."""
 
 
 class Dismiss(NamedTuple):
-    """The computing is over; answered by a last `Progress`."""
+    """Tells a rank that the computing is over. It answers with a last `Progress`."""
 
 
 class Progress(NamedTuple):

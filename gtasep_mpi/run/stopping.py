@@ -48,7 +48,7 @@ class StopRequest:
             self._signal = self._signal or signal.Signals(number).name
 
     def ignore_further_signals(self) -> None:
-        """Python drops its handlers as it exits, when a signal would spoil the exit code."""
+        """Ignore signals from now on, as one that came while Python exits would spoil the code."""
         signal.set_wakeup_fd(-1)
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)

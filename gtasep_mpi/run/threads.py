@@ -32,7 +32,7 @@ class Store(Protocol):
 
 
 class Report(NamedTuple):
-    """A thread is free again."""
+    """A thread's word that it has ended an order, and is free again."""
 
     rank: int
     thread: int
@@ -72,7 +72,7 @@ class WorkerThreads:
 
     @property
     def updates(self) -> int:
-        """Site updates made so far."""
+        """The site updates that this rank's threads have made so far."""
         return sum(self._updates)
 
     def assign(self, thread: int, order: Order) -> None:
@@ -111,7 +111,7 @@ class WorkerThreads:
         return f"rank {self._rank} failed{where}: {type(error).__name__}: {error}"
 
     def _carry_out(self, thread: int, order: Order) -> tuple[Outcome, bool]:
-        """Returns also whether it was told to stop."""
+        """Carry out an order, and return its outcome and whether the thread was told to stop."""
         store, finished, stopped = self._stores[thread], list[Finished](), False
         source = replace(self._source, on_progress=self._watchdog.advanced)
         moved = store.tidy(order.moves, order.removals, source)
@@ -131,9 +131,9 @@ class WorkerThreads:
         return Outcome(finished, verdicts, moved, store.sync()), stopped
 
     def _run(self, thread: int, bundle: Bundle, finished: list[Finished], saved: float) -> float:
-        """Run to the end or until told to stop, but at least one slice, and store the blocks.
+        """Run a bundle to its end or until told to stop, but for at least a slice, and store it.
 
-        `saved` is the time of the last checkpoint. Returns that of the last one now.
+        `saved` is the time of the last checkpoint, and that of the new last one is returned.
         """
         store, wanted = self._stores[thread], min(_SLICE_SECONDS, self._checkpoint_seconds)
         while True:

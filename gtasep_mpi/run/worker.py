@@ -19,7 +19,7 @@ from gtasep_mpi.storage.source import Source
 
 
 def source_for(world: World) -> Source:
-    """A node may see what another has written only after some seconds."""
+    """A reader of records that waits, as a node may see another's writes only after seconds."""
     return Source(world.watchdog.patience / 4)
 
 

@@ -37,39 +37,42 @@ def curve_row(curves: Iterable[Curve]) -> np.dtype[np.void]:
 
 @functools.lru_cache(maxsize=64)
 def _curve_row(names: tuple[str, ...]) -> np.dtype[np.void]:
-    """A table with no curves has no rows, but HDF5 wants columns for it."""
+    """The type of a table of these curves.
+
+    With none it has the usual columns, as HDF5 needs some.
+    """
     return np.dtype([(name, "<f8") for name in with_errors(names or DEFAULT_CURVES)])
 
 
 def curve_flags(names: Container[str]) -> int:
-    """A bit for each curve that the key `curves` can choose."""
+    """A number with a bit for each of these curves that the key `curves` can choose."""
     return sum(1 << bit for bit, name in enumerate(DEFAULT_CURVES) if name in names)
 
 
 def has_curve(rows: Any, curve: Curve) -> Any:
-    """For one row of the points, or for each of a table."""
+    """Whether a curve was measured, for one row of results or for each row of a table."""
     if column := curve.length_column if curve.has_a_length_column else curve.key:
         return rows[column] > 0
     return rows["curve_flags"] & curve_flags([curve.name]) > 0
 
 
 def curves_in(rows: Any, catalogue: Catalogue) -> list[Curve]:
-    """Those that any of these points has."""
+    """The curves that were measured in any of these rows."""
     return [curve for curve in catalogue.curves.values() if has_curve(rows, curve).any()]
 
 
 def first_on_the_axis(rows: Any, curve: Curve) -> Any:
-    """The value that its first entry stands for."""
+    """The site, size or value that a curve's first entry stands for."""
     return rows[curve.first_column] if isinstance(curve, Distribution) else curve.first
 
 
 def last_on_the_axis(rows: Any, curve: Curve) -> Any:
-    """Its last row in a table of curves."""
+    """The index of a curve's last row in the table of curves."""
     return rows[curve.length_column] - 1 if curve.has_a_length_column else rows[curve.key or "L"]
 
 
 def rows_for_curves(row: np.void, curves: Iterable[Curve]) -> int:
-    """How many a point takes in a table of these curves."""
+    """The number of rows that one row of results takes in a table of these curves."""
     lengths = (
         row[curve.length_column] if curve.has_a_length_column else row["L"] + 1 for curve in curves
     )
@@ -77,7 +80,7 @@ def rows_for_curves(row: np.void, curves: Iterable[Curve]) -> int:
 
 
 def widened(table: Table, row: np.dtype[np.void]) -> Table:
-    """With these columns. Those that it lacks hold a parameter's default, or else NaN or 0."""
+    """The table with the columns of `row`. New ones hold a parameter's default, or NaN or 0."""
     if table.dtype == row:
         return table
     wide = np.zeros(table.shape, row)
@@ -90,7 +93,7 @@ def widened(table: Table, row: np.dtype[np.void]) -> Table:
 
 
 def resized(curves: Table, row: np.dtype[np.void], length: int) -> Table:
-    """With these columns and so many rows. What it lacks is NaN."""
+    """A table of curves with the columns of `row` and so many rows. What it lacked is NaN."""
     kept = widened(curves[:length], row)
     return np.concatenate([kept, widened(np.zeros(length - len(kept), []), row)])
 
@@ -100,9 +103,9 @@ def point_of(row: np.void, catalogue: Catalogue = BUILT_IN) -> Point:
 
 
 def stream_of(point: Point, method: Method, noise: int = 0) -> int:
-    """Equal for points that were driven by the same random bits. It is whole in a float too.
+    """A number that is equal for points that were driven by the same random bits.
 
-    `noise` is the count of that name.
+    It is whole in a float too. `noise` is the count of that name.
     """
     key = noise.to_bytes(8) if noise else point.noise_key() if method.shared else point.key()
     key = method.seed.to_bytes(16) + key

@@ -27,7 +27,7 @@ _LEAST_F = 5.0
 
 
 def zero_mean_counts(points: Sequence[Point], count: Mapping[str, NDArray[np.int64]]) -> Floats:
-    """[point, time bin, control, replica]"""
+    """The control variates, as [point, time bin, control, replica]."""
     rates = [(x.alpha, x.refill, x.beta, x.p, _heads_have_p(x)) for x in points]
     alpha, refill, beta, p, has_p = np.array(rates).T[..., None, None]
     return np.stack(
@@ -43,12 +43,12 @@ def zero_mean_counts(points: Sequence[Point], count: Mapping[str, NDArray[np.int
 
 
 def _heads_have_p(point: Point) -> bool:
-    """The kernel does not note which bond the head tried, so all that it counts must have p."""
+    """Whether every hop of a head that the kernel counts has the probability p."""
     return point.is_uniform or (not point.has_many_rates and point.defect_site > HEAD_REACH)
 
 
 def corrected(counts: Floats, trials: Floats, controls: Floats) -> Floats:
-    """`counts[point, time bin, observable, replica]` less the best multiples of the controls."""
+    """Subtract the best multiples of the controls from `counts[point, bin, scalar, replica]`."""
     if counts.shape[1] < BATCHES:
         return counts
     y, weights, x = (in_batches(array) for array in (counts, trials, controls))
@@ -61,7 +61,10 @@ def corrected(counts: Floats, trials: Floats, controls: Floats) -> Floats:
 
 
 def _regression(y: Floats, weights: Floats, x: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """The `coefficients[point, control, observable, replica]`, and where they pass an F test."""
+    """Regress y on the controls x, for each replica from the other replicas alone.
+
+    It returns `coefficients[point, control, observable, replica]`, and where they pass an F test.
+    """
     # Rates, each weighted by its length. The first column takes up the mean, and the last is y.
     count = x.shape[2]
     columns = np.empty((len(y), BATCHES, count + 2, *y.shape[2:]))
@@ -103,7 +106,10 @@ def _of_the_others(terms: Floats) -> Floats:
 
 
 def _helps_whole_runs(totals: Floats, controls: Floats, coefficients: Floats) -> NDArray[np.bool_]:
-    """What explains a batch may be undone in the next, as at maximal current."""
+    """Whether the controls also lower the variance of whole runs.
+
+    What explains a batch may be undone in the next, as at maximal current.
+    """
     columns = np.empty((len(totals), controls.shape[1] + 1, *totals.shape[1:]))
     columns[:, 0] = totals - totals.mean(axis=-1, keepdims=True)
     columns[:, 1:] = controls[:, :, None]

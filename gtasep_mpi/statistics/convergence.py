@@ -45,9 +45,10 @@ Mask = NDArray[np.bool_]
 
 
 def quantities(replicas: Replicas) -> dict[str, dict[str, str]]:
-    """What is tested, by its name in a message: its counts, each with its trials.
+    """The quantities that are tested, by their names in a message.
 
-    In a trial of the warm-up the user's observables are not measured, and their zeros agree.
+    Each has its counts with their trials. In a trial of the warm-up the user's observables are not
+    measured, and their zeros agree.
     """
     found = dict(_WATCHED)
     if IN_THE_PARTS[0] in replicas.by_name:
@@ -70,7 +71,7 @@ def is_converged(replicas: Replicas, warmups: Sequence[int], laddered: bool) -> 
 
 
 def has_too_few_samples(replicas: Replicas) -> Mask:
-    """Where the starts alone prove nothing, each half of the time needs a sample."""
+    """The points with no sample in one half of the time, where the starts alone prove nothing."""
     if IN_THE_PARTS[0] not in replicas.by_name:
         return np.zeros(len(replicas.points), bool)
     halves = Halves.of(replicas, {"particles": "samples"})
@@ -108,7 +109,7 @@ def disagreements(
 
 
 def _is_steady(replicas: Replicas, trials_of: Mapping[str, str]) -> Mask:
-    """Where replicas cannot scatter, the starts and the halves may differ as the time bins do."""
+    """Whether a deterministic chain's starts and halves differ no more than its time bins do."""
     halves, counts = Halves.of(replicas, trials_of), replicas.stacked(list(trials_of))
     trials = replicas.stacked(list(trials_of.values()))
     if counts.shape[1] <= BINS // 2:
@@ -138,7 +139,7 @@ def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
 
 
 def autocorrelation_time(replicas: Replicas) -> Floats:
-    """The integrated time of the density in steps, from the scatter of the replicas' means."""
+    """The density's integrated autocorrelation time in steps, from the replicas' scatter."""
     means = replicas.plain_counts[:, _DENSITY] / replicas.samples[:, None]
     variance = replicas.total("squares").mean(axis=1) / replicas.samples - means.mean(axis=1) ** 2
     is_fixed = [point.is_ring and known_of(point).conserves_particles for point in replicas.points]
@@ -148,7 +149,7 @@ def autocorrelation_time(replicas: Replicas) -> Floats:
 
 
 def _worst_scores(halves: Halves, groups: list[Mask]) -> Floats:
-    """[point, count]"""
+    """The largest t score among the tests of drifts and of starts, as [point, count]."""
     drifts, coarse = halves.drifts, halves.grain
     error = np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
     scores = [drifts.mean(axis=2) / error]
@@ -188,7 +189,7 @@ def _forgets(halves: Halves, steps: Whole, warmups: Whole, false_alarm: float) -
 
 
 def _contrast(values: Floats, group: Mask, grain: Floats) -> tuple[Floats, Floats]:
-    """The difference between two halves and its error, which is never below one count."""
+    """The mean of a group of replicas less that of the rest, with an error of at least `grain`."""
     # A mask as an index would lay them out, and so sum them, in a way that depends on their number.
     inside, outside = values.compress(group, axis=-1), values.compress(~group, axis=-1)
     error = np.sqrt((inside.var(-1, ddof=1) + outside.var(-1, ddof=1)) / inside.shape[-1])

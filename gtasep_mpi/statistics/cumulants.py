@@ -23,7 +23,10 @@ def shifted(sums: list[Floats], shift: Floats | float) -> list[Floats]:
 
 
 def k_statistics(sums: list[Floats], noise: Floats) -> Floats:
-    """Fisher's unbiased cumulants, of which the last two are then scaled by the variance."""
+    """The mean, variance, skewness and excess kurtosis, from Fisher's unbiased cumulants.
+
+    `sums` are those of the powers 0 to 4. A variance below `noise` is only rounding.
+    """
     n, mean = sums[0], sums[1] / sums[0]
     _, _, m2, m3, m4 = (own / n for own in shifted(sums, -mean))
     # What is left where one replica made all the variance is only rounding.

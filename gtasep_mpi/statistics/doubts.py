@@ -40,7 +40,7 @@ def doubt_about(replicas: Replicas, warmup: int, laddered: bool, layers: int = 1
 
 
 def _diagnosis(replicas: Replicas, counts: Mapping[str, str], layers: int) -> str:
-    """`counts` has the trials of each count that has failed a test."""
+    """Name the kind of trouble, and its cure. `counts` has the trials of each count that failed."""
     frozen, failed = _frozen(replicas), Halves.of(replicas, counts)
     drift, scatter = np.abs(failed.drifts).max(axis=2), np.ptp(failed.means, axis=2)
     is_kept = bool((drift < 0.1 * scatter).any())
@@ -118,7 +118,7 @@ def _end_alike(replicas: Replicas) -> bool:
 
 
 def _is_periodic(replicas: Replicas) -> bool:
-    """Then the exits stay within a fixed distance of their mean, however long one counts."""
+    """Whether the exits stay within a fixed distance of their mean, however long one counts."""
     exits = replicas.by_name["exits"][0, :-1]  # The last bin may not be full.
     half = len(exits) // 2
     if half < 4 or not exits.any():

@@ -13,7 +13,7 @@ class Estimate:
     error: float
 
     def __str__(self) -> str:
-        """As 0.43814(12): the error in units of the last digits."""
+        """Write it as 0.43814(12), with the error in units of the last digits."""
         if not 0 < self.error < math.inf:
             return f"{self.value:.6g} +- {self.error:g}"
         digits = 1 - math.floor(math.log10(self.error))
@@ -26,7 +26,7 @@ class Estimate:
 
 
 def weighted_mean(estimates: Sequence[Estimate], independent: bool) -> Estimate:
-    """Estimates that are not independent are taken to err together, which is the worst case."""
+    """The mean weighted by the errors. Estimates that are not independent err together."""
     weights = [estimate.error**-2 for estimate in estimates]
     value = sum(
         weight * estimate.value for weight, estimate in zip(weights, estimates, strict=True)

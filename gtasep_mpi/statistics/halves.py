@@ -12,7 +12,7 @@ from gtasep_mpi.statistics.replicas import Replicas, Whole, grain_of
 
 
 class Halves(NamedTuple):
-    """Each is [point, count, replica]."""
+    """Sums over the early and the late half of the time, each as [point, count, replica]."""
 
     early: Whole
     late: Whole
@@ -21,7 +21,7 @@ class Halves(NamedTuple):
 
     @classmethod
     def of(cls, replicas: Replicas, trials_of: Mapping[str, str]) -> Halves:
-        """Of the counts with these names."""
+        """Sum these counts, and the trials that `trials_of` names for them, over each half."""
         counts, trials = replicas.stacked(list(trials_of)), replicas.stacked([*trials_of.values()])
         middle = [counts.shape[1] // 2]
         halves = (*np.split(counts, middle, axis=1), *np.split(trials[..., :1], middle, axis=1))
@@ -38,14 +38,14 @@ class Halves(NamedTuple):
 
     @property
     def drifts(self) -> Floats:
-        """Without a sample in each half, there is no drift to see."""
+        """The late mean less the early one. It is 0 where a half has no sample."""
         early, late = self.means_of_each
         drifts: Floats = (late - early) * (np.minimum(self.early_trials, self.late_trials) > 0)
         return drifts
 
     @property
     def grain(self) -> Floats:
-        """[point, count]: the drift that one count makes."""
+        """The drift that a single event would make, as [point, count]."""
         fewer = np.maximum(np.minimum(self.early_trials, self.late_trials)[..., 0], 1)
         return grain_of(self.early + self.late) / fewer
 

@@ -28,7 +28,7 @@ from gtasep_mpi.statistics.scales import magnification
 
 Whole = NDArray[np.int64]
 
-# In the arrays with a row a scalar. The user's scalars follow these.
+# The index of each built-in scalar, in arrays that have one for each. The user's follow these.
 ROW_OF = {name: row for row, name in enumerate(SCALARS)}
 _CONTROLLED = [scalar for scalar in SCALARS.values() if scalar.is_controlled]
 CONTROLLED_ROWS = [ROW_OF[scalar.name] for scalar in _CONTROLLED]
@@ -43,7 +43,7 @@ def side_by_side(
     counts: Sequence[Sequence[Counts]],
     scalars: Mapping[str, Scalar] = SCALARS,
 ) -> Iterator[tuple[list[int], Replicas]]:
-    """Points with the same replicas, time bins and counts, and their places in the input.
+    """Group points whose counts have one shape, and yield their indices and their `Replicas`.
 
     `counts` has each point's blocks. A count that any of them lacks is left out.
     """
@@ -67,7 +67,7 @@ def side_by_side(
 
 
 def _joined(arrays: Sequence[NDArray[Any]], blocks: int, bins: int) -> NDArray[Any]:
-    """From [point and block][row, replica in the block] to [point, used row, replica]."""
+    """Join the blocks' arrays of [row, replica] into one of [point, used row, replica]."""
     kind = float if arrays[0].dtype.kind == "f" else np.int64
     stacked = np.concatenate(arrays, dtype=kind).reshape(-1, blocks, len(arrays[0]), LANES)
     used = stacked[:, :, :bins].swapaxes(1, 2)
@@ -85,7 +85,7 @@ class Replicas:
 
     @property
     def count(self) -> int:
-        """Of each point's replicas."""
+        """The number of replicas at each point."""
         return int(self.by_name["steps"].shape[-1])
 
     @property
@@ -118,11 +118,11 @@ class Replicas:
         return totals
 
     def stacked(self, names: Sequence[str]) -> NDArray[Any]:
-        """[point, time bin, one of these counts, replica]"""
+        """These counts in one array of [point, time bin, count, replica]."""
         return np.stack([self.by_name[name] for name in names], axis=2)
 
     def total(self, name: str) -> NDArray[Any]:
-        """[point, replica]; NaN if it was not counted."""
+        """A count summed over time, as [point, replica]. It is NaN if it was not counted."""
         if name not in self.by_name:
             return np.full((len(self.points), self.count), np.nan)
         total: NDArray[Any] = self.by_name[name].sum(axis=1)
@@ -132,12 +132,12 @@ class Replicas:
 
     @cached_property
     def plain_counts(self) -> Floats:
-        """[point, scalar, replica]"""
+        """The total behind each scalar with no control variates, as [point, scalar, replica]."""
         return np.stack([self.total(one.count) for one in self.scalars.values()], 1, dtype=float)
 
     @cached_property
     def trials(self) -> Floats:
-        """[point, scalar]: what a replica's count is divided by."""
+        """What a replica's total is divided by to give each scalar, as [point, scalar]."""
         sites = self.sites.astype(float)
         lengths = {name: self._trials(name) for name in {s.trials for s in self.scalars.values()}}
         trials = [
@@ -161,7 +161,7 @@ class Replicas:
 
     @cached_property
     def _controlled(self) -> Floats:
-        """[point, time bin, controlled scalar, replica]"""
+        """The counts less their control variates, as [point, time bin, scalar, replica]."""
         counts = self.stacked([scalar.count for scalar in _CONTROLLED]).astype(float)
         trials = self.stacked([scalar.trials for scalar in _CONTROLLED]).astype(float)
         return corrected(counts, trials, zero_mean_counts(self.points, self.by_name))
@@ -188,12 +188,12 @@ class Replicas:
 
     @cached_property
     def plain_estimates(self) -> tuple[Floats, Floats]:
-        """The mean and the standard error, each by point and scalar."""
+        """The means and standard errors with no control variates, each as [point, scalar]."""
         return self._mean_and_error(self.plain_counts)
 
     @cached_property
     def estimates(self) -> tuple[Floats, Floats]:
-        """The same with the control variates, if there are any."""
+        """The means and standard errors, with control variates if there are any."""
         if not self.is_controlled:
             return self.plain_estimates
         # What the controls leave can be a few rare events, which a run may miss altogether.
@@ -211,11 +211,11 @@ class Replicas:
 
     @property
     def _additions(self) -> Whole:
-        """[point, scalar]"""
+        """The number of values that went into each sum, as [point, scalar]."""
         return np.stack([getattr(self, one.trials) for one in self.scalars.values()], 1)
 
     def _without_chance(self) -> Floats:
-        """In place of the variances, where the replicas are copies of two.
+        """What stands for the variances of a deterministic chain, whose replicas are copies of two.
 
         The error is then the difference of the starts, or the most that a count strays in time.
         """
@@ -232,7 +232,10 @@ class Replicas:
 def are_deterministic(
     points: Sequence[Point], counts: Mapping[str, NDArray[Any]]
 ) -> NDArray[np.bool_]:
-    """`counts` are [point, time bin, replica]. Within a block, every other replica starts alike."""
+    """For each point, whether the replicas of each start have equal counts under a user's rule.
+
+    `counts` are [point, time bin, replica]. Within a block, every other replica starts alike.
+    """
     found = np.array([not known_of(point).follows_the_papers_rules for point in points])
     for name in ("exits", "particles", "heads", *IN_THE_PARTS) if found.any() else ():
         pairs = counts[name].reshape(len(points), -1, LANES // 2, 2)
@@ -261,7 +264,7 @@ def mean_and_error(
     trials: Floats | float,
     grain: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
-    """From the sum and the variance of the replicas' counts.
+    """A mean and its standard error, from the sum and the variance of the replicas' counts.
 
     No error is below one `grain`, which is all that agreeing replicas can vouch for, and the error
     is NaN where nothing at all was counted.

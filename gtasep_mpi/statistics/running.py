@@ -16,7 +16,7 @@ class RunningSums:
         self._factors: Floats | float = 1.0  # of the counts in `_squares`
 
     def add(self, counts: Floats) -> None:
-        """`counts[replica, ...]`, which are overwritten."""
+        """Add `counts[replica, ...]`. The array is overwritten."""
         if not self.replicas:  # Squares are taken about the first replica, lest they cancel.
             self._origin = counts[0].copy()
         if self._may_be_tiny:
@@ -34,7 +34,7 @@ class RunningSums:
     def estimates(
         self, trials: int = 1, grains: Floats | float = 1.0, are_copies: bool = False
     ) -> tuple[Floats, Floats]:
-        """As `mean_and_error`. Replicas that `are_copies` of two count as only those."""
+        """The means and their standard errors. Replicas that `are_copies` of two count as two."""
         count, factors = self.replicas, self._factors
         variances = np.maximum(self._squares - (self._sums * factors) ** 2 / count, 0) / (count - 1)
         variances *= count - 1 if are_copies else 1

@@ -16,9 +16,9 @@ FRAME_BYTES = 4 << 20  # that one call of compiled code may fill
 
 
 class BaseStack(abc.ABC):
-    """It takes over its blocks' counts and owns working memory, so each thread needs its own.
+    """Several blocks whose counts lie together in arrays, and that are advanced from here.
 
-    A block's place in it is its *slot*.
+    A block's place in it is its *slot*. It owns working memory, so each thread needs its own.
     """
 
     def __init__(
@@ -28,7 +28,10 @@ class BaseStack(abc.ABC):
         nothing: Counts | None = None,
         observer: Observer | None = None,
     ) -> None:
-        """`every` has each block's steps between samples. `nothing` has all counts, as zeros."""
+        """Take over the blocks' counts.
+
+        `every` has each block's steps between samples. `nothing` has all counts, as zeros.
+        """
         self.blocks, self._every, self._observer = blocks, every, observer
         # The user's observables go with the curves: no trial of the warm-up needs them.
         self.samples_curves = [True] * len(blocks)
@@ -60,7 +63,7 @@ class BaseStack(abc.ABC):
                 break
 
     def drop_counts(self, slots: list[int]) -> None:
-        """After a trial. The blocks then have every count, even one that their records lacked."""
+        """Clear these blocks' counts after a trial, and give them any that their records lacked."""
         for name, array in self._counts.items():
             if not is_for_a_curve(name):  # A trial samples none.
                 array[slots] = 0
@@ -73,4 +76,4 @@ class BaseStack(abc.ABC):
 
     @abc.abstractmethod
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
-        """As far as there is room for frames."""
+        """Advance these blocks towards step `until`, as far as there is room for frames."""

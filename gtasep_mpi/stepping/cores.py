@@ -10,13 +10,13 @@ from pathlib import Path
 
 
 def allowed_cores(root: Path = Path("/")) -> int:
-    """A container may see every core of its host, and have a quota of only a few."""
+    """The number of cores that this process may use, within the quota of its container."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([visible or 1, *map(math.ceil, _quotas(root))])
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores, of this process's control group and of each one above it."""
+    """The CPU quota, in cores, of this process's control group and of each one above it."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

@@ -68,13 +68,13 @@ class FrameStack(BaseStack):
     def _make(
         self, slots: Sequence[int], steps: int, kept: Sequence[Words]
     ) -> list[tuple[Words, Floats]]:
-        """For each block, what `Steps.make` returns; nothing if the run was stopped."""
+        """Make the steps, and return each block's frames and counts, or nothing if stopped."""
         (slot,) = slots
         made = self._steps.make(self.blocks[slot], steps, kept[0])
         return [made] if made else []
 
     def _steps_with_room(self, slot: int, most: int, blocks: int) -> int:
-        """They end with the warm-up and with the picture, so that all are treated alike."""
+        """The steps for the next call, which never passes the end of the warm-up or the picture."""
         block = self.blocks[slot]
         if block.clock < block.warmup:
             return min(most, block.warmup - block.clock)
@@ -90,7 +90,7 @@ class FrameStack(BaseStack):
         return range(done, done + steps) if done >= 0 else range(0)
 
     def _is_pictured(self, slot: int) -> bool:
-        """The report of a model that no reader can run shows a picture that was kept."""
+        """Whether this block's next steps go into the picture that the report shows for a rule."""
         block = self.blocks[slot]
         is_first = block.number == 0 and self.samples_curves[slot] and PICTURE in block.counts
         return is_first and 0 <= block.clock - block.warmup < PICTURE_STEPS

@@ -25,7 +25,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
 
 
 def packed(layers: Layers) -> Words:
-    """`lattice[..., word, replica]`"""
+    """Pack layers of `[..., replica, site - 1]` into one `lattice[..., word, replica]`."""
     first = next(iter(layers.values()))
     parts = [] if first.dtype == bool else [pack(first != 0)]
     for layer in layers.values():
@@ -34,7 +34,7 @@ def packed(layers: Layers) -> Words:
 
 
 def unpacked(lattice: Words, types: Mapping[str, str], sites: int) -> Layers:
-    """The other way. They may be views of the lattice."""
+    """The layers in a lattice, by name. They may be views of the lattice."""
     layers, start = {}, 0 if next(iter(types.values())) == "bool" else words_for(sites)
     for name, kind in types.items():
         stop = start + (words_for(sites) if kind == "bool" else sites)

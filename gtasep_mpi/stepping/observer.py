@@ -37,7 +37,7 @@ class Past(NamedTuple):
 
 
 class Sampled(NamedTuple):
-    """Frames of one block."""
+    """The frames that one block has left in some measured steps."""
 
     block: Block
     measured: range
@@ -50,7 +50,7 @@ class Observer:
     def __init__(
         self, catalogue: Catalogue, code: UserCode, show_life: Callable[[], object]
     ) -> None:
-        """`show_life` is called while a function is slow to return."""
+        # `show_life` is called while a function is slow to return.
         functions = {handle.function.__name__: handle.function for handle in code.observables}
         self._measured = [(one, functions[one.name]) for one in catalogue.measured]
         self._taken = {name for _, function in self._measured for name in arguments_of(function)}
@@ -68,7 +68,7 @@ class Observer:
         self.patiently(work, sum(len(one.steps) for one in sampled))
 
     def patiently(self, work: Callable[[], None], samples: int) -> None:
-        """For work that calls the user's functions on so many samples."""
+        """Do work that calls the user's functions on so many samples, and note its pace."""
         began = time.perf_counter()
         patiently(work, self._show_life)
         if samples:
@@ -93,7 +93,7 @@ class Observer:
     def values(
         self, point: Point, frames: Words, past: Past | None = None, particles: Words | None = None
     ) -> Iterator[tuple[Scalar | Curve, Floats]]:
-        """Of each observable, for some frames at a time and in their order."""
+        """Yield each observable with its values, for a few frames at a time and in their order."""
         rows = [one.length(point.L) for one, _ in self._measured if isinstance(one, Curve)]
         if particles is None:
             particles = particles_in(frames[:, : words_for(point.L)])
@@ -108,7 +108,10 @@ class Observer:
     def _given(
         self, sites: int, frames: Words, particles: Words, past: Past | None, some: slice
     ) -> Given:
-        """Only what some function takes is unpacked."""
+        """The arguments that observables can take for some frames.
+
+        Only what is taken is unpacked.
+        """
         arrays: dict[str, Any] = {PARTICLES: particles[some].flatten()}
         if self._taken & self._types.keys():
             layers = unpacked(frames[some], self._types, sites)
@@ -125,7 +128,7 @@ class Observer:
     def _values(
         self, one: Scalar | Curve, function: Function, point: Point, given: Given
     ) -> Floats:
-        """[sample, replica], and for a curve the place in its row."""
+        """An observable's values as [sample, replica], with one axis more for a curve."""
         values = values_of(function, point, given)
         row = (one.length(point.L),) if isinstance(one, Curve) else ()
         if values.shape[1:] != row:

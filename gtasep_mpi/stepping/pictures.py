@@ -11,13 +11,13 @@ from gtasep_mpi.kernel.vector import Words
 
 
 def rows_of_a_picture(frames: Words, sites: int) -> Words:
-    """The first sites of replica 0, in the first layer."""
+    """The packed rows of a picture: the first sites of replica 0, in the first layer."""
     shown = np.zeros((len(frames), PICTURE_SITES), bool)
     shown[:, :sites] = unpack(frames[:, : words_for(sites), :1], sites)[:, 0, :PICTURE_SITES]
     return np.packbits(shown, axis=1).view("<i8")
 
 
 def picture_in(counts: Counts, sites: int) -> NDArray[np.bool_]:
-    """`occupation[step, site - 1]`, from the counts of a point's first block."""
+    """The picture in the counts of a point's first block, as `occupation[step, site - 1]`."""
     rows = counts[PICTURE][: int(counts["steps"][:, 0].sum())].astype("<i8")
     return np.unpackbits(rows.view(np.uint8), axis=1)[:, :sites].view(bool)

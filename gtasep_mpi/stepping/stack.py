@@ -30,6 +30,8 @@ from gtasep_mpi.stepping.observer import Observer, Sampled
 
 
 class Stack(BaseStack):
+    """Blocks of the paper's model. Control variates need `tiled`, and so does shared noise."""
+
     def __init__(
         self,
         blocks: Sequence[Block],
@@ -38,7 +40,6 @@ class Stack(BaseStack):
         nothing: Counts | None = None,
         observer: Observer | None = None,
     ) -> None:
-        """Control variates need `tiled`, and so do several blocks that advance together."""
         super().__init__(blocks, every, nothing, observer)
         if not tiled and self._scalars.controls.size:
             raise ValueError(f"the controls of {blocks[0].point} need the tiled kernel")
@@ -95,7 +96,7 @@ class Stack(BaseStack):
             block.lattice, block.streams, block.clock = lattice, common.streams, max(clock, until)
 
     def room_to_draw(self, point: Point) -> tuple[Draws, Words]:
-        """It holds the last batch of random bits, as drawn and as unpacked for tiles."""
+        """The arrays that hold the latest batch of random bits, as drawn and as unpacked."""
         if (kind := (point.has_defects, point.has_many_rates)) not in self._rooms_to_draw:
             draws = room_for_draws(point)
             unpacked = aligned_zeros(draws.steps * self._tiled, self._words + EXTRA_WORDS, 2, LANES)
@@ -132,12 +133,12 @@ def alone(block: Block, every: int = 1) -> Stack:
 
 
 def in_step(one: Block, other: Block) -> bool:
-    """Any streams after the first set are a block's own."""
+    """Whether two blocks are at the same step, with the same state of their shared streams."""
     if one.clock != other.clock or one.streams is other.streams:
         return one.clock == other.clock
     return one.streams[:STREAM_LENGTH].tobytes() == other.streams[:STREAM_LENGTH].tobytes()
 
 
 def load_kernel(tiled: bool) -> None:
-    """Compile it or fetch it from the cache now, rather than on first use."""
+    """Compile the kernel or fetch it from the cache now, rather than on first use."""
     Stack([start_block(Point(1.0, 1.0, 1), 0, 0)], [1], tiled).advance(1)

@@ -22,27 +22,27 @@ class Stepper(abc.ABC):
 
     @abc.abstractmethod
     def load(self) -> None:
-        """Compile it now, on a thread that Ctrl-C can interrupt."""
+        """Compile the model's steps now, on a thread that Ctrl-C can interrupt."""
 
     @abc.abstractmethod
     def start(self, point: Point, seed: int, number: int) -> Words:
-        """The first lattice of that block."""
+        """The first lattice of block `number` of a point."""
 
     def noise_key(self, point: Point) -> bytes:
-        """Equal for points that can take the same random bits."""
+        """A key that is equal for points that can take the same random bits."""
         return point.noise_key()
 
     def shared_streams(self, point: Point, seed: int, number: int) -> Words:
-        """Of a block that does."""
+        """The random streams of a block that shares its noise with other points."""
         return seed_streams(seed, point.noise_key(), number * LANES)
 
     @abc.abstractmethod
     def own_counts(self) -> Counts:
-        """Zeros for what it counts beyond `no_counts`, or in another type."""
+        """Zeros for the counts that this model adds to `no_counts`, or keeps in another type."""
 
     @abc.abstractmethod
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
-        """For one block at a time. `must_stop` is asked while a step is slow to return."""
+        """What makes the steps of one block. `must_stop` is asked while one is slow to return."""
 
     @abc.abstractmethod
     def stack(
@@ -53,7 +53,7 @@ class Stepper(abc.ABC):
         observer: Observer | None = None,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
-        """As `BaseStack`."""
+        """A stack that advances and counts these blocks. The arguments are those of `BaseStack`."""
 
 
 class PapersStepper(Stepper):

@@ -34,7 +34,7 @@ class Steps(Protocol):
 
 
 class PapersSteps:
-    """With the very bits of `evolve.py`. The one count is of the exits from site L."""
+    """The paper's steps, with the very bits of `evolve.py`. It counts the exits from site L."""
 
     bits_a_site = 1
 

@@ -15,7 +15,7 @@ Part = TypeVar("Part")
 
 
 class FromFile(Generic[Part]):
-    """Gives one kind of part of each of a file's points."""
+    """Fetches one kind of part, such as the curves, of any of a file's points."""
 
     def __init__(self, path: Path, count: int, fetch: Callable[[int], Part]) -> None:
         self.path, self._count, self._fetch = os.path.realpath(path), count, fetch

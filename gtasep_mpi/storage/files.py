@@ -52,7 +52,7 @@ def listing(folder: Path) -> list[Path]:
 
 
 def matching(pattern: str) -> list[str]:
-    """As `glob.glob`, which takes a folder that it cannot list for an empty one."""
+    """The paths that match a pattern. Unlike `glob`, it raises for a folder it cannot list."""
     folder, name = os.path.split(pattern)
     if not _WILDCARD.search(pattern):
         return [pattern] if exists(pattern) else []
@@ -100,7 +100,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def remove(paths: Iterable[str | Path], require_claim: RequireClaim) -> None:
-    """The caller must have synced whatever supersedes them."""
+    """Remove files. The caller must have synced whatever supersedes them."""
     for path in paths:
         require_claim()
         with _writing(path):
@@ -116,7 +116,7 @@ def replace(draft: Path, target: Path, require_claim: RequireClaim) -> None:
 
 
 def discard_draft(draft: Path) -> None:
-    """A draft has its writer's own name and holds nothing of its own, so it needs no claim."""
+    """Remove a draft. It has its writer's own name and no work of its own, so it needs no claim."""
     with contextlib.suppress(OSError):
         draft.unlink()
 

@@ -19,7 +19,7 @@ from gtasep_mpi.storage.source import Source, in_portions
 
 
 def results_from(sweep: Sweep, cases: Sequence[Case], source: Source, complete: bool) -> Results:
-    """Of these finished points."""
+    """The results of these finished points, worked out from their records."""
     catalogue = sweep.method.catalogue
     parts, values = [np.zeros(0, point_row(catalogue))], []
     for some in in_portions(cases):

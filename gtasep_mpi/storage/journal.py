@@ -101,7 +101,7 @@ class Journal:
 
 
 def synced_sizes(paths: Sequence[Path]) -> list[tuple[str, int]]:
-    """Sync the files of earlier jobs, which these may never have done. Returns each one's size."""
+    """Sync the files of earlier jobs, which may never have done so, and return their sizes."""
     sizes = []
     for path in paths:
         if found := files.status(path):

@@ -20,7 +20,7 @@ _POINTS_AT_ONCE, _BYTES_AT_ONCE = 128, 1 << 17
 
 
 def fill_in_scalars(rows: Table, stored: Any, catalogue: Catalogue) -> dict[int, Table]:
-    """Fills in those that are NaN, and returns their values in each replica, by row.
+    """Fill in the built-in scalars that are NaN, and return their replicas' values by row.
 
     `stored` is the file's dataset of records, which follow the order of the rows.
     """

@@ -46,14 +46,14 @@ def row_checksums(table: Table) -> list[int]:
 def point_bytes(
     starts: Sequence[int], row: Any, replicas: Table, curves: Table
 ) -> dict[str, bytes]:
-    """By dataset, all but its records. `starts` are the rows at which the point starts in each."""
+    """A point's bytes in each dataset but the records. `starts` are its first row in each."""
     index = np.array([(*starts[2:4], *map(checksum, (row, replicas, curves)))], INDEX_ROW)
     found = {"points": row, "index": index, "replicas": replicas, "curves": curves}
     return {name: table.tobytes() for name, table in found.items()}
 
 
 def datasets(catalogue: Catalogue, curves: Sequence[Curve]) -> dict[str, np.dtype[Any]]:
-    """Every list that has an item a dataset follows this order."""
+    """The row type of each dataset. Every list with an item for each dataset has this order."""
     return {
         "points": point_row(catalogue),
         "index": INDEX_ROW,
@@ -64,7 +64,7 @@ def datasets(catalogue: Catalogue, curves: Sequence[Curve]) -> dict[str, np.dtyp
 
 
 def require_room_for_columns(catalogue: Catalogue) -> None:
-    """HDF5 describes a table's columns in a header of at most 64 KB."""
+    """Refuse more columns than HDF5 can describe in a table's header, of at most 64 KB."""
     if len(catalogue.own) < _ALWAYS_FIT:
         return
     try:

@@ -67,12 +67,12 @@ class Claim(NamedTuple):
         return found is not None and os.path.samestat(found, os.fstat(self.descriptor))
 
     def require(self) -> None:
-        """To be called before anything is replaced or removed."""
+        """Raise unless this job still holds the output. Call it before replacing or removing."""
         _require(self._read, self.path, self.name)
 
 
 def require_holder(path: Path, name: str) -> None:
-    """The same for a rank that has not opened the lock."""
+    """Raise unless the job of this name holds the lock, for a rank that has not opened it."""
 
     def read() -> bytes:
         try:
@@ -84,7 +84,7 @@ def require_holder(path: Path, name: str) -> None:
 
 
 def _require(read: Callable[[], bytes], path: Path, name: str) -> None:
-    """A lock that cannot be read proves nothing, so it permits nothing."""
+    """Raise unless the lock can be read and names this job."""
     for _ in range(_TRIES_TO_READ):
         try:
             if json.loads(read())["claim"] == name:
@@ -137,7 +137,7 @@ def exclusive(
 
 
 def seems_held(path: Path, seconds: float) -> bool:
-    """Judged without testing the lock, which could make a starting job fail."""
+    """Whether a live job seems to hold the lock. Testing it could make a starting job fail."""
     found = holder(path)
     if found.get("claim") == UNREADABLE:
         return True
@@ -153,7 +153,10 @@ def seems_held(path: Path, seconds: float) -> bool:
 
 
 def holder(path: Path, strict: bool = False) -> dict[str, Any]:
-    """With `strict`, a failure to read is raised, as it does not show that nobody holds it."""
+    """What the lock says of its holder; nothing if there is none.
+
+    With `strict`, a failure to read is raised, as it does not show that nobody holds it.
+    """
     try:
         return dict(json.loads(path.read_bytes()))
     except PermissionError:
@@ -196,7 +199,7 @@ def _take(path: Path, stale_after: float) -> Claim | None:
 
 
 def _break_if_dead(refused: Claim, stale_after: float) -> bool:
-    """A server can keep the lock of a host that has died. Only a new file is free of it."""
+    """Remove a lock that a server still keeps for a dead host, and return whether it was one."""
     host = holder(refused.path).get("host", socket.gethostname())
     if host == socket.gethostname() or seems_held(refused.path, stale_after):
         return False

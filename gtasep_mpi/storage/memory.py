@@ -33,7 +33,7 @@ class Memory(Source):
         return self.read(places)
 
     def checkpoint(self, blocks: Iterable[Storable]) -> None:
-        """Memory does not outlive a crash."""
+        """Do nothing, as memory does not outlive a crash."""
 
     def tidy(
         self, moves: Sequence[Stored], removals: Sequence[str], source: Source

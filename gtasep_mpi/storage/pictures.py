@@ -13,7 +13,7 @@ from gtasep_mpi.storage import records
 
 
 def picture_of(point: PointResult) -> NDArray[np.bool_] | None:
-    """None if its chains are not at hand, as in a saved combination."""
+    """A point's picture in space and time; None if it has none, or if its chains are not kept."""
     if not (stored := records_of(point)):
         return None
     counts = records.decode_block(stored[: records.whole_header(stored).size]).counts

@@ -62,7 +62,7 @@ def spans_of(
 
 
 def are_sound(spans: Sequence[Span], path: str) -> list[bool]:
-    """Any rank can check any of them."""
+    """For each span of a file, whether it has its checksum. Any rank can check any of them."""
     try:
         with open(path, "rb") as file:
             _leave_the_cache(file.fileno())
@@ -73,7 +73,7 @@ def are_sound(spans: Sequence[Span], path: str) -> list[bool]:
 
 
 def _leave_the_cache(descriptor: int) -> None:
-    """This node's copy would show what it wrote, and not what the disk or the server has."""
+    """Drop this node's copy of a file, so that a read shows what the disk or the server has."""
     if hasattr(os, "posix_fadvise"):
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 

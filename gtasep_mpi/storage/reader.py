@@ -113,7 +113,7 @@ def load(
 
 
 def _begun(names: list[str], others: list[Results]) -> list[str]:
-    """Beside other sweeps, one whose job has stored nothing yet is left out."""
+    """The names, without sweeps that have stored nothing yet if there are others."""
     waiting = [name for name in names if Workspace(name).is_only_claimed()]
     if not waiting or not (others or set(names) - set(waiting)):
         return names

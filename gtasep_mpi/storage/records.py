@@ -64,7 +64,7 @@ class Header(NamedTuple):
 
 
 def encode(blocks: Iterable[Storable]) -> Iterator[bytes]:
-    """Blocks of one chain length and method. Their arrays are packed together, which is quicker."""
+    """Yield a record for each block. All must have one chain length and method."""
     for (is_a_trial, *_), some in itertools.groupby(blocks, _kind):
         yield from _encode_alike(list(some), is_a_trial)
 
@@ -148,7 +148,7 @@ def decode_scalars(record: bytes, header: Header) -> Counts:
 
 
 def counts_in(records: bytes) -> list[Counts]:
-    """Those of the first parts of records that follow each other."""
+    """The counts behind the scalars, for each of the records that lie end to end in these bytes."""
     found, start = [], 0
     while start < len(records):
         header = whole_header(records[start : start + MOST_HEADER_SIZE])
@@ -169,7 +169,7 @@ def decode_block(record: bytes) -> Block:
 
 
 def _section(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
-    """For each block, these arrays. Those of one shape and type are narrowed together."""
+    """Yield each block's bytes for these counts. Those of one shape are narrowed together."""
     alike: defaultdict[Hashable, list[str]] = defaultdict(list)
     for name in names:
         if (array := blocks[0][name]).size:
@@ -182,7 +182,7 @@ def _section(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
 
 
 def _rows(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
-    """For each block, these arrays, each in the fewest bytes an element that hold it."""
+    """Yield each block's bytes for these counts, each in the narrowest type that holds it."""
     arrays = [block[name] for block in blocks for name in names]
     kind = _KINDS[_FLOAT if arrays[0].dtype.kind == "f" else 8]
     rows = np.asarray(arrays if arrays[1:] else arrays[0], kind).reshape(
@@ -205,7 +205,7 @@ def _rows(names: Sequence[str], blocks: Sequence[Counts]) -> Iterator[bytes]:
 
 
 def _deflated(*sections: bytes) -> bytes:
-    """Each section gets a code of its own, as random words would spoil that of small counts."""
+    """Compress sections, each with a code of its own, as random words would spoil the others'."""
     deflater, parts = zlib.compressobj(1), list[bytes]()
     for content in filter(None, sections):
         parts += [deflater.flush(zlib.Z_SYNC_FLUSH) if parts else b"", deflater.compress(content)]
@@ -220,7 +220,7 @@ def _inflated(content: bytes) -> bytes:
 
 
 def decode_counts(record: bytes) -> tuple[Counts, Counts]:
-    """Those of the scalars, and those of the curves."""
+    """A record's counts for the scalars, and its counts for the curves."""
     header = whole_header(record)
     unpack = older_records.second_part if older_records.is_older(record) else _unpack
     curves = unpack(_inflated(record[header.binned_end :]))

@@ -152,7 +152,7 @@ def read_results(path: Path) -> Results:
 
 
 def _results_in(file: Any, path: Path, folder: str) -> Results:
-    """From the tables in one group of the file."""
+    """The results in one group of a result file."""
     group = file[folder]
     rows, index, config = group["points"][()], group["index"][()], _text(file, "config")
     if row_checksums(rows) != index["points_crc"].tolist():

@@ -1,4 +1,4 @@
-"""`Results.save`."""
+"""Writing results that a user holds as a result file, for `Results.save`."""
 
 from __future__ import annotations
 
@@ -94,7 +94,7 @@ def _write(results: Results, draft: Path) -> None:
 
 
 def _records(points: Sequence[PointResult], catalogue: Catalogue) -> list[bytes]:
-    """The rows of a point have the same records. Its chains can go on only if all are saved."""
+    """The records to save with each row. A point's chains can go on only if all its rows are."""
     if not catalogue.kind.axes:
         return list(map(records_of, points))
     tables = KindTables.of(catalogue.kind)
@@ -108,7 +108,7 @@ def _records(points: Sequence[PointResult], catalogue: Catalogue) -> list[bytes]
 
 
 def _add_runs(file: Draft, points: Sequence[PointResult], catalogue: Catalogue) -> None:
-    """Those of the points that combine several."""
+    """Add the single runs of the pooled points to the file."""
     owned = [(row, run) for row, x in enumerate(points) if x.runs[1:] for run in x.runs]
     if not (runs := [run for _, run in owned]):
         return
@@ -136,7 +136,7 @@ def _starts(
 def _tables(
     points: Sequence[PointResult], curves: Sequence[Curve], starts: list[list[int]]
 ) -> Iterator[dict[str, bytes]]:
-    """With these curves, which are NaN where a point lacks them."""
+    """Yield each point's bytes by dataset, with NaN for any of these curves that it lacks."""
     for point, start in zip(points, starts, strict=False):
         row, replicas, own = tables_of(point)
         own = resized(own, curve_row(curves), rows_for_curves(row, curves))

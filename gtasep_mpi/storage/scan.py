@@ -16,7 +16,7 @@ from gtasep_mpi.storage.records import SEAL, SUFFIX
 
 
 class Scanned(NamedTuple):
-    """Of one journal."""
+    """What a scan has found in one journal."""
 
     records: list[Finished]
     size: int
@@ -47,7 +47,7 @@ def scan_range(path: Path, work: StoredWork, start: int, end: int) -> None:
 
 
 def scan_journals(paths: Sequence[Path]) -> list[Scanned | None]:
-    """The records in each, or None for one that is gone."""
+    """Scan each journal for its records. One that is gone gives None."""
     found: list[Scanned | None] = []
     for path in paths:
         try:
@@ -60,7 +60,7 @@ def scan_journals(paths: Sequence[Path]) -> list[Scanned | None]:
 
 
 def _scan_journal(path: Path) -> Scanned:
-    """A bad last record is a write cut short, and is ignored. An earlier one is damage."""
+    """Find a journal's records. A bad last one is a write cut short; an earlier one is damage."""
     with path.open("rb", buffering=0) as file:
         size = os.fstat(file.fileno()).st_size
         found = list(_headers(file.fileno(), str(path), 0, size))
@@ -76,7 +76,7 @@ def _scan_journal(path: Path) -> Scanned:
 
 
 def keep(work: StoredWork, point: Point, number: int, stored: Stored) -> None:
-    """Of a block's records the furthest counts, and of equals the first."""
+    """Enter a block's record in `work`, unless one is there that is as far advanced."""
     blocks = work.setdefault(point, {})
     if number not in blocks or stored.is_ahead_of(blocks[number]):
         blocks[number] = stored

@@ -73,7 +73,7 @@ def chunks_of(share: Share, source: Source) -> Iterator[Chunk]:
 def in_chunks(
     contents: Iterable[tuple[str, bytes]], starts: list[int], kinds: dict[str, np.dtype[Any]]
 ) -> Iterator[Chunk]:
-    """A few megabytes at a time: small writes are slow, and large ones take memory."""
+    """Gather bytes into chunks of a few megabytes, as small writes are slow."""
     pending = {name: bytearray() for name in kinds}
     size = 0
     for name, content in contents:

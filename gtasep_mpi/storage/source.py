@@ -25,7 +25,7 @@ _BLOCKS_AT_ONCE = 1024
 
 @dataclass(frozen=True)
 class Source:
-    """Each call opens a file once for many records, as opening is slow on a cluster."""
+    """Reads records. Each call opens a file once for many, as opening is slow on a cluster."""
 
     patience: float = 0.0  # seconds to wait for a record that another node has only just written
     on_progress: Callable[[], None] | None = None
@@ -46,7 +46,7 @@ class Source:
         return map(records.decode_block, self.records(places))
 
     def counts(self, cases: Sequence[Case]) -> list[list[Counts]]:
-        """Those that give the scalars, for each block of each point. It reads only first parts."""
+        """The counts behind the scalars, for each block of each point. The curves are not read."""
         places = [stored for case in cases for stored in case.records]
         blocks = map(self._first_part, places, self.read(places, _USUAL_FIRST_PART))
         return [list(itertools.islice(blocks, len(case.records))) for case in cases]
@@ -58,7 +58,7 @@ class Source:
         return verdicts
 
     def read(self, places: Sequence[Stored], most: int | None = None) -> Iterator[bytes]:
-        """Their bytes, or the first so many, unchecked."""
+        """Yield the bytes of these records, or the first `most` of each, without checking them."""
         with contextlib.closing(_OpenFiles(self.patience)) as files:
             for stored in places:
                 yield files.read(stored.path, stored.offset, min(stored.size, most or stored.size))
@@ -78,7 +78,7 @@ class Source:
 
 
 def in_portions(cases: Sequence[Case]) -> Iterator[list[Case]]:
-    """Enough at a time for statistics over whole arrays, and few enough for the memory."""
+    """Split points into portions that suit both whole-array statistics and the memory."""
     portion, blocks = [], 0
     for case in cases:
         portion.append(case)

@@ -116,7 +116,7 @@ class Workspace:
         return files.exists(self.folder) and not (files.exists(self.file) or self._files(SUFFIX))
 
     def stored_bonds(self) -> tuple[str, Bonds | None]:
-        """And the config that named them."""
+        """The stored config of this output, and the bonds that it named."""
         if manifest := self._manifest():
             return manifest.config, _bonds_from(manifest.bonds)
         if (found := files.status(self.file)) and stat.S_ISREG(found.st_mode):
@@ -155,7 +155,7 @@ class Workspace:
         files.replace(draft, self.file, claim.require)
 
     def discard_journals(self, claim: lock.Claim) -> None:
-        """Once the result file holds all their work."""
+        """Remove the journals. Call it once the result file holds all their work."""
         if superseded := self._files(SUFFIX, _DRAFT):
             # The job that put the file in place may have ended before it was on the disk.
             files.sync(self.file)
@@ -178,7 +178,7 @@ class Workspace:
         return _counted(self._files(SUFFIX), manifest) if (manifest := self._manifest()) else []
 
     def fingerprint(self) -> list[object]:
-        """Changes when a run replaces or removes something, but not when it appends."""
+        """A value that changes when a run replaces or removes a file, but not when it appends."""
         found = map(files.status, (self.file, self.manifest))
         return [each and each.st_mtime_ns for each in found]
 
@@ -202,10 +202,10 @@ class Workspace:
         return Holding(sweep, work, manifest.stream_version)
 
     def _scanned(self, manifest: Manifest, share_out: ShareOut) -> list[scan.Scanned]:
-        """All journals, from a pass in which none vanished.
+        """Scan all journals, until a pass is made in which none has vanished.
 
-        A live job removes one only after it has copied its records, perhaps into a journal that
-        was scanned already. So a later pass takes again those that have grown.
+        A live job removes one only after it has copied its records, perhaps into a journal that was
+        scanned already. So a later pass takes again those that have grown.
         """
         known: dict[Path, scan.Scanned | None] = {}
         for _ in range(_MOST_PASSES):

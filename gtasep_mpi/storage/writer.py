@@ -36,7 +36,7 @@ class Layout(NamedTuple):
 
 
 def seconds_to_write(planner: Planner, ranks: int) -> float:
-    """A cautious guess. All ranks reduce, but the disk may take the bytes from one."""
+    """A cautious guess of the time that writing the result file will take."""
     sizes = (stored.size for work in planner.works.values() for stored in work.stored.values())
     return sum(_SECONDS_A_RECORD + size / _RECORD_BYTES_A_SECOND for size in sizes) / min(ranks, 4)
 
@@ -44,7 +44,7 @@ def seconds_to_write(planner: Planner, ranks: int) -> float:
 def lay_out(
     draft: Path, planner: Planner, rows: Sequence[tuple[int, ...]], ranks: int, parallel: bool
 ) -> tuple[Layout, list[Share]]:
-    """The file, if there is room for it, and an even share of its bytes for each rank.
+    """Plan the file, if there is room for it, and an even share of its bytes for each rank.
 
     `rows` is what `rows_of` says of the finished points.
     """
@@ -95,7 +95,7 @@ class Draft:
 
 
 def _create(file: Any, layout: Layout, first: bool) -> list[Any]:
-    """Collective: every rank makes the same objects in the same order."""
+    """Create the file's datasets. Every rank must make the same objects in the same order."""
     file.attrs.update(layout.attributes)
     for name, text in layout.texts.items():
         dataset = file.create_dataset(name, (), h5py.string_dtype("utf-8", len(text)))

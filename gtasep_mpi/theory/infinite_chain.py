@@ -107,7 +107,10 @@ def _reversible(p: float, p_m: float, alpha: float, beta: float) -> Prediction:
 
 
 def _from_a_reservoir(point: Point) -> Prediction:
-    """Each end would keep up a state of the ring, and the one with the smaller current wins."""
+    """The prediction for a chain that a stationary reservoir feeds.
+
+    Each end would keep up a state of the ring, and the one with the smaller current wins.
+    """
     p, p_m = point.p, point.p_m
     peak = _z_of_largest_current(p, p_m)
     alpha_c = p * (1 - p_m) * peak / (1 - p - (p_m - p) * peak)

@@ -22,7 +22,7 @@ def is_solved(point: Point) -> bool:
 
 
 def solve_open_chain(point: Point) -> tuple[float, float, Floats]:
-    """The current, p_full and the profile."""
+    """The exact current, p_full and profile of an open chain at p_m = p or p_m = 0."""
     p, sites, alpha, beta = point.p, point.L, point.alpha, point.beta
     if alpha == 0 or beta == 0:
         return 0.0, float(beta == 0), np.full(sites, float(beta == 0))

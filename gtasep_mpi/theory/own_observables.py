@@ -38,7 +38,7 @@ def exact_means(functions: Sequence[Function], point: Point) -> dict[str, float 
 
 
 def _configurations(point: Point) -> Iterator[tuple[NDArray[np.bool_], Floats]]:
-    """Those that occur, some at a time, with their probabilities."""
+    """Yield the configurations that occur, some at a time, with their probabilities."""
     if point.is_ring:
         states, weights, _ = ring_weights(point)
         numbers = np.array([sum(1 << site for site in state) for state in states])

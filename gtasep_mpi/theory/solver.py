@@ -27,7 +27,7 @@ _MOST_REFINEMENTS = 12
 
 
 def solve_short_chain(point: Point) -> tuple[float, Floats, Floats]:
-    """p_full, the profile, and the distributions of clusters, gaps and the largest cluster."""
+    """The exact p_full and profile, and the distributions of clusters, gaps and the largest."""
     weights = stationary_weights(point)
     curves = np.zeros((4, point.L + 1))
     _count(weights, point.L, curves)
@@ -114,7 +114,7 @@ def _add_change(
 
 @numba.njit
 def _count(weights: Floats, sites: int, curves: Floats) -> None:
-    """The rows of `curves` get the profile, the clusters, the gaps and the largest cluster."""
+    """Fill the rows of `curves` with the profile, clusters, gaps and largest cluster."""
     for state, weight in enumerate(weights):
         length = largest = 0
         for site in range(sites):

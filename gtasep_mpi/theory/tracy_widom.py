@@ -18,14 +18,17 @@ _NODES, _REACH = 48, 18.0  # The Airy function is below 1e-9 from 10 on.
 
 @functools.cache
 def density_of(law: str) -> tuple[Floats, Floats]:
-    """Evenly spaced values, and the probability density at each."""
+    """The law "GUE" or "GOE" as evenly spaced values, and the probability density at each."""
     edges = np.linspace(-8, 7, 601)
     below = [_probability_below(edge, law) for edge in edges]
     return (edges[1:] + edges[:-1]) / 2, np.diff(below) / np.diff(edges)
 
 
 def _probability_below(value: float, law: str) -> float:
-    """With the kernel K(x, y) = Ai(x + y + s) on the positive axis, GUE has det(1 - K^2)."""
+    """The law's cumulative probability at this value s.
+
+    With the kernel K(x, y) = Ai(x + y + s) on the positive axis, GUE has det(1 - K^2).
+    """
     nodes, weights = special.roots_legendre(_NODES)
     nodes, roots = _REACH * (nodes + 1) / 2, np.sqrt(_REACH * weights / 2)
     kernel = roots[:, None] * _airy()(nodes[:, None] + nodes + value) * roots
@@ -34,6 +37,6 @@ def _probability_below(value: float, law: str) -> float:
 
 @functools.cache
 def _airy() -> interpolate.CubicSpline:
-    """A hundred times as fast as the function itself."""
+    """A spline of the Airy function, which is a hundred times as fast as the function itself."""
     places = np.linspace(-9, 2 * _REACH + 8, 4000)
     return interpolate.CubicSpline(places, special.airy(places)[0])

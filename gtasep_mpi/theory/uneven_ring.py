@@ -55,7 +55,7 @@ def solve_uneven_ring(point: Point) -> tuple[float, Floats, Floats]:
 
 
 def _moves_by_cluster(state: Occupied, heads: Floats, followers: Floats) -> Iterator[list[Move]]:
-    """Clusters move independently: the head may hop, and then each particle behind it in turn."""
+    """Yield each cluster's possible moves: its head may hop, and then each follower in turn."""
     for site in (site for site in state if (site + 1) % len(heads) not in state):
         moves: list[Move] = []
         hopped: list[int] = []

@@ -22,19 +22,22 @@ class Misuse(Exception):
 
 
 def plain_function(thing: Any) -> Any:
-    """Without the wrappers of numba, `functools.cache` and the like."""
+    """The user's function without the wrappers of numba, `functools.cache` and the like."""
     inner = inspect.unwrap(getattr(thing, "py_func", thing))
     return plain_function(inner.__func__) if inspect.ismethod(inner) else inner
 
 
 def refusal(function: Function, cause: str) -> InputError:
-    """At the line where the function begins."""
+    """An error about a user's function, which names the line where that begins."""
     code = plain_function(function).__code__
     return InputError(f"{code.co_filename}:{code.co_firstlineno}: {function.__name__} {cause}")
 
 
 def place_of(error: BaseException, path: str, line: int = 1) -> str:
-    """The innermost line of the user's on an error's way, or else this one."""
+    """The innermost line of the user's code in an error's traceback, as "file:line".
+
+    If there is none, it is `line` of `path`.
+    """
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         return f"{error.filename}:{error.lineno}"
     calls = [(f.f_code.co_filename, at) for f, at in traceback.walk_tb(error.__traceback__)]
@@ -58,7 +61,10 @@ def described(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def blamed(function: Function, where: object = None) -> Iterator[None]:
-    """Around a call of it. `where` is the point, if there is one."""
+    """Turn any error in a call of the user's function into one that names its line.
+
+    `where` is the point, if there is one.
+    """
     calls_under_way[threading.get_ident()] = (function, where)
     try:
         yield
@@ -73,7 +79,7 @@ def blamed(function: Function, where: object = None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def blamed_for_misuse(function: Function) -> Iterator[None]:
-    """Other errors pass as they are, for a debugger."""
+    """Name the user's line for a `Misuse`, and let other errors pass for a debugger."""
     try:
         yield
     except Misuse as error:

@@ -23,7 +23,10 @@ def require_no_chance(
     is_same: Callable[[Any, Any], bool],
     advice: str,
 ) -> None:
-    """`generators` are those that the function holds; Python's and NumPy's are watched too."""
+    """Refuse a function if repeated calls differ, or advance a generator of random numbers.
+
+    `generators` are those that the function holds. Python's and NumPy's are watched too.
+    """
     first, began = call(), time.monotonic()
     states = _states(generators)  # After a call, as a function may seed a generator each time.
     is_steady = True

@@ -38,7 +38,10 @@ def without_numbas_cache() -> Iterator[None]:
 
 
 def compile_anew_if_changed(helpers: Iterable[tuple[Any, Facts]]) -> None:
-    """Each of numba's dispatchers comes with the facts on all that its function reaches now."""
+    """Recompile each `@njit` helper whose reachable values have changed since it was compiled.
+
+    Each of numba's dispatchers comes with the facts on all that its function reaches now.
+    """
     # A caller has the facts of its helpers and more, and must be compiled after them.
     for dispatcher, facts in sorted(helpers, key=lambda helper: len(helper[1])):
         if _compiled_with.get(dispatcher) != facts:

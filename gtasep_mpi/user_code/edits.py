@@ -15,7 +15,7 @@ _LOADED_AT = time.time()
 
 
 def outdated_modules() -> set[str]:
-    """The names of those that were edited, and of those that import one of them."""
+    """The names of the user's modules that were edited, and of those that import one."""
     modules = {name: one for name, one in list(sys.modules.items()) if _is_the_users(name, one)}
     texts = {name: text_on_disk(vars(one)["__file__"]) for name, one in modules.items()}
     outdated = {name for name, text in texts.items() if text and _was_edited(modules[name], text)}
@@ -43,6 +43,6 @@ def _was_edited(module: ModuleType, text: str) -> bool:
 
 
 def _imports(name: str, text: str, others: set[str]) -> bool:
-    """A package counts as importing all its parts, and they it."""
+    """Whether a module imports one of the `others`, or belongs to the same package."""
     packages = {other.partition(".")[0] for other in others}
     return any(one.partition(".")[0] in packages for one in (name, *imported_in(text)))

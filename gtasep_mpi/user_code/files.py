@@ -33,7 +33,10 @@ class Script(NamedTuple):
     text: str
 
     def run(self) -> dict[str, Any]:
-        """The names that it defines. It can import the modules that lie beside it."""
+        """Run the script, and return the names that it defines.
+
+        It can import the modules that lie beside it.
+        """
         module = ModuleType(f"gtasep_user_{os.path.splitext(os.path.basename(self.path))[0]}")
         module.__file__ = self.path
         sys.modules[module.__name__] = module  # A dataclass looks for it there.
@@ -68,7 +71,7 @@ class _Folder:
 
     @contextlib.contextmanager
     def importable(self) -> Iterator[None]:
-        """Meanwhile, imports look in this folder first. Afterwards the process has its own back."""
+        """Make imports look in this folder first, and afterwards restore the process's modules."""
         with _ONE_AT_A_TIME, without_numbas_cache():
             importlib.invalidate_caches()
             in_the_way = {*_namesakes_of_what_is_in(self._path), *outdated_modules()}
@@ -119,7 +122,10 @@ class _Folder:
 
 
 class _FromTheText(SourceFileLoader):
-    """Python's stored bytecode can miss an edit that keeps a file's size, within a second."""
+    """A loader that always reads a module's text.
+
+    Python's stored bytecode can miss an edit that keeps a file's size, within a second.
+    """
 
     folder: _Folder
 
@@ -143,7 +149,7 @@ def _is_beside(name: str, folder: str) -> bool:
 
 
 def _lies_in(name: str, folder: str) -> bool:
-    """Whether that module is what an import of its name finds there."""
+    """Whether the imported module of this name is the one that the folder holds."""
     place, wanted = _place_of(name), os.path.join(os.path.realpath(folder), name.partition(".")[0])
     real = os.path.join(os.path.realpath(os.path.dirname(place)), os.path.basename(place))
     return bool(place) and (real == f"{wanted}.py" or real.startswith(wanted + os.sep))

@@ -33,14 +33,20 @@ class Handle:
 
     @property
     def function(self) -> Function:
-        """Another rank runs the script only now, when it can report a failure."""
+        """The function itself.
+
+        Another rank runs the script only now, when it can report a failure.
+        """
         if self._function is None:
             self._function = _run_once(self._script)[self._name]
         return self._function
 
     @functools.cached_property
     def identity(self) -> Identity:
-        """It is taken before any call, and from then on the function's helpers run as it says."""
+        """What identifies the function. Ask for it before any call, which may change its values.
+
+        From then on, the function's compiled helpers run with the values that it records.
+        """
         identity = self._identity()
         helpers = identity.compiled_helpers
         compile_anew_if_changed([(one, identity_of(one).code.facts) for one in helpers])
@@ -72,7 +78,7 @@ def _run_once(script: Script) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class UserCode:
-    """Only a command that is given a config has this. What is stored is the catalogue."""
+    """The user's functions of one sweep. They are never stored, so a reader has none."""
 
     observables: tuple[Handle, ...] = ()
     rule: Handle | None = None
@@ -88,7 +94,7 @@ class UserCode:
 
     @property
     def named(self) -> tuple[Handle, ...]:
-        """Those whose names become columns or curves."""
+        """The functions whose names become columns or curves."""
         return (*self.observables, *self.derived)
 
     @property
@@ -128,7 +134,7 @@ def meaning_of(function: Function) -> str:
 def filled(
     function: Function, point: Point, given: Mapping[str, Any], integers: Collection[str]
 ) -> dict[str, Any]:
-    """Its arguments in their order, from `given` and the point's parameters.
+    """A function's arguments in their order, from `given` and the point's parameters.
 
     A rule's parameter is a float, unless it is annotated as an int or is among `integers`.
     """
@@ -153,7 +159,7 @@ def filled(
 def bound_by_name(
     function: Function, offered: Mapping[str, Any], given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """All its arguments: those of the `offered` that it takes, all `given`, and its defaults."""
+    """A function's arguments: those `offered` that it takes, all `given`, and its defaults."""
     taken = {name: value for name, value in offered.items() if name in arguments_of(function)}
     bound = inspect.signature(function).bind(**taken, **given)
     bound.apply_defaults()
@@ -163,9 +169,10 @@ def bound_by_name(
 def with_fitting_types(
     function: Function, point: Point, call: Callable[[frozenset[str]], Answer]
 ) -> Answer:
-    """`call(integers)` for a function that runs in plain Python.
+    """Return `call(integers)` with the fewest parameters as ints that let it succeed.
 
-    Parameters are floats, unless it works only with ints. That is found for each point alone.
+    This is for a function that runs in plain Python. Parameters are floats, unless it works only
+    with ints, and that is found for each point alone.
     """
     arguments = point.own_values
     whole = [name for name in arguments_of(function) if arguments.get(name, 0.5) % 1 == 0]

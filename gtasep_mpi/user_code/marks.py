@@ -143,7 +143,7 @@ def boolean_rule(
 
 
 def _rule(function: Function | None, mark: Mark) -> Any:
-    """With or without brackets after the decorator."""
+    """Mark a rule, whether or not its decorator was written with brackets."""
     return _marked(function, mark) if function else lambda later: _marked(later, mark)
 
 

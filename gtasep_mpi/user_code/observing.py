@@ -47,7 +47,10 @@ def with_particles(layers: Mapping[str, NDArray[Any]]) -> Given:
 
 
 def values_of(function: Function, point: Point, given: Given) -> Floats:
-    """`values[configuration]`, or `values[configuration, place in the row]` for a curve."""
+    """Call an observable on these configurations, and check what it returns.
+
+    That is `values[configuration]`, or `values[configuration, index]` for a curve.
+    """
     particles, offered = given[PARTICLES], dict(given)
     if has_a_default(function, PARTICLES):  # It means what it did before that name was offered.
         del offered[PARTICLES]
@@ -98,7 +101,7 @@ NO_HISTORY = History({}, ())
 def tried(
     handle: Handle, points: Sequence[Point], layers: Mapping[str, str], history: History
 ) -> Scalar | Curve:
-    """Its row of the catalogue, from what it does to fixed configurations."""
+    """Try an observable on fixed configurations, and return its entry in the catalogue."""
     function, name = handle.function, handle.function.__name__
     _require_a_look_at_the_chain(function, layers, history)
     with files_read() as files:
@@ -132,7 +135,7 @@ def _require_a_look_at_the_chain(
 def _trials(
     function: Function, points: Sequence[Point], layers: Mapping[str, str], history: History
 ) -> Iterator[tuple[str, Point, Given]]:
-    """Each with a name, under which its response is kept."""
+    """The inputs on which to try an observable, each with the name of its stored response."""
     for key, point in trials_of(function, points).items():
         probes = _probes(point, layers)
         if point not in history.times:
@@ -175,14 +178,14 @@ def other_shape(function: Function, point: Point) -> Exception:
 
 
 def response_in(values: NDArray[Any]) -> float:
-    """One number that changes with any of them. Its terms are positive, so that none cancel."""
+    """One number that changes with any of these values. Its terms are positive, so none cancel."""
     flat = np.ravel(values).astype(float)
     weights = 1 + np.arange(len(flat)) * 0.618 % 1
     return float((weights * (2 * np.abs(flat) + flat)).sum())
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """At most so many, with the first and the last."""
+    """At most `most` of the items, evenly spaced and with the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[place] for place in places]
 
@@ -215,7 +218,7 @@ def _require_no_mixing(function: Function, together: Floats, apart: Floats) -> N
 
 
 def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
-    """A point for each L, and for many values of the parameters that the function takes."""
+    """The points at which to try a function: each L, and many values of what it takes."""
     first_of_each_length = {point.L: point for point in reversed(points)}
     trials = {}
     for point in (*first_of_each_length.values(), *spread(points, _MOST_TRIALS)):
@@ -229,7 +232,7 @@ def trials_of(function: Function, points: Sequence[Point]) -> dict[str, Point]:
 
 
 def _probes(point: Point, layers: Mapping[str, str]) -> Given:
-    """Random, but the same for ever: NumPy never changes a bit generator's raw output."""
+    """Random configurations for a trial, which are the same in every version of NumPy."""
     generator, probes = np.random.SFC64(point.L), dict[str, Any]()
     for layer, kind in layers.items():
         rows = np.zeros((len(_PROBE_DENSITIES), point.L), bool)

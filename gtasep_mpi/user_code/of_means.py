@@ -27,7 +27,7 @@ def is_derived(function: Function) -> bool:
 
 
 def in_their_order(handles: Sequence[Handle]) -> tuple[Handle, ...]:
-    """Each after those that it takes."""
+    """Sort derived scalars so that each comes after those that it takes."""
     by_name = {handle.function.__name__: handle for handle in handles}
     needs = {name: arguments_of(one.function).keys() & by_name for name, one in by_name.items()}
     try:
@@ -46,7 +46,7 @@ def parameters_in(catalogue: Catalogue) -> list[str]:
 
 
 def derived_scalar(name: str, function: Function, code: Code, catalogue: Catalogue) -> Scalar:
-    """Its row of the catalogue, if that has all that it takes."""
+    """The catalogue's entry for a function of means. It raises if an argument is unknown."""
     known, arguments = [*catalogue.scalars, *parameters_in(catalogue)], arguments_of(function)
     for one in arguments.values():
         if one.name not in known and one.default is one.empty:
@@ -60,7 +60,7 @@ def derived_scalar(name: str, function: Function, code: Code, catalogue: Catalog
 
 
 def _formula_of(function: Function) -> str:
-    """Its body in backticks; nothing if there is no text, or if lambdas share its line."""
+    """A function's body in backticks; nothing if it has no text, or lambdas share its line."""
     nodes = nodes_of(plain_function(function))
     if len(nodes) != 1:
         return ""
@@ -73,7 +73,7 @@ def _formula_of(function: Function) -> str:
 
 
 def try_on_made_up_means(function: Function, catalogue: Catalogue, point: Point) -> None:
-    """So that a slip in it shows before the run, and not at its end."""
+    """Call a function of means once, so that a slip shows before the run and not at its end."""
     known = {"t": 1, **catalogue.model.cells_of(point)}
     known |= {name: 0.3 + 0.01 * place for place, name in enumerate(catalogue.scalars)}
     names = arguments_of(function).keys() & {*catalogue.scalars, *parameters_in(catalogue)}
@@ -81,7 +81,7 @@ def try_on_made_up_means(function: Function, catalogue: Catalogue, point: Point)
 
 
 def value_of(function: Function, arguments: Mapping[str, Any], point: object) -> float:
-    """NaN where the function has no value, so that one such point does not spoil a sweep."""
+    """Call a function of means. Where it has no value this is NaN, and the sweep goes on."""
     with blamed(function, point), np.errstate(all="ignore"):
         try:
             value = function(**arguments)

@@ -33,7 +33,7 @@ def is_standard(module_name: str | None, path: str | None) -> bool:
 
 
 def place_of_module(module: ModuleType) -> str | None:
-    """Its file, or else the folder of a package that has no `__init__.py`."""
+    """A module's file, or else the folder of a package that has no `__init__.py`."""
     names = vars(module)
     with contextlib.suppress(KeyError):  # Such a folder is looked up through its parent.
         for folder in () if names.get("__file__") else names.get("__path__", ()):
@@ -55,7 +55,7 @@ def _libraries() -> tuple[str, ...]:
 
 @functools.cache
 def _is_installed(folder: str) -> bool:
-    """Whether it lies under a folder with the record of a distribution, as `module load` gives."""
+    """Whether a folder lies under one with a distribution's record, as `module load` gives."""
     with contextlib.suppress(OSError):
         if any(map(_is_a_record, os.listdir(folder))):
             return True

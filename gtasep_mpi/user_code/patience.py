@@ -26,9 +26,9 @@ def patiently(
     progress: Callable[[], object] = lambda: None,
     unit: str = "call",
 ) -> Answer:
-    """What `work` returns, unless one of its `blamed` calls lasts too long with no `progress`.
+    """Return what `work` returns, unless a user's call in it lasts too long with no `progress`.
 
-    Naps are counted, so a suspended job loses no patience. `after_a_nap` may raise.
+    Time is counted in naps, so a suspended job loses no patience. `after_a_nap` may raise.
     """
     patience, answer = patience_from(os.environ), Future[Answer]()
     thread = _started(work, answer)

@@ -16,7 +16,7 @@ _READ_ANY_GLOBAL = {"globals", "eval", "exec"}
 
 
 def codes_in(code: CodeType) -> Iterator[CodeType]:
-    """Itself, and the functions and comprehensions within it."""
+    """A code object, and those of the functions and comprehensions within it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -29,7 +29,7 @@ def instructions_of(function: FunctionType) -> Iterator[dis.Instruction]:
 
 
 def names_in(function: FunctionType) -> set[str]:
-    """Of all the globals and attributes that it mentions."""
+    """The names of all the globals and attributes that a function mentions."""
     return {name for code in codes_in(function.__code__) for name in code.co_names}
 
 
@@ -47,7 +47,10 @@ def closure_of(function: FunctionType) -> dict[str, Any]:
 
 
 def reached_by(function: FunctionType) -> dict[str, Any]:
-    """By name. Of a module it has only the members that are named, as in `model.rates.ALPHA`."""
+    """The values that a function reads from outside itself, by name.
+
+    Of a module it has only the members that are named, as in `model.rates.ALPHA`.
+    """
     outside, reached = globals_of(function) | closure_of(function), dict[str, Any]()
     name = None
     for instruction in instructions_of(function):
@@ -75,7 +78,7 @@ def _is_ours(value: Any) -> bool:
 
 
 def members_of(names: dict[str, Any]) -> dict[str, Any]:
-    """Of a module or a class, without those that Python adds."""
+    """The members of a module or a class, without those that Python adds."""
     return {name: x for name, x in names.items() if not (name[:2] == name[-2:] == "__")}
 
 

@@ -33,7 +33,7 @@ _when_marked = weakref.WeakKeyDictionary[FunctionType, str]()
 
 
 def remember_text(function: FunctionType) -> None:
-    """A decorator runs as the file is imported, and so before any later edit."""
+    """Keep the text of a function's file, as a decorator sees it before any later edit."""
     if TEXTS not in function.__globals__ and (text := text_on_disk(function.__code__.co_filename)):
         _when_marked[function] = text
 
@@ -45,7 +45,7 @@ def text_on_disk(path: str) -> str:
 
 
 def text_of(function: FunctionType) -> str:
-    """Of its whole file or cell. Nothing if there is none, as at Python's own prompt."""
+    """The text of a function's whole file or cell; nothing at Python's own prompt."""
     code, names = function.__code__, function.__globals__
     if code.co_filename in names.get(TEXTS, ()):
         return str(names[TEXTS][code.co_filename])
@@ -66,7 +66,7 @@ def text_of(function: FunctionType) -> str:
 
 
 def files_beside(function: FunctionType) -> dict[str, str]:
-    """The texts of its own file and of the user's modules that this imports, by path."""
+    """The texts of a function's file and of the user's modules that this imports, by path."""
     if TEXTS in function.__globals__:
         return dict(function.__globals__[TEXTS])
     texts = {function.__code__.co_filename: (text := text_of(function))}
@@ -90,12 +90,12 @@ def imported_in(text: str) -> list[str]:
 
 
 def titled(path: str, text: str) -> str:
-    """As results keep it."""
+    """A file's text under a comment with its name, as results keep it."""
     return f"# {os.path.basename(path)}\n{text}"
 
 
 def nodes_of(function: FunctionType) -> list[FunctionNode]:
-    """Its syntax. There are several if lambdas share a line."""
+    """The syntax tree of a function. There are several if lambdas share a line."""
     code = function.__code__
     return _functions_in(text_of(function)).get((code.co_name, code.co_firstlineno), [])
 
@@ -130,7 +130,7 @@ def _is_plain(loader: object) -> bool:
 
 
 def _is_as_imported(text: str, names: dict[str, Any]) -> bool:
-    """False if a constant has another value than the text gives, and the text has been edited."""
+    """Whether a module's text is unedited, as far as its constants and bytecode tell."""
     tree = parsed(text)
     for node in tree.body if tree else ():
         if isinstance(node, ast.Assign) and isinstance(target := node.targets[0], ast.Name):
@@ -168,7 +168,7 @@ def _codes_from(text: str, flags: int) -> list[CodeType]:
 
 
 def _compiled(text: str, flags: int) -> Iterator[CodeType]:
-    """Whole, and a statement at a time as a notebook does, which gives other bytecode."""
+    """Compile a text whole, and then a statement at a time, as a notebook does."""
     if not (tree := parsed(text)):
         return
     for body in (tree.body, *([statement] for statement in tree.body)):

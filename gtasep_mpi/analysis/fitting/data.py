@@ -34,7 +34,7 @@ class NotEnoughData(InputError):
 
 
 class Data(NamedTuple):
-    """One observable at some points."""
+    """The values of one observable at some points, with their errors and shared noise."""
 
     L: Floats  # the size, which may also be the time
     x: Floats  # the parameter that varies along a cut; L where none does
@@ -60,18 +60,21 @@ class Data(NamedTuple):
         return self.where(np.equal(self.L, size))
 
     def residuals(self, model: Floats) -> Floats:
-        """In standard errors."""
+        """The model less the data, in standard errors."""
         return (model - self.y) / self.error
 
     def noise_in(self, responses: Floats) -> Floats:
-        """`responses[..., point]` as answers to independent sources of noise."""
+        """Turn `responses[..., point]` into responses to independent sources of noise."""
         if not self.shares_noise:
             return responses
         alike = (self.stream == stream for stream in np.unique(self.stream))
         return np.concatenate([responses[..., at] @ self.scatter[at] for at in alike], axis=-1)
 
     def interval(self, value: float, error: float) -> tuple[float, float]:
-        """95%, with Student's factor, as an error rests on one point's replicas at worst."""
+        """The 95% interval of an estimate from these data.
+
+        It has Student's factor, since at worst an error rests on the replicas of one point.
+        """
         reach = error * float(special.stdtrit(self.replicas.min() - 1, 0.975))
         return value - reach, value + reach
 
@@ -84,7 +87,10 @@ def data_of(
     size: str = "L",
     errors: Floats | None = None,
 ) -> Data:
-    """Points with equal entries in `group_by` form a group. `errors` replace the measured ones."""
+    """The data of one observable, for a fit along a parameter.
+
+    Points with equal entries in `group_by` form a group. `errors` replace the measured ones.
+    """
     require_scalar(results, observable)
     L, x, y, error, replicas = (
         results[column].astype(float)
@@ -108,7 +114,7 @@ def data_of(
 
 
 def noise_labels(points: Iterable[PointResult]) -> NDArray[Any]:
-    """Equal for points that have a stream in common, or are linked by others that do."""
+    """A label for each point, equal for points whose random streams are shared or linked."""
     sources = [[stream for stream, _ in noise_sources(point)] for point in points]
     linked = DisjointSet(stream for own in sources for stream in own)
     for first, *others in sources:
@@ -118,7 +124,10 @@ def noise_labels(points: Iterable[PointResult]) -> NDArray[Any]:
 
 
 def _scatter(results: Results, observable: str, labels: NDArray[Any]) -> Floats:
-    """Among points of one label, each replica of each stream has a column of its own."""
+    """Each replica's deviation from its point's mean, as `[point, replica]`.
+
+    Among the points of one label, each replica of each random stream has a column of its own.
+    """
     sources = list(map(noise_sources, results))
     widths: defaultdict[int, dict[int, int]] = defaultdict(dict)
     for label, own in zip(labels.tolist(), sources, strict=True):

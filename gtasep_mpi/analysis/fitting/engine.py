@@ -1,4 +1,4 @@
-"""Least squares with priors, which every fit of this package uses.
+"""Least squares with priors.
 
 A form may have more correction terms than the data can fix, each held by a prior to its natural
 size. What such a term could hide then widens the error, where leaving it out would bias the value.
@@ -30,7 +30,7 @@ _UNBOUNDED_FIRST_STEP = 1e12  # so that a linear form is solved at once, from an
 
 
 class Prior(NamedTuple):
-    """A normal law for a parameter."""
+    """A normal prior for one parameter of a fit."""
 
     mean: float
     width: float
@@ -39,7 +39,7 @@ class Prior(NamedTuple):
 
 
 def free(start: float, scale: float) -> Prior:
-    """A parameter that the data alone decide. `scale` is its rough size."""
+    """The prior of a parameter that the data alone decide. `scale` is its rough size."""
     return Prior(start, scale, binds=False)
 
 
@@ -86,7 +86,7 @@ class Solution:
         self.p_value = self._p_value(jacobian)
 
     def __getitem__(self, name: str) -> Estimate:
-        """With the error that the points' noise and the priors' widths give it."""
+        """A parameter's estimate, with the error from the points' noise and the priors' widths."""
         at = self.place(name)
         by_points, by_priors = np.split(self._responses[at], [len(self.data.y)])
         # A point whose error came out small by chance gets too much weight, hence this factor.
@@ -97,11 +97,11 @@ class Solution:
 
     @property
     def curve(self) -> Callable[[Floats, Floats], Floats]:
-        """Of L and x, for the last group."""
+        """The fitted curve as a function of L and x, for the last group of the data."""
         return partial(self.form.curve, {name: values[-1] for name, values in self.values.items()})
 
     def on(self, data: Data) -> Solution:
-        """The same form on other data, starting from here."""
+        """Fit the same form to other data, starting from this solution."""
         return Solution(self.form, data, self.values)
 
     def moved(self, name: str, errors: float) -> Solution:
@@ -113,7 +113,7 @@ class Solution:
         return Solution(replace(self.form, priors=priors), self.data, self.values | {name: value})
 
     def place(self, name: str) -> int:
-        """The parameter's column in `slopes` and `covariance`; that of the last group."""
+        """The column of a parameter in `slopes` and `covariance`, for the last group."""
         return int(self._first[list(self.form.priors).index(name) + 1] - 1)
 
     @property
@@ -122,7 +122,10 @@ class Solution:
         return covariance
 
     def slopes(self, data: Data, pulls: Floats | None = None) -> Floats:
-        """[point, parameter]. A point sees one group's parameters, so all are nudged at once."""
+        """The derivatives `[point, parameter]` of the curve.
+
+        A point depends on only one group's parameters, so those of all groups are nudged at once.
+        """
         pulls = self._pulls if pulls is None else pulls
         names = len(self.form.priors)
         nudges = np.repeat(np.eye(names + 1, names), np.diff(self._first), axis=1)

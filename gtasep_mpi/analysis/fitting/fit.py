@@ -1,4 +1,4 @@
-"""A fit in the form that users hold."""
+"""`Fit`, which every fitting function returns, and the functions that build one."""
 
 from __future__ import annotations
 
@@ -201,7 +201,7 @@ def beside_the_closed_form(fit: Fit, points: Results) -> Fit:
 
 
 def with_estimate(fit: Fit, name: str, estimate: Estimate) -> Fit:
-    """With this estimate in place of the one of that name, or else after the main one."""
+    """A copy of the fit with this estimate, which replaces its namesake or follows the main one."""
     main = next(iter(fit.estimates))
     estimates = {main: fit[main], name: estimate} | fit.estimates | {name: estimate}
     intervals = {n: fit._data.interval(e.value, e.error) for n, e in estimates.items()}

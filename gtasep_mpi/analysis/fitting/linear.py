@@ -1,7 +1,7 @@
 """Forms that are linear in most of their parameters, for many settings of the others at once.
 
 The linear parameters have normal priors, so they can be integrated out exactly. What is left is the
-chance of the data under each setting of the others, which `sampling.py` explores.
+likelihood of each setting of the others, which `sampling.py` explores.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _LEAST_OWN_NOISE = 1e-3  # the share of a point's variance that is never taken a
 
 
 class Design(NamedTuple):
-    """target = the sum of the terms, each times a parameter whose prior is 0 +- 1, plus noise."""
+    """A linear model: target = noise + the terms, each times a parameter with the prior 0 +- 1."""
 
     terms: Floats  # [setting, term, point]
     target: Floats  # [setting, point]
@@ -36,7 +36,7 @@ class Solved(NamedTuple):
 
 
 class Noise:
-    """Of some data, whose values have these errors."""
+    """The noise of some data, and the linear algebra of fitting a `Design` to them."""
 
     def __init__(self, data: Data, errors: Floats) -> None:
         # Errors from few replicas scatter, which gives some points too much weight.
@@ -47,7 +47,10 @@ class Noise:
             self._mixings = [(at, mixing[at, at].copy()) for at in _stretches(data)]
 
     def log_likelihood(self, design: Design, temperature: float = 1.0) -> Floats:
-        """Of the data under each setting, but for a constant. `temperature` multiplies the errors."""
+        """The log-likelihood of each setting, up to a constant.
+
+        `temperature` multiplies the errors.
+        """
         products = self._products(design, temperature)
         try:
             roots = np.linalg.cholesky(products)
@@ -58,7 +61,7 @@ class Noise:
         return np.where(np.isfinite(logarithms), logarithms, -np.inf)
 
     def drawn(self, design: Design, each: int = 20) -> Floats:
-        """[draw, term]: the linear parameters, some times for each setting, as the data allow."""
+        """Draw the linear parameters `[draw, term]` from their posterior, `each` a setting."""
         roots = np.array([_root_or_nothing(one) for one in self._products(design)])
         roots = roots[np.isfinite(roots).all(axis=(1, 2))]
         normal = np.random.default_rng(0).normal(size=(len(roots), roots.shape[1] - 1, each))
@@ -66,7 +69,7 @@ class Noise:
         return np.reshape(found.swapaxes(1, 2), (-1, found.shape[1]))
 
     def solved(self, design: Design) -> Solved:
-        """Of a design with one setting."""
+        """The best linear parameters and the goodness of fit, for a design with one setting."""
         (rows,) = self._whitened(design)
         terms, target = rows[:-1], rows[-1]
         axes, lengths, onto = np.linalg.svd(terms, full_matrices=False)
@@ -91,7 +94,7 @@ class Noise:
 
 
 def _stretches(data: Data) -> list[slice]:
-    """Of rows that share no noise with any outside, such as the times of one point."""
+    """Slices of rows that share no noise with rows outside, such as the times of one point."""
     last_alike = [np.flatnonzero(data.stream == stream)[-1] for stream in data.stream]
     ends = np.flatnonzero(np.maximum.accumulate(last_alike) == np.arange(len(last_alike))) + 1
     return [slice(start, end) for start, end in itertools.pairwise([0, *ends.tolist()])]

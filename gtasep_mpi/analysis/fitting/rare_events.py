@@ -26,7 +26,7 @@ _ROUNDS = 6
 
 
 class Events(NamedTuple):
-    """For each row: the value is `none + size * (the number of events)`."""
+    """How values count events: in each row, a value is `none + size * (the number of events)`."""
 
     none: Floats  # 0, or 1 for a probability whose failures are the rare events
     size: Floats
@@ -35,13 +35,16 @@ class Events(NamedTuple):
         return (values - self.none) / self.size
 
     def errors_of(self, values: Floats) -> Floats:
-        """Poisson's errors. A row with no event gets the error of one."""
+        """Poisson errors for these values. A row with no event gets the error of one event."""
         errors: Floats = np.abs(self.size) * np.sqrt(np.maximum(self.number_in(values), 1))
         return errors
 
 
 def rows_to_fit(rows: Results, observable: str) -> tuple[Results, Events | None, list[str]]:
-    """All rows with their events if they count rare ones, or else the well sampled, with notes."""
+    """The rows that a fit should use, their events if they count rare ones, and any notes.
+
+    With rare events all rows are kept. Otherwise only the well sampled ones are.
+    """
     if events := _rare_events_in(rows, observable):
         return rows, events, []
     kept, notes = well_sampled_rows(rows, observable)
@@ -54,7 +57,7 @@ def first_errors(rows: Results, observable: str, events: Events | None) -> Float
 
 
 def _rare_events_in(rows: Results, observable: str) -> Events | None:
-    """None unless the observable has one sign, and some row's replicas show single events."""
+    """The events behind an observable that has one sign and shows single events; otherwise None."""
     if observable not in plain_means(catalogue_of(rows)):
         return None
     means, errors = rows[observable], rows[f"{observable}_err"]

@@ -167,7 +167,9 @@ class _Population:
         # On a logarithmic axis between the two, and mostly near the short end.
         position = random.random((count, 1)) ** 2
         single *= shortest * (longest / shortest) ** position
-        return np.where(random.random((count, 1)) < _SINGLE_MOVES, single, along_differences)
+        is_single = random.random((count, 1)) < _SINGLE_MOVES
+        steps: Floats = np.where(is_single, single, along_differences)
+        return steps
 
     def _evaluated(self, members: Floats) -> Floats:
         settings = dict(zip(self._names, members.T, strict=True))

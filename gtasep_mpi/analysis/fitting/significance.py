@@ -17,5 +17,5 @@ RULED_OUT = 6.0
 
 
 def by_student(errors: float, freedom: int) -> float:
-    """As rare as this many true errors, for an error that is estimated from a few replicas."""
+    """The number of estimated errors that is as rare as this many true ones, by Student's law."""
     return float(special.stdtrit(freedom, special.ndtr(errors)))

@@ -19,7 +19,7 @@ class Slopes(NamedTuple):
 
 
 def local_slopes(data: Data) -> Slopes:
-    """Of |y| against x, between neighbours. The errors know of the noise that they share."""
+    """The slopes of ln |y| against ln x between neighbours. Errors allow for shared noise."""
     data = data.where((np.abs(data.y) > _LEAST_ERRORS * data.error) & (data.x > 0))
     order = np.argsort(data.x)
     differences = np.diff(np.eye(len(order))[order], axis=0)

@@ -1,4 +1,4 @@
-"""The one rule for a systematic error."""
+"""The systematic error of a fit, from how far other defensible fits lie from it."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ _BY_CHANCE = 2.0
 def with_systematic_error(
     found: Estimate, on_less_data: Iterable[Estimate] = (), rivals: Iterable[Estimate] = ()
 ) -> Estimate:
-    """Adds in quadrature the largest shift to another defensible fit, less what chance explains.
+    """Widen an error by the largest shift to another fit, less what chance explains.
 
-    A rival is another description of the same data, so chance explains none of its shift.
+    The shift is added in quadrature. A rival is another description of the same data, so chance
+    explains none of its shift.
     """
     unexplained = [
         (other.value - found.value) ** 2 - (_BY_CHANCE * chance(found, other)) ** 2
@@ -27,5 +28,5 @@ def with_systematic_error(
 
 
 def chance(found: Estimate, on_less_data: Estimate) -> float:
-    """The spread of the shift between the two, if the form is right."""
+    """The spread of the shift between a fit and its repeat on less data, if the form is right."""
     return math.sqrt(max(on_less_data.error**2 - found.error**2, 0))

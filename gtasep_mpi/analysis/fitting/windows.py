@@ -46,7 +46,10 @@ class WindowFit:
         return self.data.interval(self[name].value, self[name].error)
 
     def profiled(self, name: str) -> WindowFit:
-        """A linear error takes chi squared for a parabola, but it can level off beside a dip."""
+        """Widen a parameter's error to match its profile of chi squared.
+
+        A linear error takes chi squared for a parabola, but it can level off beside a dip.
+        """
         fit, sides = self.solution, {-1: 1.0, 1: 1.0}
         for side in sides:
             for factor in _FLATNESSES:
@@ -61,7 +64,7 @@ class WindowFit:
 
 
 def window_fit(solution: Solution, narrower: Solution | None = None) -> WindowFit:
-    """Repeats the fit without the smallest L, if enough points remain to fix its parameters."""
+    """Pair a solution with its repeat without the smallest L, if enough points remain for one."""
     larger = solution.data.L.min() < solution.data.L
     needed = sum(not prior.binds for prior in solution.form.priors.values())
     enough = larger.sum() >= max(needed, 1)
@@ -73,7 +76,10 @@ def window_fit(solution: Solution, narrower: Solution | None = None) -> WindowFi
 def choose_window(
     rough: Solution, data: Data, windows: Sequence[Mask], least_freedom: float = 2
 ) -> WindowFit:
-    """The first of `windows` (widest first) that the form describes; if none, small sizes go."""
+    """Fit the widest of the `windows` that the form describes.
+
+    If none will do, drop small sizes.
+    """
     for smallest in data.sizes[: max(len(data.sizes) - LEAST_SIZES + 1, 1)]:
         fits: list[Solution | None] = []
         for fit in _narrowing(rough, data, [keep & (smallest <= data.L) for keep in windows]):
@@ -90,7 +96,7 @@ def choose_window(
 
 
 def beside(data: Data, centre: float) -> Mask:
-    """The points at the nearest values on each side."""
+    """A mask of the points at the few values nearest to `centre`, on each side."""
     values = np.unique(data.x)
     at = int(np.searchsorted(values, centre))
     return np.isin(data.x, values[max(at - _VALUES_EACH_SIDE, 0) : at + _VALUES_EACH_SIDE])

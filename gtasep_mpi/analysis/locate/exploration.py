@@ -48,7 +48,7 @@ def explore(found: Transition, cut: Cut) -> Runs:
 
 
 def _across(found: Transition, cut: Cut) -> list[float]:
-    """Values that put both ends of the bracket to the test, and tell where to move one that fails.
+    """Values that test both ends of the bracket, and tell where to move an end that fails.
 
     They are its ends, some between them, one beyond each, and the top of the cut.
     """

@@ -77,7 +77,10 @@ class Follower:
     verdict: str = ""
 
     def next_round(self, sweep: Sweep, results: Results) -> Sweep | None:
-        """The larger sweep to run; or None, and then `verdict` says why."""
+        """The larger sweep to run next.
+
+        If there is none, return None and set `verdict` to the reason.
+        """
         along, wanted, lines, is_reached = self.request.axis(results), Efforts(), [], True
         for cut in self.request.cuts(results):
             search = _Search(self.start, sweep, cut, along, self.request.size)
@@ -106,7 +109,7 @@ class Follower:
         return None
 
     def _cost(self, sweep: Sweep, results: Results, wanted: Efforts) -> float:
-        """In site updates of the built-in kernel, beyond those of the config."""
+        """The cost of these efforts beyond the config's, in site updates of the built-in kernel."""
         made: dict[Point, tuple[float, float]] = {
             model_point(row): (row.warmup, row.steps) for row in results
         }
@@ -122,7 +125,7 @@ class Follower:
 
 
 class _Search:
-    """Along one cut."""
+    """The search for the transition on one cut."""
 
     def __init__(self, start: Sweep, sweep: Sweep, cut: Results, column: str, size: str) -> None:
         self._start, self._sweep, self._can_grow = start, sweep, size == "L"
@@ -185,7 +188,7 @@ class _Search:
         return self._at(near, sizes, growth) | self._lengthened(near, growth)
 
     def _at(self, values: Floats, sizes: Sequence[int], growth: float) -> Efforts:
-        """New points, with the config's steps times `growth`."""
+        """The efforts of new points at these values, with the config's steps times `growth`."""
         parameter = self._start.method.catalogue.parameters[self._along]
         if parameter.is_bounded:
             values = values[(values > 0) & (values <= 1)]
@@ -204,7 +207,7 @@ class _Search:
         }
 
     def _lengthened(self, values: Floats, growth: float) -> Efforts:
-        """The points at these values, with the config's steps times `growth`."""
+        """The efforts of the points at these values, with the config's steps times `growth`."""
         wanted = {}
         for point, made in self._steps.items():
             if np.isclose(values, point.value_of(self._along), rtol=1e-12, atol=0).any():
@@ -214,7 +217,7 @@ class _Search:
 
 
 def _parameter_in(column: str, catalogue: Catalogue) -> str:
-    """Under a rule, a ring's parameter `density` has a column of another name."""
+    """The parameter that a column holds. Under a rule, a ring's `density` has another column."""
     return "density" if column == catalogue.model.density_column else column
 
 

@@ -20,7 +20,7 @@ _SYSTEMATIC = 1.25  # An error this much above its statistical part is held up b
 
 
 def round_values(low: float, high: float, count: int) -> list[float]:
-    """At least about `count` short decimals, evenly spaced strictly between the two."""
+    """Evenly spaced short decimals strictly between `low` and `high`, at least about `count`."""
     if not high - low > 1e-12:
         return []
     power = math.floor(math.log10((high - low) / count))

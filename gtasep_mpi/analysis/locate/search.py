@@ -61,7 +61,10 @@ class Locator:
     verdict: str = ""
 
     def next_round(self, sweep: Sweep, results: Results) -> Sweep | None:
-        """The larger sweep to run; or None, and then `verdict` says why."""
+        """The larger sweep to run next.
+
+        If there is none, return None and set `verdict` to the reason.
+        """
         analysis = SweepAnalysis(results)
         made = {model_point(row): row for row in results}
         spent = sum(_updates(point, row, row.steps) for point, row in made.items())
@@ -163,7 +166,7 @@ def _is_too_noisy(found: Transition) -> bool:
 
 
 def _targets(plane: Plane) -> Iterator[Transition]:
-    """alpha_c and beta_c; failing that, the first-order line on each cut, or the highest cut."""
+    """The transitions to locate: alpha_c and beta_c, else the first-order line or the top cut."""
     for along in RATES:
         found = plane.along(along)
         crossed = list(filter(_may_cross_one, found))

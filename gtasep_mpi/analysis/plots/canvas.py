@@ -32,34 +32,37 @@ def new_axes(ax: Axes | None) -> Axes:
 
 
 def markers(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> Any:
-    """Measured values with error bars. `at` tells them from the others. Returns their colour."""
+    """Draw measured values with error bars, labelled by the parameters `at`.
+
+    Returns their colour.
+    """
     note(ax, MEASURED, at, x, y, {"error": error})
     style = _MARKERS | {"label": label(at) or MEASURED, "color": colour_of(at)} | style
     return ax.errorbar(x, y, error, **style).lines[0].get_color()
 
 
 def band(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> None:
-    """The same, for values so close that they make a line."""
+    """Draw values that lie too close for markers as a line, with a band for their errors."""
     note(ax, MEASURED, at, x, y, {"error": error})
     (drawn,) = ax.plot(x, y, linewidth=1, markersize=2, color=colour_of(at), **style)
     ax.fill_between(x, y - error, y + error, color=drawn.get_color(), alpha=0.3, linewidth=0)
 
 
 def line(ax: Axes, name: str, at: At, x: Any, y: Any, **style: Any) -> None:
-    """Anything that was not measured. `label=None` keeps it out of the legend."""
+    """Draw a line that was not measured, such as a fit. `label=None` keeps it out of the legend."""
     note(ax, name, at, x, y)
     defaults: dict[str, Any] = {"label": name, "linewidth": 1}
     ax.plot(x, y, **defaults | style)
 
 
 def interval(ax: Axes, name: str, ends: Sequence[float], is_upright: bool = True) -> None:
-    """A grey band."""
+    """Shade the interval between two values in grey."""
     note(ax, name, {}, *((ends, np.nan) if is_upright else (np.nan, ends)))
     (ax.axvspan if is_upright else ax.axhspan)(*ends, color="0.5", alpha=0.35, label=name)
 
 
 def strip_below(ax: Axes, height: float, name: str) -> Axes:
-    """Further axes in the lowest part of these, whose data move out of the way."""
+    """Add axes in the lowest part of `ax`, and move the data of `ax` out of their way."""
     make_legible(ax.yaxis)
     bottom, top = ax.get_ylim()
     for is_minor in (False, True):
@@ -75,7 +78,10 @@ def strip_below(ax: Axes, height: float, name: str) -> Axes:
 
 
 def finish(ax: Axes, horizontal: str, vertical: str, at: At, remark: str = "") -> Axes:
-    """`at` are the parameters that the whole figure has."""
+    """Give a plot its labels, title and legend.
+
+    `at` holds the parameters common to all its data.
+    """
     sheet, letters = current_sheet(), _letters_across(ax)
     sheet.at = at
     # A file's name may have a dollar sign, which would begin a formula.
@@ -100,7 +106,7 @@ def _wrapped(text: str, letters: int) -> str:
 
 
 def legend_below(ax: Axes, patches: Sequence[Patch] = (), background: str = "white") -> None:
-    """Where it can cover no data."""
+    """Put the legend below the plot, where it can cover no data."""
     handles, labels = ax.get_legend_handles_labels()
     labels = [*(str(patch.get_label()) for patch in patches), *labels]
     if not labels:

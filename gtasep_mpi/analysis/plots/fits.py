@@ -87,7 +87,7 @@ def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def draw_fit(fit: Fit, ax: Axes) -> Axes:
-    """Of one of KINDS."""
+    """Draw a fit whose kind is one of KINDS, with its data."""
     if fit.kind in (FREE_COLLAPSE, TASEP_COLLAPSE):
         return _draw_collapse(fit, ax)
     data, (name, estimate) = fit._data, next(iter(fit.estimates.items()))
@@ -137,7 +137,7 @@ def _scaled_name(fit: Fit) -> str:
 
 
 def _style(name: str, values: Sequence[float], place: int) -> dict[str, Any]:
-    """Of many values, only some are named."""
+    """The colour and label of one of many curves. Only a few are named in the legend."""
     is_named = place in np.linspace(0, len(values) - 1, _MOST_NAMED).round()
     at = {name: values[place]}
     colour = colour_of(at) or palette(values)[values[place]]

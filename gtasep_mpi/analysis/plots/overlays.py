@@ -37,7 +37,7 @@ def fit(ax: Axes, fitted: Fit, origin: float = 0.0, stretch: float = 1.0) -> Non
 
 
 def cut(ax: Axes, part: Results, along: str, observable: str, colour: Any, drawn: set[str]) -> None:
-    """`drawn` holds the curves and captions that are there already, as all sizes share one."""
+    """Draw the closed form along a cut, unless it is in `drawn` already, as all sizes share it."""
     at = {name: value for name, value in constants(part).items() if name not in ("L", along)}
     if len(part) < 2 or str(at) in drawn:
         return

@@ -59,7 +59,7 @@ def note(ax: Axes, name: str, at: At, x: Any, y: Any, more: dict[str, Any] | Non
 
 
 def colour_of(at: At) -> str | None:
-    """A size has one colour throughout a page. None leaves the choice to the axes."""
+    """The colour that a size has throughout a page, or None to leave the choice to the axes."""
     if len(at) != 1:
         return None
     ((name, value),) = at.items()
@@ -68,7 +68,7 @@ def colour_of(at: At) -> str | None:
 
 
 def palette(values: Sequence[float]) -> dict[float, str]:
-    """Few values get colours far apart, and many get them in order."""
+    """A colour for each value: distinct ones for few values, and an ordered scale for many."""
     if len(values) <= _DISTINCT.N:
         return {value: to_hex(_DISTINCT(place)) for place, value in enumerate(values)}
     ordered = colormaps["viridis"]

@@ -1,4 +1,4 @@
-"""Plots. Each draws on the axes given, or on new ones, and returns them.
+"""Plots of a sweep. Each draws on the axes given, or on new ones, and returns them.
 
 Save one with `axes.figure.savefig("name.pdf")`. Dashed lines are the closed forms, and red
 crosses mark points that did not converge.

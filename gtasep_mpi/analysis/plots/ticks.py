@@ -14,7 +14,10 @@ _MOST_SIZES = 5
 
 
 def make_legible(axis: Axis) -> None:
-    """Ticks that were placed on purpose stay."""
+    """Thin out an axis's automatic ticks until they can be read.
+
+    Ticks that were set by hand stay.
+    """
     low, high = sorted(axis.get_view_interval())
     if isinstance(axis.get_major_locator(), ticker.AutoLocator):
         has_long_labels = high - low < 0.02 * max(abs(low), abs(high))
@@ -33,7 +36,7 @@ def make_legible(axis: Axis) -> None:
 
 
 def at_sizes(ax: Axes, sizes: Sequence[int]) -> None:
-    """A logarithmic axis, with those of the sizes that lie far enough apart."""
+    """Make the x axis logarithmic, with ticks at those of the sizes that lie far enough apart."""
     ax.set_xscale("log")
     kept, apart = [sizes[0]], (sizes[-1] / sizes[0]) ** (1 / (_MOST_SIZES + 1))
     for size in sizes[1:]:
@@ -44,7 +47,7 @@ def at_sizes(ax: Axes, sizes: Sequence[int]) -> None:
 
 
 def at_whole_numbers(ax: Axes) -> None:
-    """Also where only one was seen."""
+    """Put the ticks of the x axis at whole numbers, even if the data have only one."""
     low, high = ax.get_xlim()
     ax.set_xlim(min(low, round(low) - 0.6), max(high, round(high) + 0.6))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1, steps=_ROUND))

@@ -1,4 +1,4 @@
-"""Plots, and the HTML page that shows them."""
+"""The report: one HTML page with a sweep's answers, fits and plots."""
 
 from gtasep_mpi.analysis.report.page import render_report
 

@@ -26,7 +26,7 @@ _CROWDED = 0.02  # With two values of p_m nearer than this to 1, a linear axis w
 def plot_findings(
     findings: Sequence[Finding], along: str, name: str, refill: Refill, ax: Axes
 ) -> Axes:
-    """Against p or p_m, with 95% intervals. A mere bracket has no marker."""
+    """Plot findings against p or p_m, with 95% intervals. A mere bracket has no marker."""
     held = "p" if along == "p_m" else "p_m"
     if all(found.at["p"] == found.at["p_m"] for found in findings):
         held = ""
@@ -58,7 +58,7 @@ def plot_findings(
 
 
 def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
-    """The cut, with the transition's interval shaded. Of pooled cuts, the fullest is drawn."""
+    """Plot a cut with the transition's interval shaded. Of pooled cuts, the fullest is drawn."""
     parts = found.cut.parts()
     points = fullest(parts).points
     plot_cut(points, found.cut.along, observable, ax)
@@ -70,7 +70,7 @@ def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
 
 
 def plot_fundamental_diagram(ring: Ring, ax: Axes) -> Axes:
-    """The current against the density at each size, and the peak of the infinite ring."""
+    """Plot the current against the density at each size, and the peak of the infinite ring."""
     plot_cut(ring.points, "density", "current", ax)
     findings = {found.quantity: found for found in ring.findings()}
     if findings:

@@ -31,7 +31,7 @@ class Card(NamedTuple):
 
 
 def cards_behind(analysis: SweepAnalysis) -> Iterator[Card]:
-    """One for each thing that an answer of the summary rests on."""
+    """A card for each fit or cut that an answer of the summary rests on."""
     grounds = [ground for ground, _ in analysis.grounds]
     alike: list[list[Ground]] = [
         [one for one in grounds if isinstance(one, Transition) and one.kind == FIRST_ORDER],

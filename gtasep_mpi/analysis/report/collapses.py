@@ -22,7 +22,10 @@ _MOST_TRIED = 6  # Each takes some seconds.
 
 
 def collapses_in(results: Results) -> tuple[list[Fit], list[str]]:
-    """With every exponent free, as only the user can know one; and why there are no others."""
+    """Try collapses of the scalars, and return them with the reasons for those that failed.
+
+    Every exponent is left free, since only the user could know one.
+    """
     size, names = size_in(results), _scalars_to_try(results)
     tries = [(Request(name, size=size), cut) for cut in _cuts(results, size) for name in names]
     fits, messages = [], []
@@ -37,7 +40,10 @@ def collapses_in(results: Results) -> tuple[list[Fit], list[str]]:
 
 
 def _scalars_to_try(results: Results) -> list[str]:
-    """Derived ones first, as those are made for this."""
+    """The scalars worth a collapse.
+
+    Derived ones come first, as users define them for this purpose.
+    """
     catalogue = catalogue_of(results)
     own = sorted((x for x in catalogue.own if isinstance(x, Scalar)), key=lambda x: bool(x.count))
     of_the_rule = ["density"] if isinstance(catalogue.model, UsersModel) else []
@@ -46,7 +52,7 @@ def _scalars_to_try(results: Results) -> list[str]:
 
 
 def _cuts(results: Results, size: str) -> Iterator[Results]:
-    """Those with enough rows, the fullest first."""
+    """The cuts that have enough rows for a collapse, the fullest first."""
     request = Request(size=size)
     if not request.has_a_cut(results):
         return

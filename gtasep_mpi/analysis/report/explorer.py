@@ -32,7 +32,7 @@ _PROFILE_VALUES, _OTHER_VALUES = 1_400_000, 150_000
 
 
 class _Precision(NamedTuple):
-    """Of a curve's values, and of its errors."""
+    """How precisely the page keeps a curve. Each pair is for the values and for the errors."""
 
     dropped_bits: tuple[int, int]
     digits: tuple[int, int]
@@ -123,7 +123,7 @@ def _menus(results: Results) -> list[str]:
 
 
 def _caps(results: Results, curves: Sequence[Curve]) -> dict[Curve, int]:
-    """For each curve that the page has room for."""
+    """The most values to keep of each curve. A curve for which the page has no room is left out."""
     budgets = {one: _PROFILE_VALUES if one.name == "profile" else _OTHER_VALUES for one in curves}
     return {
         curve: _cap(last_on_the_axis(results, curve), budget)
@@ -133,7 +133,7 @@ def _caps(results: Results, curves: Sequence[Curve]) -> dict[Curve, int]:
 
 
 def _cap(lengths: Floats, budget: int) -> int:
-    """The most values a curve, such that all curves together keep to the budget."""
+    """The most values to keep of one curve, so that all curves together stay within the budget."""
     cap = int(lengths.max()) + 1
     while np.minimum(lengths, cap).sum() > budget:
         cap = int(cap * 0.9)
@@ -141,8 +141,11 @@ def _cap(lengths: Floats, budget: int) -> int:
 
 
 def _packed(point: PointResult, caps: dict[Curve, int], precision: _Precision) -> str:
-    """Floats of 32 bits, byte plane by byte plane. A curve is its full length, its length, the
-    steps between its indices, its values and its errors."""
+    """Pack a point's curves for the script, as 32-bit words stored byte plane by byte plane.
+
+    A curve is its full length, its kept length, the steps between its indices, its values and its
+    errors.
+    """
     parts = [np.zeros(0, "<u4")]
     for curve, cap in caps.items():
         name = curve.name
@@ -165,7 +168,10 @@ def _packed(point: PointResult, caps: dict[Curve, int], precision: _Precision) -
 
 
 def _thinned(length: int, cap: int) -> np.ndarray:
-    """All indices, or fewer that crowd at both ends, where curves change fastest."""
+    """The indices to keep of a curve.
+
+    If it is thinned, they crowd at the ends, where it bends most.
+    """
     if length <= cap:
         return np.arange(length)
     return np.unique(np.round((length - 1) * np.sin(np.linspace(0, math.pi / 2, cap)) ** 2)).astype(

@@ -37,7 +37,7 @@ class Plot(NamedTuple):
 
 
 class Figures:
-    """Makes those of one page, which share their colours and may not share a file name."""
+    """Makes the figures of one page, which share their colours and need distinct file names."""
 
     def __init__(
         self, stem: str, setting: str, sizes: Mapping[str, Sequence[float]], words: Words
@@ -105,7 +105,7 @@ def _texts_in(figure: Figure) -> Iterator[str]:
 
 
 def _table_of(sheet: Sheet) -> tuple[str, int]:
-    """As CSV, and of how many rows it has one."""
+    """A figure's numbers as CSV, and the stride n if only every nth row is kept."""
     tables = [_columns_of(series, sheet) for series in sheet.series]
     stride = max(math.ceil(sum(len(table["series"]) for table in tables) / _MOST_ROWS), 1)
     names = list(dict.fromkeys(name for table in tables for name in table))

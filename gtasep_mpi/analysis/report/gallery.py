@@ -37,7 +37,7 @@ _QUANTITIES = {
 
 
 def against_hopping(analysis: SweepAnalysis) -> Iterator[Plot]:
-    """The summary's answers against p_m or p, where there are several."""
+    """Plots of the summary's answers against p_m or p, where those take several values."""
     for name, quantities in _QUANTITIES.items():
         findings = [found for found in analysis.summary if found.quantity in quantities]
         findings = [found for found in findings if found.at.keys() <= {"p", "p_m"}]
@@ -51,7 +51,7 @@ def against_hopping(analysis: SweepAnalysis) -> Iterator[Plot]:
 
 
 def own_scalars(results: Results) -> list[str]:
-    """The explorer has them all."""
+    """The first few of the user's scalars, which get plots. The explorer shows all of them."""
     own = catalogue_of(results).own_scalars
     return [name for name in own if np.isfinite(results[name]).all()][:MOST_OWN]
 

@@ -43,7 +43,7 @@ _POLICY = (
 
 
 def render_report(results: Results, name: str, request: Request | None = None) -> str:
-    """With a request, its fits take the place of the collapses that the page would try."""
+    """The report as HTML. The fits of a `request` replace the collapses that the page would try."""
     with matplotlib.style.context(["default", STYLE]):  # The user's settings may ask for LaTeX.
         return "\n".join(_Page(results, name, request).lines())
 
@@ -161,7 +161,10 @@ class _Page:
         yield from self._refusals(messages, "gtasep scaling --all")
 
     def _refusals(self, messages: Sequence[str], command: str) -> Iterator[str]:
-        """Each message names a place and then a cause. One cause is told only once."""
+        """HTML for the messages on fits that were not made.
+
+        Messages with one cause are told only once.
+        """
         by_cause: dict[str, list[str]] = {}
         for message in messages:
             by_cause.setdefault(message.partition(": ")[2] or message, []).append(message)

@@ -27,7 +27,7 @@ _OF_A_RUN = {
 
 
 def setting_of(results: Results) -> str:
-    """For the title of a figure, which must tell its point without the page."""
+    """Words on the rule, start and bonds, for the title of a figure that must stand on its own."""
     return ", ".join(_settings(results)) if len(results) else ""
 
 
@@ -53,7 +53,7 @@ def _origin_of_the_bonds(config: str) -> str:
 
 
 def meanings_in(results: Results) -> dict[str, str]:
-    """Of its parameters, observables and other columns."""
+    """The meaning in words of each parameter, observable and other column of these results."""
     catalogue = catalogue_of(results)
     meanings = dict(_OF_A_RUN)
     for rows in (catalogue.parameters, catalogue.scalars, catalogue.curves):

@@ -26,7 +26,11 @@ def table_of(
     words: Words,
     summary: Summary | None = None,
 ) -> Iterator[str]:
-    """`anchors` are those of the grounds, by their ids. A summary supplies the closed forms."""
+    """The answers as lines of an HTML table.
+
+    `anchors` maps the id of each answer's ground to its place on the page. A summary supplies the
+    closed forms.
+    """
     yield '<table class="answers">'
     heading = None
     for answer in answers:

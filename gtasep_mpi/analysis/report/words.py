@@ -31,7 +31,10 @@ class Words:
         self._term = re.compile(rf"(?<![\w+-])({'|'.join(map(re.escape, terms))})s?(?![\w+-])")
 
     def link(self, term: str, text: str = "") -> str:
-        """It is no stop for the tab key; the list of contents leads to all meanings."""
+        """A term as a link to its meaning.
+
+        The tab key skips it, as the contents lead to all meanings.
+        """
         if term not in self._meanings:
             return escape(text or term)
         self._used.add(term)
@@ -52,7 +55,7 @@ class Words:
         return "".join([*parts, escape(text[end:])])
 
     def sentence(self, text: str) -> str:
-        """The same, with what stands in backticks as code."""
+        """The text as HTML with its terms linked, and with what stands in backticks set as code."""
         parts = re.split("`(.+?)`", text)
         return "".join(
             f"<code>{escape(part)}</code>" if number % 2 else self.linked(part)
@@ -60,7 +63,10 @@ class Words:
         )
 
     def caption(self, title: str, in_the_picture: str) -> str:
-        """What a user's observable is stands right there, with its formula if it has one."""
+        """A figure's caption as HTML.
+
+        It spells out any observable of the user's that the title names.
+        """
         named = self._terms_in(title)
         own = [
             self.meaning(x) if x == title else f"{escape(x)}: {self.meaning(x)}"
@@ -77,7 +83,7 @@ class Words:
         return text if term in self._own else re.sub(r"\*(\w+)\*", r"<i>\1</i>", text)
 
     def listed(self) -> Iterator[str]:
-        """Those that the page has used so far."""
+        """The HTML list of meanings, for the terms that the page has used so far."""
         yield '<dl id="meanings">'
         for term in sorted(self._used & self._meanings.keys(), key=str.casefold):
             yield f'<div id="{_anchor(term)}"><dt>{escape(term)}</dt>'

@@ -94,7 +94,10 @@ def held_fixed(
     size: str,
     universality: str | None,
 ) -> dict[str, float]:
-    """It raises if these do not go together."""
+    """The values that the user holds fixed, by name.
+
+    Raises InputError if they do not go together.
+    """
     given = dict(zip(NAMES, (critical, exponent, value_exponent, limit), strict=True))
     fixed = {name: _checked(name, value) for name, value in given.items() if value is not None}
     if universality not in (None, *UNIVERSALITIES):

@@ -37,13 +37,13 @@ _SETTINGS_SOLVED = 300
 
 
 class Lack(enum.Enum):
-    """What the data need, for an answer."""
+    """What the data lack before a collapse can give an answer."""
 
     LOWER_VALUES, HIGHER_VALUES, VALUES, SIZES = range(4)
 
 
 class NoAnswer(NotEnoughData):
-    """`near` is where to add values, if the data hint at that."""
+    """The data allow no collapse. `near` is where to add values, if the data hint at that."""
 
     def __init__(self, message: str, lack: Lack = Lack.SIZES, near: float | None = None) -> None:
         super().__init__(message)
@@ -52,7 +52,7 @@ class NoAnswer(NotEnoughData):
 
 @dataclass(frozen=True)
 class FreeFit:
-    """The form on some of the data."""
+    """The free scaling form, fitted to some of the data."""
 
     form: FreeForm
     noise: Noise
@@ -69,7 +69,7 @@ class FreeFit:
         return cls(form, noise, posterior)
 
     def on(self, data: Data) -> FreeFit:
-        """For a part of its data."""
+        """Repeat this fit on a part of its data."""
         return FreeFit.of(replace(self.form, data=data), self.posterior)
 
     @cached_property
@@ -92,7 +92,7 @@ class FreeFit:
 
     @property
     def share_of_corrections(self) -> float:
-        """The largest, over the range of the data, with both scaled as in the collapse.
+        """The largest correction to scaling, as a share of the range of the collapsed data.
 
         The most that the skew changes is added, as it can stand in for corrections.
         """
@@ -115,7 +115,7 @@ class FreeFit:
         return fixed[name] if name in fixed else self.estimates[name].value
 
     def nearest(self, data: Data, share: float) -> Mask:
-        """That share of the rows which lie nearest in u, and all at the values beside it."""
+        """A mask of the `share` of rows nearest to the transition in u, and those beside it."""
         away = np.abs(self.form.scaled(self.posterior.best, data.L, data.x)[0])
         critical = self.value_of("critical")
         is_beside = np.isin(data.x, _neighbours(np.unique(data.x), critical))
@@ -132,7 +132,7 @@ class Collapse:
 def collapsed(
     data: Data, fixed: Mapping[str, float], along: str = "x", size: str = "n"
 ) -> Collapse:
-    """`along` and `size` are names for the messages."""
+    """Fit the free form, or raise NoAnswer. `along` and `size` are the names used in messages."""
     if len(data.sizes) < LEAST_SIZES:
         raise NoAnswer(
             f"a collapse needs at least {LEAST_SIZES} values of {size}; there are {len(data.sizes)}"
@@ -167,7 +167,10 @@ def collapsed(
 
 
 def _first_that_describes(whole: FreeForm) -> FreeFit:
-    """If none does, the last."""
+    """Fit ever narrower parts of the data until the form describes one.
+
+    If none, return the last.
+    """
     data, fit = whole.data, FreeFit.of(whole)
     for rows, sizes in _TRIES[1:]:
         if fit.best.p_value >= POOR_FIT:
@@ -245,7 +248,10 @@ def _require_it_resolved(
 
 
 def _second_size(data: Data) -> int:
-    """The smallest that is kept in a check. Times can lie close together."""
+    """The smallest size in the check without small sizes.
+
+    It skips times that lie close to the first.
+    """
     return next((size for size in data.sizes if size >= 1.4 * data.sizes[0]), data.sizes[-1])
 
 

@@ -46,7 +46,7 @@ _CLEAR = 5.0  # errors from the limit, for a value to have a logarithm
 
 
 def can_take_logarithms(data: Data, fixed: Mapping[str, float]) -> bool:
-    """Values that span decades are fitted by their logarithms, if they have one sign."""
+    """Whether to fit the logarithms, as is done for values of one sign that span decades."""
     if "limit" not in fixed or fixed.get("value_exponent") == 0:
         return False
     scores = (data.y - fixed["limit"]) / data.error
@@ -61,7 +61,10 @@ def is_clear(data: Data, fixed: Mapping[str, float]) -> np.ndarray:
 
 
 class Linear(NamedTuple):
-    """Its value is `origin`, plus `scale` times the last term's parameter."""
+    """A parameter that enters linearly.
+
+    It is `origin` plus `scale` times the last term's coefficient.
+    """
 
     name: str
     origin: float
@@ -96,7 +99,10 @@ class FreeForm:
 
     @property
     def linear(self) -> Linear | None:
-        """The one name in which the form is linear, if any. It multiplies the last term."""
+        """The one named parameter in which the form is linear, if any.
+
+        It multiplies the last term.
+        """
         if "limit" not in self.fixed:
             return Linear("limit", self.origin, _UNBOUND * float(np.ptp(self.data.y)))
         if self.logarithmic and "value_exponent" not in self.fixed:
@@ -117,7 +123,7 @@ class FreeForm:
 
     @property
     def temperature(self) -> float:
-        """With errors so much larger, the curves collapse without any corrections."""
+        """The factor on the errors at which the curves would collapse without any corrections."""
         above = np.abs(self.data.y - self.origin)
         values = np.log(above) if self.logarithmic else self.data.y
         spread = np.ptp(values[self.data.L.max() == self.data.L])
@@ -125,13 +131,13 @@ class FreeForm:
 
     @property
     def origin(self) -> float:
-        """From which y is counted."""
+        """The value from which y is counted: the fixed limit, or the largest size's median."""
         return self.fixed.get(
             "limit", float(np.median(self.data.y[self.data.L.max() == self.data.L]))
         )
 
     def scaled(self, settings: Settings, n: Floats, x: Floats) -> Floats:
-        """u, in units of the range of x at the middle size."""
+        """The scaling variable u, in units of the range of x at the middle size."""
         v = self._with_the_fixed(settings)
         distance = self._distance(v, x)
         skewed = distance * exprel(2 * v["skew"] * distance)  # Unlike a parabola, it never turns.
@@ -158,7 +164,7 @@ class FreeForm:
         return Design(terms, target)
 
     def corrections(self, settings: Settings, coefficients: Floats) -> Floats:
-        """At each point, what all terms but F add to y. For one setting."""
+        """What all terms but F add to y at each point, for one setting."""
         terms = self.design(settings).terms[0]
         others = slice(_TERMS_OF_F, len(terms) - bool(self.linear))
         added = coefficients[others] @ terms[others]
@@ -167,7 +173,10 @@ class FreeForm:
         )
 
     def _terms(self, settings: Settings, scales: Floats) -> Floats:
-        """With room for the linear one. The `scales` of their priors go by the range of F."""
+        """The terms `[setting, term, point]` of the form, with room for the linear parameter's.
+
+        The `scales` of their priors follow the range of F.
+        """
         n, x = self.data.L, self.data.x
         v = self._with_the_fixed(settings)
         stretched = np.arcsinh(self.scaled(settings, n, x) / np.exp(v["log_width"]))
@@ -197,7 +206,7 @@ class FreeForm:
         return (x - v["critical"]) / (self.values[1] - self.values[0])
 
     def _with_the_fixed(self, settings: Settings) -> Settings:
-        """Each as a column."""
+        """The settings together with the fixed values, each as a column `[setting, 1]`."""
         ones = np.ones_like(settings["decay"])
         given = {"value_exponent": self._rough_exponent * ones} if self.logarithmic else {}
         given |= {**settings, **{name: value * ones for name, value in self.fixed.items()}}
@@ -205,7 +214,7 @@ class FreeForm:
 
 
 def _chebyshev(z: Floats, decay: Floats, scales: Floats) -> Floats:
-    """[setting, order, point]. From the second on, each is smaller by the factor `decay`."""
+    """Chebyshev polynomials `[setting, order, point]`, each smaller than the last by `decay`."""
     series = np.empty((_TERMS_OF_F, *z.shape))
     series[0], series[1] = scales / decay, scales * z
     doubled, square = 2 * z * decay, decay**2

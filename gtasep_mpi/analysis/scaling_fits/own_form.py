@@ -113,7 +113,7 @@ def _without_the_smallest_size(solution: Solution) -> Solution | None:
 def _columns_taken(
     results: Results, form: Callable[..., float], starts: Mapping[str, float]
 ) -> dict[str, str]:
-    """By the names that the form has for them."""
+    """The columns that a user's form takes, keyed by the names of its arguments."""
     if not (callable(form) and inspect.isfunction(plain_function(form))):
         raise InputError("fit takes a function, as in lambda L, a, b: a + b / L")
     catalogue, arguments = catalogue_of(results), arguments_of(form)
@@ -145,7 +145,10 @@ def _arguments_in(row: PointResult, columns: Mapping[str, str]) -> dict[str, flo
 
 
 class _Curve:
-    """It calls the form with plain numbers, so that `math.exp` and `if` work."""
+    """A user's form as a curve for the engine.
+
+    It gets plain numbers, so `math.exp` and `if` work.
+    """
 
     def __init__(self, form: Callable[..., float], rows: list[dict[str, float]]) -> None:
         self._form, self._rows = form, rows

@@ -110,7 +110,7 @@ def _first_that_describes(
 
 @dataclass
 class _PowerLaw:
-    """It is linear in the logarithms, but for the corrections' power and size."""
+    """A power law with corrections. Its logarithm is linear, but for their power and size."""
 
     data: Data
     exponent: float | None
@@ -128,7 +128,10 @@ class _PowerLaw:
 
     @property
     def describes_the_data(self) -> bool:
-        """With corrections that deserve the name. Larger ones could make up any curve."""
+        """Whether the fit is good and its corrections are small.
+
+        Large ones could make up any curve.
+        """
         corrections = self.best.means[2:, None] * self._design(self._posterior.best).terms[0, 2:]
         is_small = np.abs(corrections).sum(axis=0).max() < _LARGEST_CORRECTIONS
         return bool(is_small and self.best.p_value >= POOR_FIT and self.best.dof > _LEAST_FREEDOM)

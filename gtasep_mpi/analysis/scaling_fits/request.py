@@ -20,14 +20,14 @@ from gtasep_mpi.waiting import with_progress
 
 
 def size_in(results: Results) -> str:
-    """By default: the time in a run in time, unless that is the same everywhere."""
+    """The default size for a fit: the time if it varies in a run in time, and otherwise L."""
     changing = (axis for axis in catalogue_of(results).kind.axes if len(set(results[axis])) > 1)
     return next(changing, "L")
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `collapse`."""
+    """What a command is asked to fit. The fields are the arguments of `collapse`."""
 
     observable: str = "current"
     along: str | None = None
@@ -56,7 +56,10 @@ class Request:
         return collapse(cut, **vars(replace(self, along=along)))
 
     def fits(self, results: Results) -> tuple[list[Fit], list[str]]:
-        """A collapse for each cut, or else a power law for each series; and the messages."""
+        """Fit a collapse to each cut, or else a power law to each series.
+
+        Returns fits and messages.
+        """
         require_scalar(results, self.observable)
         fits, messages = [], []
         along = self.axis(results) if self.has_a_cut(results) or self.universality else None

@@ -34,7 +34,7 @@ def size_of(results: Results, size: str) -> str:
 
 
 def free_parameters(results: Results, size: str) -> list[str]:
-    """Those that vary, but for the size and for what is tied to it or to an earlier one."""
+    """The parameters that vary, except the size and those tied to it or to an earlier parameter."""
     bound, free = {size, *moving_with(results, size)}, []
     for name in sorted(varying(results), key=lambda name: -len(moving_with(results, name))):
         if name not in bound:
@@ -88,7 +88,7 @@ def settled_rows(
 
 
 def thinned(results: Results, size: str) -> Results:
-    """With fewer times, evenly spaced on a logarithmic axis, if there are many."""
+    """The results with fewer times if there are many, evenly spaced on a logarithmic axis."""
     if size != "t":
         return results
     times = np.unique(results["t"])

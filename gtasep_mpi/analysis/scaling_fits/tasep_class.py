@@ -80,7 +80,7 @@ def collapse_in_the_class(results: Results, observable: str, along: str) -> Fit:
 
 
 def _fullest_line(data: Data) -> Data:
-    """Of the sizes that have most of the values, the largest; by rising values."""
+    """The data of the largest size that spans most of the values, sorted by value."""
     lines = list(map(data.at_size, data.sizes))
     most = max(np.ptp(line.x) for line in lines)
     line = [line for line in lines if np.ptp(line.x) >= 0.8 * most][-1]
@@ -111,7 +111,7 @@ def _guess(line: Data, along: str, direction: float) -> tuple[float, float]:
 
 
 def _length(data: Data) -> float:
-    """At maximal current, the current is 1.5 of these lengths over L too high."""
+    """A rough excess length: at maximal current, the current is too high by 1.5 of these over L."""
     top = data.where(data.x == _fullest_line(data).x[-1])
     if len(top.sizes) < 2:
         return 1.0
@@ -120,7 +120,10 @@ def _length(data: Data) -> float:
 
 
 def _fitted(data: Data, guess: float, along: str, near: float) -> WindowFit:
-    """`near` is the guess as the user would see it."""
+    """Fit the TASEP's form of the current.
+
+    `near` is the guess in the user's units, for messages.
+    """
     advice = f"add values of {along} near {near:.3g}, and larger sizes"
     try:
         fitted, jumps = CurrentFitter(data, guess, _length(data), None, _LOG_LENGTH_WIDTH).either()

@@ -1,1 +1,4 @@
-"""What chains of several lengths say of the infinite one. Start with `sweep_analysis.py`."""
+"""What chains of several lengths say of the infinite one, for the paper's model.
+
+Start reading with `sweep_analysis.py`.
+"""

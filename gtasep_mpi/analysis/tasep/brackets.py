@@ -47,7 +47,10 @@ class Deficit(NamedTuple):
 
 
 def bracket(cut: Cut) -> Bracket:
-    """Larger sizes have the last word: a smaller one's bound falls unless they confirm it."""
+    """Bounds on a cut's transition.
+
+    A smaller size's bound stands only if larger sizes confirm it.
+    """
     lines = _lines(cut)
     low, high, judged = 0.0, math.inf, np.zeros(0)
     for line in reversed(lines):
@@ -61,7 +64,7 @@ def bracket(cut: Cut) -> Bracket:
 
 
 def filling_bracket(points: Results) -> Bracket:
-    """At p_m = 1: the alpha from which no gap ever enters a full chain, whatever its length."""
+    """Bounds on the alpha from which no gap ever enters a full chain at p_m = 1, at any length."""
     alpha, full = points["alpha"], points["p_full"] == 1
     low = float(alpha[~full].max(initial=0))
     # Where gaps can still enter they may be so rare that a run misses them all.
@@ -91,7 +94,7 @@ def _evidence(cut: Cut, line: Data, lines: list[Data]) -> tuple[Mask, float]:
 
 
 def _by_the_clusters(cut: Cut, line: Results) -> tuple[Mask, float]:
-    """The same for a short chain."""
+    """For a short chain: the values surely below the transition, and the first surely above."""
     limits = chain_length.entrance_limits if cut.along == "alpha" else chain_length.exit_limits
     points = list(line)
     is_free = [chain_length.neither_end_limits(point) for point in reversed(points)]
@@ -161,8 +164,11 @@ def _deficit(line: Data) -> Deficit:
 
 
 def _upper_bound(line: Data) -> float:
-    """The root of the deficit is nearly straight, so a line through two values points at the
-    transition. It is followed twice as far, for what bend there is."""
+    """A value above the transition, from the current's deficit at one size.
+
+    The root of the deficit is nearly straight, so a line through two values points at the
+    transition. It is followed twice as far, to allow for any bend.
+    """
     deficit, noise = _deficit(line)
     x = np.append(0, line.x)
     least = np.sqrt(np.append(line.y[-1], np.maximum(deficit - noise, 0)))

@@ -41,7 +41,7 @@ def _gap_count(point: PointResult) -> float:
 
 
 def cluster_length(point: PointResult) -> float:
-    """Particles for each break between two clusters.
+    """The number of particles for each break between two clusters.
 
     Unlike the mean size of a cluster, this can exceed L, so a short chain still tells it roughly.
     """
@@ -67,7 +67,7 @@ def walk_length(point: PointResult, errors: float = CLEARLY) -> float:
 
 
 def excess_length(point: PointResult) -> float:
-    """At maximal current, the current is 1.5 times this length over L too high.
+    """The length l such that a chain at maximal current carries a share 1.5 l / L too much.
 
     It is good to about a third, and is only ever used as a scale. The first estimate is a rule of
     thumb for small clusters. The second holds as p_m nears 1, where a few wide gaps near the ends
@@ -79,9 +79,10 @@ def excess_length(point: PointResult) -> float:
 
 
 def flows_freely(point: PointResult) -> bool:
-    """Near p = 1, the clusters that enter take long to dissolve.
+    """Whether particles seldom stand still, as near p = 1.
 
-    So the profile falls behind the entrance even where that limits the current.
+    The clusters that enter then take long to dissolve, so the profile falls behind the entrance
+    even where the entrance limits the current.
     """
     return _delay(point) < _FREE_FLOW
 
@@ -98,10 +99,11 @@ def least_size(point: PointResult) -> float:
 
 
 def least_size_of_a_series(longest: PointResult, observable: str) -> float:
-    """Where the exit surely limits the longest chain, the shorter ones have no other phase.
+    """The smallest L that a fit of this observable may use, given the longest chain of a series.
 
-    Elsewhere, clusters merge as they leave the entrance until breaks balance that, and a pair of
-    particles goes about 1 / (1 - p_m) sites before it breaks. Only the current is blind to this.
+    Where the exit surely limits the longest chain, the shorter ones have no other phase. Elsewhere,
+    clusters merge as they leave the entrance until breaks balance that, and a pair of particles
+    goes about 1 / (1 - p_m) sites before it breaks. Only the current is blind to this.
     """
     if not known_of(model_point(longest)).follows_the_papers_rules:
         return 0.0
@@ -119,7 +121,7 @@ def size_for_the_exit(point: PointResult) -> float:
 
 
 def exit_limits(point: PointResult) -> bool:
-    """Of a short chain, whether it is surely in the high-density phase."""
+    """Whether a short chain is surely in the high-density phase."""
     return size_for_the_exit(point) <= point.L
 
 
@@ -129,7 +131,10 @@ def entrance_limits(point: PointResult) -> bool:
 
 
 def neither_end_limits(point: PointResult) -> bool:
-    """Of a short chain: fewer gaps enter than open by themselves, and those grow as they go."""
+    """Whether a short chain is surely at maximal current.
+
+    Fewer gaps then enter than open by themselves, and those grow as they go.
+    """
     if not known_of(model_point(point)).has_the_papers_entrance:
         return False
     clusters = cluster_length(point)

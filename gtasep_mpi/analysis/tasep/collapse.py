@@ -1,4 +1,4 @@
-"""A transition's fit in the form that users hold."""
+"""Turning the fit of a transition into a `Fit` for the user."""
 
 from __future__ import annotations
 

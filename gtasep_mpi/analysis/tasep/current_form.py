@@ -81,7 +81,7 @@ class CurrentCurve:
         return current
 
     def distance(self, v: Values, x: Floats) -> Floats:
-        """t, less its value at the transition."""
+        """The scaling variable t at x, less its value at the transition."""
         straight = np.exp(v["log_steepness"]) * (x - v["critical"]) / self.unit
         # Far below, the current is linear in the rate; above, t may run off to infinity.
         room = 1 - 2 * v["bend"] * straight
@@ -93,7 +93,7 @@ class CurrentCurve:
 
 @dataclass(frozen=True)
 class CurrentFitter:
-    """Fits near a transition at about `guess`. `length` is a rough excess length."""
+    """Fits the current near a transition at about `guess`. `length` is a rough excess length."""
 
     data: Data
     guess: float
@@ -102,7 +102,7 @@ class CurrentFitter:
     log_length_width: float = 0.4  # The clusters give the length to about a third.
 
     def continuous(self, diagonal: bool = False, symmetric: bool = False) -> WindowFit:
-        """`critical` is where t = 0, even if the other rate is a little below its own."""
+        """Fit a continuous transition, at t = 0 even if the other rate is a little too low."""
         held = Prior(0, 1e-9) if symmetric else Prior(_FAR_INSIDE, 0.7, each_group=True)
         return self._finished_continuous(self._rough_continuous(held, diagonal))
 
@@ -110,7 +110,11 @@ class CurrentFitter:
         return self._finished_first_order(self._rough_first_order())
 
     def either(self) -> tuple[WindowFit, bool]:
-        """The fit, and whether it jumps. Near the triple point the continuous form serves both."""
+        """Fit a transition of unknown kind.
+
+        Returns the fit, and whether the transition is first-order. Near the triple point the
+        continuous form serves for both kinds.
+        """
         smooth = self._rough_continuous(Prior(_FAR_INSIDE, 0.7, each_group=True))
         held = smooth["held"]
         if not self.data.group.any() and held.value < CLEARLY * held.error:

@@ -22,7 +22,10 @@ LEAST_VALUES = 3  # Fewer cannot show a bend.
 
 @dataclass(frozen=True)
 class Cut:
-    """Cuts along a rate that are fitted together are one `Cut`, whose other rate varies too."""
+    """Points that differ in L and in the parameter `along`.
+
+    Cuts along a rate that are fitted together make one `Cut`, in which the other rate varies too.
+    """
 
     points: Results
     along: str
@@ -48,7 +51,10 @@ class Cut:
 
     @property
     def has_a_checked_shape(self) -> bool:
-        """Of the current's approach to its plateau. The exit is the same under every refill."""
+        """Whether we have checked how this cut's current approaches its plateau.
+
+        A cut along beta is covered under every refill, since the exit is the same.
+        """
         only_the_exit = self.along == "beta" and not self.tied
         return self.known.has_scaling_form and (only_the_exit or self.known.has_the_papers_entrance)
 
@@ -80,13 +86,13 @@ class Cut:
         return replace(self, points=self.points.subset(keep))
 
     def parts(self) -> list[Cut]:
-        """One for each setting of the parameters that are held, by rising values."""
+        """A cut for each setting of the parameters that are held, in rising order."""
         lines = split(self.points, "L", self.along, *self.tied)
         parts = [self] if len(lines) == 1 else [replace(self, points=line) for line in lines]
         return sorted(parts, key=lambda part: list(part.at.values()))
 
     def data(self, observable: str = "current") -> Data:
-        """Each part is a group."""
+        """An observable's data for a fit, with each of the cut's parts as a group."""
         held = other_rate(self.along) if self.along in RATES and not self.tied else None
         return data_of(self.points, observable, self.along, self.points[held] if held else None)
 
@@ -103,7 +109,7 @@ def usable(results: Results) -> Results:
 
 
 def cuts_of(points: Results, along: str, tied: tuple[str, ...] = ()) -> list[Cut]:
-    """All that have enough usable values, by rising values of the other parameters."""
+    """All cuts with enough usable values, in rising order of the other parameters."""
     points = usable(points)
     for name in tied:
         points = points.subset(_equal(points, along, name))
@@ -113,7 +119,7 @@ def cuts_of(points: Results, along: str, tied: tuple[str, ...] = ()) -> list[Cut
 
 
 def fullest(cuts: Sequence[Cut]) -> Cut:
-    """The one with the most points; of equals, the last."""
+    """The cut with the most points. Of equal ones it is the last."""
     return max(reversed(cuts), key=lambda cut: len(cut.points))
 
 

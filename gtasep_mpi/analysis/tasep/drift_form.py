@@ -42,7 +42,7 @@ class DriftCurve:
     apart: Floats  # and how far the faster rate is above the slower, in t
 
     def stretched(self, x: Floats) -> Floats:
-        """The triple point is about linear in ln p, and in ln(1 - p_m)."""
+        """ln p or -ln(1 - p_m), in which the triple point moves about linearly."""
         return np.log(np.abs(x)) if self.along == "p" else -np.log(np.maximum(1 - x, _NEAREST_TO_1))
 
     def __call__(self, v: Values, L: Floats, x: Floats) -> Floats:
@@ -62,7 +62,10 @@ class DriftCurve:
 
 
 def fit_drift(data: Data, curve: DriftCurve, low: float, high: float) -> WindowFit:
-    """Near a transition between these two values. Each value of the data is a group."""
+    """Fit the drift with L near a transition between `low` and `high`.
+
+    Each value of x is a group.
+    """
     middle, (first, last) = (low + high) / 2, curve.stretched(np.array([low, high]))
     form = Form(curve, _PRIORS | {"critical": Prior(middle, 2 * (high - low))})
     away = np.abs(curve.stretched(data.x) - (first + last) / 2) / (last - first)

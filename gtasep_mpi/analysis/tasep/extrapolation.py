@@ -1,4 +1,4 @@
-"""One point of the phase diagram, as the chain grows."""
+"""Extrapolating one point of the phase diagram to the infinite chain."""
 
 from __future__ import annotations
 
@@ -134,7 +134,7 @@ def decay(results: Results) -> Fit:
 
 
 def shortness(series: Results, observable: str) -> str:
-    """Why the three largest sizes cannot show the limit, or nothing if they can."""
+    """Why the three largest sizes cannot show the limit, or an empty string if they can."""
     first, _, third = list(series)[-LEAST_SIZES:]
     least = chain_length.least_size_of_a_series(third, observable)
     if least <= first.L:

@@ -1,4 +1,4 @@
-"""The fits that the summary's answers rest on, in the form that users hold."""
+"""Turning what an answer of the summary rests on into a `Fit` for the user."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from gtasep_mpi.analysis.tasep.ring import Ring
 
 
 def fit_of(ground: Ground) -> Fit | None:
-    """None where it gives only a bracket."""
+    """The fit behind an answer, or None if the answer is only a bracket."""
     if isinstance(ground, Fit):
         return ground
     if not ground.fit:

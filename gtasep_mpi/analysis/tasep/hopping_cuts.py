@@ -42,7 +42,7 @@ class HoppingCut:
         return cls(cut, [_phase_at(series, cut.along) for series in all_series])
 
     def transitions(self) -> Iterator[Transition]:
-        """One between each two values that are surely in different phases.
+        """A transition between each two neighbouring values that are surely in different phases.
 
         Towards an end of the cut where no single value is sure, all together may still show one.
         """

@@ -31,7 +31,7 @@ _NOT_LEVEL = 10.0  # standard errors between the extremes; this only saves a fit
 
 
 def limit_of(series: Results, observable: str, exponent: float | None) -> Fit:
-    """A constant if that will do, and otherwise a power of L."""
+    """Extrapolate an observable in L, with a constant if that fits and else with a power of L."""
     require_sizes(data_of(series, observable, "L"), LEAST_SIZES, "an extrapolation")
     if first_point(series).is_disordered:
         raise NotEnoughData(
@@ -59,7 +59,10 @@ def limit_of(series: Results, observable: str, exponent: float | None) -> Fit:
 
 
 def level_fit(series: Results, observable: str) -> Fit | None:
-    """Away from transitions the approach is exponential, and only the smallest L may show it."""
+    """Fit a constant in L, perhaps without the smallest size; or return None if that fails.
+
+    Away from transitions the approach is exponential, and only the smallest L may show it.
+    """
     for first in range(min(2, len(series) - LEAST_SIZES + 1)):
         data = data_of(larger := series.subset(np.arange(first, len(series))), observable, "L")
         if np.ptp(data.y) < _NOT_LEVEL * data.error.max():
@@ -105,9 +108,12 @@ def _shares_of(series: Results) -> tuple[str, ...]:
 
 
 def _approaches_as_one_over_length(series: Results, observable: str) -> bool:
-    """Or faster. It is known of a uniform chain that dwarfs its clusters, for the current and what
-    is tied to it; but not in the window of a transition, where the current is neither level nor
-    well inside the maximal phase."""
+    """Whether an observable is known to approach its limit as 1 / L or faster.
+
+    That is known of the current, and what is tied to it, in a uniform chain far longer than its
+    clusters. It fails in the window of a transition, where the current is neither level nor well
+    inside the maximal-current phase.
+    """
     point = first_point(series)
     follows = _ON_A_RING if point.is_ring else _ON_AN_OPEN_CHAIN
     if observable not in follows or not known_of(point).has_scaling_form:

@@ -27,7 +27,7 @@ _NEAR_THE_DIAGONAL = 2.0
 
 
 def phase_of(series: Results) -> str | None:
-    """Of points that differ in L alone; None unless it is sure."""
+    """The phase of points that differ in L alone, or None if it is not sure."""
     *others, longest = series
     if longest.p_m == 1:  # There is no maximal-current phase, but for the full chain's.
         return LIMITED if longest.refill < 1 else None

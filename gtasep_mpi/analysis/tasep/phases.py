@@ -132,7 +132,10 @@ def _critical_range(plane: Plane, along: str) -> Bracket:
 
 
 def _limiting_end(current: Floats, error: Floats, names: tuple[str, str]) -> Names:
-    """Each end's own current is that at the top of the other rate, if it has levelled off there."""
+    """Name the end that limits the current, at each point of a grid.
+
+    Each end's own current is that at the top of the other rate, if it has levelled off there.
+    """
     entering, leaving = current[:, -1:], current[-1:]
     noise = SURE * np.hypot(error[:, -1:], error[-1:])
     rising_beta, rising_alpha = entering - current[:, -2:-1], leaving - current[-2:-1]

@@ -48,7 +48,7 @@ class Plane:
         return [found for found in self.transitions if found.cut.along == rate]
 
     def critical(self, rate: str) -> Transition | None:
-        """What fixes alpha_c or beta_c best."""
+        """The transition that fixes alpha_c or beta_c best, if there is one."""
         found = [t for t in self.along(rate) if _bounds_the_critical_value(t)]
         best = min(found, key=lambda t: (not t.fit, np.ptp(critical_interval(t))), default=None)
         # Among cuts that cross the line, one of unknown kind says next to nothing.
@@ -81,12 +81,12 @@ class Plane:
 
     @property
     def used(self) -> list[Transition]:
-        """Those that give the findings."""
+        """The transitions that give this plane's findings."""
         critical = [t for t in map(self.critical, RATES) if t and (t.kind or not t.is_located)]
         return [*critical, *self.lines, *self.of_unknown_kind]
 
     def single_cuts(self) -> Iterator[Transition]:
-        """As `transitions`, but with no cuts pooled."""
+        """The transitions of this plane, each from a single cut and none from pooled cuts."""
         made = {
             (t.cut.along, str(t.cut.at)): t
             for t in self.transitions
@@ -178,7 +178,10 @@ class Plane:
 
 
 def critical_interval(found: Transition) -> tuple[float, float]:
-    """Of alpha_c or beta_c. If the cut crosses the first-order line instead, that lies higher."""
+    """The interval for alpha_c or beta_c that a transition gives.
+
+    If the cut may cross the first-order line instead, the critical value can lie higher.
+    """
     low, high = found.interval
     return low, high if found.fit else min(high, 1.0) if found.kind else 1.0
 

@@ -26,7 +26,7 @@ NEEDS_THE_PROFILE = "the phases are told apart by their profiles; run with `prof
 
 
 def fall(point: PointResult, end: str) -> Estimate:
-    """Near the end with this rate, in units of that at maximal current."""
+    """The profile's fall near the end with this rate, in units of that at maximal current."""
     sites = np.multiply(_SIXTEENTHS[end], point.L) // 16
     unit = _FULL_FALL * math.sqrt(_compressibility(point) / point.L)
     higher, lower = point.profile[sites] / unit
@@ -36,7 +36,7 @@ def fall(point: PointResult, end: str) -> Estimate:
 
 
 def falls_at_both_ends(point: PointResult) -> bool:
-    """Alike, as only well inside the maximal-current phase."""
+    """Whether the profile falls alike at both ends, as only well inside the maximal phase."""
     if point.L < LEAST_SITES or not holds_curve(point, "profile"):
         return False
     less, more = sorted((fall(point, end) for end in _SIXTEENTHS), key=lambda found: found.value)
@@ -44,7 +44,7 @@ def falls_at_both_ends(point: PointResult) -> bool:
 
 
 def _compressibility(point: PointResult) -> float:
-    """The variance of the particles in a long stretch, for each site.
+    """The variance of the number of particles in a long stretch, divided by its length.
 
     Particles that keep their distance, as near p = 1, lower it far below that of uncorrelated
     sites. Long clusters raise it, but a chain of a few of them does not show the whole fall.

@@ -35,7 +35,10 @@ _MOST_PROFILES = 4  # Those furthest beyond the transition; more would add littl
 
 
 def transitions_along(plane: Results, along: str) -> Iterator[Transition]:
-    """At one p and p_m: the end of the phase that this rate limits, then each first-order cut."""
+    """The transitions along one rate, at one p and p_m.
+
+    First comes the end of the phase that this rate limits, and then each first-order cut.
+    """
     cuts = cuts_of(plane, along)
     if cuts and plane["p_m"][0] == 1 and along == "alpha":
         together = _together(plane, cuts)
@@ -52,7 +55,7 @@ def transitions_along(plane: Results, along: str) -> Iterator[Transition]:
 
 
 def transitions_on_the_diagonal(plane: Results) -> Iterator[Transition]:
-    """It enters the maximal-current phase at the higher of alpha_c and beta_c."""
+    """The transitions along alpha = beta, which lie at the higher of alpha_c and beta_c."""
     for cut in cuts_of(plane, "alpha", ("beta",)):
         if plane["p_m"][0] == 1:
             yield Transition(cut, FILLING, filling_bracket(cut.points))
@@ -64,7 +67,10 @@ def transitions_on_the_diagonal(plane: Results) -> Iterator[Transition]:
 
 
 def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = None) -> Transition:
-    """The cut's points must be usable. `kind` and `exponent` overrule what the data say."""
+    """The transition on a cut of usable points.
+
+    `kind` and `exponent` overrule what the data say.
+    """
     if cut.top.p_m == 1 and cut.along == "alpha":
         # A chain that stays full carries beta, whether or not a first-order line lies below.
         unfilled = cut.points["p_full"] < 1
@@ -99,7 +105,7 @@ def transition_of(cut: Cut, kind: str | None = None, exponent: float | None = No
 
 
 def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | None) -> Transition:
-    """The current's form; and for a first-order transition the wall's, which is sharper."""
+    """Fit the current's form, and at a first-order transition also the wall's sharper one."""
     data, (low, high) = cut.data(), found.bracket
     require_sizes(data, LEAST_SIZES, "a collapse")
     if not low and not found.is_bracketed and high < cut.values[1]:
@@ -129,7 +135,7 @@ def _fitted(found: Transition, cut: Cut, asked: str | None, exponent: float | No
 
 
 def _kinds_allowed(cut: Cut, above: float) -> tuple[str, ...]:
-    """By whether the other rate limits the current at the top of the cut."""
+    """The kinds of transition that a cut may cross, by whether the other rate limits its top."""
     if math.isinf(above) and not cut.has_a_checked_shape:
         return ()  # The current may level off with no transition at all.
     if cut.is_diagonal:  # It has no plateau but the maximal current.

@@ -33,7 +33,7 @@ _FIELDS = {"maximal_current": "limit", "density_at_maximum": "peak"}
 
 
 class Ring:
-    """The points of one p and p_m."""
+    """The points of a ring at one p and p_m, and what they say of the peak of its current."""
 
     def __init__(self, points: Results) -> None:
         self.points = usable(points)
@@ -75,7 +75,7 @@ class Ring:
         return any(high < least or low > most for (low, high), (least, most) in pairs)
 
     def _bounds(self, name: str) -> Bracket:
-        """The bracket, and with it a fit that disagrees."""
+        """The bracket of a quantity, widened to hold a fit that disagrees with it."""
         ends = [*self._brackets[name], *(self._any_fit.interval(name) if self._any_fit else ())]
         return Bracket(max(min(ends), 0), min(max(ends), 1))
 
@@ -89,7 +89,11 @@ class Ring:
 
     @cached_property
     def _brackets(self) -> dict[str, Bracket]:
-        """The infinite ring's current is concave, starts from 0, and is below a finite one's."""
+        """Bounds on the peak's density and current, from no fit.
+
+        They hold since the infinite ring's current is concave, starts from 0 and lies below a
+        finite ring's.
+        """
         data = self._data
         clusters = np.array([chain_length.cluster_count(point) for point in self.points])
         excess = np.minimum(MOST_EXCESS / np.maximum(clusters - 1, 1e-9), 1)
@@ -153,7 +157,10 @@ def _fit_peak(data: Data, bounds: Bracket) -> WindowFit:
 
 
 def _current(v: Values, L: Floats, x: Floats) -> Floats:
-    """In y = ln(particles / holes), ln(current) is smooth, with straight tails."""
+    """The form of the ring's current.
+
+    In y = ln(particles / holes), its logarithm has straight tails.
+    """
     y = logit(x) - logit(np.clip(v["peak"], 1e-6, 1 - 1e-6))
     s = y / np.hypot(2, y)
     bends = v["bend1"] + s * (v["bend2"] + s * (v["bend3"] + s * (v["bend4"] + s * v["bend5"])))

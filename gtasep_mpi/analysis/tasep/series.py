@@ -33,7 +33,10 @@ def shows_a_decay(series: Results) -> bool:
 
 
 def decay_of(series: Results) -> Fit:
-    """Only where p_full is a pure exponential: well inside the dense phase."""
+    """Fit the decay of p_full with L. It is refused unless well inside the dense phase.
+
+    Only there is p_full a pure exponential.
+    """
     least = chain_length.size_for_the_exit(series.point(L=series["L"][-1]))
     if (series["L"] >= least).sum() < LEAST_SIZES:
         raise NotEnoughData(
@@ -46,7 +49,10 @@ def decay_of(series: Results) -> Fit:
 
 
 def pooled_decay(fits: Sequence[Fit]) -> tuple[Estimate, list[Fit]]:
-    """Of fits at one beta, from the highest alpha down for as long as they agree; and which."""
+    """The mean decay length of fits at one beta, and the fits that went into it.
+
+    They are taken from the highest alpha down, for as long as they agree.
+    """
     used: list[Fit] = []
     streams = np.concatenate([fit._data.stream for fit in fits])
     pooled = partial(weighted_mean, independent=len(np.unique(streams)) == len(streams))
@@ -63,7 +69,7 @@ def pooled_decay(fits: Sequence[Fit]) -> tuple[Estimate, list[Fit]]:
 
 
 def plateau_fit(plane: Results, all_series: Sequence[Results]) -> Fit | None:
-    """The limit of those series that lie well inside the maximal-current phase."""
+    """Fit the maximal current to the series that lie well inside its phase, if there are any."""
     falling = list(filter(current_falls, all_series))
     falling.sort(key=lambda series: -min(series["alpha"][0], series["beta"][0]))
     inside = [part for part in map(maximal_part, falling[:_MOST_SERIES]) if part]

@@ -68,7 +68,10 @@ class Summary:
         return found[0]
 
     def _names_of(self, found: Finding) -> tuple[str, ...]:
-        """Programs written for version 0.3 ask for an uneven chain's bracket as `alpha_c`."""
+        """The names under which a finding can be asked for.
+
+        Programs written for version 0.3 ask for an uneven chain's bracket as `alpha_c`.
+        """
         is_uneven = not found.at.keys() <= {"p", "p_m", *RATES}
         if is_uneven and found.quantity.startswith(("transition_", "saturation_")):
             return found.quantity, f"{found.quantity.partition('_')[2]}_c"

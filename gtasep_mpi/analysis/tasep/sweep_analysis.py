@@ -119,7 +119,7 @@ def require_an_extrapolation(fits: Sequence[Fit], option: str) -> None:
 
 
 class SweepAnalysis:
-    """Makes each fit once, when it is first needed."""
+    """The finite-size scaling of one sweep. Each fit is made once, when it is first needed."""
 
     def __init__(self, results: Results) -> None:
         self.runs = results  # with each realization of disorder by itself
@@ -147,7 +147,7 @@ class SweepAnalysis:
 
     @cached_property
     def grounds(self) -> list[tuple[Ground, Fit | None]]:
-        """All that the answers rest on, each once and with its fit."""
+        """Each cut, ring or series that an answer rests on, once, with its fit."""
         distinct = {id(one): one for answer in self.answers for one in answer.grounds}
         return [(ground, fit_of(ground)) for ground in distinct.values()]
 
@@ -187,7 +187,10 @@ class SweepAnalysis:
     def single_fits(
         self, observable: str = "current", exponent: float | None = 1.0, pooled: bool = False
     ) -> tuple[list[Fit], list[str]]:
-        """With `pooled`, cuts that the summary fits together stay together."""
+        """The extrapolations and the fit of each cut, with any messages.
+
+        With `pooled`, cuts that the summary fits together stay together.
+        """
         require_scalar(self.results, observable)
         if not catalogue_of(self.results).kind.has_stationary_means:
             return [], [_IN_TIME]
@@ -244,7 +247,7 @@ class SweepAnalysis:
             yield answer_of(found, f"{found.cut.along}_c", found.cut.at, found.bracket)
 
     def _hopping_messages(self) -> Iterator[str]:
-        """One for each kind of trouble, as a grid may hold hundreds of such cuts."""
+        """One message for each kind of trouble on the cuts along p or p_m, which may be many."""
         rough = [found for found in self.hopping_transitions if not found.fit]
         for found in rough[-1:]:
             yield f"{label(found.cut.at)}: {found.cut.along}_c is only bracketed; {found.advice}"

@@ -49,7 +49,10 @@ class Transition:
 
     @property
     def is_bracketed(self) -> bool:
-        """From 0 counts only if the cut starts within about a step of 0."""
+        """Whether the transition has both bounds.
+
+        A lower one of 0 counts only if the cut starts near 0.
+        """
         x, (low, high) = self.cut.values, self.bracket
         return math.isfinite(high) and bool(low > 0 or x[0] < 1.5 * np.diff(x).min(initial=1))
 
@@ -73,7 +76,7 @@ class Transition:
 
     @cached_property
     def exponent(self) -> Estimate:
-        """Of the transition's width, from the same fit with the exponent set free."""
+        """The exponent of the transition's width, from the same fit with that exponent set free."""
         assert self.fit
         prior = Prior(self.universal_exponent, 0.5)
 
@@ -85,7 +88,7 @@ class Transition:
 
     @property
     def advice(self) -> str:
-        """What to add, for a fit or a narrower bracket."""
+        """Words on which runs to add, for a fit or a narrower bracket."""
         along, x, (low, high) = self.cut.along, self.cut.values, self.bracket
         if self.size_needed:
             return too_short(self.size_needed)
@@ -111,7 +114,7 @@ class Transition:
         return f"{values}, {'longer runs ' * (not self.kind)}or larger sizes"
 
     def with_fit(self, fit: WindowFit, kind: str, observable: str = "current") -> Transition:
-        """A fit stands only if it lies among the data, and agrees with the bracket but beats it.
+        """Attach a fit, which must lie among the data, and agree with the bracket but beat it.
 
         If a sharp fit lies outside the bracket, one of them is wrong, and nothing tells which.
         """

@@ -76,7 +76,7 @@ class UnevenChains:
 
 
 def _saturation(cut: Cut) -> Bracket:
-    """Of a cut at one size: where the current reaches the share SATURATED of the top's."""
+    """Bounds on where the current of a cut at one size reaches SATURATED times its top value."""
     x, top = cut.points[cut.along], cut.top
     surplus = cut.points["current"] - SATURATED * top.current
     noise = np.array([_noise_of_the_difference(point, top) for point in cut.points])
@@ -85,7 +85,10 @@ def _saturation(cut: Cut) -> Bracket:
 
 
 def _noise_of_the_difference(point: PointResult, top: PointResult) -> float:
-    """Replicas are taken in pairs if they can be, as the same realization lifts both currents."""
+    """The most by which chance could move the difference of two currents.
+
+    Replicas are taken in pairs where possible, as the same realization lifts both currents.
+    """
     error = math.hypot(point.current_err, top.current_err)
     if point.replicas == top.replicas:
         differences = point.replica_values["current"] - top.replica_values["current"]

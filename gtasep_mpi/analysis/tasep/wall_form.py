@@ -31,7 +31,7 @@ _CORRECTIONS = {
 
 
 def fit_wall(data: Data, guess: float, exponent: float = 1.0) -> WindowFit:
-    """The fit across a line at about `guess`, if the values are close enough to resolve it."""
+    """Fit the density across a first-order line near `guess`, if the values resolve its step."""
     _require_resolved(data)
     longest = [line for line in map(data.at_size, data.sizes) if len(line.x) >= _LEAST_NEAR][-1]
     slopes = np.diff(longest.y) / np.diff(longest.x)

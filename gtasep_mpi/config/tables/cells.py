@@ -37,7 +37,7 @@ class Row(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
-        """With not even an empty cell."""
+        """Whether the line has nothing on it, not even an empty cell."""
         return self.is_empty and len(self.fields) == 1
 
 
@@ -50,7 +50,7 @@ def value_of(cell: str) -> float:
 
 
 def rows_of(text: str) -> list[Row]:
-    """One for each line."""
+    """Split a table's text into a row of cells for each line."""
     lines = text.split("\n")
     cleaned = list(map(_cleaned, lines))
     # In a table such as "0,1" over "1,", the second comma shows what the first one is.
@@ -68,7 +68,7 @@ def rows_of(text: str) -> list[Row]:
 
 
 def _cleaned(line: str) -> str:
-    """With semicolons between its fields, but for commas that have a digit on each side."""
+    """A line with semicolons between its fields, but for commas with a digit on each side."""
 
     def unquoted(match: re.Match[str]) -> str:
         if is_number(number := match[1].strip().replace(",", ".")):
@@ -85,7 +85,10 @@ def _cleaned(line: str) -> str:
 
 
 def _has_decimal_commas(lines: list[str], has_semicolons: bool) -> bool:
-    """0,5 cannot be two values. 0,1 could be site 0 and its value, but then 1,1 follows."""
+    """Whether the commas between digits are decimal marks.
+
+    0,5 cannot be two values. 0,1 could be site 0 and its value, but then 1,1 follows.
+    """
     cells = [x for line in lines if "," in line for x in re.split(r"[;\s]", line) if "," in x]
     if not all(map(_DECIMAL_COMMA.fullmatch, cells)):
         return False

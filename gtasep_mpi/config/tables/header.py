@@ -51,7 +51,7 @@ class Heading:
 
     @cached_property
     def _place_of_the_rate(self) -> int:
-        """The cell that has a fraction in some row; or else the last with a number."""
+        """The index of the rate's cell: one that some row has a fraction in, or the last number."""
         place = 0
         for row in self.table:
             for at, cell in enumerate(self._cells(row)):
@@ -62,14 +62,14 @@ class Heading:
         return place
 
     def _cells(self, row: Row) -> list[str]:
-        """As the table divides them: by its separators if it has any, and else by spaces."""
+        """A row's cells, divided by the table's separators if it has any, and else by spaces."""
         return list(row.fields) if self.table[0].fields[1:] else " ".join(row.fields).split()
 
     def _rate_in(self, row: Row) -> str:
         return "".join(self._cells(row)[self._place_of_the_rate :][:1])
 
     def _is_pandas(self, row: Row) -> bool:
-        """It gives the one column of a series a number for a name, and its index no name."""
+        """Whether a row is pandas' header of a series: a number as its name, and no index name."""
         first = self.table[0]
         if row.words or len(row.numbers) != 1 or (self._width, self._place_of_the_rate) != (2, 1):
             return False
@@ -95,7 +95,7 @@ class Heading:
         return fits and not is_number(rate) and FAILED_NUMBER.fullmatch(rate) is not None
 
     def _is_a_rate_with_a_remark(self, row: Row) -> bool:
-        """Above bare rates, `1.0 start` is none of a title's numbers, such as a count or a year."""
+        """Whether a line above bare rates, such as `1.0 start`, is a rate and not a title."""
         if self.table[0].filled_cells > 1 or len(row.numbers) != 1:
             return False
         leads = " ".join(row.fields).split()[0] == (number := row.numbers[0])
@@ -111,7 +111,7 @@ class Heading:
         return is_as_wide and (self._is_a_lone_label(row) or bool({"0", "1"} & {*cells}))
 
     def _is_a_lone_label(self, row: Row) -> bool:
-        """Where spaces separate, only its likeness to the other labels shows a missing rate."""
+        """Whether a line is a row without its rate, judged by its likeness to the other labels."""
         first = self.table[0]
         if not first.words or row.filled_cells != first.filled_cells - 1 or not row.words:
             return False

@@ -36,7 +36,7 @@ class _Refusal(Exception):
 
 
 def read_bonds(path: str, are_rates: bool = False) -> BondsRead:
-    """A missing file is the caller's to handle. A user's rule takes rates, which may be above 1."""
+    """Read a file of bonds. With `are_rates` they may be above 1. A missing file raises OSError."""
     with open(path, "rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
@@ -78,7 +78,7 @@ def _shape(row: Row) -> tuple[int, bool]:
 
 
 def _header_and_table(rows: list[Row]) -> tuple[Row | None, list[Row]]:
-    """The row that names the columns, if any, and the rows of values. These must look alike."""
+    """The row that names the columns, if any, and the rows of values, which must look alike."""
     numbered = [row for row in rows if row.numbers]
     if not numbered:
         raise _Refusal([row for row in rows if not row.is_empty][-1], "has no number")
@@ -105,7 +105,7 @@ def _unlike(row: Row, model: Row, cure: str = "") -> _Refusal:
 
 
 def _whole_line(row: Row, header: Row | None) -> slice:
-    """A label or a row's name may lead it, but no value may be garbled or missing."""
+    """The values of a table that is one line. A label may lead it, but none may be garbled."""
     cells = " ".join(row.fields).split()
     for place, word in enumerate(row.words):
         if FAILED_NUMBER.fullmatch(word) or cells[place] != word:
@@ -128,7 +128,7 @@ def _whole_line(row: Row, header: Row | None) -> slice:
 
 
 def _column_of_rates(rows: list[Row], header: Row | None) -> slice:
-    """The one column that does not number the sites."""
+    """The column of probabilities, which is the only one that does not number the sites."""
     columns = [list(map(value_of, cells)) for cells in zip(*(r.numbers for r in rows), strict=True)]
     whole = [at for at, column in enumerate(columns) if all(map(float.is_integer, column))]
     rest = [at for at in range(len(columns)) if at not in whole] or [whole.pop()]
@@ -146,7 +146,7 @@ def _column_of_rates(rows: list[Row], header: Row | None) -> slice:
 
 
 def _column_of_any_rates(rows: list[Row], header: Row | None) -> slice:
-    """Whole numbers can be rates too, so only a column that counts up numbers the sites."""
+    """The column of rates that may be whole numbers: the only one that does not count up."""
     columns = [list(map(value_of, cells)) for cells in zip(*(r.numbers for r in rows), strict=True)]
     rest = [at for at, column in enumerate(columns) if not _counts_up(column)]
     if rest[1:]:
@@ -174,7 +174,7 @@ def _require_in_turn(rows: list[Row], numberings: list[list[float]]) -> None:
 
 
 def _doubt(lines: list[Row], header: Row | None, rows: list[Row], path: str) -> str:
-    """In one column, R and spreadsheets write a missing value as a line with nothing on it."""
+    """A note on blank lines in a single column, where they may stand for missing values."""
     if _shape(rows[0]) != (1, False):
         return ""
     first = header.line if header else rows[0].line

@@ -1,5 +1,7 @@
-"""The compiled parts of a run in time. Each adds one trajectory at a time, in their order, so that
-the last bits of a sum do not depend on how a run was cut.
+"""The compiled parts of a run in time.
+
+Each adds one trajectory at a time, in their order, so that the last bits of a sum do not depend on
+how a run was cut.
 """
 
 from __future__ import annotations
@@ -42,7 +44,7 @@ def count_at_times(
     room: Room,
     unflushed: Words,
 ) -> None:
-    """`times` has the number of each frame's time, which is its slot in the counts."""
+    """Add each frame to the counts of its time, whose index is in `times`."""
     sites, ring = chain
     for index in range(len(times)):
         lattice, time = frames[index, : len(room.lattice)], times[index]
@@ -59,9 +61,10 @@ def count_at_times(
 
 
 def integrate(counts: Floats, kept: Words, ends: Words, so_far: Floats, totals: Floats) -> None:
-    """Take `so_far[count and replica]` through `counts[step, count and replica]`.
+    """Add each step of `counts[step, count and replica]` to the running totals `so_far`.
 
-    It is copied to `totals` after each step among `kept`, and starts anew after each among `ends`.
+    They are copied to `totals` after each step among `kept`, and start anew after each among
+    `ends`.
     """
     taken = ended = 0
     for step in range(len(counts)):
@@ -80,7 +83,7 @@ def integrate(counts: Floats, kept: Words, ends: Words, so_far: Floats, totals: 
 
 
 def add_moments(totals: Floats, times: Words, moments: Floats) -> None:
-    """`totals[frame, count, replica]` into `moments[time, count, field, replica]`."""
+    """Add `totals[frame, count, replica]` to `moments[time, count, field, replica]`."""
     for index in range(len(times)):
         for count in range(totals.shape[1]):
             own = moments[times[index], count]

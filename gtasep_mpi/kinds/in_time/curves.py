@@ -57,7 +57,7 @@ class CurvesInTime:
             self._are_copies = are_deterministic([self._point], of_one_point)[0]
 
     def tables(self) -> list[Table]:
-        """One for each time."""
+        """A table of curves for each time."""
         found: list[dict[str, tuple[Floats, Floats]]] = [{} for _ in range(self._times)]
         for curve, sums in self._sums.items():
             estimates = sums.estimates(
@@ -98,5 +98,5 @@ class CurvesInTime:
 
 
 def _from(row: int, means: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Before that row, nothing was counted."""
+    """A curve and its errors, shifted to begin at this row. Nothing was counted before it."""
     return np.append(np.zeros(row), means), np.append(np.full(row, math.nan), errors)

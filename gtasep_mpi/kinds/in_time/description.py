@@ -90,7 +90,7 @@ class InTime(Kind):
         return f" This is {self}. Each number is a mean over trajectories."
 
     def names(self, model: Model) -> list[str]:
-        """All the names that it adds to a result, or gives to an observable."""
+        """All the names that a run in time adds to a result, or gives to an observable."""
         names = [*self.columns, "initial"]
         names += [name + ending for name in integrated(model) for ending in CUMULANTS]
         for one in self.distributions(model):

@@ -12,7 +12,7 @@ from gtasep_mpi.wording import differs
 
 @dataclass(frozen=True, slots=True)
 class EffortInTime(Effort):
-    """Its `steps` are a whole number of trajectories, each of which ends at the last time."""
+    """An effort whose `steps` are whole trajectories, each of which ends at the last time."""
 
     takes_turns = True
 

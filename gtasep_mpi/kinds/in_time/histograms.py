@@ -40,7 +40,7 @@ class Spans:
 
     @cached_property
     def widths(self) -> Words:
-        """0 where there is no histogram."""
+        """The number of values in each histogram, which is 0 where there is none."""
         widths = self.highest - self.lowest + 1
         return np.where((widths > 0) & (widths <= MOST_VALUES), widths, 0).astype(np.int64)
 
@@ -54,11 +54,11 @@ class Spans:
 
     @cached_property
     def origins(self) -> Floats:
-        """Added to a value, they give its row."""
+        """For each histogram, what must be added to a value to give its row."""
         return np.where(self.widths > 0, self.starts - self.lowest, 0.0)
 
     def moved(self, table: NDArray[Any], wider: Spans) -> NDArray[Any]:
-        """`table[row, ...]`, with its rows where the wider spans have them."""
+        """A copy of `table[row, ...]`, with its rows where the wider spans have them."""
         if np.array_equal(self.widths, wider.widths):
             return table
         owners = np.repeat(np.arange(len(self.widths)), self.widths)
@@ -69,7 +69,7 @@ class Spans:
         return found
 
     def histograms(self, totals: Floats, times: Words) -> Words:
-        """[row, replica], of `totals[frame, count, replica]` that lie within the spans."""
+        """The histograms `[row, replica]` of `totals[frame, count, replica]` within the spans."""
         counts = totals.shape[1]
         owners = (times[:, None] * counts + np.arange(counts)).ravel()
         values = totals.reshape(-1, LANES)

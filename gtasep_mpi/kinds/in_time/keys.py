@@ -259,7 +259,10 @@ def _times_in(value: Value) -> tuple[int, ...]:
 
 
 def _usual_replicas(point: Point, steps: int, trajectories: int, kind: InTime) -> int:
-    """With more trajectories, neither this nor each replica's share falls, so a file can grow."""
+    """The default number of replicas.
+
+    With more trajectories, neither it nor each replica's share falls, so a file can grow.
+    """
     each = _TRAJECTORIES_A_WARMUP if kind.starts_stationary else 1
     blocks = -(-trajectories // (each * LANES))
     updates = point.L * steps * (1 if point.works_on_words else _AS_A_LOOP)

@@ -18,16 +18,16 @@ _LARGEST_EXPONENT = 960  # Beyond 2^960 or its inverse, a sum of powers may have
 
 
 class Cumulants(NamedTuple):
-    """The first axis of each is the mean, the variance, the skewness and the excess kurtosis."""
+    """The mean, variance, skewness and excess kurtosis, along the first axis of each array."""
 
     values: Floats
     errors: Floats
-    # With a last axis more. They have the value as their mean, and scatter as its error asks.
+    # The jackknife's pseudo-values, with a last axis for the replica.
     of_replicas: Floats
 
 
 def cumulants_of(moments: Floats) -> Cumulants:
-    """From `moments[..., field, replica]`, with errors from a jackknife over the replicas.
+    """The cumulants from `moments[..., field, replica]`, with a jackknife over the replicas.
 
     A cumulant is NaN if the count is so large or small that a float cannot hold its power.
     """

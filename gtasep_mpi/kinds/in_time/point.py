@@ -37,7 +37,7 @@ _STEADY, _FAR_APART = ("current", "density", "rho_first", "rho_mid", "rho_last")
 
 
 class AtTimes(NamedTuple):
-    """One scalar."""
+    """The values of one scalar at all times."""
 
     values: Floats
     errors: Floats
@@ -45,7 +45,7 @@ class AtTimes(NamedTuple):
 
 
 def stationary_counts(point: Point, blocks: Sequence[Counts], catalogue: Catalogue) -> Replicas:
-    """Those on which the verdict on convergence rests."""
+    """The counts in time bins on which the verdict on a stationary start rests."""
     usual = [{name: x for name, x in own.items() if not is_at_times(name)} for own in blocks]
     ((_, replicas),) = side_by_side([point], [usual], catalogue.judged)
     return replicas
@@ -57,7 +57,7 @@ class PointInTime:
     ) -> None:
         self._point, self._effort, self._blocks = point, effort, blocks
         self._catalogue, self._times = catalogue, np.array(times_of(effort))
-        self._each = int(blocks[0][AT_TIMES + "samples"][0, 0])  # replica's trajectories
+        self._each = int(blocks[0][AT_TIMES + "samples"][0, 0])  # the trajectories of a replica
         self._stationary = None
         if catalogue.kind.has_a_verdict:
             self._stationary = stationary_counts(point, blocks, catalogue)
@@ -82,7 +82,7 @@ class PointInTime:
         return ratios
 
     def tables(self, warmup: int, method: Method) -> tuple[Table, list[Table]]:
-        """A row for each time, and for each the rows of its replicas."""
+        """The point's row for each time, and for each the table of its replicas."""
         catalogue, point = self._catalogue, self._point
         rows = widened(np.zeros(len(self._times), []), point_row(catalogue))
         verdict = not self._stationary or (
@@ -117,7 +117,10 @@ class PointInTime:
         return rows, list(replicas)
 
     def _are_alike_at_all_times(self) -> bool:
-        """A periodic chain can begin every trajectory in the same phase of its period."""
+        """Whether the means agree at all times, as they must from a stationary start.
+
+        A periodic chain can begin every trajectory in the same phase of its period.
+        """
         for name in _STEADY:
             values, errors, _ = self.scalars[name]
             events = self.trajectories * (np.maximum(self._times, 1) if name == "current" else 1)
@@ -127,7 +130,7 @@ class PointInTime:
         return True
 
     def _joined(self, count: str) -> Floats:
-        """[row, replica]"""
+        """One count of all blocks, as [row, replica]."""
         return np.concatenate([own[count] for own in self._blocks], axis=1, dtype=float)
 
     def _of_the_counts(self) -> dict[str, AtTimes]:

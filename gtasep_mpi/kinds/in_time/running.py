@@ -33,7 +33,7 @@ class RunningInTime(KindRunning):
         )
 
     def no_counts(self, point: Point, method: Method) -> Counts:
-        """These serve only the verdict on a stationary start. `Tally` adds those at the times."""
+        """The counts for the verdict on a stationary start. `Tally` adds those at the times."""
         scalars = [one for one in method.catalogue.measured if isinstance(one, Scalar)]
         return no_counts(point.L, curves=(), parts=counts_parts(point), own=scalars)
 
@@ -46,7 +46,7 @@ class RunningInTime(KindRunning):
     def expected_record_bytes(
         self, point: Point, effort: Effort, goal: Goal, method: Method
     ) -> float:
-        """It assumes that every site is in doubt at every time, which compresses worst."""
+        """The size of a point's records if every site is in doubt, which compresses worst."""
         catalogue, sites = method.catalogue, point.L
         # Counts of n samples have half the bits of n, and each number has whole bytes.
         a_count = 0.3 + math.log2(max(goal.steps, effort.steps) / effort.unit) / 9
@@ -64,9 +64,10 @@ class RunningInTime(KindRunning):
 
 
 def _verdict(case: Case | Task, blocks: Sequence[Counts], catalogue: Catalogue) -> Verdict:
-    """The length is planned from the error of a shorter run, with a margin.
+    """Decide whether a point has met its target errors, or else how much longer it runs.
 
-    So the reported error seldom has a say in when the run ends.
+    The length is planned from the error of a shorter run, with a margin. So the reported error
+    seldom has a say in when the run ends.
     """
     point, effort, goal = case[:3]
     missed = PointInTime(point, effort, blocks, catalogue).missed_targets().max()

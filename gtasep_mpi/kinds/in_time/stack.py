@@ -51,7 +51,7 @@ class Samples(NamedTuple):
 
 
 class TrajectoryStack(FrameStack):
-    """Its warm-up and the trials of that are those of any stack."""
+    """A stack that makes trajectories, after the same warm-up as any other."""
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class TrajectoryStack(FrameStack):
         return self._tallies[slot]
 
     def _end_of_a_call(self, block: Block, done: int, goal: int) -> int:
-        """The measured steps after as many frames as there is room and time for."""
+        """The measured step at which the next call ends, as far as there is room and time for."""
         times, frames = self._course.times, self._room_for_frames(block)
         frames = min(frames, self._users.quick_samples) if self._users else frames
         trajectory, time = divmod(done, self._length)
@@ -122,7 +122,7 @@ class TrajectoryStack(FrameStack):
         return min(goal, done + MOST_STEPS, last_frame)
 
     def _starts_of(self, block: Block, tally: Tally, which: range, is_under_way: bool) -> Words:
-        """Of these trajectories, or only the first if each begins where the last one ends.
+        """The starts of these trajectories, or only the first if each begins where the last ends.
 
         The block is put at the first, unless that is under way.
         """
@@ -138,7 +138,7 @@ class TrajectoryStack(FrameStack):
         return np.concatenate(starts)
 
     def _due(self, measured: range, trajectories: range) -> tuple[Words, Words, Words]:
-        """The frames among these steps: the places of their trajectories, times and steps."""
+        """The frames due among these steps, as indices of their trajectories, times and steps."""
         times = self._course.times
         begins = np.arange(trajectories.start, trajectories.stop) * self._length - measured.start
         made = begins[:, None] + times

@@ -40,7 +40,10 @@ class TrajectoryStarts:
         self._fixed: tuple[Point, Words] | None = None  # of the latest point
 
     def tried(self, points: Sequence[Point]) -> Code | None:
-        """Before any work. Returns what identifies the user's function, unless it is the rule's."""
+        """Try the user's start before any work.
+
+        Returns its identity, unless it is the rule's own.
+        """
         if not (self.users and (function := self.users.function)):
             return None
         responses: dict[str, float] = {}
@@ -56,7 +59,7 @@ class TrajectoryStarts:
         return self._handle.identity.code.tried(responses, files) if self._handle else None
 
     def first(self, point: Point) -> Words:
-        """Of the first trajectory of the first block."""
+        """The lattice from which the first trajectory of a point's first block starts."""
         return np.array(self.lattices(point, 0, range(1))[0])
 
     def lattices(
@@ -66,7 +69,7 @@ class TrajectoryStarts:
         which: range,
         show_life: Callable[[], object] = lambda: None,
     ) -> Words:
-        """`[trajectory, word, replica]`, for some trajectories of one block."""
+        """The starting lattices `[trajectory, word, replica]` of some trajectories of one block."""
         if self._word == RANDOM_START:
             return self._as_the_first_layer(self._scattered(point, number, which), point.L)
         if self.users and self.users.are_random:
@@ -95,7 +98,10 @@ class TrajectoryStarts:
         return found
 
     def _scattered(self, point: Point, number: int, which: range) -> Words:
-        """The fewer of the particles and the holes are placed."""
+        """Random lattices with the point's number of particles.
+
+        Only the rarer of particles and holes are placed.
+        """
         name = b"scattered %d %d " % (self._seed, number) + point.key()
         keys = np.frombuffer(hashlib.shake_256(name).digest(3 * 8 * LANES), "<i8").astype(np.int64)
         lattices = np.zeros((len(which), words_for(point.L), LANES), np.int64)
@@ -106,7 +112,7 @@ class TrajectoryStarts:
         return lattices
 
     def _as_the_first_layer(self, lattices: Words, sites: int) -> Words:
-        """Any other layers are 0."""
+        """States whose first layer is these lattices, and whose other layers are 0."""
         if list(self._types.values()) == ["bool"]:
             return lattices
         first, (name, *others) = unpack(lattices, sites), self._types

@@ -40,7 +40,7 @@ class TrajectoryStepper(Stepper):
         self.first_slice = 1 if starts.users else self._inner.first_slice
 
     def load(self) -> None:
-        """A user's rule was compiled when it was tried."""
+        """Compile or load the kernels. A user's rule was already compiled when it was tried."""
         block = start_block(Point(1.0, 1.0, 1), 0, 0)
         if self._course.catalogue.model is PAPERS_MODEL:
             PapersSteps().make(block, 0, NO_STEPS)

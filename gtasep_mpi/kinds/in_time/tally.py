@@ -33,7 +33,10 @@ _UNUSED = ("steps", "exits", "squares")  # of the counts that the kernel's sampl
 
 
 class Tally:
-    """Its `counts` are a block's further counts. Those at times are `[time and row, replica]`."""
+    """The sums of one block at each time, each as `[time and row, replica]`.
+
+    They are stored as the block's further counts, under `counts`.
+    """
 
     def __init__(
         self,
@@ -43,7 +46,7 @@ class Tally:
         curves: Collection[str],
         stored: Counts,
     ) -> None:
-        """`stored` are the block's counts, among which these may be already."""
+        """Take over the sums among the block's `stored` counts, and start any others at zero."""
         words, returned = words_for(point.L), len(catalogue.model.counts) or 1
         at_one_time = no_counts(point.L, curves=curves, own=catalogue.measured)
         for name in (
@@ -78,7 +81,7 @@ class Tally:
         return {name: array.reshape(-1, LANES) for name, array in arrays.items()}
 
     def add(self, times: Words, frames: Words, totals: Floats) -> None:
-        """`times` has the number of each frame's time. `totals` are [frame, count, replica]."""
+        """Count frames and their `totals[frame, count, replica]`, at the time indices `times`."""
         counted = (self._scalars, self._curves, self._room, np.zeros(len(self._moments), np.int64))
         run_compiled(count_at_times, frames, times, self._chain, *counted)
         run_compiled(add_moments, totals, times, self._moments, is_quick=True)
@@ -87,7 +90,7 @@ class Tally:
         self._histograms += self._spans.histograms(totals, times)
 
     def add_values(self, count: str, time: int, values: Floats) -> None:
-        """Of a user's observable, as `[sample, replica]` or `[sample, replica, row]`."""
+        """Add a user's observable at one time: `values[sample, replica]`, perhaps with rows."""
         sums = self.by_time[count][time]
         rows = values.reshape(len(values), LANES, -1).swapaxes(1, 2)
         # Unlike a sum, a running sum adds one at a time, however the run was cut.

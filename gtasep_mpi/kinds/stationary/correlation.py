@@ -12,7 +12,7 @@ from gtasep_mpi.model.parameters import Point
 
 
 def correlation_of(point: Point, block: Counts) -> Floats:
-    """[replica, distance], for the distances that the chain has room for."""
+    """The connected correlation `[replica, distance]`, for the distances that fit in the chain."""
     samples, pairs = int(block["samples"][:, 0].sum()), block["pairs"]
     if point.is_ring:
         square: Floats | float = (point.particles / point.L) ** 2

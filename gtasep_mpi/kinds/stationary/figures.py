@@ -55,7 +55,7 @@ class StationaryFigures(KindFigures):
 
 
 def _cuts(analysis: SweepAnalysis) -> Iterator[Plot]:
-    """But for those that stand beside the summary's fits."""
+    """Plots against each free parameter, except those that already stand beside a fit."""
     is_answered = any(not isinstance(ground, Fit) for ground, _ in analysis.grounds)
     for along in free_parameters(analysis.results, "L"):
         if along not in (*FIRST_AXES, "density") or not is_answered:
@@ -70,7 +70,7 @@ def _of_one_realization(analysis: SweepAnalysis) -> Iterator[Plot]:
 
 
 def _a_few(results: Results) -> Results:
-    """By density, so that every phase gets a turn."""
+    """A few points, spread evenly by density so that every phase is among them."""
     return results.subset(np.sort(spread(np.argsort(results["density"]).tolist(), MOST_CURVES)))
 
 
@@ -88,7 +88,7 @@ def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
 
 
 def _maps(results: Results) -> Iterator[Plot]:
-    """Where no phases are known: over alpha and beta, or else the two with the most values."""
+    """Colour maps over alpha and beta, or else over the two parameters with the most values."""
     free = [name for name in freely_varying(results) if name != "L"]
     fullest = sorted(free, key=lambda name: -len(np.unique(results[name])))[:2]
     axes = RATES if set(RATES) <= set(free) else [name for name in free if name in fullest]

@@ -43,7 +43,7 @@ def current_variance(
 
 
 def _particle_variance(replicas: Replicas) -> Floats:
-    """Of a stretch as long as the chain, were the runs of particles and of holes independent."""
+    """The variance of the particle number in L sites, if clusters and gaps were independent."""
     sites = replicas.sites
     trials = replicas.samples * (1.0 * replicas.count * sites)
     density, heads = (replicas.by_name[n].sum(axis=(1, 2)) / trials for n in ("particles", "heads"))

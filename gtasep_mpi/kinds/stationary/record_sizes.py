@@ -35,7 +35,10 @@ def record_bytes(point: Point, effort: Effort, goal: Goal, method: Method) -> fl
 
 
 def _from_a_scale_model(point: Point, effort: Effort, goal: Goal, method: Method) -> float:
-    """Run a shorter chain, as a jammed or unrelaxed one compresses far better than others."""
+    """Estimate a record's bytes by running a shorter chain.
+
+    No formula would do, as a jammed or unrelaxed chain compresses far better than others.
+    """
     scale = min(1.0, _MODEL_SITES / point.L)
     particles = round(point.particles * scale) if point.is_ring else point.particles
     model = replace(point, L=round(point.L * scale), particles=particles, bonds=0)

@@ -27,7 +27,7 @@ from gtasep_mpi.statistics.replicas import Replicas, replica_rows, side_by_side
 
 
 def missed_targets(replicas: Replicas, index: int, effort: Effort) -> list[float]:
-    """Of one point: the ratio of error to target, for each error that is too large."""
+    """The ratio of error to target, for each error of one point that is above its target."""
     ratios = []
     for name, target in effort.target_error:
         if math.isnan(error := replicas.estimates[1].item(index, replicas.row_of[name])):

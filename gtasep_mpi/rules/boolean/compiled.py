@@ -1,6 +1,4 @@
-"""The loop around the machine code of any Boolean rule's step: it draws the coins for a batch of
-steps, and has each block make those steps.
-"""
+"""The compiled loop around a Boolean rule's step, which draws coins and makes the steps."""
 
 from __future__ import annotations
 
@@ -29,7 +27,7 @@ STEP = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 6)
 
 
 class Coins(NamedTuple):
-    """Those that are drawn from the streams that all the blocks have in common."""
+    """The coins that are drawn from the streams that all the blocks have in common."""
 
     words: int  # of a layer
     batch: int  # the steps for which they are drawn at a time
@@ -39,7 +37,7 @@ class Coins(NamedTuple):
 
 
 class Members(NamedTuple):
-    """The blocks that take those coins. The first axis of each array is the block."""
+    """The blocks that take the same coins. The first axis of each array is the block."""
 
     steps: Words  # the address of the machine code
     lattices: Words  # [one of two, word, replica]; the steps go from one to the other and back
@@ -67,7 +65,7 @@ def make_boolean_steps(
     frames: Words,
     counts: Floats,
 ) -> None:
-    """A step for each of `counts[block, step, count, replica]`, with `frames` after those `kept`.
+    """Make a step for each of `counts[block, step, count, replica]`, keeping some frames.
 
     As in `evolve.py`, a call that ends inside a batch leaves the streams at that batch's start.
     Only a block that is alone can have `restarts`.

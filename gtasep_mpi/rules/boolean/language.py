@@ -30,7 +30,7 @@ def site_number(value: Any, sites: int) -> int:
 
 
 def probabilities(given: Any, sites: int) -> float | NDArray[np.float64]:
-    """One number, or one for each site."""
+    """Check a coin's probability, which is one number or one for each site."""
     if isinstance(given, float | int) and 0 <= given <= 1:
         return float(given)
     try:
@@ -51,7 +51,7 @@ def probabilities(given: Any, sites: int) -> float | NDArray[np.float64]:
 def checked_return(
     function: Function, returned: Any, model: UsersModel, is_a_value: Callable[[Any], bool]
 ) -> list[Any]:
-    """The new layers, and then the hops or the counts."""
+    """Check what a Boolean rule returned: the new layers, and then the hops or the counts."""
     values = list(returned) if isinstance(returned, tuple | list) else [returned]
     names = [*model.layers, *(model.counts or ["hops"])]
     if len(values) != len(names) or not all(map(is_a_value, values)):

@@ -92,7 +92,7 @@ class _Writer:
     def _over(
         self, words: range, carried: Carried, body: Callable[[Value, Carried], Carried]
     ) -> Carried:
-        """A loop, unless it is of one word."""
+        """Write `body` for these words: as a loop, unless there is only one."""
         if len(words) == 1:
             return body(_WHOLE(words.start), carried)
         code, before = self._code, self._code.block
@@ -113,7 +113,7 @@ class _Writer:
     def _write_word(
         self, one: Pass, is_last: bool, like: int, word: Value, carried: Carried
     ) -> Carried:
-        """For any `word` of a stretch. They are all treated `like` its first."""
+        """Write the code for any `word` of a stretch, modelled on the stretch's word `like`."""
         values: dict[int, Value] = {}
 
         def value_of(use: Use) -> Value:
@@ -183,9 +183,10 @@ class _Writer:
     def _followed(
         self, node: Node, first: Value, followers: Value, carry: Value
     ) -> tuple[Value, Value]:
-        """A leader makes a carry and a follower passes one on, so one addition settles a word.
+        """Write the addition that settles who follows in a word. Returns the moves and the carry.
 
-        `first` has the leaders, or in the second round those who are known to move.
+        A leader makes a carry and a follower passes one on. `first` has the leaders, or in the
+        second round those who are known to move.
         """
         code = self._code
         either = code.or_(first, followers) if node.word == "follow" else followers
@@ -200,7 +201,7 @@ class _Writer:
         return self._code.and_(moved, _everywhere(1))
 
     def _shifted(self, node: Node, like: int, word: Value) -> Value:
-        """Towards site 1 by `detail` bits. Each word is made of two neighbours."""
+        """Write a word of a value that is shifted towards site 1 by `node.detail` bits."""
         (apart, bits), code = divmod(node.detail, 64), self._code
 
         def source(back: int) -> Value:
@@ -247,7 +248,7 @@ class _Writer:
         return self._pointer(self._memory, self._stored[number], word)
 
     def _pointer(self, address: Value, start: int, word: Value) -> Value:
-        """To a word of the lattice that begins so many numbers after an address."""
+        """A pointer to a word of the lattice that begins `start` numbers after an address."""
         code = self._code
         offset = code.add(code.mul(word, _WHOLE(_VECTOR_BYTES)), _WHOLE(8 * start))
         return code.inttoptr(code.add(address, offset), _VECTOR.as_pointer())

@@ -24,12 +24,12 @@ class Pass(NamedTuple):
 
 
 def span_of(node: Node) -> range:
-    """The words outside which it is false."""
+    """The words outside which a node's value is false."""
     return range(node.low >> 6, (node.high + 63) >> 6)
 
 
 def passes_of(shape: Shape) -> tuple[list[Pass], list[int]]:
-    """The last pass makes the results. Also returns the nodes that must be stored."""
+    """The passes of a step, of which the last makes the results, and the nodes to store."""
     nodes = shape.nodes
     afar = {node.inputs[0].node for node in nodes if node.word in _READ_AFAR}
     ends = sorted(number for number in afar if nodes[number].word not in IN_MEMORY)
@@ -46,7 +46,7 @@ def passes_of(shape: Shape) -> tuple[list[Pass], list[int]]:
 def _needed(
     nodes: tuple[Node, ...], wanted: list[int], made: set[int]
 ) -> tuple[set[int], set[int]]:
-    """The nodes to work out for these, and those to read from the memory."""
+    """The nodes to work out for the `wanted` ones, and those to read from the memory."""
     own, read, waiting = set[int](), set[int](), list(wanted)
     while waiting:
         number = waiting.pop()
@@ -59,7 +59,10 @@ def _needed(
 
 
 def _stretches(shape: Shape, own: Iterable[int], read: Iterable[int]) -> list[range]:
-    """Word 0 and the last are apart, as they have site L and the bits beyond site 1."""
+    """The ranges of words in which a pass has the same code.
+
+    Word 0 and the last stand alone, as they have site L and the bits beyond site 1.
+    """
     words = words_for(shape.sites)
 
     def edges(number: int) -> tuple[int, ...]:

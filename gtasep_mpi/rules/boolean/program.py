@@ -79,7 +79,7 @@ def program_of(record: Record, sites: int, ring: bool) -> Program:
 
 
 def noise_of(record: Record, sites: int) -> bytes:
-    """Nothing, if it has no coin for the whole chain."""
+    """A digest of a rule's coins for the whole chain; nothing if it has no such coin."""
     nodes = (record.nodes[number] for number in _used(record))
     chances = [node.detail for node in nodes if node.word == "coin"]
     return hashlib.sha256(repr((sites, chances)).encode()).digest() if chances else b""
@@ -97,7 +97,10 @@ def _used(record: Record) -> list[int]:
 def _how_to_draw(
     chance: float | bytes, recipes: list[Words], planes: list[Words]
 ) -> tuple[int, int, int]:
-    """And the number of its table, which is appended; and the words that are drawn at a time."""
+    """How a coin is drawn, the number of its table, and the words that are drawn at a time.
+
+    The table is appended to `recipes` or `planes`.
+    """
     if isinstance(chance, bytes):
         planes.append(_planes_for(chance))
         return BY_SITE, len(planes) - 1, 1

@@ -67,7 +67,7 @@ class Record(NamedTuple):
 
 
 class Truths:
-    """Stands for one truth at each site."""
+    """What a Boolean rule computes with: it stands for one truth at each site."""
 
     def __init__(self, chain: Chain, use: Use) -> None:
         self.chain, self.use = chain, use
@@ -120,7 +120,7 @@ class Truths:
 
 
 class Chain:
-    """Users call `site`, `coin` and `follow`. Constants are worked out as it records."""
+    """A rule's argument `chain`, which records its operations and works out the constant ones."""
 
     def __init__(self, sites: int, ring: bool) -> None:
         self.L, self._ring = sites, ring
@@ -188,7 +188,7 @@ class Chain:
         return Use(self._over_both("xor", Use(a.node), Use(b.node)).node, is_inverted)
 
     def shifted(self, use: Use, distance: int) -> Use:
-        """True at site i if `use` is at site i + distance."""
+        """Record a value that is true at site i if `use` is true at site i + distance."""
         if use.is_inverted:  # Beyond an end it must be false.
             use = self.add("and", (use, use), 0, self.L)
         if not self._ring:
@@ -234,7 +234,7 @@ def _recorded(
 
 
 def operations_of(model: UsersModel, handle: Handle, points: Sequence[Point]) -> dict[str, Fact]:
-    """A fact for each of many points. One record stands for all of a point's steps."""
+    """Record the rule at every point, and return facts on its operations at some of them."""
     function, advice = handle.function, "take all chance from chain.coin"
     again = partial(recorded, model, function, points[0])
     require_no_chance(function, handle.identity.generators, again, operator.eq, advice)

@@ -26,7 +26,10 @@ _NEVER = np.array([-1])
 
 
 class BooleanSteps:
-    """With shared noise a block has two sets of streams: those in common, and then its own."""
+    """The steps of a Boolean rule.
+
+    With shared noise a block has two sets of streams: those in common, and then its own.
+    """
 
     bits_a_site = 1
 
@@ -57,7 +60,7 @@ class BooleanSteps:
         kept: Sequence[Words],
         restarts: Restarts = NO_RESTARTS,
     ) -> list[tuple[Words, Floats]]:
-        """They must be in step, and have the same coins for the whole chain."""
+        """Advance blocks that are in step and have the same coins for the whole chain."""
         first = blocks[0]
         programs, codes = zip(*(self.program_at(block.point) for block in blocks), strict=True)
         if len({program.noise for program in programs}) > 1:

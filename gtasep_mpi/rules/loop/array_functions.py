@@ -61,7 +61,7 @@ def _memory_of(array: Any) -> tuple[int, int]:
 
 
 def as_truths(array: Any) -> Any:
-    """A bool array itself, and for any other where it is not 0. It exists only when compiled."""
+    """A bool array as it is, or where any other array is not 0. It exists only when compiled."""
     raise NotImplementedError
 
 

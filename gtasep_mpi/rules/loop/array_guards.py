@@ -34,7 +34,7 @@ class _Typed(NamedTuple):
 
 
 class ArrayGuards(CheckingLower):
-    """None of its checks rests on numba's own, which NUMBA_BOUNDSCHECK=0 switches off."""
+    """Checks of indices and casts, which hold also if NUMBA_BOUNDSCHECK=0 switches off numba's."""
 
     def lower_getitem(self, result: Any, expression: Any, target: Any, index: Any, sig: Any) -> Any:
         if (address := self._address(target, index)) is not None:
@@ -91,7 +91,7 @@ class ArrayGuards(CheckingLower):
         return cgutils.get_item_pointer(self.context, builder, kind, array, places)
 
     def _place_along(self, index: _Typed, size: ir.Value) -> ir.Value:
-        """An index counted from the start. It takes one comparison, where numba has three."""
+        """Check an index, and count it from the start. That takes one comparison, not three."""
         builder = self.builder
         given = self.context.cast(builder, index.value, index.kind, types.int64)
         place = cgutils.alloca_once_value(builder, given)
@@ -200,7 +200,7 @@ def _is_a_mask(kind: Any) -> bool:
 
 
 def _wraps_in_numpy_too(kind: Any, holds: Any) -> bool:
-    """NumPy refuses only a Python int that is too large, and numba's int64 may stand for one."""
+    """Whether NumPy lets this cast wrap round. It refuses only a Python int that is too large."""
     given = getattr(kind, "dtype", kind)
     if not isinstance(given, types.Integer):
         return False

@@ -42,7 +42,7 @@ class TypesWithArraysAsInNumpy(NopythonTypeInference):
 
 
 class _Rewriter:
-    """It goes by the types of the function as it was written, which are NumPy's."""
+    """Rewrites operations on arrays, by the types that the function has as it was written."""
 
     def __init__(self, function: Any, kinds: dict[str, Any]) -> None:
         self._function, self._kinds = function, kinds
@@ -65,7 +65,7 @@ class _Rewriter:
         return self._has_changed
 
     def _guard_writes(self, statement: Any, edit: Edit) -> None:
-        """In `a[1:] |= a[:-1]`, numba would read what it has just written, and check no length."""
+        """Check an operand's length, and copy it if it overlaps its target: `a[1:] |= a[:-1]`."""
         if (update := expression_of(statement, "inplace_binop")) and self._is_array(update.lhs):
             update.rhs = self._safe_operand(update.rhs, update.lhs, edit)
         elif call := expression_of(statement, "call"):
@@ -101,7 +101,7 @@ class _Rewriter:
             edit.require(edit.call(lie_between, power.rhs, *limits), NEGATIVE_POWER)
 
     def _calculate_with_truths(self, statement: Any, edit: Edit) -> None:
-        """numba takes `a + b` of bool arrays now as `or` and now as a sum, by where it stands."""
+        """Make `a + b` of bool arrays a sum, which numba takes now as one and now as `or`."""
         binary = expression_of(statement, "binop")
         if not binary or not self._holds_truths(statement.target):
             return
@@ -112,7 +112,7 @@ class _Rewriter:
             statement.value = edit.assign(binary)
 
     def _keep_truths(self, statement: Any, edit: Edit) -> None:
-        """A sum of bool arrays stays NumPy's `or` wherever only a bool array has a meaning."""
+        """Turn a sum of bool arrays back into their `or`, where only a bool array has a meaning."""
 
         def truths(variable: Any) -> Any:
             return edit.call(as_truths, variable) if self._holds_truths(variable) else variable

@@ -114,7 +114,10 @@ class _Compiling(Copier):
 def compiled_loop(
     function: Function, model: UsersModel, values: Mapping[str, Any], room: tuple[Any, ...]
 ) -> CompiledLoop:
-    """For arguments like these `values`. `room` is like the further ones of `make_steps`."""
+    """Compile a rule for arguments like these `values`.
+
+    `room` is like the further arguments of `make_steps`.
+    """
     require_compiler()
     kinds = {name: numba.typeof(value) for name, value in values.items()}
     if "rng" in kinds:
@@ -137,7 +140,7 @@ def compiled_loop(
 
 
 def _signature(step: Any, kinds: dict[str, Any]) -> tuple[Any, ...]:
-    """A decorator's wrapper may take them as *args."""
+    """The types of the rule's arguments, folded into a tuple if a wrapper takes `*args`."""
     return tuple(step.fold_argument_types(tuple(kinds.values()), {})[1])
 
 
@@ -155,7 +158,10 @@ def _require_counts(function: Function, model: UsersModel, returned: Any) -> Non
 
 
 def _integers_needed(step: Any, kinds: dict[str, Any], floats: Sequence[str]) -> frozenset[str]:
-    """As few as will do. Only the rule's text decides, and no value of the sweep."""
+    """The fewest parameters that must be ints for the rule to compile.
+
+    Only the rule's text decides, and no value of the sweep.
+    """
     trial = numba.njit(pipeline_class=_TypesAlone, **_USERS_OPTIONS)(step.py_func)
 
     def will_do(integers: frozenset[str]) -> bool:

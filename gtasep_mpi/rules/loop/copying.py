@@ -15,14 +15,14 @@ _TRANSPARENT = ("numba", "functools")
 
 
 class Copier(abc.ABC):
-    """A copy calls the copies of its helpers, and holds the values that the originals see now."""
+    """Makes copies of functions that call each other, and hold the originals' present values."""
 
     def __init__(self) -> None:
         self._copies: dict[FunctionType, Any] = {}
 
     @abc.abstractmethod
     def finished(self, copy: FunctionType, original: FunctionType) -> Any:
-        """What others call in place of the original."""
+        """What other copies call in place of the original function."""
 
     def code_for(self, original: FunctionType) -> CodeType:
         return original.__code__
@@ -75,7 +75,7 @@ def code_from(node: Any, original: CodeType) -> CodeType:
 
 
 def _unwrapped(thing: Any) -> Any:
-    """The user's own decorators stay."""
+    """A function without the wrappers of numba and functools. The user's own decorators stay."""
     while type(thing).__module__.partition(".")[0] in _TRANSPARENT:
         inner = getattr(thing, "py_func", None) or getattr(thing, "__wrapped__", None)
         if inner is None:

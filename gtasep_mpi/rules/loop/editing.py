@@ -30,7 +30,7 @@ class Edit:
         return self.assign(ir.Const(value, self._location), target)
 
     def outside(self, value: Any) -> Any:
-        """A variable that holds a function or a type."""
+        """Add a variable that holds a function or a type, and return it."""
         return self.assign(ir.Global(value.__name__, value, self._location))
 
     def binary(self, operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:

@@ -22,7 +22,7 @@ _INLINED = {"forceinline": True}
 
 
 class PlainGenerator:
-    """The same numbers in plain Python, for making a failed step again where a traceback shows."""
+    """A loop's `rng` in plain Python, with the very numbers of the compiled one."""
 
     def __init__(self, state: Words) -> None:
         self._bits = np.random.SFC64()
@@ -68,7 +68,7 @@ def _copy(builder: Any, source: Any, target: Any) -> None:
 
 @intrinsic
 def generator_from(typing: Any, state: Any) -> Any:
-    """A copy on the caller's stack. No write to a layer can touch it, as the compiler can see."""
+    """Copy a generator's state to the caller's stack, where no write to a layer can touch it."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         room = cgutils.alloca_once(builder, ir.ArrayType(_I64, STATE_WORDS))
@@ -158,7 +158,7 @@ def _integers(rng: Any, low: Any, high: Any = None) -> Any:
         return rng.integers(0, low)
 
     def between(rng: Any, low: Any, high: Any = None) -> Any:
-        """Lemire's method: exact, and hardly ever with a division."""
+        """Draw a whole number from low to high - 1, by Lemire's method, which is exact."""
         if low >= high:
             raise ValueError("low >= high")
         count = np.uint64(high - low)

@@ -35,7 +35,7 @@ class _GuardedLower(NumberGuards, ArrayGuards):
         return super().lower_call(result, expression)
 
     def _require_room_on_the_stack(self) -> None:
-        """Each thread notes where its stack stood at the first recursive call."""
+        """Stop a recursion that has used too much of its thread's stack."""
         builder, key = self.builder, ir.IntType(32)(_key_of_the_stack())
         get = ir.FunctionType(_POINTER, [key.type])
         put = ir.FunctionType(ir.IntType(32), [key.type, _POINTER])

@@ -45,7 +45,7 @@ def _drop_keywords_that_are_passed_on(copy: FunctionType, original: FunctionType
 def _arguments_of_the_wrapped(
     node: Any, calls: list[ast.Call], wrapper: FunctionType
 ) -> list[inspect.Parameter]:
-    """They are none unless the wrapper's only argument is `*args`, which it just passes on."""
+    """The wrapped function's arguments, if the wrapper only passes `*args` on; else none."""
     star, call = node.args.vararg, calls[0]
     has_others = node.args.posonlyargs or node.args.args or node.args.kwonlyargs or call.keywords
     if not star or has_others or len(calls) > 1 or _mentions(node, star.arg) > 1:
@@ -81,7 +81,10 @@ def _is_name(node: ast.AST, name: str) -> bool:
 
 
 def _make_keywords_positional(copy: FunctionType) -> None:
-    """numba cannot pass arguments after a `*` by name, and before 0.67 it mixes up their values."""
+    """Make the arguments after a `*` ordinary ones.
+
+    numba cannot pass them by name, and before 0.67 it mixes up their values.
+    """
     code = copy.__code__
     count = code.co_argcount + code.co_kwonlyargcount
     names = code.co_varnames[code.co_argcount : count]

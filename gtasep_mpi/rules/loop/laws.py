@@ -16,7 +16,10 @@ def exponential(rng: Any, scale: float = 1.0) -> float:
 
 
 def normal(rng: Any, loc: float = 0.0, scale: float = 1.0) -> float:
-    """Marsaglia's polar method. Its second number is dropped, as no checkpoint would hold it."""
+    """Draw from a normal law by Marsaglia's polar method.
+
+    Its second number is dropped, as no checkpoint would hold it.
+    """
     if scale < 0:
         raise ValueError("scale < 0")
     while True:

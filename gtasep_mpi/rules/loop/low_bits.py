@@ -47,7 +47,7 @@ class BitsUsed:
         return self._bits[variable.name] <= WORD_BITS
 
     def of_an_operand(self, statement: Any, variable: Any) -> int:
-        """The number of its low bits that one statement needs. Above 64 stands for all."""
+        """How many low bits of a variable one statement needs. Above 64 stands for all."""
         if not isinstance(statement, ir.Assign):
             return _ALL_BITS
         result = self._kinds.get(statement.target.name)

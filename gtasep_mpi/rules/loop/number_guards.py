@@ -27,7 +27,7 @@ _LARGEST, _SMALL = 2.0**63, 1000
 
 
 class NumberGuards(CheckingLower):
-    """It checks the operators and the functions of single numbers."""
+    """Checks of the operators and functions that act on single numbers."""
 
     @functools.cached_property
     def _bits_used(self) -> BitsUsed:
@@ -54,7 +54,7 @@ class NumberGuards(CheckingLower):
         return value
 
     def _require_a_signed_word(self, operand: Any) -> None:
-        """numba takes a `np.uint64` from 2^63 on as negative, when it meets an int."""
+        """Stop at a `np.uint64` from 2^63 on, which numba takes as negative beside an int."""
         is_unsigned = types.unliteral(self.typeof(operand.name)) == types.uint64
         if is_unsigned and self._bits_used.of_an_operand(self._statement, operand) > WORD_BITS:
             word = self.value_as(operand, types.uint64)
@@ -86,7 +86,7 @@ class NumberGuards(CheckingLower):
         return None
 
     def _counts(self, expression: Any, operation: Any) -> bool:
-        """Whether it is a step like `i + 1`. Counting never gets to 2^63, so it needs no check."""
+        """Whether an operation is a step like `i + 1`, which cannot reach 2^63 in any run."""
         kind = self.typeof(expression.rhs.name)
         is_small = isinstance(kind, types.IntegerLiteral) and abs(kind.literal_value) <= _SMALL
         return (is_small or isinstance(kind, types.Boolean)) and operation is not operator.mul

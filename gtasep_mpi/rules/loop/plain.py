@@ -45,11 +45,11 @@ _CAN_OVERFLOW: dict[str, np.ufunc] = {
 
 
 class OutOfTurns(BaseException):
-    """Its loops have made as many turns as they were allowed."""
+    """A rule's loops have made as many turns in plain Python as they were allowed."""
 
 
 class PlainLoop(Copier):
-    """The copies keep their files and lines, for tracebacks and debuggers."""
+    """A loop rule in plain Python. Its copies keep their files and lines, for tracebacks."""
 
     def __init__(self, rule: Function, turns: float = math.inf) -> None:
         super().__init__()
@@ -65,7 +65,7 @@ class PlainLoop(Copier):
         return self._step(*in_order, **{name: arguments[name] for name in by_name})
 
     def require_layers_in_place(self, layers: Mapping[str, Any]) -> None:
-        """After a step."""
+        """Raise if the last step gave a layer's name to a new array, and did not write to it."""
         for name in self._rebound.keys() & layers.keys():
             new, line = self._rebound[name]
             is_apart = isinstance(new, np.ndarray) and not np.shares_memory(new, layers[name])
@@ -96,7 +96,7 @@ class PlainLoop(Copier):
 
     @staticmethod
     def number(value: Any) -> Any:
-        """NumPy adds bools as `or`, and lets small whole numbers overflow."""
+        """Convert NumPy's bools and small integers to Python's, which add as numbers do."""
         is_numpys = isinstance(value, np.bool_ | np.number) and not isinstance(value, np.uint64)
         value = value.item() if is_numpys else value
         return int(value) if isinstance(value, bool) else value
@@ -115,7 +115,7 @@ class PlainLoop(Copier):
 
     @classmethod
     def index(cls, value: Any) -> Any:
-        """To NumPy, one bool as an index would be a mask, and a sum of bool arrays would not."""
+        """Convert an index: one bool becomes a number, and a sum of bool arrays a mask."""
         return value != 0 if isinstance(value, TruthSums) else cls.number(value)
 
     @staticmethod
@@ -144,7 +144,7 @@ def _allowing_overflow(function: Function, in_numpy: np.ufunc, *numbers: Any) ->
 
 
 def _range(*limits: Any) -> range:
-    """A parameter is a float, which numba's `range` takes if it is whole."""
+    """Python's `range`, which also takes a float that is whole, as numba's does."""
     return range(*(int(limit) if limit % 1 == 0 else limit for limit in limits))
 
 
@@ -159,7 +159,7 @@ def _helped(helper: str, *arguments: ast.expr) -> ast.expr:
 
 
 def _in_its_place(visit: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """Visits the parts first, and gives what is returned the lines of the node."""
+    """Wrap a visitor, so that it sees the parts first and its result keeps the node's lines."""
 
     def visit_node(self: ast.NodeTransformer, node: ast.AST) -> Any:
         return ast.copy_location(visit(self, self.generic_visit(node)), node)

@@ -26,7 +26,7 @@ _AS_A_DTYPE = {int: np.int64, float: np.float64, bool: np.bool_}
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class AsPythonReadsIt(FunctionPass):
-    """numba gives 0 for `2 ** -1`, overflows in `L**8 / L**7`, and knows no `dtype=int`."""
+    """A pass that gives `2 ** -1`, `L**8 / L**7` and `dtype=int` the meaning that Python does."""
 
     _name = "gtasep_as_python_reads_it"
 

@@ -29,7 +29,7 @@ def around_rng(arguments: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any
 
 @intrinsic
 def put_counts(typing: Any, counts: Any, at: Any, returned: Any) -> Any:
-    """A number, or a tuple of numbers of any types, into a row that is known to be as long."""
+    """Store what a step returned, a number or a tuple of them, in row `at` of the counts."""
     is_a_tuple = isinstance(returned, types.BaseTuple)
     kinds = list(returned) if is_a_tuple else [returned]
 
@@ -56,7 +56,7 @@ def make_steps(
     counts: NDArray[np.float64],
     signals: Words,
 ) -> None:
-    """A step of one replica for each row of `counts`, with `frames` after the `kept` ones.
+    """Make a step of one replica for each row of `counts`, and keep the `kept` frames.
 
     `layers` is the memory of the rule's own arguments, as words. After each step among `restarts`,
     the next of the `starts` is put there.

@@ -89,7 +89,10 @@ class LoopSteps:
     def _traced(
         self, failure: Exception, block: Block, restarts: Restarts, replica: int, steps: int
     ) -> GtasepError:
-        """numba's own errors name no line, so plain Python makes the failed step again."""
+        """The error for a failed step, with its line.
+
+        Plain Python repeats the step to find that.
+        """
         if isinstance(failure, Fault):
             place, cause = failure.args
             return InputError(f"{place}: {self._model.name} failed at {block.point}: {cause}")
@@ -156,7 +159,7 @@ class Work:
         return {name: layer[replica] for name, layer in self._layers.items()}
 
     def not_finite(self) -> str:
-        """What the rule did, if anything is."""
+        """Say where the rule has made an infinite number or a NaN; nothing if it has not."""
         for layers in (self._layers, self._layers_in(self._frames)):
             for name, layer in layers.items():
                 if layer.dtype.kind == "f" and not np.isfinite(layer).all():
@@ -164,12 +167,12 @@ class Work:
         return "" if np.isfinite(self.counts).all() else "returns a number"
 
     def arguments_of(self, replica: int, rng: Any = None) -> dict[str, Any]:
-        """Those of the rule."""
+        """The arguments with which the rule is called for one replica."""
         own = self.layers_of(replica) | {"rng": rng}
         return {name: own.get(name, value) for name, value in self._values.items()}
 
     def room_of(self, replica: int) -> tuple[Any, ...]:
-        """The further arguments of `make_steps`."""
+        """The arguments of `make_steps` for one replica, after those of the rule."""
         rooms = (self._memory, self._starts, self._frames)
         layers, starts, frames = (room[replica].view(np.int64) for room in rooms)
         course = (self._kept, self._restarts, starts)

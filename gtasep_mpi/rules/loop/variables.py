@@ -29,7 +29,10 @@ LAYERS = "gtasep_layers"  # The copy of the rule has the names of its layers in 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class CheckLayersStay(FunctionPass):
-    """It must run before numba inlines closures, which also drops assignments that have no use."""
+    """A pass that adds the check that no layer is replaced.
+
+    It must run before numba inlines closures, which also drops assignments that have no use.
+    """
 
     _name = "gtasep_check_layers_stay"
 
@@ -44,7 +47,10 @@ class CheckLayersStay(FunctionPass):
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class CheckVariablesAreSet(FunctionPass):
-    """It must run while a variable can still be assigned twice, so before numba's SSA pass."""
+    """A pass that adds the check that no variable is read before it is set.
+
+    It must run while a variable can still be assigned twice, so before numba's SSA pass.
+    """
 
     _name = "gtasep_check_variables_are_set"
 
@@ -57,7 +63,7 @@ class CheckVariablesAreSet(FunctionPass):
 
 
 def _check_that_variables_are_set(function: Any, code: CodeType) -> None:
-    """A variable that may be unset at a read gets a flag, which each assignment raises."""
+    """Give each variable that may be read unset a flag, which its assignments raise."""
     doubtful = list(_reads_that_may_come_first(function, code))
     flags = {name: _new_at_the_start(function, False) for _, name in doubtful}
 
@@ -114,7 +120,7 @@ def _set_on_every_path(function: Any) -> dict[int, set[str]]:
 
 
 def _check_that_the_layer_stays(function: Any, name: str) -> None:
-    """At each return, the last array that got the layer's name must not be another state."""
+    """Add a check at each return that the layer's name does not stand for another state."""
     argument, *assignments = (x for x in statements_of(function) if _assigns(x, name))
     if not assignments:
         return

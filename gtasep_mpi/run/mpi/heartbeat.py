@@ -13,7 +13,10 @@ _RANKS_A_SECOND = 1000
 
 
 class Heartbeat:
-    """A beat also carries the news of a loss. Each rank's last one says so, and is waited for."""
+    """Sends and hears signs of life. A beat also carries the news of a loss.
+
+    Each rank's last beat says that it is the last, and is waited for.
+    """
 
     def __init__(self, communicator: Any, turn: threading.Lock, watchdog: Watchdog) -> None:
         self._communicator, self._turn, self._watchdog = communicator, turn, watchdog
@@ -50,7 +53,7 @@ class Heartbeat:
                 self._ending.wait(period)
 
     def _send(self, rank: int, last: bool) -> bool:
-        """Nothing piles up for a rank that no longer listens."""
+        """Send a beat unless the last is still under way, and return whether it was sent."""
         if rank in self._sending:
             return False
         with self._turn:
@@ -59,7 +62,7 @@ class Heartbeat:
         return True
 
     def _listen(self) -> set[int]:
-        """Returns the ranks that have sent their last."""
+        """Take in the beats that have arrived, and return the ranks that have sent their last."""
         ended = set()
         with self._turn:
             while arrived := self._communicator.improbe() or self._communicator.improbe():

@@ -51,7 +51,7 @@ class Ancestor(NamedTuple):
 
     @property
     def is_interactive(self) -> bool:
-        """A shell at a terminal, with no script and no command to run."""
+        """Whether this is a shell at a terminal, with no script and no command to run."""
         options = (
             word.startswith("--") or word in ("-i", "-l", "-il", "-li") for word in self.command[1:]
         )
@@ -61,7 +61,10 @@ class Ancestor(NamedTuple):
 def launched_as(
     environment: Mapping[str, str], told: str = "auto", lineage: Iterator[Ancestor] | None = None
 ) -> Launch | None:
-    """`told` is the value of --launched. `lineage` is this process, and then its ancestors."""
+    """This process's rank and its job's size, or None if no launcher started it.
+
+    `told` is the value of --launched. `lineage` is this process, and then its ancestors.
+    """
     if told == "no":
         return None
     guess = claimed_by(_not_inherited(environment, lineage or _lineage()), environment)
@@ -77,7 +80,7 @@ def launched_as(
 
 
 def claimed_by(own: Mapping[str, str], environment: Mapping[str, str]) -> Launch | None:
-    """What these of the environment's variables say."""
+    """The rank and the size that a launcher's variables among `own` claim, if any do."""
     for size, rank in _SIZES_AND_RANKS:
         if own.get(size, "").isdigit():
             return Launch(int(own[size]), int(environment.get(rank) or 0))
@@ -88,7 +91,7 @@ def claimed_by(own: Mapping[str, str], environment: Mapping[str, str]) -> Launch
 
 
 def drop_stale_pmi(launch: Launch) -> None:
-    """The MPI library would believe these variables too."""
+    """Remove inherited PMI variables, which the MPI library would believe."""
     told = os.environ.get("PMI_SIZE")
     if told and (told != str(launch.size) or not _has_pmi_socket(os.environ)):
         for name in _PMI:
@@ -130,7 +133,7 @@ def _has_pmi_socket(environment: Mapping[str, str]) -> bool:
 
 
 def _lineage() -> Iterator[Ancestor]:
-    """From this process upwards, as far as the system shows them."""
+    """Yield this process and then its ancestors, as far as the system shows them."""
     process = os.getpid()
     while process:
         folder = Path(f"/proc/{process}")

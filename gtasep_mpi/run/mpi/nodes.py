@@ -68,7 +68,7 @@ def _comes_to_see(path: Path, claim: str, seconds: float) -> bool:
 
 
 def _version() -> str:
-    """With a digest of the sources, as two checkouts can differ under one number."""
+    """The program's version with a digest of its sources, as two checkouts can share a number."""
     sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     return f"{__version__} ({digest[:8]})"

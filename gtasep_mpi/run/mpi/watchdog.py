@@ -27,7 +27,7 @@ _SECONDS_TO_END = 25.0  # Slurm kills 30 s after its SIGTERM.
 
 
 class Watchdog:
-    """Its clock counts its own ticks, so time that a whole job spends suspended does not count."""
+    """Measures silences by counting its own ticks, so that a suspended job loses no time."""
 
     def __init__(self, patience: float = 60.0) -> None:
         self.patience = patience
@@ -63,7 +63,7 @@ class Watchdog:
         self._ranks.pop(who, None)
 
     def advanced(self) -> None:
-        """This thread is at work, and must say so again or call `rest`."""
+        """Note that this thread is at work. It must say so again soon, or call `rest`."""
         self._threads[threading.get_ident()] = self._now
 
     def rest(self) -> None:
@@ -81,7 +81,7 @@ class Watchdog:
 
     @contextlib.contextmanager
     def holding_the_interpreter(self) -> Iterator[None]:
-        """Around a call that can hang without letting any Python thread run.
+        """Set an alarm around a call that can hang without letting any Python thread run.
 
         The alarm needs no interpreter, but it also counts the time that a job is suspended. So it
         is set for nothing else.

@@ -29,13 +29,13 @@ _PATIENCES_TO_START = 10  # Thousands of ranks can be slow to read their librari
 
 
 class World:
-    """With no communicator, a world of one process that never loads MPI.
+    """The ranks of a job. With no communicator it is one process, which never loads MPI.
 
     Waiting is done asleep, as MPI's own would spin a core, and raises `Lost` when a rank is.
     """
 
     def __init__(self, watchdog: Watchdog, communicator: Any = None, threaded: bool = True) -> None:
-        """Unless MPI is `threaded`, only the main thread may call it, and there is no heartbeat."""
+        """Wrap a communicator. Unless MPI is `threaded`, there is no heartbeat."""
         self.watchdog, self.communicator = watchdog, communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
@@ -46,7 +46,7 @@ class World:
         self._heartbeat = Heartbeat(communicator.Dup(), self._turn, watchdog) if beats else None
 
     def send(self, rank: int, message: Any) -> None:
-        """Never blocks, so that two ranks sending to each other cannot deadlock."""
+        """Send a message without blocking, so that ranks sending to each other cannot hang."""
         content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         with self._turn:
             for start in range(0, len(content), MOST_MESSAGE_BYTES):
@@ -91,12 +91,12 @@ class World:
 
     @contextlib.contextmanager
     def in_a_library(self) -> Iterator[None]:
-        """Around a call of a library that uses MPI itself."""
+        """Keep other threads from MPI, and watch for a hang, while a library uses MPI itself."""
         with self._turn, self.watchdog.holding_the_interpreter():
             yield
 
     def part(self) -> None:
-        """The last call of every rank."""
+        """Finish this rank's messages and its heartbeat. It is the last call of every rank."""
         self.flush()
         if self._heartbeat:
             self._heartbeat.end()

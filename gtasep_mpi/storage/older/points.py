@@ -9,7 +9,7 @@ from gtasep_mpi.statistics.columns import Table, point_of, stream_of
 
 
 def fill_in_format_1(rows: Table, config: str) -> None:
-    """The columns that format 2 added, in rows that have been widened."""
+    """Fill in the columns that format 2 added, in rows that have been widened."""
     for name in with_errors(["current", "density"]):
         rows[f"plain_{name}"] = rows[name]
     points, method = list(map(point_of, rows)), method_in(config)

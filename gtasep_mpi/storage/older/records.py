@@ -30,7 +30,7 @@ def is_older(record: bytes) -> bool:
 
 
 def header(record: bytes) -> tuple[bytes, list[Any], int]:
-    """The key, the fields that every format has, and where the header's checksum starts."""
+    """An older record's key, the fields that every format has, and where its checksum starts."""
     _, key, *fields = _FIELDS.unpack_from(record)
     return key, fields, _FIELDS.size
 

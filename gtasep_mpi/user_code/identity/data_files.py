@@ -21,7 +21,10 @@ _listening: list[set[str]] = []
 
 @contextlib.contextmanager
 def files_read() -> Iterator[dict[str, Fact]]:
-    """The dictionary is filled at the end, with a fact for each file that a `blamed` call read."""
+    """Collect a fact for each file that the user's functions read meanwhile.
+
+    The dictionary is filled when the block ends.
+    """
     _listen()
     facts: dict[str, Fact] = {}
     _listening.append(paths := set[str]())

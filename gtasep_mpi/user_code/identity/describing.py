@@ -54,7 +54,10 @@ class Identity(NamedTuple):
 
 
 def identity_of(function: Any, *more: Any) -> Identity:
-    """`more` are further values on which its meaning depends. Nothing must have been called yet."""
+    """Describe a function that has not been called yet, with all that it reaches.
+
+    `more` are further values on which its meaning depends.
+    """
     home = plain_function(function)
     walk = _Walk(home.__code__.co_filename)
     walk.record("its decorators and their arguments", (function, *more))
@@ -72,7 +75,7 @@ def identity_of(function: Any, *more: Any) -> Identity:
 
 
 class _Walk:
-    """Each function, each class and each name that a function reads gives one fact."""
+    """A walk through all that a function reaches. Each function, class and name gives one fact."""
 
     def __init__(self, home: str) -> None:
         self.facts: dict[str, Fact] = {}
@@ -127,7 +130,7 @@ class _Walk:
                 self.record(f"{name} in {label}", value)
 
     def _described(self, thing: Any) -> Any:
-        """As nested lists of texts."""
+        """Describe any value as nested lists of texts."""
         self._objects += 1
         if id(thing) in self._under_way:
             return ["again", self._under_way.index(id(thing))]
@@ -181,7 +184,10 @@ class _Walk:
         return f"{array.dtype.str} {array.shape} {hashlib.sha256(array.tobytes()).hexdigest()}"
 
     def _label_of(self, thing: FunctionType | type | ModuleType) -> str:
-        """What is not standard is described later, and only once."""
+        """A name that stands for a function, class or module.
+
+        One that is not of a standard library is queued, to be described once.
+        """
         name = thing.__code__.co_name if isinstance(thing, FunctionType) else thing.__name__
         if _is_standard(thing):
             self.is_whole &= not _was_made_for_the_user(thing)
@@ -205,7 +211,7 @@ def _is_standard(thing: FunctionType | type | ModuleType) -> bool:
 
 
 def _was_made_for_the_user(thing: Any) -> bool:
-    """As by a library's decorator, whose closure may hold anything."""
+    """Whether a library has made this function, as a decorator does, with any closure."""
     if not isinstance(thing, FunctionType) or "<locals>" not in thing.__code__.co_qualname:
         return False
     module = sys.modules.get(thing.__module__)
@@ -246,7 +252,7 @@ def _is_written_by_hand(name: str, member: Any) -> bool:
 
 
 def _parts_of(thing: Any) -> Any:
-    """Of any other object: what it is made from."""
+    """What an object is made from, as pickle would store it."""
     if isinstance(thing, enum.Enum):
         own = {name: x for name, x in vars(thing).items() if not name[0] == name[-1] == "_"}
         return type(thing), thing.name, thing.value, own
@@ -280,7 +286,7 @@ def _parts_of(thing: Any) -> Any:
 
 
 def _in_order(part: Any) -> Any:
-    """Attributes by name, as the order in which they were set means nothing."""
+    """Sort attributes by name, as the order in which they were set means nothing."""
     is_named = isinstance(part, Mapping) and all(isinstance(name, str) for name in part)
     return dict(sorted(part.items())) if is_named else part
 
@@ -290,7 +296,7 @@ def _as_python_has_it(value: Any) -> Any:
 
 
 def _looked_up_by(function: FunctionType) -> dict[str, Any]:
-    """The modules and the variables of the environment that it asks for only when it is called."""
+    """The modules and environment variables that a function asks for only when it is called."""
     found: dict[str, Any] = {}
     reads_variables = bool(names_in(function) & {"environ", "getenv"})
     for instruction in instructions_of(function):
@@ -318,7 +324,7 @@ class _Unknown:
 
 
 def _names_written_by(function: FunctionType, nodes: list[Any]) -> set[str]:
-    """Globals that it fills itself, and which so depend on what it has been called with."""
+    """The globals that a function fills itself, which so depend on its earlier calls."""
     names = {x.argval for x in instructions_of(function) if x.opname == "STORE_GLOBAL"}
     parts: list[Any] = [node for tree in nodes for node in ast.walk(tree)]
     for node in parts:

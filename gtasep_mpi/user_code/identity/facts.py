@@ -25,7 +25,7 @@ class FloatsApart:
         self._tolerance = _DOUBLE
 
     def take(self, numbers: ArrayLike) -> str:
-        """Returns what stands for them in the digest: their shape, signs, zeros and infinities."""
+        """Collect these floats, and return a text of their shape, signs, zeros and infinities."""
         given = np.asarray(numbers)
         if given.dtype.kind == "c":
             return self.take(given.real) + self.take(given.imag)

@@ -28,7 +28,7 @@ _DECORATORS = frozenset({"decorator_list"})
 
 
 def digest_and_seen(function: Any, *more: Any) -> tuple[str, set[Any]]:
-    """The second has the `marks_of` all that went into the digest."""
+    """The digest that version 0.4 gave a function, and the `marks_of` all that went into it."""
     walk = _Walk(plain_function(function).__code__.co_filename)
     try:
         return digest_of([walk.describe(thing) for thing in (function, *more)]), walk.seen
@@ -37,7 +37,7 @@ def digest_and_seen(function: Any, *more: Any) -> tuple[str, set[Any]]:
 
 
 def marks_of(thing: Any) -> set[Any]:
-    """What tells whether two walks have met the same number, table or function."""
+    """Values by which to tell whether two walks have met the same number, table or function."""
     if type(thing) in (int, float, np.float64):
         return {thing}
     if isinstance(thing, FunctionType) and is_the_users(thing.__code__.co_filename):
@@ -62,7 +62,7 @@ class _Walk:
         self._under_way: list[int] = []
 
     def describe(self, thing: Any) -> Any:
-        """As nested lists of texts."""
+        """Describe any value as nested lists of texts."""
         if id(thing) in self._under_way:
             return ["again", self._under_way.index(id(thing))]
         self._under_way.append(id(thing))
@@ -98,7 +98,7 @@ class _Walk:
         return self._callable(thing) if hasattr(thing, "__name__") else self._instance(thing)
 
     def _callable(self, thing: Any) -> Any:
-        """A wrapper of the user's reaches what it wraps through its closure."""
+        """Describe a function by its code if it is the user's, and else by its name."""
         for function in (thing, plain_function(thing)):
             if isinstance(function, FunctionType) and self._is_own(function):
                 return self._function(function)
@@ -124,7 +124,7 @@ class _Walk:
         return [self._syntax(function), self.describe([sorted(reached.items()), defaults])]
 
     def _class(self, kind: type) -> Any:
-        """By its methods and constants if it is the user's, and else by its name."""
+        """Describe a user's class by its methods and constants, and any other by its name."""
         members = {name: getattr(x, "__func__", x) for name, x in sorted(vars(kind).items())}
         written = {
             name: member
@@ -149,7 +149,7 @@ class _Walk:
 
 
 def _is_in_a_users_module(kind: type) -> bool:
-    """Those that a user's file has imported are no longer listed."""
+    """Whether a class is the user's. Modules beside a user's file are not in `sys.modules`."""
     if kind.__module__ == "__main__" or kind.__module__ not in sys.modules:
         return True
     return is_the_users(getattr(sys.modules[kind.__module__], "__file__", None) or os.__file__)

@@ -60,13 +60,13 @@ BOOLEAN = OWN | dict.fromkeys(("rule", "observables"), str(DATA / "format4/mine.
 LOOP = {"L": [10, 130], "replicas": 16, "seed": 5, "rate": [0.5, 2, 12]}
 LOOP |= dict.fromkeys(("rule", "observables"), str(DATA / "format5/mine.py"))
 STATIONARY = {"warmup": 20_000, "steps": 60_000}
-IN_TIME = {"times": [0, 1, 30, 400], "trajectories": 4000}
+IN_TIME = {"start": "step", "times": [0, 1, 30, 400], "trajectories": 4000}
 FOURTH_MODES = {"Boolean": BOOLEAN | STATIONARY}
 FIFTH_MODES = {
     "loop": LOOP | STATIONARY,
     "in time": {key: value for key, value in OPEN.items() if key != "steps"} | IN_TIME,
     "Boolean in time": BOOLEAN | IN_TIME,
-    "loop in time": LOOP | IN_TIME,
+    "loop in time": LOOP | IN_TIME | {"start": "empty"},
 }
 RELEASES = ("bc220d7", "3abe950", "196028f", "8d5895a", "58fc807")  # one for each format
 KILLED_AT = (3, 15, 45)  # records, which include checkpoints
@@ -121,7 +121,7 @@ def numbers_of(points, but=(), unlike=()):
             if not name.startswith((*but, *unlike, "replica_values", "runs"))
         ]
         found += [np.array(getattr(point, name)).tobytes() for name in names]
-        by_replica = sorted(point.replica_values.keys() - set(but))
+        by_replica = sorted(set(point.replica_values.dtype.names) - set(but))
         found += [point.replica_values[name].tobytes() for name in by_replica]
     return found
 

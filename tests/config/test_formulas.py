@@ -276,5 +276,5 @@ def test_too_many_points_of_a_formula_are_refused_before_any_is_made(monkeypatch
 
 
 def test_a_refusal_shows_figures_that_differ():
-    with pytest.raises(InputError, match=r"keep 20,000,3\d\d counts .* limit is 20,000,000"):
+    with pytest.raises(InputError, match=r"keep 20,000,3\d\d sums .* limit is 20,000,000"):
         efforts_of(f"{ONE_CHAIN}L: 1e7\nstart: step\ntimes: [1, 2]")

@@ -65,7 +65,7 @@ _TIME = Parameter(
 )
 
 MAX_TIMES = 1000
-# In counts, which take 8 bytes each in memory and about 1 on the disk.
+# In stored sums, which take 8 bytes each in memory and about 1 on the disk.
 MAX_COUNTS_OF_A_REPLICA, MAX_COUNTS = 2 * 10**7, 2 * 10**11
 MAX_VALUES_OF_A_SCALAR = 5 * 10**6  # at one point: its replicas times its times
 _MANY_COUNTS = 2 * 10**9
@@ -201,7 +201,7 @@ class KeysInTime(KindKeys):
             own = effort.rows * (_COUNTS_BESIDE_THE_CURVES + sum(c.length(point.L) for c in curves))
             if own > MAX_COUNTS_OF_A_REPLICA:
                 raise place.error(
-                    f"a replica would keep {own:,} counts at {point}, and the limit is "
+                    f"a replica would keep {own:,} sums at {point}, and the limit is "
                     f"{MAX_COUNTS_OF_A_REPLICA:,}; give fewer times, or fewer curves"
                 )
             if effort.rows * effort.replicas > MAX_VALUES_OF_A_SCALAR:
@@ -214,7 +214,7 @@ class KeysInTime(KindKeys):
             raise place.error(f"the result would have {rows:,} rows; the limit is {MAX_POINTS:,}")
         if total > MAX_COUNTS:
             raise place.error(
-                f"the result would hold {total:,} counts, and the limit is {MAX_COUNTS:,}; {cure}"
+                f"the result would hold {total:,} sums, and the limit is {MAX_COUNTS:,}; {cure}"
             )
         if total > _MANY_COUNTS:
             yield f"the result may take up to {total / 1e9:.0f} GB; to shrink it, {cure}"

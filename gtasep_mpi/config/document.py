@@ -139,11 +139,7 @@ class Value:
         text = self.text()
         if len(text) < 200 and _NUMBER.fullmatch(text):
             return Decimal(text)
-        if re.search(r"\d,\s*\d", text) and "(" not in text:
-            raise self.comma_error(text)
-        if not self.reading.is_stored and (split := _split_number_in_a_call(text)):
-            raise self.comma_error(split)
-        used: dict[str, float] = {}
+        text, used = self.formula_text(), dict[str, float]()
         try:
             formula = formula_in(text)
             for name in sorted(formula.names):
@@ -157,6 +153,15 @@ class Value:
             where = ", ".join(f"{name} = {value:.10g}" for name, value in used.items())
             where = f" at {where}" if where and len(used) == len(formula.names) else ""
             raise self.error(f"{self.key} = {text[:60]} {trouble}{where}") from None
+
+    def formula_text(self) -> str:
+        """The text of a number or a formula. It raises if that seems to have a decimal comma."""
+        text = self.text()
+        if re.search(r"\d,\s*\d", text) and "(" not in text:
+            raise self.comma_error(text)
+        if not self.reading.is_stored and (split := _split_number_in_a_call(text)):
+            raise self.comma_error(split)
+        return text
 
     def _unknown(self, name: str) -> str:
         if not self.variables:
@@ -220,6 +225,20 @@ class Value:
                 line = label.start_mark.line + 1
                 return Value(node, key, self.source, line, label, reading=self.reading)
         return None
+
+    def pairs(self) -> list[tuple[Value, Value]]:
+        """Each key of a mapping with its value, whatever the keys are."""
+        found = []
+        for label, node in self.node.value if self.is_mapping else ():
+            line = label.start_mark.line + 1
+            key = Value(label, "a key", self.source, line)
+            found.append((key, replace(self, node=node, key=key.text(), line=line)))
+        return found
+
+    def with_its_entries(self) -> list[Value]:
+        """The top of a config, followed by each entry of its `points`."""
+        points = self.field("points")
+        return [self, *(points.items() if points else ())]
 
     def fields(self, allowed: Collection[str]) -> dict[str, Value]:
         if not self.is_mapping:

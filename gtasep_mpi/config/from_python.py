@@ -31,7 +31,9 @@ def sweep_from(keywords: Mapping[str, Any]) -> Sweep:
         )
     if not isinstance(config.get("bonds"), str | os.PathLike | None):
         # As YAML, a long array would take minutes.
-        bonds = checked_bonds("bonds", config["bonds"], are_rates=bool(given["rule"]))
+        bonds = checked_bonds(
+            "bonds", config["bonds"], are_rates=bool(given["rule"] or config.get("moves"))
+        )
         config["bonds"] = f"an array of {bonds.count} values"
     return parse_config(config_text(config), None, bonds, given=given)
 

@@ -40,6 +40,7 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
         or config.ladder
         or config.refine
         or config.settings != stored.settings
+        or not _have_one_model_and_kind(config, stored)
     ):
         return config
     common = config.efforts.keys() & stored.efforts.keys()
@@ -61,6 +62,11 @@ def with_what_was_added(config: Sweep, stored: Sweep) -> Sweep:
     if efforts == stored.efforts:
         return with_code(stored, config.code)
     return grown(config, efforts) if is_any_sweep else with_efforts(config, efforts)
+
+
+def _have_one_model_and_kind(one: Sweep, other: Sweep) -> bool:
+    first, second = one.method.catalogue, other.method.catalogue
+    return (first.model, first.kind) == (second.model, second.kind)
 
 
 def with_efforts(sweep: Sweep, efforts: Mapping[Point, Effort]) -> Sweep:

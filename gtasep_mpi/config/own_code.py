@@ -21,7 +21,7 @@ from gtasep_mpi.user_code.of_means import in_their_order, is_derived
 
 KEYS = {
     "observables": (OBSERVABLE, DERIVED),
-    "rule": tuple(FORMS),
+    "rule": tuple(name for name, form in FORMS.items() if form.chance),
 }  # and the marks that each takes
 _DECORATORS = {"observables": "@observable", "rule": "@loop_rule or @boolean_rule"}
 _ONE_FUNCTION = re.compile(r"(.+):\s*(\w+)")

@@ -11,10 +11,11 @@ import yaml
 
 from gtasep_mpi.config.axes import MAX_POINTS, Axes, single_value
 from gtasep_mpi.config.bonds import bonds_of
-from gtasep_mpi.config.cataloguing import declared, with_code
+from gtasep_mpi.config.cataloguing import declared_in, with_code
 from gtasep_mpi.config.document import Reading, Value, parse_document, read_text, stored_document
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
 from gtasep_mpi.config.kind import KindKeys, Stated, keys_of_other_kinds
+from gtasep_mpi.config.moves_at_points import checked_at
 from gtasep_mpi.config.own_code import Given, code_of
 from gtasep_mpi.config.sweep import (
     MAX_STEPS,
@@ -28,12 +29,12 @@ from gtasep_mpi.config.sweep import (
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue
-from gtasep_mpi.model.kind import STATIONARY, Kind
+from gtasep_mpi.model.kind import Kind
 from gtasep_mpi.model.known import known_of
-from gtasep_mpi.model.models import Model
+from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.user_code.functions import UserCode
+from gtasep_mpi.model.starts import DENSITY_OF
 
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
@@ -74,8 +75,7 @@ def parse_config(
     if recorded:
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
     code = code_of(document, given)
-    catalogue = declared(code, TOP_KEYS)
-    catalogue = replace(catalogue, kind=_kind_of_run(document, catalogue.model, code))
+    catalogue = declared_in(document, code)
     targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.named)]
     sweep = _sweep(document, text, catalogue, targets, bonds, stored)
     if code:
@@ -83,14 +83,9 @@ def parse_config(
     # Only now are the lengths of the user's curves known.
     notes = KindKeys.of(catalogue.kind).notes_on_the_size(document, sweep.method, sweep.efforts)
     sweep = replace(sweep, notes=(*sweep.notes, *notes))
-    if code:
+    if code or not catalogue.model.count_indices:
         _require_measured_scalars(document, sweep)
     return sweep
-
-
-def _kind_of_run(document: Value, model: Model, code: UserCode) -> Kind:
-    asked = (keys.asked_for(document, model, code) for keys in keys_of_other_kinds())
-    return next(filter(None, asked), STATIONARY)
 
 
 def _require_measured_scalars(document: Value, sweep: Sweep) -> None:
@@ -106,6 +101,8 @@ def _require_measured_scalars(document: Value, sweep: Sweep) -> None:
         place, scalar = document.field(key) or document, sweep.method.catalogue.scalars.get(name)
         if not scalar:
             raise place.error(f"{key} takes scalars, and {name} is a curve")
+        if name == "current" and not sweep.method.catalogue.model.count_indices:
+            raise place.error(f"{key} names the current, but the table has no `counts`")
         if not scalar.count:
             raise place.error(
                 f"{key} takes measured scalars, and {name} is derived; name one that it is derived "
@@ -124,7 +121,8 @@ def _sweep(
     parameters = catalogue.parameters
     kind_keys = KindKeys.of(catalogue.kind)
     of_the_kinds = [key for one in keys_of_other_kinds() for key in one.free_keys(catalogue.model)]
-    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *of_the_kinds))
+    model = catalogue.model
+    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *of_the_kinds, *model.keys))
     entries = _entries(top, catalogue)
     for fields in (top, *(fields for _, fields in entries)):
         kind_keys.refuse_what_has_no_meaning(fields, catalogue.kind)
@@ -150,6 +148,9 @@ def _sweep(
         settings["bonds"] = bonds
         sites = yaml.ScalarNode("", str(bonds.count + (not ring)))
         top.setdefault("L", replace(top["bonds"], node=sites, key="L"))
+    if ring and "density" in parameters and "start" in top and top["start"].is_one_of(DENSITY_OF):
+        density = yaml.ScalarNode("", DENSITY_OF[top["start"].word(DENSITY_OF)])
+        top.setdefault("density", replace(top["start"], node=density, key="density"))
     all_axes = list(_axes_of_entries(top, entries or [(document, {})], ring, catalogue))
     efforts = _efforts(
         document, top, all_axes, reader, lambda v: catalogue.model.point(v | settings)
@@ -164,6 +165,8 @@ def _sweep(
         method = replace(method, curves=kind_keys.default_curves)
     kind_keys.check_points(document, catalogue.kind, efforts)
     _check_shortcuts(top, method, efforts)
+    if isinstance(model, MovesModel):
+        notes |= dict.fromkeys(checked_at(document, model, efforts))
     sweep = Sweep(efforts, method, ladder, refine, output, text, tuple(notes), origin)
     if not document.reading.rounding_matters:
         return sweep

@@ -14,7 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.checks import tied_among
-from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve
+from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.functions import NO_CODE, UserCode
 from gtasep_mpi.wording import differs
@@ -134,8 +134,18 @@ class Method:
         return [
             one
             for one in self.catalogue.curves.values()
-            if one.has_a_length_column or one.name in chosen
+            if one.has_a_length_column or one.chosen_as in chosen
         ]
+
+    @property
+    def summed(self) -> list[Scalar | Curve]:
+        """The observables beyond the built-in ones for which a block keeps sums of samples."""
+        of_the_states = (
+            one
+            for one in self.catalogue.model.of_the_states
+            if isinstance(one, Scalar) or one.chosen_as in self.curves
+        )
+        return [*of_the_states, *self.catalogue.measured]
 
 
 class Procedure(NamedTuple):

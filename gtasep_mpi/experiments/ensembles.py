@@ -256,7 +256,7 @@ def _lattice(start: Any, chain: Chain, is_counted: bool) -> Words | None:
         layers = whole_start(start, types, point.L)
     except Misuse as error:
         raise InputError(f"this is no start: {error}") from None
-    return packed({name: np.tile(layer, (LANES, 1)) for name, layer in layers.items()})
+    return packed({name: np.tile(layer, (LANES, 1)) for name, layer in layers.items()}, types)
 
 
 def _occupation(start: Any, sites: int, particles: int | None) -> NDArray[np.bool_]:

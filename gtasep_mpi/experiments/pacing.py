@@ -14,8 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, words_for
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.stepping.frame_stack import MOST_STEPS
-from gtasep_mpi.stepping.steps import NO_STEPS
+from gtasep_mpi.stepping.steps import MOST_STEPS, NO_STEPS
 from gtasep_mpi.waiting import progress_bar
 
 _WORDS_A_SLICE = 2_000_000  # times steps; a few hundredths of a second

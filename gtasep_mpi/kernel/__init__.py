@@ -16,10 +16,12 @@ STREAM_VERSION = 1
 def source_stamps() -> list[tuple[Path, int]]:
     """The files from which stored machine code is made, each with the time of its last change.
 
-    They are those of this folder, and the `compiled.py` of each kind of run and form of rule.
+    They are those of this folder, and `compiled.py` or `compiled/` in that of each kind of run and
+    form of rule.
     """
-    kernel = Path(__file__).parent
-    sources = [*kernel.glob("*.py"), *kernel.parent.glob("*/*/compiled.py")]
+    package = Path(__file__).parent.parent
+    patterns = ("kernel/*.py", "*/*/compiled.py", "*/*/compiled/*.py")
+    sources = [path for pattern in patterns for path in package.glob(pattern)]
     return [(path, path.stat().st_mtime_ns) for path in sorted(sources)]
 
 

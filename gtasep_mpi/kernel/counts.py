@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.known import known_of
-from gtasep_mpi.model.observables import CURVES, DEFAULT_CURVES, ROWS_OF, Curve, Scalar
+from gtasep_mpi.model.observables import (
+    CURVES,
+    DEFAULT_CURVES,
+    ROWS_OF,
+    Curve,
+    Scalar,
+    StateProfile,
+)
 from gtasep_mpi.model.parameters import Point
 
 # Each count is `[row, replica]`, where a row is a time bin, a site or a size; some have one row.
@@ -48,6 +55,9 @@ NOISE = "noise"
 AT_TIMES = "at times: "
 MOMENTS, HISTOGRAMS = AT_TIMES + "moments", AT_TIMES + "histograms"
 INITIAL, SO_FAR = AT_TIMES + "initial", AT_TIMES + "so far"
+# Under a table of moves: the tallies in each time bin, by their index. A replica then has several
+# chains, and a few sums are also kept for each of them, with the rows `[time bin and chain]`.
+TALLY, EACH_CHAIN = "tally {}", "each chain: "
 
 
 class ScalarCounts(NamedTuple):
@@ -105,7 +115,9 @@ def no_counts(
     if correlations:  # The connected correlation needs the profile.
         rows |= {"pairs": min(correlations + 1, sites), "profile": sites}
     floats = {"squares": 1}
-    floats |= {one.count: one.length(sites) if isinstance(one, Curve) else BINS for one in own}
+    for one in own:
+        of_its_type = rows if isinstance(one, StateProfile) else floats
+        of_its_type[one.count] = one.length(sites) if isinstance(one, Curve) else BINS
     whole: Counts = {name: np.zeros((count, LANES), np.int64) for name, count in rows.items()}
     return whole | {name: np.zeros((count, LANES)) for name, count in floats.items()}
 

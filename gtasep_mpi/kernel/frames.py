@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gtasep_mpi.kernel import LANES, update
 from gtasep_mpi.kernel.counts import BINS, CurveCounts, ScalarCounts
 from gtasep_mpi.kernel.draws import Draws, StepTables, draw_batch
@@ -17,7 +19,7 @@ from gtasep_mpi.kernel.measure import (
     sample_scalars,
 )
 from gtasep_mpi.kernel.time_bins import merge_bins
-from gtasep_mpi.kernel.vector import Words, copy_rows, store_as_floats
+from gtasep_mpi.kernel.vector import Words, add_to_row, copy_rows, load, store_as_floats
 from gtasep_mpi.model.arrays import Floats
 
 
@@ -91,3 +93,35 @@ def count_frames(
             sample_curves(lattice, sites, ring, curves, slot, room)
             if (index + 1) % BYTE_CAPACITY == 0 or index + 1 == len(steps):
                 flush_profile(room.recent[slot], curves.profile[slot])
+
+
+def add_to_profiles(lattices: Words, slots: Words, profiles: Words) -> None:
+    """Add the bits of each of `lattices[frame, word, replica]` to the profile in its slot."""
+    sites = profiles.shape[1]
+    for frame in range(len(lattices)):
+        lattice, profile = lattices[frame], profiles[slots[frame]]
+        for position in range(sites):  # Site L is the lowest bit.
+            bits = load(lattice, (position >> 6) * LANES) >> (position & 63)
+            add_to_row(profile, sites - 1 - position, bits & 1)
+
+
+def integrate(counts: Floats, kept: Words, ends: Words, so_far: Floats, totals: Floats) -> None:
+    """Add each step of `counts[step, count and replica]` to the running totals `so_far`.
+
+    They are copied to `totals` after each step among `kept`, and start anew after each among
+    `ends`.
+    """
+    taken = ended = 0
+    for step in range(len(counts)):
+        for first in range(0, len(so_far), LANES):
+            for lane in range(LANES):
+                place = np.uint64(first + lane)
+                so_far[place] += counts[step, place]
+        if taken < len(kept) and kept[taken] == step:
+            for column in range(len(so_far)):
+                totals[taken, column] = so_far[column]
+            taken += 1
+        if ended < len(ends) and ends[ended] == step:
+            for column in range(len(so_far)):
+                so_far[column] = 0.0
+            ended += 1

@@ -1,7 +1,7 @@
 """A numba type for a vector of 64-bit lanes.
 
-LLVM lowers it to AVX-512, AVX2 or NEON, with the same bits on each. The operators + - & | ^ ~ << >>
-act lane by lane, >> shifts zeros in, and an integer on the right stands for itself in every lane.
+LLVM lowers it to AVX-512, AVX2 or NEON, with the same bits on each. The operators + - * & | ^ ~ <<
+>> act lane by lane, >> shifts zeros in, and an integer on the right stands for itself in each lane.
 """
 
 from __future__ import annotations
@@ -100,6 +100,7 @@ def _define_operator(instruction: str, *operators: Callable[..., Any]) -> None:
 
 _define_operator("add", operator.add, operator.iadd)
 _define_operator("sub", operator.sub, operator.isub)
+_define_operator("mul", operator.mul)
 _define_operator("and_", operator.and_, operator.iand)
 _define_operator("or_", operator.or_, operator.ior)
 _define_operator("xor", operator.xor, operator.ixor)

@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import COLUMNS, kind_of
+from gtasep_mpi.model.forms import MOVES
 from gtasep_mpi.model.kind import STATIONARY, Kind, kind_from, other_kinds
-from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
+from gtasep_mpi.model.models import NO_DENSITY, PAPERS_MODEL, Model, UsersModel
+from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Distribution, Scalar, with_errors
 from gtasep_mpi.model.parameters import Parameter
 
@@ -46,7 +48,8 @@ class Catalogue:
     @cached_property
     def curves(self) -> dict[str, Curve]:
         own = {one.name: one for one in self.own if isinstance(one, Curve)}
-        return {**CURVES, **{one.name: one for one in self.distributions}, **own}
+        profiles = {one.name: one for one in self.model.of_the_states if isinstance(one, Curve)}
+        return {**CURVES, **profiles, **{one.name: one for one in self.distributions}, **own}
 
     @cached_property
     def distributions(self) -> list[Distribution]:
@@ -111,6 +114,8 @@ class Catalogue:
     def changed_in(self, other: Catalogue) -> Change | None:
         """The first of the user's functions whose code differs in the other catalogue, if any."""
         for what, old, new in self._pairs_with(other):
+            if old != new and isinstance(old, UsersModel) and isinstance(new, UsersModel):
+                return Change(what, old.difference(new), False)
             if old != new or _differ_in_length(old, new):
                 return Change(what, "its kind, arguments, layers, counts or length differ", False)
         for what, old, new in self._pairs_with(other):
@@ -150,7 +155,7 @@ class Catalogue:
     @property
     def needs(self) -> list[str]:
         """The features without which a program would misread this sweep's files."""
-        return [self.kind.feature] if self.kind.feature else []
+        return [*filter(None, [self.kind.feature]), *self.model.features]
 
     def to_json(self) -> str:
         """The catalogue as text. It is empty for a stationary run with no code of the user's."""
@@ -173,7 +178,7 @@ BUILT_IN = Catalogue()
 
 def known_features() -> set[str]:
     """All that a stored sweep can need of this program, beyond the version of the format."""
-    return {kind.feature for kind in other_kinds()}
+    return {MOVES, NO_DENSITY, *(kind.feature for kind in other_kinds())}
 
 
 def _differ_in_length(old: _Row, new: _Row) -> bool:
@@ -195,10 +200,12 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     for curve in found["curves"]:
         lengths = {int(sites): length for sites, length in curve["lengths"].items()}
         own.append(replace(Curve(**_with_code(curve)), lengths=lengths, needs=()))
-    model = UsersModel.from_json(found["rule"]) if found["rule"] else PAPERS_MODEL
+    model: Model = PAPERS_MODEL
+    if rule := found["rule"]:
+        model = (MovesModel if rule["kind"] == MOVES else UsersModel).from_json(rule)
     # These names go into pages and tables, where nothing else is expected.
     names = [one.name for one in own] + [one.axis for one in own if isinstance(one, Curve)]
-    names += [found["rule"]["name"] if found["rule"] else "_", *model.parameters, *model.scalars]
+    names += [rule["name"] if rule else "_", *model.parameters, *model.scalars]
     if not all(str(name).isidentifier() for name in names):
         raise ValueError("a name of the user's code is no Python name")
     return Catalogue(model=model, kind=kind_from(found)).with_more(own, found["sources"])

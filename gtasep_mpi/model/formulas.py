@@ -11,7 +11,7 @@ import decimal
 import functools
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -34,6 +34,8 @@ _OF_ONE: dict[str, Callable[..., Decimal]] = {
 _OF_SEVERAL: dict[str, Callable[..., Decimal]] = {"min": min, "max": max}
 _ALLOWED = "numbers, parameters, + - * / **, brackets, sqrt, exp, log, min and max"
 _LIKE_A_RANGE = re.compile(r"[\d.]+ ?- ?[\d.]+")
+# Words of Python's that are good names in physics. They are parsed with an ending.
+_KEYWORDS, _ENDING = re.compile(r"\b(lambda|in|from|break|pass|return|yield|del)\b"), "__a_name"
 
 
 class BadFormula(Exception):
@@ -54,6 +56,13 @@ class Formula:
         except ArithmeticError:
             raise BadFormula("has no finite value") from None
 
+    def coefficients(self, names: Collection[str]) -> dict[str, Formula]:
+        """What multiplies each of these names. It raises unless every term has just one of them."""
+        return {name: _formula_of(x) for name, x in _coefficients(self.tree, names).items()}
+
+    def __str__(self) -> str:
+        return ast.unparse(self.tree)
+
 
 @functools.lru_cache(maxsize=1024)
 def formula_in(text: str) -> Formula:
@@ -62,12 +71,44 @@ def formula_in(text: str) -> Formula:
     if _LIKE_A_RANGE.fullmatch(text):
         raise BadFormula("could be a range; write the difference itself, or {start, stop, step}")
     try:
-        tree = ast.parse(text, mode="eval").body
+        tree = ast.parse(_KEYWORDS.sub(rf"\1{_ENDING}", text), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         is_cut = text.count("(") > text.count(")")
         cure = "; in a list or a range, put quotes round one that has a comma" if is_cut else ""
         raise BadFormula(f"is not a number or a formula{cure}") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = node.id.removesuffix(_ENDING)
+    return _formula_of(tree)
+
+
+def _formula_of(tree: ast.expr) -> Formula:
     return Formula(tree, frozenset(_names_in(tree)))
+
+
+def _coefficients(node: ast.expr, names: Collection[str]) -> dict[str, ast.expr]:
+    def has_one(part: ast.expr) -> bool:
+        return not _names_in(part).isdisjoint(names)
+
+    match node:
+        case ast.Name(name) if name in names:
+            return {name: ast.Constant(1)}
+        case ast.UnaryOp(sign, operand):
+            return {name: ast.UnaryOp(sign, x) for name, x in _coefficients(operand, names).items()}
+        case ast.BinOp(left, ast.Add() | ast.Sub() as operation, right):
+            found = _coefficients(left, names)
+            for name, term in _coefficients(right, names).items():
+                if name in found or isinstance(operation, ast.Sub):
+                    found[name] = ast.BinOp(found.get(name, ast.Constant(0)), operation, term)
+                else:
+                    found[name] = term
+            return found
+        case ast.BinOp(left, ast.Mult() | ast.Div() as operation, right) if not has_one(right):
+            terms = _coefficients(left, names)
+            return {name: ast.BinOp(term, operation, right) for name, term in terms.items()}
+        case ast.BinOp(left, ast.Mult(), right) if not has_one(left):
+            return _coefficients(ast.BinOp(right, ast.Mult(), left), names)
+    raise BadFormula("is not linear")
 
 
 def _names_in(node: ast.expr) -> set[str]:

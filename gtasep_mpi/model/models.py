@@ -15,11 +15,20 @@ from typing import Any
 from gtasep_mpi.model.checks import checked_number, checked_whole_number
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import INITIAL_DENSITY, PARAMETER_IN
-from gtasep_mpi.model.observables import COUNT_OF, Scalar
-from gtasep_mpi.model.parameters import OPEN, PAPER, PARAMETERS, STATIONARY, Parameter, Point
+from gtasep_mpi.model.observables import COUNT_OF, Scalar, StateDensity, StateProfile
+from gtasep_mpi.model.parameters import (
+    OPEN,
+    PAPER,
+    PARAMETERS,
+    STATIONARY,
+    UNSTATED,
+    Parameter,
+    Point,
+)
 from gtasep_mpi.model.rule_point import RulePoint
 
 _REFILLS = (PAPER, STATIONARY)  # by the column `refill_rule`; 2 is a fixed probability
+NO_DENSITY = "rings-without-density"  # as a feature of a file
 
 
 class Model(abc.ABC):
@@ -33,6 +42,23 @@ class Model(abc.ABC):
     needs_bonds: bool
     has_one_start: bool  # or else two opposite ones
     counts: tuple[str, ...]  # the names of what a step returns, if it has any but `current`
+    chains = 1  # that make up one replica
+    keys = tuple[str, ...]()  # of a config, that only this model has
+
+    @property
+    def features(self) -> list[str]:
+        """What a program must know in order to read this model's files."""
+        return []
+
+    @property
+    def observed_types(self) -> Mapping[str, str]:
+        """The arrays that an observable can take: the layers, and any that follow from them."""
+        return self.layer_types
+
+    @property
+    def of_the_states(self) -> tuple[StateDensity | StateProfile, ...]:
+        """The observables of each state of a site, if there are more than two."""
+        return ()
 
     @property
     def count_indices(self) -> dict[str, int]:
@@ -45,9 +71,10 @@ class Model(abc.ABC):
     @property
     def stored_count_indices(self) -> dict[str, int]:
         """The index of each count in a step's output, by the name under which a block sums it."""
-        places = self.count_indices
-        others = {one.count: places[name] for name, one in self.scalars.items()}
-        return {"exits": places["current"]} | others
+        return {
+            "exits" if name == "current" else COUNT_OF + name: index
+            for name, index in self.count_indices.items()
+        }
 
     @abc.abstractmethod
     def point(self, values: dict[str, Any]) -> Point:
@@ -122,6 +149,7 @@ class UsersModel(Model):
     types: tuple[str, ...] = ()  # of the layers, unless all are bool
     counts: tuple[str, ...] = ()  # if it names them
     has_one_start: bool = field(default=False, compare=False)
+    has_a_density: bool = True  # or else it runs on a ring, from a start that needs none
 
     density_column = INITIAL_DENSITY  # The rule may change it.
     bonds_are_rates = True
@@ -136,11 +164,29 @@ class UsersModel(Model):
         return cls(**fields)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        fields = asdict(self)
+        if self.has_a_density:  # Version 0.5 can then read it.
+            del fields["has_a_density"]
+        return fields
+
+    @property
+    def features(self) -> list[str]:
+        return [] if self.has_a_density else [NO_DENSITY]
+
+    def difference(self, other: UsersModel) -> str:
+        """Say how another model of the same title differs from this one, which it does."""
+        if self.has_a_density != other.has_a_density:
+            return "only one of the two has a density"
+        return "its kind, arguments, layers, counts or length differ"
 
     @property
     def title(self) -> str:  # type: ignore[override]
         return f"the rule {self.name}"
+
+    @property
+    def caption(self) -> str:
+        """What the title of a figure says of the model."""
+        return f"rule {self.name}"
 
     @property
     def needs_bonds(self) -> bool:  # type: ignore[override]
@@ -152,7 +198,7 @@ class UsersModel(Model):
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
-        common = ["L", "density", "bonds"] if self.takes_bonds else ["L", "density"]
+        common = ["L", *["density"] * self.has_a_density, *["bonds"] * self.takes_bonds]
         own = {one.name: self._parameter_of(one) for one in self.arguments}
         return {name: PARAMETERS[name] for name in common} | own
 
@@ -172,12 +218,14 @@ class UsersModel(Model):
         arguments = tuple((name, float(value) + 0.0) for name, value in own)
         if "density" in values:
             values["particles"] = round(values.pop("density") * values["L"])
+        if not self.has_a_density:
+            values["particles"] = UNSTATED
         return RulePoint(**values, name=self.name, kind=self.kind, arguments=arguments)
 
     def cells_of(self, point: Point) -> dict[str, Any]:
         unused = {name: x.default if x.added else math.nan for name, x in PARAMETER_IN.items()}
         chain = {"L": point.L, "particles": point.particles, "bonds_digest": point.bonds}
-        density = point.value_of("density") if point.is_ring else math.nan
+        density = point.value_of("density") if point.particles >= 0 else math.nan
         return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | point.own_values
 
     def point_in(self, cells: Mapping[str, Any]) -> Point:

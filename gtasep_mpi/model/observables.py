@@ -66,6 +66,11 @@ class Curve:
         return self.code is not None
 
     @property
+    def chosen_as(self) -> str:
+        """The word of the key `curves` that has it measured."""
+        return self.name
+
+    @property
     def length_column(self) -> str:
         """The column with the curve's length at each point, or 0 where it was not measured."""
         return f"{self.name}_length"
@@ -91,6 +96,28 @@ class Distribution(Curve):
     def first_column(self) -> str:
         """The column with the value that the distribution's first entry stands for."""
         return f"{self.name}_first"
+
+
+@dataclass(frozen=True)
+class StateDensity(Scalar):
+    """The mean share of the sites that are in one state."""
+
+    state: int = 0
+
+
+@dataclass(frozen=True)
+class StateProfile(Curve):
+    """The probability that each site is in one state. It is measured whenever `profile` is."""
+
+    state: int = 0
+
+    @property
+    def count(self) -> str:
+        return ROWS_OF + self.name
+
+    @property
+    def chosen_as(self) -> str:
+        return "profile"
 
 
 SCALARS = {

@@ -25,6 +25,7 @@ from gtasep_mpi.model.checks import (
 )
 
 OPEN = -1  # in place of a ring's number of particles
+UNSTATED = -2  # in that place too, on a user's ring whose start needs no density
 NONE = -1.0  # in place of a probability that was not given
 AVERAGED = -1  # in place of the realization of a mean over several
 # The rules for a just-vacated site 1; any other value is a fixed probability.
@@ -232,6 +233,11 @@ class Point:
     def works_on_words(self) -> bool:
         """Whether a step moves 64 sites with each operation, and not one at a time."""
         return True
+
+    @property
+    def chains(self) -> int:
+        """The number of chains that make up one replica."""
+        return 1
 
     @property
     def cost(self) -> float:

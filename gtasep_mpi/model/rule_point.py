@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gtasep_mpi.model.forms import FORMS
-from gtasep_mpi.model.parameters import FIRST_KEY, OPEN, Parameter, Point
+from gtasep_mpi.model.forms import FORMS, MOVES
+from gtasep_mpi.model.parameters import FIRST_KEY, Parameter, Point
 
 # A rule's step takes roughly so many times as long as the built-in one.
 _AS_BOOLEAN, _AS_A_LOOP = 1.5, 200
@@ -43,7 +43,7 @@ class RulePoint(Point):
 
     @property
     def novelty(self) -> str:
-        return f"the rule {self.name}"
+        return "a table of moves" if self.kind == MOVES else f"the rule {self.name}"
 
     @property
     def for_functions(self) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class RulePoint(Point):
         return replace(self, arguments=tuple((self.own_values | {name: float(value)}).items()))
 
     def stated(self, among: Iterable[Parameter] = ()) -> dict[str, Any]:
-        ring = {"density": self.value_of("density")} if self.is_ring else {}
+        ring = {"density": self.value_of("density")} if self.particles >= 0 else {}
         return {"L": self.L, **ring, **self.own_values, **self.settings}
 
     @property
@@ -81,6 +81,10 @@ class RulePoint(Point):
     @property
     def works_on_words(self) -> bool:
         return FORMS[self.kind].works_on_words
+
+    @property
+    def chains(self) -> int:
+        return FORMS[self.kind].chains
 
     @property
     def cost(self) -> float:
@@ -110,4 +114,4 @@ def point_from_key(key: bytes) -> Point:
         return Point.from_key(key)
     _, _, sites, _, _, particles = FIRST_KEY.unpack_from(key)
     bonds, (name, kind, arguments) = json.loads(later).values()
-    return _made_of(sites, max(particles, OPEN), bonds, name, kind, tuple(map(tuple, arguments)))
+    return _made_of(sites, particles, bonds, name, kind, tuple(map(tuple, arguments)))

@@ -13,7 +13,7 @@ from gtasep_mpi.statistics.kind import KindTables
 from gtasep_mpi.wording import plural
 
 ONE_START = (
-    "The rule has one start, so the verdict rests on early against late times alone. It cannot "
+    "The model has one start, so the verdict rests on early against late times alone. It cannot "
     "see a state that another start would reach."
 )
 _MOST_NAMED = 40

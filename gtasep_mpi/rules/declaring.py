@@ -19,7 +19,7 @@ from gtasep_mpi.user_code.marks import Function, Mark, mark_of
 
 MOST_LAYERS = MOST_COUNTS = 16
 MOST_PARAMETERS = 12  # They must fit in the header of a record.
-HELPER_OF = {name: form.chance for name, form in FORMS.items()}
+HELPER_OF = {name: form.chance for name, form in FORMS.items() if form.chance}
 GIVEN = ("L", "density", "bonds")
 
 _TYPES = {

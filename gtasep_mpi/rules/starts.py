@@ -11,15 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.kernel import LANES
-from gtasep_mpi.kernel.block import opposite_starts, unpack
+from gtasep_mpi.kernel.block import opposite_starts, unpack, words_for
 from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.code import Code
+from gtasep_mpi.model.layer_types import STATES_OF
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.model.starts import named_start
 from gtasep_mpi.stepping.layers import DTYPES, Layers, packed
 from gtasep_mpi.user_code.blame import Misuse, blamed, refusal
 from gtasep_mpi.user_code.chance import require_no_chance
 from gtasep_mpi.user_code.functions import Handle, arguments_of, filled, with_fitting_types
+from gtasep_mpi.user_code.identity.data_files import files_read
 from gtasep_mpi.user_code.marks import Function, mark_of
+from gtasep_mpi.user_code.observing import response_in, trials_of
+from gtasep_mpi.user_code.patience import patiently
 
 _HOLDS = {"bool": "only 0 and 1", "int": "only whole numbers", "float": "only finite numbers"}
 
@@ -37,13 +43,21 @@ class Starts:
         return cls(model, mark.start if mark else None)
 
     def lattice(self, point: Point, seed: int, number: int, trajectory: int = 0) -> Words:
+        """The lattice from which a block starts. Each chain of a replica draws its own start."""
+        if not self.are_random:
+            return np.tile(self._of_one_chain(point, seed, number, 0), (point.chains, 1))
+        draws = range(trajectory * point.chains, (trajectory + 1) * point.chains)
+        return np.concatenate([self._of_one_chain(point, seed, number, draw) for draw in draws])
+
+    def _of_one_chain(self, point: Point, seed: int, number: int, draw: int) -> Words:
         if self.are_random:
             replicas = range(number * LANES, (number + 1) * LANES)
-            drawn = [self._given(point, seed, replica, trajectory) for replica in replicas]
+            drawn = [self._given(point, seed, replica, draw) for replica in replicas]
         else:
             drawn = [self._given(point, seed, 0)] * LANES
         chosen = [starts[lane % len(starts)] for lane, starts in enumerate(drawn)]
-        return packed({name: np.array([one[name] for one in chosen]) for name in self._types})
+        layers = {name: np.array([one[name] for one in chosen]) for name in self._types}
+        return packed(layers, self._types)
 
     def are_one(self, point: Point) -> bool:
         first, *others = self._given(point, 0, 0)
@@ -52,9 +66,21 @@ class Starts:
     def require_no_other_chance(self, point: Point, generators: Sequence[Any]) -> None:
         """Refuse a start that draws from another source than `rng`, such as one of `generators`."""
         if self.function:
-            again = partial(self.lattice, point, 0, 0)
+            again = partial(self._of_one_chain, point, 0, 0, 0)
             advice = "give it an argument `rng`, and take them all from that"
             require_no_chance(self.function, generators, again, np.array_equal, advice)
+
+    def tried(self, handle: Handle, points: Sequence[Point]) -> Code:
+        """Try a start that the key `start` names, before any work, and return its identity."""
+        responses: dict[str, float] = {}
+        with files_read() as files:
+            for key, point in trials_of(handle.function, points).items():
+                if not responses:
+                    generators = handle.identity.generators
+                    patiently(partial(self.require_no_other_chance, point, generators))
+                first = patiently(partial(self._of_one_chain, point, 0, 0, 0))
+                responses[key] = response_in(first[: words_for(point.L)].view(np.uint8))
+        return handle.identity.code.tried(responses, files)
 
     def _given(self, point: Point, seed: int, replica: int, trajectory: int = 0) -> list[Layers]:
         """The one start or the two starts of a replica, each with all its layers."""
@@ -68,6 +94,14 @@ class Starts:
             return [whole_start(start, self._types, point.L) for start in _one_or_two(returned)]
         except Misuse as error:
             raise refusal(function, f"gives no start at {point}: {error}") from None
+
+
+def named_lattice(name: str, model: Model, point: Point) -> Words:
+    """The lattice of a block whose every chain begins with this named start."""
+    occupation = named_start(name, point.L, point.particles if point.particles >= 0 else None)
+    layers = whole_start(occupation, model.layer_types, point.L)
+    rows = {layer: np.tile(values, (LANES, 1)) for layer, values in layers.items()}
+    return np.tile(packed(rows, model.layer_types), (point.chains, 1))
 
 
 def _called(start: Function, point: Point, name: bytes, integers: frozenset[str]) -> Any:
@@ -117,6 +151,8 @@ def _layer(given: Any, name: str, kind: str, sites: int) -> NDArray[Any]:
         raise Misuse(f"{name} must be an array of numbers") from None
     if values.shape != (sites,):
         raise Misuse(f"{name} has the shape {values.shape}, and must have L = {sites} values")
+    if kind in STATES_OF and not np.isin(values, range(STATES_OF[kind])).all():
+        raise Misuse(f"the states of the table are the whole numbers 0 to {STATES_OF[kind] - 1}")
     with np.errstate(invalid="ignore"):
         layer = values.astype(DTYPES[kind])
     if not np.isfinite(values).all() or (kind != "float" and (layer != values).any()):

@@ -8,11 +8,12 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import BINS, NOISE, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.counts import NOISE, PICTURE, PICTURE_STEPS, Counts
 from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model, UsersModel
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.plugins import subclass_in
 from gtasep_mpi.rules.form import Rule
 from gtasep_mpi.rules.starts import Starts
 from gtasep_mpi.stepping.base_stack import BaseStack
@@ -26,7 +27,9 @@ from gtasep_mpi.user_code.functions import Handle, UserCode
 def stepper_of(model: Model, code: UserCode, tiled: bool = False) -> Stepper:
     if not isinstance(model, UsersModel):
         return PapersStepper(tiled)
-    assert code.rule
+    if not code.rule:  # It is no function, and so its form has a stepper of its own.
+        stepper: Stepper = subclass_in(f"rules.{model.kind}.stepper", Stepper)(model, code)
+        return stepper
     return RuleStepper(model, code.rule, shared=tiled)
 
 
@@ -34,7 +37,7 @@ class RuleStepper(Stepper):
     first_slice = 1  # How slow it is, only its first steps can tell.
 
     def __init__(self, model: UsersModel, handle: Handle, shared: bool = False) -> None:
-        self._model, self._shared = model, shared
+        self.model, self._shared = model, shared
         self.rule = Rule.of(model, handle)
         self._noise_keys: dict[Point, bytes] = {}
         self.starts = Starts.of_a_rule(model, handle)
@@ -57,9 +60,7 @@ class RuleStepper(Stepper):
 
     def own_counts(self) -> Counts:
         """Zeros for the rule's counts, which are floats, and for the picture that it keeps."""
-        counts: Counts = {
-            name: np.zeros((BINS, LANES)) for name in self._model.stored_count_indices
-        }
+        counts = self.counting().zeros()
         counts |= {NOISE: np.zeros((1, LANES), np.int64)} if self._shared else {}
         return counts | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
 
@@ -74,6 +75,5 @@ class RuleStepper(Stepper):
         observer: Observer | None = None,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> BaseStack:
-        steps, places = self.steps(must_stop), self._model.stored_count_indices
         kind = self.rule.stack_for_shared_noise if self._shared else FrameStack
-        return kind(blocks, every, steps, places, nothing, observer)
+        return kind(blocks, every, self.steps(must_stop), self.counting(), nothing, observer)

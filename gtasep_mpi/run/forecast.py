@@ -11,7 +11,8 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel import TILE
-from gtasep_mpi.model.models import Model
+from gtasep_mpi.model.layer_types import STATES_OF, bits_for
+from gtasep_mpi.model.models import PAPERS_MODEL, Model
 from gtasep_mpi.plan.kind import KindRunning
 from gtasep_mpi.plan.planner import Planner, PointPlan
 from gtasep_mpi.plan.scheduler import Scheduler
@@ -28,7 +29,10 @@ _SCALARS_AS_SITES = 256  # A block's scalars take about as much room as so many 
 _STAGES, _USUAL_RANKS = 3, 16
 _LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 2e8, 300, 700
 _INDEX_BYTES_A_BLOCK = 300
-_BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64}
+_BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64} | {
+    kind: bits_for(states) + (states > 2) for kind, states in STATES_OF.items()
+}
+_COPIES_OF_A_LATTICE = 3  # that count where a replica has many chains
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,9 @@ def forecast(planner: Planner) -> Forecast:
     held = min(
         sum(w.effort.blocks * size for w, size in zip(works, sizes, strict=True)), MOST_SITES
     )
-    largest = max(sizes)
+    largest, model = max(sizes), method.catalogue.model
+    a_site = _BYTES_A_SITE + _COPIES_OF_A_LATTICE * layer_bytes_a_site(model) * (model.chains > 1)
+    is_built_in = model is PAPERS_MODEL and not planner.sweep.code
     return Forecast(
         len(works),
         len(pending),
@@ -100,19 +106,20 @@ def forecast(planner: Planner) -> Forecast:
         useful_ranks,
         sum(live) + sum(tables),
         sum(live) + waiting + checkpoint / 2,
-        _LIBRARY_BYTES + max(held, largest) * _BYTES_A_SITE + largest * _BYTES_TO_STORE_A_SITE,
+        _LIBRARY_BYTES + max(held, largest) * a_site + largest * _BYTES_TO_STORE_A_SITE,
         _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
-        sum(least) / sum(costs(False, True)[1]) if least and not planner.sweep.code else 1.0,
+        sum(least) / sum(costs(False, True)[1]) if least and is_built_in else 1.0,
     )
 
 
 def time_ratio(group: list[Task], procedure: Procedure) -> float:
     """The measured time of a shortened copy of a group, over the scheduler's estimate.
 
-    A user's code may take any time, so the copy then starts tiny and grows.
+    A user's model or code may take any time, so the copy then starts tiny and grows.
     """
     modelled, enough = seconds_of(group), min(_CALIBRATION_SECONDS, seconds_of(group))
-    wanted = enough / _GROWTH**4 if procedure.code else enough
+    is_built_in = procedure.method.catalogue.model is PAPERS_MODEL and not procedure.code
+    wanted = enough if is_built_in else enough / _GROWTH**4
     while True:
         shortened = _shortened(group, wanted / modelled)
         began = time.perf_counter()
@@ -156,7 +163,7 @@ def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -
 
 def layer_bytes_a_site(model: Model) -> int:
     """The bytes that one site of all a model's layers takes in the record of a block."""
-    return sum(_BYTES_A_SITE_OF_A_LAYER[kind] for kind in model.layer_types.values())
+    return model.chains * sum(_BYTES_A_SITE_OF_A_LAYER[x] for x in model.layer_types.values())
 
 
 def run_to_their_goals(tasks: list[Task], procedure: Procedure) -> list[Storable]:

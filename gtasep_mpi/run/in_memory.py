@@ -58,6 +58,8 @@ def simulate(
     refine: int | Mapping[str, Any] | None = None,
     observables: Any = None,
     rule: Any = None,
+    moves: Any = None,
+    counts: Any = None,
     start: Any = None,
     times: Axis = None,
     trajectories: float | None = None,
@@ -101,8 +103,12 @@ def simulate(
         observables: Your own, as a list of functions; see `observable`.
         rule: Your own, in place of the paper's; see `loop_rule` and `boolean_rule`. Its
             parameters are then the keywords, beside `L`, `density` and `bonds`.
-        start: For a run in time, how each trajectory begins: "empty", "full", "step",
-            "alternating", "random", "stationary", or a function like a rule's `start`.
+        moves, counts: A model in continuous time, as dictionaries such as
+            `{"hop": {"change": "10 -> 01", "rate": "p"}}` and `{"current": "hop / L"}`. The names
+            in their formulas are then the keywords.
+        start: For a run in time, how each trajectory begins: "empty", "full", "seed", "step",
+            "alternating", "random", "stationary", or a function like a rule's `start`. With
+            `moves`, a stationary run takes one too.
         times, trajectories: The numbers of steps after which to measure, and the number of
             trajectories (4000). The results then have a row for each point and time.
         current_at: The place of the bond whose hops are counted, as a share of the chain (1).

@@ -32,7 +32,7 @@ def _check_here(
         return []
     where = f"rank {ranks[0]} on {os.uname().nodename}"
     try:
-        here, _ = catalogue_of(procedure.code, efforts, procedure.method.catalogue.kind)
+        here, _ = catalogue_of(procedure.code, efforts, procedure.method.catalogue)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if change := procedure.method.catalogue.changed_in(here):

@@ -53,7 +53,7 @@ def has_curve(rows: Any, curve: Curve) -> Any:
     """Whether a curve was measured, for one row of results or for each row of a table."""
     if column := curve.length_column if curve.has_a_length_column else curve.key:
         return rows[column] > 0
-    return rows["curve_flags"] & curve_flags([curve.name]) > 0
+    return rows["curve_flags"] & curve_flags([curve.chosen_as]) > 0
 
 
 def curves_in(rows: Any, catalogue: Catalogue) -> list[Curve]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gtasep_mpi.kernel.counts import BINS, IN_THE_PARTS
+from gtasep_mpi.kernel.counts import BINS, EACH_CHAIN, IN_THE_PARTS
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.statistics.halves import Halves
@@ -139,11 +139,14 @@ def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
 
 
 def autocorrelation_time(replicas: Replicas) -> Floats:
-    """The density's integrated autocorrelation time in steps, from the replicas' scatter."""
+    """The density's integrated autocorrelation time in steps, from the chains' scatter."""
     means = replicas.plain_counts[:, _DENSITY] / replicas.samples[:, None]
     variance = replicas.total("squares").mean(axis=1) / replicas.samples - means.mean(axis=1) ** 2
     is_fixed = [point.is_ring and known_of(point).conserves_particles for point in replicas.points]
     variance[(variance <= 0) | is_fixed] = np.nan
+    if (of_each_chain := replicas.by_name.get(EACH_CHAIN + "particles")) is not None:
+        samples = replicas.samples[:, None] / of_each_chain.shape[1]
+        means = of_each_chain.reshape(len(means), -1) / samples
     time: Floats = replicas.steps * means.var(axis=1, ddof=1) / (2 * variance)
     return time
 

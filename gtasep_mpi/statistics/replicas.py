@@ -70,7 +70,7 @@ def _joined(arrays: Sequence[NDArray[Any]], blocks: int, bins: int) -> NDArray[A
     """Join the blocks' arrays of [row, replica] into one of [point, used row, replica]."""
     kind = float if arrays[0].dtype.kind == "f" else np.int64
     stacked = np.concatenate(arrays, dtype=kind).reshape(-1, blocks, len(arrays[0]), LANES)
-    used = stacked[:, :, :bins].swapaxes(1, 2)
+    used = (stacked[:, :, :bins] if len(arrays[0]) == BINS else stacked).swapaxes(1, 2)
     return np.ascontiguousarray(used).reshape(len(stacked), -1, blocks * LANES)
 
 

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.kernel.compiler import run_compiled
-from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.counts import BINS, PICTURE, PICTURE_STEPS, Counts, is_for_a_curve
 from gtasep_mpi.kernel.frames import count_frames
 from gtasep_mpi.kernel.time_bins import add_in_bins, bin_width, sampled_among
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.stepping.base_stack import FRAME_BYTES, BaseStack
+from gtasep_mpi.stepping.counting import Counting, count_states
+from gtasep_mpi.stepping.layers import of_each_chain
 from gtasep_mpi.stepping.observer import Observer, Sampled
 from gtasep_mpi.stepping.pictures import rows_of_a_picture
-from gtasep_mpi.stepping.steps import NO_STEPS, Steps
+from gtasep_mpi.stepping.steps import MOST_STEPS, NO_STEPS, Steps
 
-MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
 _LEAST_STEPS = 1 << 13  # unless there is no room for their frames, as counting takes Python a while
 
 
@@ -29,12 +30,12 @@ class FrameStack(BaseStack):
         blocks: Sequence[Block],
         every: Sequence[int],
         steps: Steps,
-        stored_count_indices: Mapping[str, int],
+        counting: Counting,
         nothing: Counts | None = None,
         observer: Observer | None = None,
     ) -> None:
         super().__init__(blocks, every, nothing, observer)
-        self._steps, self._stored_count_indices = steps, stored_count_indices
+        self._steps, self._counting, self._chains = steps, counting, counting.model.chains
 
     def _advance_towards(self, until: int, slots: Sequence[int]) -> None:
         clock = self.blocks[slots[0]].clock
@@ -59,9 +60,8 @@ class FrameStack(BaseStack):
                 )
                 frames = frames[sampled[place] - span.start]
             if span:
-                self._count(slot, span, sampled[place], frames, returned)
-            if span and self.samples_curves[slot]:
-                observed.append(Sampled(block, span, sampled[place], frames))
+                samples = self._count(slot, span, sampled[place], frames, kept[place], returned)
+                observed += [samples] if self.samples_curves[slot] else []
         if self._observer and observed:
             self._observer.observe(observed)
 
@@ -76,11 +76,12 @@ class FrameStack(BaseStack):
     def _steps_with_room(self, slot: int, most: int, blocks: int) -> int:
         """The steps for the next call, which never passes the end of the warm-up or the picture."""
         block = self.blocks[slot]
+        most = min(most, self._steps.most_steps(block.point))
         if block.clock < block.warmup:
             return min(most, block.warmup - block.clock)
         samples = room = max(1, self._room_for_frames(block) // blocks)
         if self._observer and self.samples_curves[slot]:
-            samples = min(room, max(1, self._observer.quick_samples // blocks))
+            samples = min(room, max(1, self._observer.quick_samples // (blocks * self._chains)))
         if self._is_pictured(slot):
             most = min(most, room, PICTURE_STEPS + block.warmup - block.clock)
         return min(most, samples * self._every[slot])
@@ -99,14 +100,26 @@ class FrameStack(BaseStack):
         return max(1, FRAME_BYTES // (block.lattice.size * 8 * self._steps.bits_a_site))
 
     def _count(
-        self, slot: int, measured: range, sampled: Words, frames: Words, returned: Floats
-    ) -> None:
-        point, counts = self.blocks[slot].point, self.blocks[slot].counts
+        self, slot: int, measured: range, steps: Words, frames: Words, kept: Words, returned: Floats
+    ) -> Sampled:
+        """Add the frames of the sampled `steps`, and what all steps returned, to a block's sums.
+
+        It returns the samples, of which each chain of a replica gives its own.
+        """
+        block = self.blocks[slot]
+        point, counts, samples_curves = block.point, block.counts, self.samples_curves[slot]
+        steps, frames = np.repeat(steps, self._chains), of_each_chain(frames, self._chains)
         widths = bin_width(measured.start), bin_width(measured.stop)
-        where = (slot, self._scalars, self._curves, self.samples_curves[slot], self._room)
-        run_compiled(count_frames, frames, sampled, (point.L, point.is_ring), widths, *where)
-        steps = np.arange(measured.start, measured.stop)
-        for name, place in self._stored_count_indices.items():
-            add_in_bins(counts[name], measured, steps, np.ascontiguousarray(returned[:, place]))
+        where = (slot, self._scalars, self._curves, samples_curves, self._room)
+        run_compiled(count_frames, frames, steps, (point.L, point.is_ring), widths, *where)
+        self._counting.add_to_bins(block, measured, kept, returned, frames)
+        if self._counting.model.of_the_states:
+            sums = {
+                n: x[None] for n, x in counts.items() if samples_curves or not is_for_a_curve(n)
+            }
+            model, slots = self._counting.model, np.zeros_like(steps)
+            for name, values in count_states(model, point.L, frames, slots, sums).items():
+                add_in_bins(counts[name], measured, steps, values)
         in_each_bin = np.clip(measured.stop - widths[1] * np.arange(BINS), 0, widths[1])
         counts["steps"][:] = in_each_bin[:, None].repeat(LANES, axis=1)
+        return Sampled(block, measured, steps, frames)

@@ -17,7 +17,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Curve, Scalar
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.stepping.layers import unpacked
+from gtasep_mpi.stepping.layers import layer_in
 from gtasep_mpi.user_code.functions import UserCode, arguments_of
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.observing import PARTICLES, Given, other_shape, values_of
@@ -54,7 +54,7 @@ class Observer:
         functions = {handle.function.__name__: handle.function for handle in code.observables}
         self._measured = [(one, functions[one.name]) for one in catalogue.measured]
         self._taken = {name for _, function in self._measured for name in arguments_of(function)}
-        self._types, self._show_life = catalogue.model.layer_types, show_life
+        self._types, self._show_life = catalogue.model.observed_types, show_life
         self.sees_sites = bool(self._taken & {*self._types, "initial"})
         self.quick_samples = 1  # how many it can take in a moment
 
@@ -113,11 +113,11 @@ class Observer:
         Only what is taken is unpacked.
         """
         arrays: dict[str, Any] = {PARTICLES: particles[some].flatten()}
-        if self._taken & self._types.keys():
-            layers = unpacked(frames[some], self._types, sites)
-            arrays |= {name: _by_row(layer) for name, layer in layers.items()}
+        for name in self._types:
+            if name in self._taken:
+                arrays[name] = _by_row(layer_in(frames[some], self._types, sites, name))
         if past and "initial" in self._taken:
-            first_layer, *_ = unpacked(past.initials[some], self._types, sites).values()
+            first_layer = layer_in(past.initials[some], self._types, sites, next(iter(self._types)))
             arrays["initial"] = _by_row(first_layer)
         if past:
             arrays |= {name: totals[some].ravel() for name, totals in past.totals.items()}

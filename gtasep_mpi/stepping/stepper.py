@@ -10,14 +10,17 @@ from gtasep_mpi.kernel.block import Block, opposite_starts
 from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.vector import Words
+from gtasep_mpi.model.models import PAPERS_MODEL, Model
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.stepping.base_stack import BaseStack
+from gtasep_mpi.stepping.counting import Counting
 from gtasep_mpi.stepping.observer import Observer
 from gtasep_mpi.stepping.stack import Stack, load_kernel
 from gtasep_mpi.stepping.steps import PapersSteps, Steps
 
 
 class Stepper(abc.ABC):
+    model: Model
     first_slice: int  # the words times steps that surely take only a moment
 
     @abc.abstractmethod
@@ -40,6 +43,10 @@ class Stepper(abc.ABC):
     def own_counts(self) -> Counts:
         """Zeros for the counts that this model adds to `no_counts`, or keeps in another type."""
 
+    def counting(self) -> Counting:
+        """What adds up the counts that `steps` return."""
+        return Counting(self.model)
+
     @abc.abstractmethod
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
         """What makes the steps of one block. `must_stop` is asked while one is slow to return."""
@@ -57,7 +64,7 @@ class Stepper(abc.ABC):
 
 
 class PapersStepper(Stepper):
-    first_slice = 1_000_000
+    model, first_slice = PAPERS_MODEL, 1_000_000
 
     def __init__(self, tiled: bool = False) -> None:
         self._tiled = tiled

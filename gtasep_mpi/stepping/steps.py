@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+import abc
 
 import numpy as np
 
@@ -15,25 +15,30 @@ from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import Point
 
+MOST_STEPS = 1 << 14  # in a call, as each leaves its counts
 NO_STEPS = np.zeros(0, np.int64)
-
-
 NO_RESTARTS = Restarts(NO_STEPS, np.zeros((0, 0, LANES), np.int64))
 
 
-class Steps(Protocol):
+class Steps(abc.ABC):
     bits_a_site: int  # of memory, in a frame
 
+    @abc.abstractmethod
     def make(
         self, block: Block, steps: int, kept: Words, restarts: Restarts = NO_RESTARTS
     ) -> tuple[Words, Floats] | None:
         """Advance a block, unless the run is stopped meanwhile. Step 0 is the first of these.
 
-        Returns `frames[one of kept, word, replica]` and `counts[step, count, replica]`.
+        Returns `frames[one of kept, word, replica]`, and what the model's `Counting` takes. That is
+        usually `counts[step, count, replica]`.
         """
 
+    def most_steps(self, point: Point) -> int:
+        """The most steps that one call of `make` may be asked for."""
+        return MOST_STEPS
 
-class PapersSteps:
+
+class PapersSteps(Steps):
     """The paper's steps, with the very bits of `evolve.py`. It counts the exits from site L."""
 
     bits_a_site = 1

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.layer_types import OCCUPIED, STATES_OF
 from gtasep_mpi.model.observables import SUM_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import blamed, refusal
@@ -237,14 +238,18 @@ def _probes(point: Point, layers: Mapping[str, str]) -> Given:
     for layer, kind in layers.items():
         rows = np.zeros((len(_PROBE_DENSITIES), point.L), bool)
         for row, density in zip(rows, _PROBE_DENSITIES, strict=True):
-            is_fixed = point.is_ring and not probes
+            is_fixed = point.particles >= 0 and not probes
             particles = point.particles if is_fixed else round(density * point.L)
             if particles:
                 ranks = generator.random_raw(point.L)
                 row[:] = ranks <= np.partition(ranks, particles - 1)[particles - 1]
-        # Small numbers, as a function may take one as an index or take its logarithm.
-        probes[layer] = {"bool": rows, "int": rows.astype(np.int64), "float": (rows + 0.5) / 2}[
-            kind
-        ]
+        if kind == OCCUPIED:
+            probes[layer] = next(iter(probes.values())) != 0
+        elif kind in STATES_OF:
+            states = 1 + generator.random_raw(rows.shape) % (STATES_OF[kind] - 1)
+            probes[layer] = rows * states.astype(np.int64)
+        else:  # Small numbers, as a function may take one as an index or take its logarithm.
+            by_type = {"bool": rows, "int": rows.astype(np.int64), "float": (rows + 0.5) / 2}
+            probes[layer] = by_type[kind]
         probes[layer].flags.writeable = False
     return with_particles(probes)

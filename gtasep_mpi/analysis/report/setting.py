@@ -34,7 +34,7 @@ def setting_of(results: Results) -> str:
 def _settings(results: Results) -> Iterator[str]:
     catalogue, settings = catalogue_of(results), first_point(results).settings
     if isinstance(catalogue.model, UsersModel):
-        yield f"rule {catalogue.model.name}"
+        yield catalogue.model.caption
     if is_ring(results):
         yield "ring"
     if "refill" in settings:
@@ -62,6 +62,10 @@ def meanings_in(results: Results) -> dict[str, str]:
         meanings["current"] = f"what {catalogue.model.title} counts, as the mean for each step"
         meanings["bonds"] = "a number for each bond, which the rule is given"
         meanings[INITIAL_DENSITY] = "the density with which the ring starts"
+    if (chains := catalogue.model.chains) > 1:
+        meanings["replicas"] = (
+            f"the number of sets of {chains} chains, whose scatter gives the errors"
+        )
     meanings |= catalogue.kind.meanings(catalogue.model)
     if (results["realization"] == AVERAGED).any():
         meanings["replicas"] = "the number of realizations, whose scatter gives the errors"

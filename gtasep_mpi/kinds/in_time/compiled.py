@@ -60,28 +60,6 @@ def count_at_times(
             unflushed[time] = 0
 
 
-def integrate(counts: Floats, kept: Words, ends: Words, so_far: Floats, totals: Floats) -> None:
-    """Add each step of `counts[step, count and replica]` to the running totals `so_far`.
-
-    They are copied to `totals` after each step among `kept`, and start anew after each among
-    `ends`.
-    """
-    taken = ended = 0
-    for step in range(len(counts)):
-        for first in range(0, len(so_far), LANES):
-            for lane in range(LANES):
-                place = np.uint64(first + lane)
-                so_far[place] += counts[step, place]
-        if taken < len(kept) and kept[taken] == step:
-            for column in range(len(so_far)):
-                totals[taken, column] = so_far[column]
-            taken += 1
-        if ended < len(ends) and ends[ended] == step:
-            for column in range(len(so_far)):
-                so_far[column] = 0.0
-            ended += 1
-
-
 def add_moments(totals: Floats, times: Words, moments: Floats) -> None:
     """Add `totals[frame, count, replica]` to `moments[time, count, field, replica]`."""
     for index in range(len(times)):

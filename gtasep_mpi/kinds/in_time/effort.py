@@ -17,6 +17,7 @@ class EffortInTime(Effort):
     takes_turns = True
 
     times: tuple[int, ...] = ()
+    chains: int = 1  # of a replica, each of which makes a trajectory in the same steps
 
     @property
     def rows(self) -> int:
@@ -54,7 +55,7 @@ class EffortInTime(Effort):
         return f"trajectories is {asked} in the config, but these replicas have begun {begun}"
 
     def _trajectories(self, steps: int) -> int:
-        return steps // self.unit * self.replicas
+        return steps // self.unit * self.replicas * self.chains
 
 
 def times_of(effort: Effort) -> tuple[int, ...]:

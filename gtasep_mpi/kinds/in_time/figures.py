@@ -47,7 +47,8 @@ class FiguresInTime(KindFigures):
 
 def _against_time(results: Results) -> Iterator[Plot]:
     several = joined(results, spread(split(results, "t"), MOST_CURVES))
-    built_in = ["density", *(f"integrated_current{end}" for end in ("", "_variance", "_skewness"))]
+    endings = ("", "_variance", "_skewness") if catalogue_of(results).model.count_indices else ()
+    built_in = ["density", *(f"integrated_current{ending}" for ending in endings)]
     for name in (*_own_in_time(results), *built_in):
         seen = several.subset(np.isfinite(several[f"{name}_err"]) & (several["t"] > 0))
         if len(np.unique(seen[name])) > len(split(seen, "t")):  # It changes in time.

@@ -27,7 +27,7 @@ from gtasep_mpi.model.checks import checked_count
 from gtasep_mpi.model.kind import Kind
 from gtasep_mpi.model.models import PAPERS_MODEL, Model
 from gtasep_mpi.model.parameters import Parameter, Point
-from gtasep_mpi.model.starts import NAMED_STARTS
+from gtasep_mpi.model.starts import NAMED_STARTS, objection_to_a_named_start
 from gtasep_mpi.user_code.functions import UserCode
 from gtasep_mpi.user_code.marks import mark_of
 from gtasep_mpi.user_code.observing import History
@@ -45,7 +45,7 @@ _KEYS = {
     ),
     "start": Key(
         "a rule's own, if that gives one",
-        "how each trajectory begins: `empty`, `full`, `step`, `alternating`, `random`, "
+        "how each trajectory begins: `empty`, `full`, `seed`, `step`, `alternating`, `random`, "
         "`stationary`, or a function of yours as `FILE:NAME`",
     ),
     "current_at": Key(
@@ -97,14 +97,13 @@ class KeysInTime(KindKeys):
     default_curves = ("profile",)
 
     def asked_for(self, document: Value, model: Model, code: UserCode) -> Kind | None:
-        free, points = self.free_keys(model), document.field("points")
-        parts = [document, *(points.items() if points else ())]
+        free, parts = self.free_keys(model), document.with_its_entries()
         stated = {key: value for part in parts for key in free if (value := part.field(key))}
         if code.start and "start" not in free:
             raise document.error(f"start is a parameter of {model.title}, and so takes numbers")
-        if not stated:
+        if stated.keys() <= set(model.keys):
             return None
-        asking = next(iter(stated.values()))
+        asking = next(value for key, value in stated.items() if key not in model.keys)
         _require_free_names(asking, model, code, free)
         if "times" not in stated:
             raise asking.error(f"{asking.key} belongs to a run in time; add `times`")
@@ -139,15 +138,16 @@ class KeysInTime(KindKeys):
         replicas = values.setdefault(
             "replicas", _usual_replicas(point, values["times"][-1], asked, kind)
         )
-        each = -(-asked // replicas)
+        rounds = -(-asked // (replicas * point.chains))
         if kind.starts_stationary and "replicas" not in stated and replicas > _USUAL_REPLICAS[0]:
-            each = max(each, _TRAJECTORIES_A_WARMUP)
+            rounds = max(rounds, _TRAJECTORIES_A_WARMUP)
+        each = rounds * point.chains
         if "trajectories" in stated and each * replicas != asked:
             note = f"trajectories rounded up from {asked} to {each * replicas}"
             notes[f"{note}, which is {each} for each of {replicas} replicas"] = None
         if not kind.starts_stationary:
             values["warmup"] = 0
-        effort = EffortInTime(**values, steps=each * values["times"][-1])
+        effort = EffortInTime(**values, chains=point.chains, steps=rounds * values["times"][-1])
         if effort.steps > MAX_STEPS:
             raise stated["times"][1].error(
                 f"each replica would make {effort.steps:,} steps, and the limit is {MAX_STEPS:,}"
@@ -168,12 +168,8 @@ class KeysInTime(KindKeys):
                     "start: random places the particles of a ring; for an open chain, give a "
                     "function that returns `rng.random(L) < 0.5`, as FILE:NAME"
                 )
-            particles = {"empty": 0, "full": point.L}.get(kind.start, point.particles)
-            if point.is_ring and particles != point.particles:
-                raise place.error(
-                    f"start: {kind.start} has {particles} particles, but the ring at {point} has "
-                    f"{point.particles}; change the density"
-                )
+            if objection := objection_to_a_named_start(kind.start, point):
+                raise place.error(objection)
 
     def trial(
         self, kind: Kind, model: Model, code: UserCode, efforts: Mapping[Point, Effort]
@@ -264,7 +260,7 @@ def _usual_replicas(point: Point, steps: int, trajectories: int, kind: InTime) -
     With more trajectories, neither it nor each replica's share falls, so a file can grow.
     """
     each = _TRAJECTORIES_A_WARMUP if kind.starts_stationary else 1
-    blocks = -(-trajectories // (each * LANES))
+    blocks = -(-trajectories // (each * point.chains * LANES))
     updates = point.L * steps * (1 if point.works_on_words else _AS_A_LOOP)
     most = max(replicas for least, replicas in _USUAL_REPLICAS.items() if updates >= least)
     return min(max(blocks * LANES, _USUAL_REPLICAS[0]), most)

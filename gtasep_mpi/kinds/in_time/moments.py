@@ -26,10 +26,11 @@ class Cumulants(NamedTuple):
     of_replicas: Floats
 
 
-def cumulants_of(moments: Floats) -> Cumulants:
+def cumulants_of(moments: Floats, are_independent: bool = True) -> Cumulants:
     """The cumulants from `moments[..., field, replica]`, with a jackknife over the replicas.
 
     A cumulant is NaN if the count is so large or small that a float cannot hold its power.
+    `are_independent` says whether the trajectories within one replica are.
     """
     exponents = _exponents_of_the_units(moments)
     orders = np.arange(1, 5)[:, None]
@@ -40,7 +41,7 @@ def cumulants_of(moments: Floats) -> Cumulants:
     powers = np.where(is_lost, 0.0, moments[..., POWERS, :])
     scaled[..., POWERS, :] = np.ldexp(powers, -orders * exponents[..., None, None])
 
-    values, errors, of_replicas = _cumulants_of_ordinary_counts(scaled)
+    values, errors, of_replicas = _cumulants_of_ordinary_counts(scaled, are_independent)
     for order in range(4):
         unit = np.where(is_lost[..., order, 0], math.nan, 1.0)
         if order < 2:  # The skewness and the kurtosis have no unit.
@@ -66,7 +67,7 @@ def _exponents_of_the_units(moments: Floats) -> NDArray[np.int32]:
     return np.where(np.abs(exponents) > _ORDINARY_EXPONENT, exponents, 0)
 
 
-def _cumulants_of_ordinary_counts(moments: Floats) -> Cumulants:
+def _cumulants_of_ordinary_counts(moments: Floats, are_independent: bool) -> Cumulants:
     replicas, each = moments.shape[-1], moments[..., SEEN, :]
     trajectories = each.sum(axis=-1, keepdims=True)
     # In two stages, as the mean itself cannot be held to the last digit of a deviation.
@@ -81,6 +82,8 @@ def _cumulants_of_ordinary_counts(moments: Floats) -> Cumulants:
     deviations = (replicas - 1) * (without.mean(axis=-1, keepdims=True) - without)
     values[0] += origin + centre
     errors = deviations.std(axis=-1, ddof=1) / math.sqrt(replicas)
+    if not are_independent:  # The mean then takes a larger share of the variance than 1 / n.
+        values[1] += errors[0, ..., None] ** 2 * (values[1] > 0) - values[1] / trajectories
     # Replicas that agree vouch for no more than one event among all trajectories.
     is_whole = np.isfinite(moments[..., HIGHEST, :]).all(axis=-1)
     grain = np.where(is_whole, 1 / trajectories[..., 0], _ROUNDING * np.abs(values[0, ..., 0]))

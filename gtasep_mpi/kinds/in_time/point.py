@@ -93,7 +93,7 @@ class PointInTime:
             "trajectories": self.trajectories,
             "replicas": self._effort.replicas,
             "warmup": warmup,
-            "steps": self._each * self._effort.unit,
+            "steps": self._each // point.chains * self._effort.unit,
             "samples": self._each,
             "converged": verdict,
             "target_met": self.missed_targets() <= 1,
@@ -136,9 +136,13 @@ class PointInTime:
     def _of_the_counts(self) -> dict[str, AtTimes]:
         model, replicas = self._catalogue.model, self._effort.replicas
         moments = self._joined(MOMENTS).reshape(len(self._times), -1, MOMENT_FIELDS, replicas)
-        values, errors, of_replicas = cumulants_of(moments)
+        values, errors, of_replicas = cumulants_of(moments, are_independent=self._point.chains == 1)
         errors *= math.sqrt(replicas - 1) if self._are_copies else 1
-        found, steps = {}, np.where(self._times > 0, self._times, math.nan)
+        steps, unknown = (
+            np.where(self._times > 0, self._times, math.nan),
+            values[0, :, 0] * math.nan,
+        )
+        found = {"current": AtTimes(unknown, unknown, unknown[:, None])}  # if nothing is counted
         for name, place in model.count_indices.items():
             for order, ending in enumerate(CUMULANTS):
                 at = np.s_[order, :, place]

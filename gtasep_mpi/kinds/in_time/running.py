@@ -27,14 +27,12 @@ _SIZES_THAT_OCCUR = 30  # of clusters or gaps
 
 class RunningInTime(KindRunning):
     def stepper(self, procedure: Procedure, effort: Effort | None = None) -> Stepper:
-        method, times = procedure.method, times_of(effort) if effort else ()
-        return TrajectoryStepper(
-            method.catalogue, procedure.code, method.seed, method.curves, times
-        )
+        times = times_of(effort) if effort else ()
+        return TrajectoryStepper(procedure.method, procedure.code, times)
 
     def no_counts(self, point: Point, method: Method) -> Counts:
         """The counts for the verdict on a stationary start. `Tally` adds those at the times."""
-        scalars = [one for one in method.catalogue.measured if isinstance(one, Scalar)]
+        scalars = [one for one in method.summed if isinstance(one, Scalar)]
         return no_counts(point.L, curves=(), parts=counts_parts(point), own=scalars)
 
     def verdicts(
@@ -49,8 +47,8 @@ class RunningInTime(KindRunning):
         """The size of a point's records if every site is in doubt, which compresses worst."""
         catalogue, sites = method.catalogue, point.L
         # Counts of n samples have half the bits of n, and each number has whole bytes.
-        a_count = 0.3 + math.log2(max(goal.steps, effort.steps) / effort.unit) / 9
-        floats = sum(x.length(sites) if isinstance(x, Curve) else 1 for x in catalogue.measured)
+        a_count = 0.3 + math.log2(max(goal.steps, effort.steps) / effort.unit * point.chains) / 9
+        floats = sum(x.length(sites) if isinstance(x, Curve) else 1 for x in method.summed)
         curves = sites * ("profile" in method.curves) + _SIZES_THAT_OCCUR * len(method.curves)
         totals = _BYTES_OF_A_TOTAL * (len(catalogue.model.counts) or 1)
         at_a_time = totals + LANES * (8 * floats + a_count * curves)

@@ -1,7 +1,7 @@
 """Blocks that make trajectories one after another, under any model.
 
 A trajectory lasts until the last of the times. So a block's clock tells which one is under way, and
-how far it has come.
+how far it has come. A replica of several chains makes as many trajectories at once.
 """
 
 from __future__ import annotations
@@ -12,21 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, pack, particles_in
-from gtasep_mpi.kernel.compiler import run_compiled
 from gtasep_mpi.kernel.counts import Counts, is_at_times
 from gtasep_mpi.kernel.frames import Restarts
 from gtasep_mpi.kernel.time_bins import add_in_bins
 from gtasep_mpi.kernel.vector import Words
-from gtasep_mpi.kinds.in_time.compiled import integrate
 from gtasep_mpi.kinds.in_time.description import integrated, kind_in
 from gtasep_mpi.kinds.in_time.starts import TrajectoryStarts
 from gtasep_mpi.kinds.in_time.tally import Tally
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Scalar
-from gtasep_mpi.stepping.frame_stack import MOST_STEPS, FrameStack
+from gtasep_mpi.stepping.counting import Counting
+from gtasep_mpi.stepping.frame_stack import FrameStack
+from gtasep_mpi.stepping.layers import of_each_chain
 from gtasep_mpi.stepping.observer import Observer, Past
 from gtasep_mpi.stepping.steps import NO_RESTARTS, Steps
 
@@ -35,8 +35,7 @@ class Course(NamedTuple):
     """What all trajectories of a stack have in common."""
 
     times: Words
-    catalogue: Catalogue
-    curves: Sequence[str]
+    method: Method
     starts: TrajectoryStarts
 
 
@@ -47,7 +46,17 @@ class Samples(NamedTuple):
     frames: Words
     starts: Words  # the frames at t = 0
     trajectories: Words  # of each, as places among those starts
-    totals: Floats  # [frame, count, replica]
+    totals: Floats  # [frame of a chain, count, replica]
+
+    def of_each_chain(self, chains: int) -> Samples:
+        """The same samples, with a frame and a trajectory for each of a replica's chains."""
+        return Samples(
+            np.repeat(self.times, chains),
+            of_each_chain(self.frames, chains),
+            of_each_chain(self.starts, chains),
+            (self.trajectories[:, None] * chains + np.arange(chains)).ravel(),
+            self.totals,
+        )
 
 
 class TrajectoryStack(FrameStack):
@@ -58,16 +67,17 @@ class TrajectoryStack(FrameStack):
         blocks: Sequence[Block],
         every: Sequence[int],
         steps: Steps,
+        counting: Counting,
         course: Course,
         nothing: Counts | None,
         observer: Observer | None,
         show_life: Callable[[], object],
     ) -> None:
         begun = [{n: x for n, x in block.counts.items() if is_at_times(n)} for block in blocks]
-        super().__init__(blocks, every, steps, course.catalogue.model.stored_count_indices, nothing)
+        super().__init__(blocks, every, steps, counting, nothing)
         for block, counts in zip(blocks, begun, strict=True):
             block.counts |= counts
-        self._course, self._kind = course, kind_in(course.catalogue)
+        self._course, self._kind = course, kind_in(course.method.catalogue)
         self._users, self._show_life = observer, show_life
         self._length = int(course.times[-1])
         self._tallies: dict[int, Tally] = {}
@@ -92,12 +102,12 @@ class TrajectoryStack(FrameStack):
         if is_stationary:
             # The verdict takes one sample from each trajectory, at its end.
             last_frames = frames[np.searchsorted(kept, ends)]
-            self._count(slot, measured, done + ends, last_frames, returned)
+            self._count(slot, measured, done + ends, last_frames, kept, returned)
             starts = np.concatenate([starts, last_frames])[: len(trajectories)]
         tally.initial = starts[-1].copy()
         if self._course.times[0] == 0:
-            self._tally(block, tally, _at_time_zero(starts[is_under_way:], tally), range(0))
-        totals = _totals(returned, kept, ends, tally.so_far)
+            self._tally(block, tally, self._at_time_zero(starts[is_under_way:]), range(0))
+        totals = self._counting.totals(block.point, measured, kept, ends, returned, tally.so_far)
         self._tally(block, tally, Samples(times, frames, starts, which, totals), measured)
         block.counts |= tally.counts
 
@@ -108,18 +118,21 @@ class TrajectoryStack(FrameStack):
 
     def _tally_of(self, slot: int) -> Tally:
         if slot not in self._tallies:
-            block, (times, catalogue, curves, _) = self.blocks[slot], self._course
-            self._tallies[slot] = Tally(block.point, len(times), catalogue, curves, block.counts)
+            block, (times, method, _) = self.blocks[slot], self._course
+            self._tallies[slot] = Tally(
+                block.point, len(times), method, self._counting, block.counts
+            )
         return self._tallies[slot]
 
     def _end_of_a_call(self, block: Block, done: int, goal: int) -> int:
         """The measured step at which the next call ends, as far as there is room and time for."""
         times, frames = self._course.times, self._room_for_frames(block)
-        frames = min(frames, self._users.quick_samples) if self._users else frames
+        if self._users:
+            frames = min(frames, max(1, self._users.quick_samples // self._chains))
         trajectory, time = divmod(done, self._length)
         later, place = divmod(int(np.searchsorted(times, time, "right")) + frames - 1, len(times))
         last_frame = (trajectory + later) * self._length + int(times[place])
-        return min(goal, done + MOST_STEPS, last_frame)
+        return min(goal, done + self._steps.most_steps(block.point), last_frame)
 
     def _starts_of(self, block: Block, tally: Tally, which: range, is_under_way: bool) -> Words:
         """The starts of these trajectories, or only the first if each begins where the last ends.
@@ -146,7 +159,7 @@ class TrajectoryStack(FrameStack):
         return which, np.ascontiguousarray(places), made[which, places] - 1
 
     def _tally(self, block: Block, tally: Tally, samples: Samples, measured: range) -> None:
-        point = block.point
+        point, samples = block.point, samples.of_each_chain(self._chains)
         if (site := self._kind.site_of_the_current(point.L)) < point.L:
             # Whoever has crossed the bond is still beyond it, or has left site L.
             beyond = pack(np.tile(np.arange(point.L) >= site, (LANES, 1)))
@@ -160,7 +173,7 @@ class TrajectoryStack(FrameStack):
     def _observe(
         self, observer: Observer, block: Block, tally: Tally, samples: Samples, measured: range
     ) -> None:
-        catalogue, times = self._course.catalogue, self._course.times
+        catalogue, times = self._course.method.catalogue, self._course.times
         scalars = [one.count for one in catalogue.measured if isinstance(one, Scalar)]
         at_the_ends = {count: [np.zeros((0, LANES))] for count in scalars}
         for time in np.unique(samples.times).tolist():
@@ -173,16 +186,11 @@ class TrajectoryStack(FrameStack):
                     at_the_ends[one.count].append(values)
         for count in scalars if self._kind.starts_stationary and measured else ():
             values = np.concatenate(at_the_ends[count])
-            add_in_bins(block.counts[count], measured, self._ends_among(measured), values)
+            ends = np.repeat(self._ends_among(measured), self._chains)
+            add_in_bins(block.counts[count], measured, ends, values)
 
-
-def _totals(returned: Floats, kept: Words, ends: Words, so_far: Floats) -> Floats:
-    totals = np.empty((len(kept), so_far.size))
-    counts = np.ascontiguousarray(returned).reshape(-1, so_far.size)
-    run_compiled(integrate, counts, kept, ends, so_far.reshape(-1), totals, is_quick=True)
-    return totals.reshape(len(kept), *so_far.shape)
-
-
-def _at_time_zero(starts: Words, tally: Tally) -> Samples:
-    totals = np.zeros((len(starts), *tally.so_far.shape))
-    return Samples(np.zeros(len(starts), np.int64), starts, starts, np.arange(len(starts)), totals)
+    def _at_time_zero(self, starts: Words) -> Samples:
+        counts = len(self._counting.model.counts) or 1
+        totals = np.zeros((len(starts) * self._chains, counts, LANES))
+        times, trajectories = np.zeros(len(starts), np.int64), np.arange(len(starts))
+        return Samples(times, starts, starts, trajectories, totals)

@@ -16,21 +16,20 @@ from gtasep_mpi.kinds.in_time.compiled import scatter
 from gtasep_mpi.kinds.in_time.description import RANDOM_START, RULES_START, InTime
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.known import known_of
+from gtasep_mpi.model.layer_types import STATES_OF
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.starts import named_start
-from gtasep_mpi.rules.starts import Starts
+from gtasep_mpi.rules.starts import Starts, named_lattice
 from gtasep_mpi.stepping.layers import DTYPES, packed
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import UserCode
-from gtasep_mpi.user_code.identity.data_files import files_read
-from gtasep_mpi.user_code.observing import response_in, trials_of
+from gtasep_mpi.user_code.observing import trials_of
 from gtasep_mpi.user_code.patience import patiently
 
 
 class TrajectoryStarts:
     def __init__(self, model: Model, kind: InTime, code: UserCode, seed: int) -> None:
-        self._types, self._word, self._seed = model.layer_types, kind.start, seed
+        self._model, self._word, self._seed = model, kind.start, seed
         self._handle = code.start
         self.users: Starts | None = None
         if code.start:
@@ -46,17 +45,15 @@ class TrajectoryStarts:
         """
         if not (self.users and (function := self.users.function)):
             return None
-        responses: dict[str, float] = {}
-        with files_read() as files:
-            for key, point in trials_of(function, points).items():
-                if not patiently(partial(self.users.are_one, point)):
-                    cure = "give `start` one of them, or `stationary`"
-                    raise refusal(function, f"gives two starts, and trajectories need one; {cure}")
-                if self._handle and not responses:
-                    generators = self._handle.identity.generators
-                    patiently(partial(self.users.require_no_other_chance, point, generators))
-                responses[key] = response_in(self.first(point)[: words_for(point.L)].view(np.uint8))
-        return self._handle.identity.code.tried(responses, files) if self._handle else None
+        # A rule's own start is tried with the rule.
+        code = self.users.tried(self._handle, points) if self._handle else None
+        for point in trials_of(function, points).values():
+            if not patiently(partial(self.users.are_one, point)):
+                cure = "give `start` one of them, or `stationary`"
+                raise refusal(function, f"gives two starts, and trajectories need one; {cure}")
+            if known_of(point).conserves_particles:
+                self.first(point)  # This checks its number of particles.
+        return code
 
     def first(self, point: Point) -> Words:
         """The lattice from which the first trajectory of a point's first block starts."""
@@ -69,9 +66,14 @@ class TrajectoryStarts:
         which: range,
         show_life: Callable[[], object] = lambda: None,
     ) -> Words:
-        """The starting lattices `[trajectory, word, replica]` of some trajectories of one block."""
+        """The starting lattices `[trajectory, word, replica]` of some trajectories of one block.
+
+        Each has the starts of all the chains of a replica.
+        """
         if self._word == RANDOM_START:
-            return self._as_the_first_layer(self._scattered(point, number, which), point.L)
+            draws = range(which.start * point.chains, which.stop * point.chains)
+            lattices = self._as_the_first_layer(self._scattered(point, number, draws), point.L)
+            return lattices.reshape(len(which), -1, LANES)
         if self.users and self.users.are_random:
             return patiently(partial(self._from_the_user, point, number, which), show_life)
         if not self._fixed or self._fixed[0] != point:
@@ -81,8 +83,7 @@ class TrajectoryStarts:
     def _the_one_start(self, point: Point, show_life: Callable[[], object]) -> Words:
         if self.users:
             return patiently(partial(self._from_the_user, point, 0, range(1)), show_life)
-        occupation = named_start(self._word, point.L, point.particles if point.is_ring else None)
-        return self._as_the_first_layer(pack(np.tile(occupation, (1, LANES, 1))), point.L)
+        return named_lattice(self._word, self._model, point)[None]
 
     def _from_the_user(self, point: Point, number: int, which: range) -> Words:
         assert self.users and self.users.function
@@ -113,9 +114,10 @@ class TrajectoryStarts:
 
     def _as_the_first_layer(self, lattices: Words, sites: int) -> Words:
         """States whose first layer is these lattices, and whose other layers are 0."""
-        if list(self._types.values()) == ["bool"]:
+        types = self._model.layer_types
+        if list(types.values()) == ["bool"] or STATES_OF.get(next(iter(types.values()))) == 2:
             return lattices
-        first, (name, *others) = unpack(lattices, sites), self._types
-        layers = {name: first.astype(DTYPES[self._types[name]])}
-        layers |= {other: np.zeros(first.shape, DTYPES[self._types[other]]) for other in others}
-        return packed(layers)
+        first, (name, *others) = unpack(lattices, sites), types
+        layers = {name: first.astype(DTYPES[types[name]])}
+        layers |= {other: np.zeros(first.shape, DTYPES[types[other]]) for other in others}
+        return packed(layers, types)

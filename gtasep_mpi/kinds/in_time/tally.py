@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 import numpy as np
 
+from gtasep_mpi.config.sweep import Method
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import words_for
 from gtasep_mpi.kernel.compiler import run_compiled
@@ -25,9 +24,9 @@ from gtasep_mpi.kernel.vector import Words, aligned_zeros
 from gtasep_mpi.kinds.in_time.compiled import MOMENT_FIELDS, add_moments, count_at_times
 from gtasep_mpi.kinds.in_time.histograms import Spans
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.observables import Scalar
 from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.stepping.counting import Counting, count_states
 
 _UNUSED = ("steps", "exits", "squares")  # of the counts that the kernel's sampling has room for
 
@@ -42,16 +41,17 @@ class Tally:
         self,
         point: Point,
         times: int,
-        catalogue: Catalogue,
-        curves: Collection[str],
+        method: Method,
+        counting: Counting,
         stored: Counts,
     ) -> None:
         """Take over the sums among the block's `stored` counts, and start any others at zero."""
-        words, returned = words_for(point.L), len(catalogue.model.counts) or 1
-        at_one_time = no_counts(point.L, curves=curves, own=catalogue.measured)
+        self._model, curves = counting.model, method.curves
+        words, returned = words_for(point.L), len(self._model.counts) or 1
+        at_one_time = no_counts(point.L, curves=curves, own=method.summed)
         for name in (
             *BINNED,
-            *(one.count for one in catalogue.measured if isinstance(one, Scalar)),
+            *(one.count for one in method.summed if isinstance(one, Scalar)),
         ):
             at_one_time[name] = at_one_time[name][:1]
         self.by_time, self._scalars, self._curves = stacked_zeros(at_one_time, times)
@@ -60,7 +60,7 @@ class Tally:
         self._room = room_to_measure(words, 0)._replace(recent=recent)
         self._moments = np.zeros((times, returned, MOMENT_FIELDS, LANES))
         # Of the trajectory that is under way: its first layers, and the totals of its counts.
-        self.so_far = np.zeros((returned, LANES))
+        self.so_far = counting.totals_at_the_start()
         self.initial = np.zeros((0, LANES), np.int64)
         self._histograms = np.zeros((0, LANES), np.int64)
         if MOMENTS in stored:
@@ -84,6 +84,9 @@ class Tally:
         """Count frames and their `totals[frame, count, replica]`, at the time indices `times`."""
         counted = (self._scalars, self._curves, self._room, np.zeros(len(self._moments), np.int64))
         run_compiled(count_at_times, frames, times, self._chain, *counted)
+        of_the_states = count_states(self._model, self._chain[0], frames, times, self.by_time)
+        for name, values in of_the_states.items():
+            np.add.at(self.by_time[name][:, 0], times, values)
         run_compiled(add_moments, totals, times, self._moments, is_quick=True)
         before, self._spans = self._spans, Spans.of(self._moments)
         self._histograms = before.moved(self._histograms, self._spans)

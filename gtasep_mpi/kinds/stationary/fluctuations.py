@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from gtasep_mpi.kernel.counts import BINS, EACH_CHAIN, TALLY
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.models import Model
+from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.statistics.replicas import Replicas, grain_of
 
 _LEAST_BINS = 4
@@ -14,7 +19,7 @@ _SHARE_OF_THE_CHAIN = 0.4
 
 
 def current_variance(
-    replicas: Replicas, tau_density: Floats
+    replicas: Replicas, tau_density: Floats, model: Model
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """For each point: the growth a step, its error, and whether the run was long enough for it.
 
@@ -24,12 +29,13 @@ def current_variance(
     steps = replicas.by_name["steps"][:, :, 0]
     width = steps[:, :1]
     is_full = (steps == width)[..., None]  # The last may not be.
-    exits, bins = replicas.by_name["exits"] * is_full, is_full.sum(axis=1)
-    cells, total = bins * replicas.count, exits.sum(axis=(1, 2))[:, None]
+    exits, bins = _exits_of_each_chain(replicas, model) * is_full, is_full.sum(axis=1)
+    cells, total = bins * exits.shape[2], exits.sum(axis=(1, 2))[:, None]
     excess = (exits - (total / cells)[..., None]) * is_full
     neighbours = (excess[:, 1:] * excess[:, :-1]).sum(axis=1) / np.maximum(bins - 1, 1)
     growth = (excess**2).sum(axis=1) / bins + 2 * neighbours
     growth /= width * (1 - 3 / cells)  # The mean has taken its share.
+    growth = growth.reshape(len(growth), -1, replicas.count).mean(axis=1)  # of each replica
     width, cells = width[:, 0], cells[:, 0]
     is_known = (bins[:, 0] >= _LEAST_BINS) & exits.any(axis=(1, 2))
     value = np.where(is_known, growth.mean(axis=1), 0.0)
@@ -40,6 +46,20 @@ def current_variance(
     is_long = spread & ~(width < _RELAXATION_TIMES * tau_density)
     is_known &= replicas.magnifications.get("exits", 1.0) == 1  # Its square has no float.
     return value * is_known, np.where(is_known, error, np.nan), is_known & is_long
+
+
+def _exits_of_each_chain(replicas: Replicas, model: Model) -> NDArray[Any]:
+    """The count of the current, as [point, used time bin, chain and replica]."""
+    exits = replicas.by_name["exits"]
+    if not (isinstance(model, MovesModel) and model.counts):
+        return exits
+    points, bins, _ = exits.shape
+    weights = np.array([model.weights_at(point, "current") for point in replicas.points])
+    found = np.zeros((points, bins, model.chains * replicas.count))
+    for index in model.tallies_of_the_current:
+        tallies = replicas.by_name[EACH_CHAIN + TALLY.format(index)].reshape(points, BINS, -1)
+        found += weights[:, index, None, None] * tallies[:, :bins]
+    return found
 
 
 def _particle_variance(replicas: Replicas) -> Floats:

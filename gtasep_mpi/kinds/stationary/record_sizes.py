@@ -20,16 +20,18 @@ from gtasep_mpi.storage import records
 _MODEL_SITES, _MODEL_STEPS = 1024, 20_000  # of the scale model
 # Rough sizes in a block under a user's rule: its scalars, and a site's part in each curve.
 _BYTES_OF_THE_SCALARS, _BYTES_A_SITE_OF_A_CURVE = 4000, 3
+_BYTES_OF_A_CHAIN = 200  # its own sums, in all replicas, where a replica has many
 
 
 def record_bytes(point: Point, effort: Effort, goal: Goal, method: Method) -> float:
     sites, catalogue = point.L, method.catalogue
-    floats = sum(x.length(sites) if isinstance(x, Curve) else BINS for x in catalogue.measured)
+    floats = sum(x.length(sites) if isinstance(x, Curve) else BINS for x in method.summed)
     of_observables = effort.blocks * floats * LANES * 8
     if known_of(point).follows_the_papers_rules:
         built_in = replace(method, catalogue=BUILT_IN)
         return of_observables + _from_a_scale_model(point, effort, goal, built_in)
     a_site = layer_bytes_a_site(catalogue.model) + _BYTES_A_SITE_OF_A_CURVE * len(method.curves)
+    of_observables += effort.blocks * _BYTES_OF_A_CHAIN * (point.chains - 1)
     picture = PICTURE_STEPS * min(sites, PICTURE_SITES) / 8
     return of_observables + picture + effort.blocks * (_BYTES_OF_THE_SCALARS + sites * a_site)
 

@@ -28,7 +28,7 @@ class StationaryRunning(KindRunning):
             method.controlled and not point.is_ring,
             method.curves,
             counts_parts(point),
-            method.catalogue.measured,
+            method.summed,
         )
 
     def verdicts(

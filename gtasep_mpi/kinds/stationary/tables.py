@@ -25,6 +25,8 @@ from gtasep_mpi.statistics.doubts import doubt_about
 from gtasep_mpi.statistics.kind import CurveSums, KindTables
 from gtasep_mpi.statistics.replicas import Replicas, replica_rows, side_by_side
 
+_OF_THE_CURRENT = ("current", "plain_current", "current_variance")
+
 
 def missed_targets(replicas: Replicas, index: int, effort: Effort) -> list[float]:
     """The ratio of error to target, for each error of one point that is above its target."""
@@ -55,7 +57,10 @@ class StationaryTables(KindTables):
             at = np.array(places)
             for name in catalogue.columns:
                 rows[name][at] = cells[name]
-            values.update(zip(places, replica_rows(replicas, catalogue), strict=True))
+            of_replicas = replica_rows(replicas, catalogue)
+            if not catalogue.model.count_indices:
+                of_replicas["current"] = math.nan
+            values.update(zip(places, of_replicas, strict=True))
         return rows, [values[place] for place in range(len(points))]
 
     def curve_sums(self, point: Point, effort: Effort, method: Method) -> CurveSums:
@@ -80,8 +85,9 @@ def _cells(
     replicas: Replicas, efforts: Sequence[Effort], warmups: Sequence[int], procedure: Procedure
 ) -> dict[str, Any]:
     method, tau = procedure.method, autocorrelation_time(replicas)
-    variance, variance_error, variance_converged = current_variance(replicas, tau)
-    parameters = list(map(method.catalogue.model.cells_of, replicas.points))
+    model = method.catalogue.model
+    variance, variance_error, variance_converged = current_variance(replicas, tau, model)
+    parameters = list(map(model.cells_of, replicas.points))
     cells = {
         **{name: [own[name] for own in parameters] for name in parameters[0]},
         "replicas": replicas.count,
@@ -109,6 +115,8 @@ def _cells(
         estimates[name] = [array[:, row] for array in replicas.estimates]
         if replicas.scalars[name].is_controlled:
             estimates[f"plain_{name}"] = [array[:, row] for array in replicas.plain_estimates]
+    if not model.count_indices:
+        estimates |= dict.fromkeys(_OF_THE_CURRENT, (math.nan, math.nan))
     for name, estimate in estimates.items():
         cells[name], cells[f"{name}_err"] = estimate
     return cells

@@ -11,17 +11,16 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
 from llvmlite import ir
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import words_for
-from gtasep_mpi.kernel.compiler import CPU_FEATURES, CPU_NAME
 from gtasep_mpi.kernel.recipe import CHANCE_BITS
 from gtasep_mpi.rules.boolean.compiled import STEP
 from gtasep_mpi.rules.boolean.passes import Pass, passes_of, span_of
 from gtasep_mpi.rules.boolean.program import Shape
 from gtasep_mpi.rules.boolean.recording import Node, Use
+from gtasep_mpi.rules.jit import compiled, new_module
 
 Value = Any  # of llvmlite's
 # What goes from one word to the next: a carry by its node's number, and a count by its name.
@@ -49,20 +48,14 @@ class MachineCode(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def machine_code_of(shape: Shape) -> MachineCode:
     writer = _Writer(shape)
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(writer.module.triple)
-    machine = target.create_target_machine(CPU_NAME, CPU_FEATURES, opt=2, jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(writer.module)), machine)
-    engine.finalize_object()
-    return MachineCode(engine.get_function_address("step"), writer.memory, engine)
+    address, engine = compiled(writer.module, "step")
+    return MachineCode(address, writer.memory, engine)
 
 
 class _Writer:
     def __init__(self, shape: Shape) -> None:
         self._shape, self._words = shape, words_for(shape.sites)
-        self.module = ir.Module()
-        self.module.triple = llvm.get_process_triple()
+        self.module = new_module()
         function = ir.Function(self.module, STEP, "step")
         self._code = ir.IRBuilder(function.append_basic_block())
         self._old, self._new, self._memory, self._thresholds, self._counts, self._at = function.args

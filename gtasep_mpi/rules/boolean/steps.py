@@ -19,13 +19,13 @@ from gtasep_mpi.rules.boolean.compiled import HOW, UNIFORM, Members, Scratch, ma
 from gtasep_mpi.rules.boolean.machine_code import MachineCode, machine_code_of
 from gtasep_mpi.rules.boolean.program import Program, program_of
 from gtasep_mpi.rules.boolean.recording import recorded
-from gtasep_mpi.stepping.steps import NO_RESTARTS
+from gtasep_mpi.stepping.steps import NO_RESTARTS, Steps
 from gtasep_mpi.user_code.marks import Function
 
 _NEVER = np.array([-1])
 
 
-class BooleanSteps:
+class BooleanSteps(Steps):
     """The steps of a Boolean rule.
 
     With shared noise a block has two sets of streams: those in common, and then its own.

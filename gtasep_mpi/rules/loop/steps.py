@@ -24,7 +24,7 @@ from gtasep_mpi.rules.loop.generator import STATE_WORDS, PlainGenerator
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
 from gtasep_mpi.rules.loop.runner import IS_ABANDONED, STEPS_MADE, around_rng
 from gtasep_mpi.stepping.layers import DTYPES, Layers, packed, unpacked
-from gtasep_mpi.stepping.steps import NO_RESTARTS, NO_STEPS
+from gtasep_mpi.stepping.steps import NO_RESTARTS, NO_STEPS, Steps
 from gtasep_mpi.user_code.blame import blamed, described, refusal
 from gtasep_mpi.user_code.functions import Handle, filled
 from gtasep_mpi.user_code.marks import Function
@@ -38,7 +38,7 @@ class _Stopped(Exception):
     pass
 
 
-class LoopSteps:
+class LoopSteps(Steps):
     bits_a_site = 8
 
     def __init__(self, model: UsersModel, handle: Handle, must_stop: Callable[[], bool]) -> None:
@@ -200,7 +200,7 @@ class Work:
         return returned
 
     def lattice(self) -> Words:
-        return packed(self._layers)
+        return packed(self._layers, self._types)
 
     def streams(self, before: Words) -> Words:
         streams = before.copy()
@@ -208,4 +208,4 @@ class Work:
         return streams
 
     def packed_frames(self) -> Words:
-        return packed(self._layers_in(self._frames.swapaxes(0, 1)))
+        return packed(self._layers_in(self._frames.swapaxes(0, 1)), self._types)

@@ -18,7 +18,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping, Set
 from types import BuiltinFunctionType, FunctionType, MappingProxyType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
@@ -310,7 +310,7 @@ def _looked_up_by(function: FunctionType) -> dict[str, Any]:
         if name and not is_standard(name, None):
             try:
                 # By the function's own `import`, which finds the modules beside its file.
-                builtins = function.__builtins__  # type: ignore[attr-defined]
+                builtins = cast(Any, function).__builtins__
                 module = builtins["__import__"](name, None, None, ("__name__",))
                 found[f"the module {name}"] = module
             except Exception:

@@ -48,16 +48,16 @@ def table_of(example: str) -> dict[str, Any]:
     return {key: config[key] for key in ("moves", "counts") if key in config}
 
 
-def compare(name: str, command: Sequence[object], bonds: Sequence[float] = (), **keys: Any) -> None:
+def compare(name: str, command: Sequence[object], **keys: Any) -> None:
     """Print the gains of one run. `command` is that of the C loop."""
-    given = " ".join(map(str, bonds))
+    given = " ".join(map(str, keys.get("bonds", ())))
     printed = subprocess.run(
         list(map(str, command)), input=given, text=True, check=True, stdout=subprocess.PIPE
     )
     their_seconds, *values = map(float, printed.stdout.split())
     theirs = dict(zip(("current", "density"), np.reshape(values, (-1, 2)).T, strict=True))
     began = time.process_time()
-    (ours,) = simulate(**keys, bonds=bonds or None, threads=1, progress=False)
+    (ours,) = simulate(**keys, threads=1, progress=False)
     seconds = time.process_time() - began
     print(f"{name}: {seconds:.1f} s against {their_seconds:.1f} s")
     for scalar, own in theirs.items():
@@ -66,10 +66,7 @@ def compare(name: str, command: Sequence[object], bonds: Sequence[float] = (), *
             gain = error**2 * their_seconds / (our_error**2 * seconds)
             apart = (getattr(ours, scalar) - own.mean()) / math.hypot(error, our_error)
             noise = gain * math.sqrt(4 / len(own))
-            print(
-                f"  {scalar}: a gain of {gain:.1f} +- {noise:.1f}; the means are {apart:.1f} errors apart",
-                flush=True,
-            )
+            print(f"  {scalar}: a gain of {gain:.1f} +- {noise:.1f}; {apart:.1f} errors apart")
 
 
 def tasep(L: int, alpha: float, beta: float, replicas: int, steps: int, program: Path) -> None:
@@ -90,12 +87,12 @@ def contact(program: Path) -> None:
 
 
 def gene(program: Path) -> None:
-    bonds, replicas, warmup, steps = np.loadtxt(EXAMPLES / "gene.txt").tolist(), 512, 500, 2000
-    for alpha in (0.03, 0.1, 0.3, 1):
+    bonds, replicas, warmup, steps = np.loadtxt(EXAMPLES / "gene.txt").tolist(), 400, 500, 1500
+    for alpha in (0.03, 0.1, 0.2, 0.3, 1):
         command = (program, "gene", replicas, warmup, steps, len(bonds) + 1, alpha, 10, 10)
         keys = table_of("gene.yaml") | {"alpha": alpha, "beta": 10, "start": "empty"}
         keys |= {"replicas": replicas, "warmup": warmup, "steps": steps}
-        compare(f"the gene, alpha = {alpha}", command, bonds, **keys)
+        compare(f"the gene, alpha = {alpha}", command, bonds=bonds, **keys)
 
 
 def lengths(program: Path) -> None:
@@ -114,9 +111,7 @@ def lengths(program: Path) -> None:
         now = np.array([min(laps), tracemalloc.get_traced_memory()[1]])
         tracemalloc.stop()
         growth = "" if before is None else ", {:.1f} and {:.1f} times as much".format(*now / before)
-        print(
-            f"L = {sites}: {now[0] * 1e6:.0f} us a step of a block, in {now[1] / 1e6:.2f} MB{growth}"
-        )
+        print(f"L = {sites}: {now[0] * 1e6:.0f} us a step, in {now[1] / 1e6:.2f} MB{growth}")
         before = now
 
 

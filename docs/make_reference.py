@@ -10,7 +10,7 @@ from docstrings import python_reference
 
 from gtasep_mpi import glossary
 from gtasep_mpi.cli.main import parser_of_commands
-from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS
+from gtasep_mpi.config.keys import EFFORT_KEYS, MOVES_KEYS, SWEEP_KEYS
 from gtasep_mpi.kinds.in_time.keys import KeysInTime
 from gtasep_mpi.model.observables import CURVES, SCALARS
 from gtasep_mpi.model.parameters import NONE, PARAMETERS, Parameter
@@ -70,6 +70,9 @@ def keys_and_commands() -> list[str]:
         table(("key", "default", "meaning"), ((name, *key) for name, key in EFFORT_KEYS.items())),
         "## Keys of the whole sweep",
         table(("key", "default", "meaning"), ((name, *key) for name, key in SWEEP_KEYS.items())),
+        "## Keys of a table of moves",
+        "[A table of moves](moves.md) explains them.",
+        table(("key", "default", "meaning"), ((name, *key) for name, key in MOVES_KEYS.items())),
         "## Keys of a run in time",
         "[Runs in time](time.md) explains them, and lists what such a run measures.",
         table(

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import yaml
 from programs import ROOT, SMALL, Sweeper, wait_for
 
 from gtasep_mpi.storage.workspace import Workspace
@@ -21,6 +22,14 @@ BASE = SMALL | {
 LONG = {"warmup": 300_000, "steps": 600_000}
 EXAMPLES = ROOT / "examples"
 OWN = {"observables": f"{EXAMPLES}/moments.py"}
+
+
+def table_of(example):
+    config = yaml.safe_load((EXAMPLES / example).read_text())
+    del config["output"]
+    return config
+
+
 MODES = {
     "fixed": BASE | LONG,
     "adaptive": BASE | {"warmup": "auto", "target_error": {"current": 1.2e-4}},
@@ -53,6 +62,12 @@ MODES = {
     | {"rule": f"{EXAMPLES}/boolean.py:attachment", "detach": 1e-4, "ladder": "alpha"}
     | {"warmup": 100_000, "steps": 150_000}
     | OWN,
+    "two species": table_of("species.yaml")
+    | {"L": [10, 70], "beta": [0.6, 1]}
+    | {"replicas": 16, "warmup": 20_000, "steps": 60_000, "measure_every": 37},
+    "moves in time": table_of("asep.yaml")
+    | {"L": [10, 70], "alpha": [0.2, 0.5], "start": "step"}
+    | {"replicas": 16, "times": [3, 100, 1000], "trajectories": 16 * 64 * 150},
 }
 
 

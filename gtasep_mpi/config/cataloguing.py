@@ -66,12 +66,13 @@ def _needs_no_density(document: Value, code: UserCode) -> bool:
         return False
     mark = mark_of(code.rule.function) if code.rule else None
     functions = [handle.function for handle in code.handles]
-    if code.start or (start and start.is_one_of(DENSITY_OF)):
-        pass
-    elif mark and mark.start and not (start and start.is_one_of([*NAMED_STARTS, "random"])):
+    if start and start.is_one_of([*NAMED_STARTS, "random"]):
+        if not start.is_one_of(DENSITY_OF):
+            return False
+    elif not code.start:
+        if not (mark and mark.start):
+            return False
         functions.append(mark.start)
-    else:
-        return False
     return not any(
         "density" in arguments_of(function) and not is_derived(function) for function in functions
     )

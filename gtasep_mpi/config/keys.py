@@ -43,7 +43,9 @@ SWEEP_KEYS = {
         "expanded, and `$$` is a dollar sign",
     ),
     "boundary": Key(
-        "by the parameters", "`open` with `alpha` and `beta`, or `periodic` (a ring) with `density`"
+        "by the parameters",
+        "`open` with `alpha` and `beta`, or `periodic` (a ring) with `density`, unless its "
+        "start needs none",
     ),
     "ladder": Key(
         "none",
@@ -81,6 +83,24 @@ SWEEP_KEYS = {
         "the paper's",
         "[your own](rules.md): a Python file with one rule, or `FILE:NAME`; its parameters take "
         "the place of all those above but `L`, `density` and `bonds`",
+    ),
+}
+# They are not among the keys of every config, as a user's rule may have such parameters.
+MOVES_KEYS = {
+    "moves": Key(
+        "none",
+        "for each move by its name: its `change`, its `rate`, and perhaps `at: left` or "
+        "`at: right`; the names in the rates take the place of all parameters but `L`, `density` "
+        "and `bonds`",
+    ),
+    "counts": Key(
+        "none, and `current` is NaN",
+        "for each count by its name: a formula that is linear in the moves",
+    ),
+    "start": Key(
+        "half the replicas empty, and half full",
+        "how a stationary run begins: `empty`, `full`, `seed`, `step`, `alternating`, or a "
+        "function of yours as `FILE:NAME`",
     ),
 }
 TOP_KEYS = (*PARAMETERS, *EFFORT_KEYS, *SWEEP_KEYS)

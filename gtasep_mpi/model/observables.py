@@ -59,10 +59,15 @@ class Curve:
 
     @property
     def count(self) -> str:
-        return ROWS_OF + self.name if self.code else self.name
+        return ROWS_OF + self.name if self.is_own else self.name
 
     @property
     def has_a_length_column(self) -> bool:
+        return self.code is not None
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it comes with a user's model or code, and so has no plot made just for it."""
         return self.code is not None
 
     @property
@@ -112,8 +117,8 @@ class StateProfile(Curve):
     state: int = 0
 
     @property
-    def count(self) -> str:
-        return ROWS_OF + self.name
+    def is_own(self) -> bool:
+        return True
 
     @property
     def chosen_as(self) -> str:

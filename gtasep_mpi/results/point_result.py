@@ -254,4 +254,5 @@ def not_measured(curve: Curve) -> str:
     if curve.key:
         return f"the {curve.name} was not measured; add `{curve.key}: R` to the config"
     key = "observables" if curve.code else "curves"
-    return f"the curve {curve.name} was not measured; add it to `{key}` in the config"
+    word = "it" if curve.chosen_as == curve.name else curve.chosen_as
+    return f"the curve {curve.name} was not measured; add {word} to `{key}` in the config"

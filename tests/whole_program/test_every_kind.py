@@ -31,6 +31,14 @@ MODELS = {
     "paper": {"p_m": 0.9, "alpha": 0.5, "beta": 0.7},
     "loop": {"rule": "mine.py:loop"},
     "boolean": {"rule": "mine.py:boolean"},
+    "moves": {
+        "moves": {
+            "hop": {"change": "10 -> 01", "rate": "p"},
+            "age": {"change": "1 -> 2", "rate": 0.1},
+            "turn": {"change": "2. -> 01", "rate": 0.3},
+        },
+        "counts": {"current": "hop / L - turn / 3"},
+    },
 }
 STATIONARY = {"steps": 400}
 IN_TIME = {"times": [3, 9], "trajectories": 64}
@@ -56,6 +64,10 @@ def test_a_sweep_runs_on_ranks_grows_and_pools(sweeper, monkeypatch, model, run)
     keys, start = RUNS[run]
     (sweeper.folder / "mine.py").write_text(CODE.format(start=start))
     config = MODELS[model] | keys | {"L": 6, "replicas": 16}
+    if model == "moves":  # A table has no decorator, and a replica has 64 chains.
+        config |= {"start": f"mine.py:{start}"} if start else {}
+        config |= {"trajectories": 2048} if "times" in keys else {}
+        config |= {"warmup": 50} if "stationary" in run else {}
     if "density" in config:  # A ring has no ends.
         config = {key: value for key, value in config.items() if key not in ("alpha", "beta")}
     sweeper.run(config | {"p": [0.2, 0.8]}, ranks=2)

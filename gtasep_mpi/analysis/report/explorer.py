@@ -154,7 +154,7 @@ def _packed(point: PointResult, caps: dict[Curve, int], precision: _Precision) -
             continue
         values, errors = getattr(point, name), getattr(point, f"{name}_err")
         length = int(np.flatnonzero(np.nan_to_num(values)).max(initial=0)) + 1
-        length = len(values) if name == "profile" or curve.code else length
+        length = len(values) if name == "profile" or curve.is_own else length
         kept = _thinned(length, cap)
         if isinstance(curve, Distribution):  # Without the values below any that was seen.
             first = int(np.flatnonzero(values)[0])

@@ -81,7 +81,7 @@ def _curves_in_time(results: Results) -> Iterator[Plot]:
                 yield Plot(f"{curve.name} at {where}", draw)
         for name in (name for name in measured if name in DISTRIBUTIONS):
             yield Plot(f"{name} at {where}", partial(plots.plot_distribution, rows, name))
-        for name in [name for name in measured if catalogue.curves[name].code][:MOST_OWN]:
+        for name in [name for name in measured if catalogue.curves[name].is_own][:MOST_OWN]:
             yield Plot(f"{name} at {where}", partial(plots.plot_curve, rows, name))
 
 

@@ -119,7 +119,7 @@ def _curves(results: Results) -> Iterator[Plot]:
             yield Plot(curve, partial(plots.plot_distribution, few, curve))
     if "correlation" in measured:
         yield Plot("correlation", partial(plots.plot_correlation, few))
-    for name in [name for name in measured if catalogue_of(few).curves[name].code][:MOST_OWN]:
+    for name in [name for name in measured if catalogue_of(few).curves[name].is_own][:MOST_OWN]:
         yield Plot(name, partial(plots.plot_curve, few, name))
 
 

@@ -1,6 +1,6 @@
 """The tries of one table as machine code, which LLVM makes in some hundredths of a second.
 
-The code makes one try for each of some places in a batch. `compiled/draws.py` has drawn the places and
+The code makes a try at each of some places of a batch. `compiled/draws.py` has drawn the places and
 the coins, and `compiled/rings.py` says where a site lies in the ring.
 """
 

@@ -46,8 +46,16 @@ def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mode", ["a loop with two layers", "numbers, counts and a random start"])
-def test_a_killed_and_resumed_rule_with_two_layers_equals_its_uninterrupted_run(sweeper, mode):
+@pytest.mark.parametrize(
+    "mode",
+    [
+        "a loop with two layers",
+        "numbers, counts and a random start",
+        "two species",
+        "moves in time",
+    ],
+)
+def test_a_killed_and_resumed_model_of_a_user_equals_its_uninterrupted_run(sweeper, mode):
     """Its records are too small to be sure of a compaction."""
     config = MODES[mode]
     expected = sweeper.result(config)

@@ -12,6 +12,9 @@ MODEL = {
     "realization": "one random placing of the defects",
     "occupation": "1 on a site that holds a particle and 0 on an empty one, or the mean of that",
     "rule": "what a chain does in one step; yours can take the place of the built-in one",
+    "move": "in continuous time, the change of one pattern of sites into another, at some rate",
+    "state": "of a site under a table of moves: a digit from 0 to 7, where 0 is empty",
+    "count": "a number that a model adds up in each step, such as the hops across a bond",
     "layer": "one of the arrays that hold a rule's state, with a value for each site",
     "closed form": "a formula for the infinite system. Where one is known, it is shown beside the "
     "results. It never enters a fit.",
@@ -46,12 +49,13 @@ SWEEPS = {
     "curve": "an observable that is a number for each site, size or distance, such as the profile",
     "derived scalar": "a function of the means of other scalars, such as a Binder cumulant",
     "sample": "one look at the configuration, from which the observables are taken",
-    "rate": "alpha or beta; in a file of rates, the value of a bond",
+    "rate": "alpha or beta; the value of a bond; or how often a move happens in a unit of time",
     "size": "what a fit scales with: the number of sites L, or the time t",
     "run in time": "a sweep that measures at given times after a start",
 }
 ERRORS = {
-    "replica": "one of the independent chains at a point. Their scatter gives the error.",
+    "replica": "one of the independent chains at a point, or a set of 64 under a table of moves. "
+    "Their scatter gives the error.",
     "standard error": "the typical distance of a mean from the truth. In 0.3081(12) it is 0.0012.",
     "warm-up": "the steps before measuring begins, in which a chain forgets its start",
     "converged": "no sign of the start is left: the tests found no difference between early and "

@@ -98,7 +98,7 @@ def random_table(rng):
         before = rng.choice(symbols, rng.integers(1, min(L, 4) + 1 if ring else 5))
         after = np.where(rng.random(len(before)) < 0.6, rng.choice(symbols, len(before)), before)
         changed = (after != before) & (after != ".")
-        at = None if ring else rng.choice([None, None, "left", "right"])
+        at = None if ring else [None, None, "left", "right"][rng.integers(4)]
         rate = round(float(np.exp(rng.uniform(-2.5, 1.5))), 3)
         if has_bonds and rng.random() < 0.7 and (ring or changed.sum() > 1):
             rate = f"{rate} * bonds"

@@ -7,7 +7,7 @@ from argparse import Namespace
 
 CHECKPOINT_SECONDS = 60.0
 _CLOCKS_DIFFER = 3600  # seconds, at most, between the nodes of a cluster
-_TEXTS = ("output", "curve", "launcher", "observable", "along", "size")
+_TEXTS = ("output", "curve", "launcher", "observable", "along", "size", "against")
 
 
 def objection_to(options: Namespace) -> str:
@@ -19,6 +19,8 @@ def objection_to(options: Namespace) -> str:
             return f"--{name} is empty"
     if given.get("all") and given.get("curve"):
         return "--all lists the columns of the scalars, and --curve prints a curve; give one"
+    if given.get("against") and (given["all"] or given["curve"]):
+        return "--against compares all scalars and curves, so it takes no --all or --curve"
     if given.get("dry_run") and given["resubmit_after"] is not None:
         return "--dry-run and --resubmit-after each replace the run; give one"
     if given.get("started") and not given["walltime"]:

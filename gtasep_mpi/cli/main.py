@@ -240,10 +240,14 @@ def parser_of_commands() -> argparse.ArgumentParser:
         help="print this curve instead, with a row for each site, size or distance",
     )
 
-    option = command(
-        "exact", "predicted:exact", "config", "print exact results as CSV, where known"
-    )
+    option = command("exact", "exact:exact", "config", "print exact results as CSV, where known")
     option("--curve", metavar="NAME", help="print this curve instead, built in or your own")
+    option("--all", action="store_true", help="print every column of the result file")
+    option(
+        "--against",
+        metavar="RESULT",
+        help="compare this run with the exact results instead; exit 1 unless they agree",
+    )
     command(
         "theory", "predicted:theory", "config", "print the infinite chain's closed forms as CSV"
     )

@@ -48,8 +48,12 @@ StoredBonds = Callable[[str | None], tuple[str, Bonds | None]]
 _Fields = dict[str, Value]
 
 
-def read_config(path: str | Path, stored: StoredBonds = lambda output: ("", None)) -> Sweep:
-    return parse_config(read_text(Path(path)), str(path), stored=stored)
+def read_config(
+    path: str | Path,
+    stored: StoredBonds = lambda output: ("", None),
+    also_allowed: Collection[str] = (),
+) -> Sweep:
+    return parse_config(read_text(Path(path)), str(path), stored=stored, also_allowed=also_allowed)
 
 
 def parse_config(
@@ -61,6 +65,7 @@ def parse_config(
     recorded: Catalogue | None = None,
     given: Given | None = None,
     rounds_ends_first: bool | None = None,
+    also_allowed: Collection[str] = (),
 ) -> Sweep:
     """Read the text of a config, and return its checked sweep.
 
@@ -70,7 +75,7 @@ def parse_config(
     """
     if rounds_ends_first is None:
         rounds_ends_first = bool(recorded) and UNROUNDED_ENDS not in text
-    reading = Reading(is_stored=bool(recorded), rounds_ends_first=rounds_ends_first)
+    reading = Reading(bool(recorded), rounds_ends_first, also_allowed)
     document = parse_document(text, source, reading)
     if recorded:
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
@@ -122,7 +127,8 @@ def _sweep(
     kind_keys = KindKeys.of(catalogue.kind)
     of_the_kinds = [key for one in keys_of_other_kinds() for key in one.free_keys(catalogue.model)]
     model = catalogue.model
-    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *of_the_kinds, *model.keys))
+    further = (*of_the_kinds, *model.keys, *document.reading.also_allowed)
+    top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *further))
     entries = _entries(top, catalogue)
     for fields in (top, *(fields for _, fields in entries)):
         kind_keys.refuse_what_has_no_meaning(fields, catalogue.kind)

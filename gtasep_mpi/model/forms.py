@@ -14,11 +14,18 @@ class Form(NamedTuple):
     works_on_words: bool  # of 64 sites, or else on one site at a time
     has_layers_of_numbers: bool
     can_share_noise: bool
+    can_be_solved: bool = True  # exactly, as all outcomes of a step can be listed
     chains: int = 1  # that make up one replica
 
 
 FORMS = {
-    LOOP: Form("rng", works_on_words=False, has_layers_of_numbers=True, can_share_noise=False),
+    LOOP: Form(
+        "rng",
+        works_on_words=False,
+        has_layers_of_numbers=True,
+        can_share_noise=False,
+        can_be_solved=False,
+    ),
     BOOLEAN: Form("chain", works_on_words=True, has_layers_of_numbers=False, can_share_noise=True),
     MOVES: Form(
         "", works_on_words=False, has_layers_of_numbers=False, can_share_noise=False, chains=64

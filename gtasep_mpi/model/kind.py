@@ -5,6 +5,7 @@ Each kind has a folder in `kinds/`, with one file for each layer that asks it so
     description.py   `Kind`, below           its columns, and how a file records it
     keys.py          `config/kind.py`        its keys in a config, and its limits
     tables.py        `statistics/kind.py`    its rows and curves, from the counts
+    exact.py         `theory/kind.py`        its rows from the master equation
     running.py       `plan/kind.py`          its stepper, its counts, and when it is finished
     figures.py       `report/kind.py`        its plots in the report
 """

@@ -59,4 +59,7 @@ def known_of(point: Point) -> Known:
             can_share_noise=True,
             can_be_solved=True,
         )
-    return Known(can_share_noise=isinstance(point, RulePoint) and FORMS[point.kind].can_share_noise)
+    if isinstance(point, RulePoint):
+        form = FORMS[point.kind]
+        return Known(can_share_noise=form.can_share_noise, can_be_solved=form.can_be_solved)
+    return Known()

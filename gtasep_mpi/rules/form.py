@@ -16,6 +16,7 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plugins import subclass_in
 from gtasep_mpi.stepping.frame_stack import FrameStack
 from gtasep_mpi.stepping.steps import Steps
+from gtasep_mpi.stepping.transitions import Transitions
 from gtasep_mpi.user_code.functions import Handle
 
 
@@ -48,6 +49,10 @@ class Rule(abc.ABC):
         parameters: Mapping[str, Any],
     ) -> tuple[Any, ...]:
         """Make one step in plain Python, and return the new layers followed by the counts."""
+
+    def transitions(self, point: Point) -> Transitions:
+        """The rule's jumps, for the exact solver. Only a form that `can_be_solved` is asked."""
+        raise NotImplementedError
 
     def noise_key(self, point: Point) -> bytes:
         """A key that is equal for points that can take the same random bits."""

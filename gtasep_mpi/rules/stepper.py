@@ -21,6 +21,7 @@ from gtasep_mpi.stepping.frame_stack import FrameStack
 from gtasep_mpi.stepping.observer import Observer
 from gtasep_mpi.stepping.stepper import PapersStepper, Stepper
 from gtasep_mpi.stepping.steps import Steps
+from gtasep_mpi.stepping.transitions import Transitions
 from gtasep_mpi.user_code.functions import Handle, UserCode
 
 
@@ -63,6 +64,9 @@ class RuleStepper(Stepper):
         counts = self.counting().zeros()
         counts |= {NOISE: np.zeros((1, LANES), np.int64)} if self._shared else {}
         return counts | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
+
+    def transitions(self, point: Point) -> Transitions:
+        return self.rule.transitions(point)
 
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
         return self.rule.steps(must_stop)

@@ -15,8 +15,10 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.stepping.base_stack import BaseStack
 from gtasep_mpi.stepping.counting import Counting
 from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.papers_transitions import PapersTransitions
 from gtasep_mpi.stepping.stack import Stack, load_kernel
 from gtasep_mpi.stepping.steps import PapersSteps, Steps
+from gtasep_mpi.stepping.transitions import Transitions
 
 
 class Stepper(abc.ABC):
@@ -42,6 +44,10 @@ class Stepper(abc.ABC):
     @abc.abstractmethod
     def own_counts(self) -> Counts:
         """Zeros for the counts that this model adds to `no_counts`, or keeps in another type."""
+
+    @abc.abstractmethod
+    def transitions(self, point: Point) -> Transitions:
+        """The model's jumps, for the exact solver, at a point that is known to allow that."""
 
     def counting(self) -> Counting:
         """What adds up the counts that `steps` return."""
@@ -77,6 +83,9 @@ class PapersStepper(Stepper):
 
     def own_counts(self) -> Counts:
         return {}
+
+    def transitions(self, point: Point) -> Transitions:
+        return PapersTransitions(point, counted_site=point.L)
 
     def steps(self, must_stop: Callable[[], bool] = lambda: False) -> Steps:
         return PapersSteps()

@@ -1,7 +1,7 @@
 """Answers without simulation: exact finite chains, the infinite chain, and the walk of one gap."""
 
 from gtasep_mpi.theory import solver
-from gtasep_mpi.theory.finite_chain import ExactState, exact
+from gtasep_mpi.theory.finite_chain import ExactState
 from gtasep_mpi.theory.gap_walk import (
     GapStep,
     gap_appearance,
@@ -10,6 +10,7 @@ from gtasep_mpi.theory.gap_walk import (
     mean_gap_step,
 )
 from gtasep_mpi.theory.infinite_chain import Prediction, predict, ring_current, triple_point
+from gtasep_mpi.theory.one_point import exact
 
 vars(solver)["ExactState"] = ExactState  # where the pickles of version 0.1 look for it
 

@@ -1,17 +1,22 @@
-"""Exact stationary states, each by the method that gives the most."""
+"""An exact state, and those of the paper's model, each by the method that reaches furthest."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.known import known_of
-from gtasep_mpi.model.parameters import ChainKeywords, Point, checked_point
+from gtasep_mpi.model.parameters import Point
+from gtasep_mpi.stepping.stepper import PapersStepper
+from gtasep_mpi.theory.master.process import Process
+from gtasep_mpi.theory.master.reach import is_short_enough
+from gtasep_mpi.theory.master.stationary import Stationary
 from gtasep_mpi.theory.matrix_product import is_solved, solve_open_chain
 from gtasep_mpi.theory.own_observables import exact_means, objection_to_observables
 from gtasep_mpi.theory.ring import solve_ring
@@ -21,6 +26,8 @@ from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.functions import Handle, arguments_of
 from gtasep_mpi.user_code.marks import Function
 from gtasep_mpi.user_code.of_means import in_their_order, is_derived, value_of
+
+_LATER = "_later"
 
 
 @dataclass(frozen=True)
@@ -42,48 +49,40 @@ class ExactState:
     def cluster_count(self) -> float:
         return float(self.clusters.sum())
 
-    if TYPE_CHECKING:
+    def __getattr__(self, name: str) -> Any:
+        """What takes long is worked out only when it is first asked for."""
+        if name not in (later := vars(self).get(_LATER, {})):
+            raise AttributeError(f"this exact state has no {name}")
+        vars(self)[name] = later[name]()
+        return vars(self)[name]
 
-        def __getattr__(self, name: str) -> Any:
-            """The user's observables."""
+
+def state_of(columns: Mapping[str, Any]) -> ExactState:
+    """The state with these columns. One that is a function is called when it is needed."""
+    plain = {
+        n: x.item() if isinstance(x, np.generic | np.ndarray) and not x.ndim else x
+        for n, x in columns.items()
+    }
+    return with_more(ExactState(*(plain.pop(one.name) for one in fields(ExactState))), plain)
 
 
-def exact(
-    *,
-    p: float | None = None,
-    p_m: float | None = None,
-    L: int | None = None,
-    alpha: float | None = None,
-    beta: float | None = None,
-    density: float | None = None,
-    refill: str | float = "paper",
-    observables: Sequence[Function] = (),
-    **more: Unpack[ChainKeywords],
+def with_more(state: ExactState, columns: Mapping[str, Any]) -> ExactState:
+    """Give the state these further columns, which are as for `state_of`."""
+    for name, value in columns.items():
+        (vars(state).setdefault(_LATER, {}) if callable(value) else vars(state))[name] = value
+    return state
+
+
+def with_derived(
+    state: ExactState, functions: Sequence[Function], parameters: Mapping[str, Any], point: Point
 ) -> ExactState:
-    """Solve for the stationary state of a finite system.
-
-    Any L is allowed on a ring, and at p_m = p or p_m = 0. Other open chains may have up to 22
-    sites. Where the bonds differ, so may all open chains, and rings may have up to 14.
-
-    Args:
-        p, p_m, L, alpha, beta, refill: As in a config.
-        density: In place of alpha and beta, for a ring.
-        observables: Your own, which become attributes too. Open chains may then have up to 22
-            sites, and rings up to 14.
-        **more: `boundary`, `p_defect`, `bonds` and the other keys for rates that vary, as in a
-            config.
-
-    Returns:
-        The observables, good to about 1e-10.
-
-    Example:
-        >>> round(theory.exact(p=0.6, p_m=0.9, L=2, alpha=0.3, beta=0.7).current, 8)
-        0.28873515
-    """
-    point = checked_point(p, p_m, L, alpha, beta, refill, density, **more)
-    if objection := objection_to(point, bool(observables)):
-        raise InputError(objection)
-    return solve(point, observables)
+    """Give the state those of the functions that are derived scalars."""
+    for handle in in_their_order([Handle(one) for one in functions if is_derived(one)]):
+        names = arguments_of(handle.function)
+        taken = {name: parameters[name] for name in names if name in parameters}
+        taken |= {name: getattr(state, name) for name in names if hasattr(state, name)}
+        vars(state)[handle.function.__name__] = value_of(handle.function, taken, point)
+    return state
 
 
 def objection_to(point: Point, with_observables: bool = False) -> str | None:
@@ -125,9 +124,15 @@ def solve(point: Point, observables: Sequence[Function] = ()) -> ExactState:
         if hasattr(state, function.__name__):
             raise refusal(function, "needs another name, as a built-in observable has that one")
     vars(state).update(exact_means([one for one in observables if not is_derived(one)], point))
-    for handle in in_their_order([Handle(one) for one in observables if is_derived(one)]):
-        means = {name: getattr(state, name) for name in dir(state) if name[0] != "_"}
-        function, known = handle.function, point.for_functions | means
-        taken = {name: known[name] for name in arguments_of(function) if name in known}
-        vars(state)[function.__name__] = value_of(function, taken, point)
-    return state
+    if "current_variance" not in vars(state):
+        with_more(state, {"current_variance": partial(_current_variance, point)})
+    return with_derived(state, observables, point.for_functions, point)
+
+
+def _current_variance(point: Point) -> float:
+    stepper = PapersStepper()
+    if not is_short_enough(stepper, point):
+        return math.nan
+    transitions = stepper.transitions(point)
+    process = Process.reached_from(transitions.codes_in(stepper.start(point, 0, 0)), transitions)
+    return Stationary(process.in_the_long_run()).growth_of_the_variance(0)

@@ -21,8 +21,10 @@ from gtasep_mpi.rules.stepper import stepper_of
 from gtasep_mpi.stepping.base_stack import BaseStack
 from gtasep_mpi.stepping.counting import Counting
 from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.papers_transitions import PapersTransitions
 from gtasep_mpi.stepping.stepper import Stepper
 from gtasep_mpi.stepping.steps import NO_STEPS, PapersSteps, Steps
+from gtasep_mpi.stepping.transitions import Transitions
 from gtasep_mpi.user_code.functions import UserCode
 
 
@@ -58,6 +60,11 @@ class TrajectoryStepper(Stepper):
         counts = self.counting().zeros()
         # Those of each chain serve only the columns of a stationary run.
         return {name: x for name, x in counts.items() if not name.startswith(EACH_CHAIN)}
+
+    def transitions(self, point: Point) -> Transitions:
+        if (site := self._kind.site_of_the_current(point.L)) < point.L:
+            return PapersTransitions(point, site)  # No other model takes `current_at`.
+        return self._inner.transitions(point)
 
     def counting(self) -> Counting:
         return self._inner.counting()

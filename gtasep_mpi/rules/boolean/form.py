@@ -17,6 +17,7 @@ from gtasep_mpi.rules.boolean.program import noise_of
 from gtasep_mpi.rules.boolean.recording import operations_of, recorded
 from gtasep_mpi.rules.boolean.shared_stack import SharedStack
 from gtasep_mpi.rules.boolean.steps import BooleanSteps
+from gtasep_mpi.rules.boolean.transitions import BooleanTransitions
 from gtasep_mpi.rules.form import Rule
 from gtasep_mpi.user_code.functions import bound_by_name
 from gtasep_mpi.user_code.patience import patiently
@@ -42,6 +43,10 @@ class BooleanRule(Rule):
         returned = function(**bound_by_name(function, offered, parameters))
         values = checked_return(function, returned, self.model, lambda x: isinstance(x, Sites))
         return tuple(map(np.asarray, values))
+
+    def transitions(self, point: Point) -> BooleanTransitions:
+        record = recorded(self.model, self.handle.function, point)
+        return BooleanTransitions(self.model, point, record)
 
     def noise_key(self, point: Point) -> bytes:
         return noise_of(recorded(self.model, self.handle.function, point), point.L) or point.key()

@@ -15,6 +15,7 @@ from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.starts import NAMED_STARTS
 from gtasep_mpi.rules.moves.counting import MovesCounting
 from gtasep_mpi.rules.moves.steps import MovesSteps
+from gtasep_mpi.rules.moves.transitions import MovesTransitions
 from gtasep_mpi.rules.starts import Starts, named_lattice
 from gtasep_mpi.stepping.base_stack import BaseStack
 from gtasep_mpi.stepping.counting import Counting
@@ -48,6 +49,9 @@ class MovesStepper(Stepper):
 
     def own_counts(self) -> Counts:
         return self.counting().zeros() | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
+
+    def transitions(self, point: Point) -> MovesTransitions:
+        return MovesTransitions(self.model, point)
 
     def counting(self) -> Counting:
         return MovesCounting(self.model)

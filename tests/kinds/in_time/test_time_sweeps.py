@@ -116,8 +116,7 @@ def test_the_commands_work_and_claim_nothing_stationary(sweeper, capsys):
     assert chances == last.integrated_current_distribution.tolist()
     refusal = " ".join(printed("scaling", file, code=2).split())
     assert "no phase, closed form or limit in L" in refusal and "--observable" in refusal
-    for command in ("exact", "theory"):
-        assert "run in time" in printed(command, config, code=2)
+    assert "run in time" in printed("theory", config, code=2)
     printed("report", file)
     page = re.sub(
         r"<script.*?</script>", "", sweeper.output.with_suffix(".html").read_text(), flags=re.S

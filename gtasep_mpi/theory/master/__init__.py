@@ -1,0 +1,1 @@
+"""The master equation of any model, from its jumps alone."""

@@ -9,7 +9,7 @@ MODEL = {
     "ring": "a chain whose last site is followed by its first",
     "defect": "a bond that particles cross with another probability than the others",
     "disorder": "defects at random places",
-    "realization": "one random placing of the defects",
+    "realization": "one random draw of the defects or of the bonds",
     "occupation": "1 on a site that holds a particle and 0 on an empty one, or the mean of that",
     "rule": "what a chain does in one step; yours can take the place of the built-in one",
     "move": "in continuous time, the change of one pattern of sites into another, at some rate",

@@ -68,6 +68,12 @@ MODES = {
     "moves in time": table_of("asep.yaml")
     | {"L": [10, 70], "alpha": [0.2, 0.5], "start": "step"}
     | {"replicas": 16, "times": [3, 100, 1000], "trajectories": 16 * 64 * 150},
+    "drawn bonds": table_of("disorder.yaml")
+    | {"bonds": f"{EXAMPLES}/disorder.py:spread", "L": [10, 70], "width": 0.5}
+    | {"realization": [0, 1, 2], "warmup": 10_000, "steps": 40_000},
+    "a variable and the time": {"rule": f"{ROOT}/tests/driven_walk.py"}
+    | {"L": [10, 70], "period": [3, 40], "start": "empty"}
+    | {"replicas": 16, "times": [3, 100, 30_000], "trajectories": 16 * 60},
 }
 
 

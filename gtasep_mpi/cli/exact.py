@@ -65,7 +65,8 @@ def _later_parameters(sweep: Sweep) -> list[str]:
     axes = (
         catalogue.model.density_column if one.name == "density" else one.name
         for one in catalogue.axes(points[0].is_ring)
-        if one.name in catalogue.model.columns or any(one.name in x.stated([one]) for x in points)
+        if one.name in catalogue.columns_of_own_parameters
+        or any(one.name in x.stated([one]) for x in points)
     )
     return [name for name in (*axes, *catalogue.kind.axes) if name not in STANDARD_COLUMNS]
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from gtasep_mpi.config.document import Value
+from gtasep_mpi.config.drawing import declared_bonds
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
 from gtasep_mpi.config.kind import KindKeys, keys_of_other_kinds
 from gtasep_mpi.config.moves import table_in, with_its_start
@@ -15,7 +16,7 @@ from gtasep_mpi.model.kind import STATIONARY
 from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
 from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.model.names import objection_to_an_observable
-from gtasep_mpi.model.parameters import UNSTATED, Point
+from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.starts import DENSITY_OF, NAMED_STARTS
 from gtasep_mpi.rules.declaring import model_of
 from gtasep_mpi.rules.starts import Starts
@@ -31,14 +32,20 @@ from gtasep_mpi.user_code.of_means import derived_scalar, is_derived, try_on_mad
 def declared_in(document: Value, code: UserCode) -> Catalogue:
     """A first catalogue, with the model and the kind of run, by which a config can be read."""
     model = _model_in(document, code)
-    _require_free_names(code, Catalogue(model=model))
+    for keys in keys_of_other_kinds():
+        model = keys.adapted(document, model)
+    for handle in code.handles:
+        _ = handle.identity  # Before any is called, as a call may change what they reach.
+    of_the_kinds = [key for kind in keys_of_other_kinds() for key in kind.keys]
+    drawn = declared_bonds(code.bonds, model, [*TOP_KEYS, *of_the_kinds]) if code.bonds else None
+    _require_free_names(code, Catalogue(model=model, drawn=drawn))
     asked = (keys.asked_for(document, model, code) for keys in keys_of_other_kinds())
     kind = next(filter(None, asked), STATIONARY)
     if isinstance(model, MovesModel) and "start" not in KindKeys.of(kind).keys:
         model = with_its_start(model, document, code)
     if isinstance(model, UsersModel) and _needs_no_density(document, code):
         model = replace(model, has_a_density=False)
-    return Catalogue(model=model, kind=kind)
+    return Catalogue(model=model, kind=kind, drawn=drawn)
 
 
 def _model_in(document: Value, code: UserCode) -> Model:
@@ -50,6 +57,7 @@ def _model_in(document: Value, code: UserCode) -> Model:
         return model
     if table:
         of_any_sweep = [*EFFORT_KEYS, *SWEEP_KEYS, "L", "density", "bonds"]
+        of_any_sweep += ["realization"] if code.bonds else []
         of_the_kinds = [key for kind in keys_of_other_kinds() for key in kind.keys]
         return table_in(document, code, [*of_any_sweep, *of_the_kinds])
     if counts := document.field("counts"):
@@ -93,17 +101,20 @@ def with_code(sweep: Sweep, code: UserCode) -> Sweep:
     """The sweep with these functions, tried at its points."""
     declared = sweep.method.catalogue
     if not code:
-        catalogue = Catalogue(model=declared.model, kind=declared.kind)
+        catalogue = declared.without_observables
         return replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
     refined = sweep.refine.along if sweep.refine else ()
     catalogue, notes = catalogue_of(code, sweep.efforts, declared, refined)
     catalogue = catalogue.continuing(declared)
     sweep = replace(sweep, notes=tuple(dict.fromkeys((*sweep.notes, *notes))))
     sweep = replace(sweep, code=code, method=replace(sweep.method, catalogue=catalogue))
-    return _with_noise_keys(sweep) if code.rule and sweep.method.shared else sweep
+    return with_noise_keys(sweep)
 
 
-def _with_noise_keys(sweep: Sweep) -> Sweep:
+def with_noise_keys(sweep: Sweep) -> Sweep:
+    """The sweep with its points' noise keys, if only the user's rule can tell those."""
+    if not (sweep.code.rule and sweep.method.shared):
+        return sweep
     stepper = stepper_of(sweep.method.catalogue.model, sweep.code)
     keys = {point: stepper.noise_key(point) for point in sweep.efforts}
     if len(set(keys.values())) < len(keys):
@@ -131,16 +142,15 @@ def catalogue_of(
     sources = [text for handle in code.handles for text in handle.identity.sources]
     kind, start, history = KindKeys.of(kind).trial(kind, model, code, efforts)
     notes: list[str] = []
-    if code.rule:
-        model, notes = tried_model(code.rule, points, refined, start)
-        model = replace(model, has_a_density=points[0].particles != UNSTATED)
+    if code.rule and isinstance(model, UsersModel):
+        model, notes = tried_model(model, code.rule, points, refined, start)
     elif code.start and isinstance(model, MovesModel) and model.start:
         starts = Starts(model, code.start.function)
         identity = starts.tried(code.start, points)
         are_one = all(map(starts.are_one, trials_of(code.start.function, points).values()))
         model = replace(model, code=identity, has_one_start=are_one)
     rows = [tried(handle, points, model.observed_types, history) for handle in code.observables]
-    catalogue = Catalogue(model=model, kind=kind).with_more(rows, sources)
+    catalogue = Catalogue(model=model, kind=kind, drawn=declared.drawn).with_more(rows, sources)
     for handle in code.derived:
         scalar = derived_scalar(
             handle.function.__name__, handle.function, handle.identity.code, catalogue

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from gtasep_mpi.config.keys import TOP_KEYS
-from gtasep_mpi.config.own_code import KEYS
+from gtasep_mpi.config.own_code import KEYS, SINGLE_KEYS
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.model.bonds import checked_bonds
@@ -24,11 +24,8 @@ def sweep_from(keywords: Mapping[str, Any], also_allowed: Collection[str] = ()) 
     given = {key: _listed(config.pop(key, None)) for key in KEYS}
     for key, items in given.items():
         config[key] = [getattr(item, "__name__", item) for item in items] or None
-    if callable(config.get("start")):
-        given["start"], config["start"] = (
-            [config["start"]],
-            getattr(config["start"], "__name__", ""),
-        )
+    for key in (key for key in SINGLE_KEYS if callable(config.get(key))):
+        given[key], config[key] = [config[key]], getattr(config[key], "__name__", "a function")
     if not isinstance(config.get("bonds"), str | os.PathLike | None):
         # As YAML, a long array would take minutes.
         bonds = checked_bonds(

@@ -42,6 +42,10 @@ class KindKeys(KindPart):
         taken = {name.casefold() for name in model.parameters}
         return [key for key in self.keys if key not in taken]
 
+    def adapted(self, document: Value, model: Model) -> Model:
+        """The model as this kind runs it, if the config asks for this kind."""
+        return model
+
     def asked_for(self, document: Value, model: Model, code: UserCode) -> Kind | None:
         """This kind with the config's settings, or None if the config does not ask for it."""
         return None

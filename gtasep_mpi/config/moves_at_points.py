@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
+import numpy as np
+
 from gtasep_mpi.config.document import Value
 from gtasep_mpi.config.moves import entries_of
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.moves import ANY, LEFT, MOST_MOVES, Move, MovesModel
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.model.rates import head_rates
 from gtasep_mpi.model.starts import objection_to_a_named_start
 from gtasep_mpi.rules.declaring import MOST_COUNTS
 
@@ -23,8 +25,9 @@ def checked_at(document: Value, model: MovesModel, points: Collection[Point]) ->
     """Raise if the table cannot run at one of these points, and return notes on its cost."""
     lines = entries_of(document, "moves", MOST_MOVES)
     counts = entries_of(document, "counts", MOST_COUNTS)
-    bonds = head_rates(next(iter(points))) if model.takes_bonds else [1.0]
-    fastest, mean = max(bonds), sum(bonds) / len(bonds)
+    # A stored sweep has its drawn bonds only later, and was checked when it was made.
+    of_each = {point.bonds: np.frombuffer(values_of(point.bonds)) for point in points}
+    extents = {key: (x.max(), x.mean()) if x.size else (1.0, 1.0) for key, x in of_each.items()}
     wastes: list[tuple[float, str]] = []
     for point in points:
         if point.L > MOST_SITES:
@@ -33,6 +36,7 @@ def checked_at(document: Value, model: MovesModel, points: Collection[Point]) ->
         if objection := objection_to_a_named_start(model.start, point):
             raise (document.field("start") or document).error(objection)
         peaks, means = {}, {}
+        fastest, mean = extents[point.bonds]
         for move in model.moves:
             if objection := _objection_to(move, point):
                 raise lines[move.name].error(f"the move {move.name} {objection}")

@@ -1,4 +1,4 @@
-"""The keys `observables`, `rule` and `start`: finding the user's functions, by running files."""
+"""Finding the user's functions that a config names, by running their files."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ KEYS = {
 }  # and the marks that each takes
 _DECORATORS = {"observables": "@observable", "rule": "@loop_rule or @boolean_rule"}
 _ONE_FUNCTION = re.compile(r"(.+):\s*(\w+)")
+# The keys that can name one function, and how that is told from their other values.
+SINGLE_KEYS = {"start": _ONE_FUNCTION, "bonds": re.compile(r".+\.py\s*:\s*\w+", re.IGNORECASE)}
 
 # What `simulate` was given for each key: functions, or else text as in a config.
 Given = Mapping[str, Sequence[Any]]
@@ -41,27 +43,32 @@ def code_of(document: Value, given: Given | None) -> UserCode:
         names = [handle.function.__name__ for handle in found["rule"]]
         cause = f"a sweep has one rule, not {' and '.join(names)}; name it, as in FILE:{names[0]}"
         raise (document.field("rule") or document).error(cause)
-    starts = [
-        handle for item in _starts(document, given) for handle in finder.functions("start", item)
-    ]
-    rule, start = next(iter(found["rule"]), None), next(iter(starts), None)
+    for key in SINGLE_KEYS:
+        items = _single_function(document, key, given)
+        found[key] = [handle for item in items for handle in finder.functions(key, item)]
+    rule, start, bonds = (next(iter(found[key]), None) for key in ("rule", "start", "bonds"))
     derived = [one for one in distinct.values() if is_derived(one.function)]
     measured = tuple(one for one in distinct.values() if one not in derived)
-    return UserCode(measured, rule, start, in_their_order(derived))
+    return UserCode(measured, rule, start, in_their_order(derived), bonds)
 
 
-def _starts(document: Value, given: Given | None) -> Sequence[Any]:
-    """The function that the key `start` names, as a list of one; empty for a named start."""
-    if given and given.get("start"):
-        return given["start"]
-    value = document.field("start")
+def names_a_function(key: str, text: str) -> bool:
+    return bool(SINGLE_KEYS[key].fullmatch(text))
+
+
+def _single_function(document: Value, key: str, given: Given | None) -> Sequence[Any]:
+    """The function that this key names, as a list of one; empty if it has another value."""
+    if given and given.get(key):
+        return given[key]
+    value = document.field(key)
     is_text = value is not None and not (value.is_list or value.is_mapping)
-    return [value] if value and is_text and _ONE_FUNCTION.fullmatch(value.text()) else []
+    return [value] if value and is_text and names_a_function(key, value.text()) else []
 
 
 def files_in(document: Value) -> list[str]:
     """The paths of the user's Python files, as the config spells them."""
-    items = [*(item for key in KEYS for item in _items(document, key)), *_starts(document, None)]
+    items = [item for key in KEYS for item in _items(document, key)]
+    items += [item for key in SINGLE_KEYS for item in _single_function(document, key, None)]
     return [_file_and_name(item.text())[0] for item in items]
 
 

@@ -13,6 +13,7 @@ from gtasep_mpi.config.axes import MAX_POINTS, Axes, single_value
 from gtasep_mpi.config.bonds import bonds_of
 from gtasep_mpi.config.cataloguing import declared_in, with_code
 from gtasep_mpi.config.document import Reading, Value, parse_document, read_text, stored_document
+from gtasep_mpi.config.drawing import with_drawn_bonds
 from gtasep_mpi.config.keys import EFFORT_KEYS, SWEEP_KEYS, TOP_KEYS
 from gtasep_mpi.config.kind import KindKeys, Stated, keys_of_other_kinds
 from gtasep_mpi.config.moves_at_points import checked_at
@@ -29,12 +30,14 @@ from gtasep_mpi.config.sweep import (
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.drawn_bonds import BondsFunction
 from gtasep_mpi.model.kind import Kind
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.model.observables import DEFAULT_CURVES
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.starts import DENSITY_OF
+from gtasep_mpi.user_code.functions import Handle
 
 MAX_REPLICAS = 100_000
 MAX_ROUNDS = 20
@@ -78,11 +81,11 @@ def parse_config(
     reading = Reading(bool(recorded), rounds_ends_first, also_allowed)
     document = parse_document(text, source, reading)
     if recorded:
-        return _sweep(document, text, recorded, recorded.scalars, bonds, stored)
+        return _sweep(document, text, recorded, recorded.scalars, bonds, stored, None)
     code = code_of(document, given)
     catalogue = declared_in(document, code)
     targets = [*catalogue.scalars, *(handle.function.__name__ for handle in code.named)]
-    sweep = _sweep(document, text, catalogue, targets, bonds, stored)
+    sweep = _sweep(document, text, catalogue, targets, bonds, stored, code.bonds)
     if code:
         sweep = with_code(sweep, code)
     # Only now are the lengths of the user's curves known.
@@ -122,6 +125,7 @@ def _sweep(
     targets: Collection[str],
     bonds: Bonds | None,
     stored: StoredBonds,
+    drawing: Handle | None,
 ) -> Sweep:
     parameters = catalogue.parameters
     kind_keys = KindKeys.of(catalogue.kind)
@@ -145,7 +149,7 @@ def _sweep(
         for name, one in parameters.items()
         if not one.is_axis and name in top.keys() - {"bonds"}
     }
-    if "bonds" in top:
+    if "bonds" in top and not catalogue.drawn:
         if not bonds:
             are_rates = catalogue.model.bonds_are_rates
             bonds, origin, doubt = bonds_of(top["bonds"], lambda: stored(output), are_rates)
@@ -158,15 +162,21 @@ def _sweep(
         density = yaml.ScalarNode("", DENSITY_OF[top["start"].word(DENSITY_OF)])
         top.setdefault("density", replace(top["start"], node=density, key="density"))
     all_axes = list(_axes_of_entries(top, entries or [(document, {})], ring, catalogue))
+    method = _method(top)
     efforts = _efforts(
-        document, top, all_axes, reader, lambda v: catalogue.model.point(v | settings)
+        document, top, all_axes, reader, lambda v: catalogue.point(v | settings, method.seed)
     )
     if ladder:
         _check_ladder(top, ladder, efforts)
     refine = (
         _refinement(top["refine"], ring, efforts, catalogue, targets) if "refine" in top else None
     )
-    method = replace(_method(top), catalogue=catalogue)
+    if catalogue.drawn:
+        _check_drawing(top, catalogue.drawn, [ladder, *(refine.along if refine else ())])
+    if drawing:
+        points, catalogue = with_drawn_bonds(drawing, catalogue, efforts)
+        efforts = dict(zip(points, efforts.values(), strict=True))
+    method = replace(method, catalogue=catalogue)
     if "curves" not in top:
         method = replace(method, curves=kind_keys.default_curves)
     kind_keys.check_points(document, catalogue.kind, efforts)
@@ -183,7 +193,8 @@ def _sweep(
 
 def with_the_ranges_of(stored: Sweep, sweep: Sweep) -> Sweep:
     """The sweep with its ranges read as version 0.5 did, if that made the stored one."""
-    if not (stored.rounds_ends_first and sweep.text.endswith(UNROUNDED_ENDS)):
+    is_older = stored.rounds_ends_first and sweep.text.endswith(UNROUNDED_ENDS)
+    if not is_older or sweep.method.catalogue.drawn:
         return sweep
     text = sweep.text.removesuffix(UNROUNDED_ENDS)
     bonds = Bonds.of(sweep.bonds) if sweep.bonds else None
@@ -328,7 +339,8 @@ def _axes_of_entries(
                 needed = parameters[name].boundary
                 raise value.error(f"{name} is a parameter only with boundary: {needed}")
         if missing := [name for name in required if name not in top and name not in fields]:
-            raise entry.error(f"key '{missing[0]}' is missing")
+            hint = "; a loop is given the time as t only with `times`" if missing[0] == "t" else ""
+            raise entry.error(f"key '{missing[0]}' is missing{hint}")
         axes = Axes.of(top | fields, parameters, known)
         count += axes.count(up_to=MAX_POINTS)
         if count > MAX_POINTS:
@@ -355,6 +367,13 @@ def _check_shortcuts(top: _Fields, method: Method, efforts: dict[Point, Effort])
             raise top["estimator"].error(
                 f"control variates need conserved particles, not known with {point.novelty}"
             )
+
+
+def _check_drawing(top: _Fields, drawn: BondsFunction, moving: list[str | None]) -> None:
+    for name in (name for name in moving if name in drawn.takes):
+        raise (top.get("ladder") or top["refine"]).error(
+            f"{drawn.title} takes {name}, and neither ladder nor refine can change the bonds"
+        )
 
 
 def _check_ladder(top: _Fields, ladder: str, efforts: dict[Point, Effort]) -> None:

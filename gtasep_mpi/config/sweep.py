@@ -14,6 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.model.bonds import values_of
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.checks import tied_among
+from gtasep_mpi.model.drawn_bonds import joined_bonds
 from gtasep_mpi.model.observables import DEFAULT_CURVES, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.functions import NO_CODE, UserCode
@@ -181,6 +182,7 @@ class Sweep:
     noise_keys: Mapping[Point, bytes] = field(compare=False, default_factory=dict)
     # Whether it has a range of L or of times with the values that version 0.5 gave, and no later.
     rounds_ends_first: bool = field(compare=False, default=False)
+    notes_on_stored_work: tuple[str, ...] = field(compare=False, default=())
 
     @cached_property
     def is_adaptive(self) -> bool:
@@ -202,6 +204,9 @@ class Sweep:
 
     @property
     def bonds(self) -> bytes:
+        """The values of the bonds, as a file stores them."""
+        if self.method.catalogue.drawn:
+            return joined_bonds(point.bonds for point in self.efforts)
         return values_of(next(iter(self.efforts)).bonds)
 
     def ladders(self) -> list[list[Point]]:

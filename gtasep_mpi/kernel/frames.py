@@ -28,6 +28,7 @@ class Restarts(NamedTuple):
 
     after: Words
     lattices: Words  # [one of `after`, word, replica]
+    time: int = 0  # the steps since the latest start, before the first of these steps
 
 
 def make_papers_steps(

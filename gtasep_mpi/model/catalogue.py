@@ -6,7 +6,7 @@ Every sweep and every result carries its catalogue. It is data, and holds no fun
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,12 +14,20 @@ from typing import Any, NamedTuple
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import COLUMNS, kind_of
+from gtasep_mpi.model.drawn_bonds import DRAWN_BONDS, REALIZATION, BondsFunction
 from gtasep_mpi.model.forms import MOVES
 from gtasep_mpi.model.kind import STATIONARY, Kind, kind_from, other_kinds
-from gtasep_mpi.model.models import NO_DENSITY, PAPERS_MODEL, Model, UsersModel
+from gtasep_mpi.model.models import (
+    NO_DENSITY,
+    PAPERS_MODEL,
+    RULES_IN_TIME,
+    VARIABLES,
+    Model,
+    UsersModel,
+)
 from gtasep_mpi.model.moves import MovesModel
 from gtasep_mpi.model.observables import CURVES, SCALARS, Curve, Distribution, Scalar, with_errors
-from gtasep_mpi.model.parameters import Parameter
+from gtasep_mpi.model.parameters import Parameter, Point
 
 
 class Change(NamedTuple):
@@ -30,7 +38,7 @@ class Change(NamedTuple):
     can_be_overruled: bool  # unless what is stored would have another shape
 
 
-_Row = UsersModel | Kind | Scalar | Curve
+_Row = UsersModel | Kind | BondsFunction | Scalar | Curve
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,11 @@ class Catalogue:
     model: Model = PAPERS_MODEL
     sources: tuple[str, ...] = field(default=(), compare=False)  # the text of the user's files
     kind: Kind = STATIONARY
+    drawn: BondsFunction | None = None  # if a user's function gives the bonds
+
+    @property
+    def without_observables(self) -> Catalogue:
+        return replace(self, own=(), sources=())
 
     @cached_property
     def scalars(self) -> dict[str, Scalar]:
@@ -75,9 +88,34 @@ class Catalogue:
         """The names of all that can be fitted: the scalars, and `current_variance`."""
         return (*SCALARS, "current_variance", *self.own_scalars)
 
-    @property
+    @cached_property
+    def added_parameters(self) -> dict[str, Parameter]:
+        """The parameters beyond the model's own."""
+        return self.drawn.parameters if self.drawn else {}
+
+    @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        return self.model.parameters
+        return self.model.parameters | (REALIZATION if self.drawn else {}) | self.added_parameters
+
+    @cached_property
+    def columns_of_own_parameters(self) -> dict[str, str]:
+        """The NumPy type of each column for a parameter that the paper's model lacks."""
+        added = self.added_parameters.values()
+        return self.model.columns | {one.name: "<i8" if one.is_whole else "<f8" for one in added}
+
+    def point(self, values: dict[str, Any], seed: int) -> Point:
+        """Build a point from checked values. Its drawn bonds are still to be put in."""
+        added = {name: values.pop(name, one.default) for name, one in self.added_parameters.items()}
+        point = self.model.point(values)
+        point = point.with_arguments(added) if added else point
+        return replace(point, bonds_seed=self.drawn.seed_in(seed)) if self.drawn else point
+
+    def point_in(self, cells: Mapping[str, Any]) -> Point:
+        """Rebuild a point from a row of results."""
+        point = self.model.point_in(cells)
+        if self.added_parameters:
+            point = point.with_arguments({name: cells[name] for name in self.added_parameters})
+        return replace(point, bonds_seed=cells["bonds_seed"]) if self.drawn else point
 
     @property
     def continuous(self) -> tuple[str, ...]:
@@ -91,7 +129,8 @@ class Catalogue:
     def columns(self) -> dict[str, str]:
         """The NumPy type of each column of the table of points. The user's come last."""
         columns = {name: kind_of(name) for name in COLUMNS}
-        columns |= {name: kind for name, kind in self.model.columns.items() if name not in columns}
+        own = self.columns_of_own_parameters | ({"bonds_seed": "<i8"} if self.drawn else {})
+        columns |= {name: kind for name, kind in own.items() if name not in columns}
         columns |= self.kind.columns
         columns |= dict.fromkeys(with_errors(self.own_scalars), "<f8")
         columns |= dict.fromkeys(self.lengths_of_curves, "<i8")
@@ -126,7 +165,7 @@ class Catalogue:
 
     def continuing(self, stored: Catalogue, same_code: bool = False) -> Catalogue:
         """This catalogue, also standing for stored code that the user has declared the same."""
-        own, model, kind, sources = [], self.model, self.kind, self.sources
+        own, found, sources = [], self, self.sources
         for _, old, new in stored._pairs_with(self):
             assert old.code and new.code
             is_changed = old.code.difference(new.code, stored.sources, self.sources)
@@ -136,18 +175,22 @@ class Catalogue:
                 row = replace(new, code=new.code.also(old.code))
                 sources += stored.sources
                 if isinstance(row, Model):
-                    model = row
+                    found = replace(found, model=row)
                 elif isinstance(row, Kind):
-                    kind = row
+                    found = replace(found, kind=row)
+                elif isinstance(row, BondsFunction):
+                    found = replace(found, drawn=row)
                 else:
                     own.append(row)
-        return Catalogue(tuple(own), model, kind=kind).with_more(self.own, sources)
+        return replace(found, own=tuple(own), sources=()).with_more(self.own, sources)
 
     def _pairs_with(self, other: Catalogue) -> Iterator[tuple[str, _Row, _Row]]:
         if isinstance(self.model, UsersModel) and isinstance(other.model, UsersModel):
             yield self.model.title, self.model, other.model
         if self.kind.code and other.kind.code:
             yield "the start", self.kind, other.kind
+        if self.drawn and other.drawn:
+            yield self.drawn.title, self.drawn, other.drawn
         theirs = {one.name: one for one in other.own}
         for one in (one for one in self.own if one.name in theirs):
             yield f"the observable {one.name}", one, theirs[one.name]
@@ -155,7 +198,8 @@ class Catalogue:
     @property
     def needs(self) -> list[str]:
         """The features without which a program would misread this sweep's files."""
-        return [*filter(None, [self.kind.feature]), *self.model.features]
+        drawn = [DRAWN_BONDS] if self.drawn else []
+        return [*filter(None, [self.kind.feature]), *self.model.features, *drawn]
 
     def to_json(self) -> str:
         """The catalogue as text. It is empty for a stationary run with no code of the user's."""
@@ -167,6 +211,7 @@ class Catalogue:
             "rule": self.model.to_json(),
             "sources": self.sources,
         }
+        described |= {"bonds": self.drawn.to_json()} if self.drawn else {}
         return json.dumps(described | self.kind.to_json(), sort_keys=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -178,7 +223,8 @@ BUILT_IN = Catalogue()
 
 def known_features() -> set[str]:
     """All that a stored sweep can need of this program, beyond the version of the format."""
-    return {MOVES, NO_DENSITY, *(kind.feature for kind in other_kinds())}
+    of_models = (MOVES, NO_DENSITY, VARIABLES, RULES_IN_TIME, DRAWN_BONDS)
+    return {*of_models, *(kind.feature for kind in other_kinds())}
 
 
 def _differ_in_length(old: _Row, new: _Row) -> bool:
@@ -203,12 +249,16 @@ def _described_by(found: dict[str, Any]) -> Catalogue:
     model: Model = PAPERS_MODEL
     if rule := found["rule"]:
         model = (MovesModel if rule["kind"] == MOVES else UsersModel).from_json(rule)
+    drawn = BondsFunction.from_json(found["bonds"]) if "bonds" in found else None
     # These names go into pages and tables, where nothing else is expected.
     names = [one.name for one in own] + [one.axis for one in own if isinstance(one, Curve)]
     names += [rule["name"] if rule else "_", *model.parameters, *model.scalars]
+    names += drawn.parameters if drawn else ()
     if not all(str(name).isidentifier() for name in names):
         raise ValueError("a name of the user's code is no Python name")
-    return Catalogue(model=model, kind=kind_from(found)).with_more(own, found["sources"])
+    return Catalogue(model=model, kind=kind_from(found), drawn=drawn).with_more(
+        own, found["sources"]
+    )
 
 
 def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogue:
@@ -224,6 +274,10 @@ def joined(catalogues: Sequence[Catalogue], same_code: bool = False) -> Catalogu
                 )
             if one.kind != other.kind:
                 raise InputError(f"these files hold {other.kind} and {one.kind}; load them apart")
+            if bool(one.drawn) != bool(other.drawn):
+                raise InputError(
+                    "only some of these files have bonds from a function; load them apart"
+                )
             change = other.changed_in(one)
             if change and not (same_code and change.can_be_overruled):
                 cure = ", or pass same_code=True (--same-code) if that changes no result"

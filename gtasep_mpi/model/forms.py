@@ -15,6 +15,7 @@ class Form(NamedTuple):
     has_layers_of_numbers: bool
     can_share_noise: bool
     can_be_solved: bool = True  # exactly, as all outcomes of a step can be listed
+    can_take_the_time: bool = False
     chains: int = 1  # that make up one replica
 
 
@@ -25,6 +26,7 @@ FORMS = {
         has_layers_of_numbers=True,
         can_share_noise=False,
         can_be_solved=False,
+        can_take_the_time=True,
     ),
     BOOLEAN: Form("chain", works_on_words=True, has_layers_of_numbers=False, can_share_noise=True),
     MOVES: Form(

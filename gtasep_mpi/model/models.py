@@ -15,6 +15,7 @@ from typing import Any
 from gtasep_mpi.model.checks import checked_number, checked_whole_number
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.columns import INITIAL_DENSITY, PARAMETER_IN
+from gtasep_mpi.model.layer_types import TYPE_OF_A_VARIABLE
 from gtasep_mpi.model.observables import COUNT_OF, Scalar, StateDensity, StateProfile
 from gtasep_mpi.model.parameters import (
     OPEN,
@@ -28,12 +29,13 @@ from gtasep_mpi.model.parameters import (
 from gtasep_mpi.model.rule_point import RulePoint
 
 _REFILLS = (PAPER, STATIONARY)  # by the column `refill_rule`; 2 is a fixed probability
-NO_DENSITY = "rings-without-density"  # as a feature of a file
+# As features of a file.
+NO_DENSITY, VARIABLES, RULES_IN_TIME = "rings-without-density", "variables", "rules-in-time"
 
 
 class Model(abc.ABC):
     title: str  # in messages
-    layer_types: Mapping[str, str]  # "bool", "int" or "float", by the layer's name
+    layer_types: Mapping[str, str]  # by the name of each layer and variable; see `layer_types.py`
     parameters: dict[str, Parameter]
     scalars: dict[str, Scalar]  # that it counts, beside the built-in ones
     columns: dict[str, str]  # of results, for parameters that the built-in ones lack
@@ -113,7 +115,7 @@ class PapersModel(Model):
             for column, one in PARAMETER_IN.items()
         }
         refill = _REFILLS.index(point.refill_rule) if point.refill_rule < 0 else len(_REFILLS)
-        return cells | {"particles": point.particles, "refill_rule": refill}
+        return cells | {"particles": point.particles, "refill_rule": refill} | point.own_cells
 
     def point_in(self, cells: Mapping[str, Any]) -> Point:
         ring = cells["particles"] != OPEN
@@ -130,11 +132,22 @@ PAPERS_MODEL = PapersModel()
 
 @dataclass(frozen=True)
 class Argument:
-    """A parameter of a user's rule."""
+    """A parameter of a user's rule, or of a function of bonds."""
 
     name: str
     default: float | None = None
     is_whole: bool = False
+
+    def as_a_parameter(self, owner: str) -> Parameter:
+        return Parameter(
+            self.name,
+            f"a parameter of {owner}",
+            checked_whole_number if self.is_whole else checked_number,
+            default=self.default,
+            is_whole=self.is_whole,
+            is_continuous=not self.is_whole,
+            is_bounded=False,
+        )
 
 
 @dataclass(frozen=True)
@@ -142,7 +155,7 @@ class UsersModel(Model):
     name: str
     meaning: str = field(compare=False)
     kind: str  # its form, one of `FORMS`
-    layers: tuple[str, ...]
+    layers: tuple[str, ...]  # and then its variables
     arguments: tuple[Argument, ...]  # sorted by name
     takes_bonds: bool
     code: Code = field(compare=False)
@@ -150,6 +163,7 @@ class UsersModel(Model):
     counts: tuple[str, ...] = ()  # if it names them
     has_one_start: bool = field(default=False, compare=False)
     has_a_density: bool = True  # or else it runs on a ring, from a start that needs none
+    takes_the_time: bool = False  # as its argument `t`
 
     density_column = INITIAL_DENSITY  # The rule may change it.
     bonds_are_rates = True
@@ -165,13 +179,21 @@ class UsersModel(Model):
 
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
-        if self.has_a_density:  # Version 0.5 can then read it.
+        # Without these two, version 0.5 can read it.
+        if self.has_a_density:
             del fields["has_a_density"]
+        if not self.takes_the_time:
+            del fields["takes_the_time"]
         return fields
 
     @property
     def features(self) -> list[str]:
-        return [] if self.has_a_density else [NO_DENSITY]
+        is_needed = {
+            NO_DENSITY: not self.has_a_density,
+            VARIABLES: any(kind in TYPE_OF_A_VARIABLE for kind in self.types),
+            RULES_IN_TIME: self.takes_the_time,
+        }
+        return [feature for feature in is_needed if is_needed[feature]]
 
     def difference(self, other: UsersModel) -> str:
         """Say how another model of the same title differs from this one, which it does."""
@@ -199,7 +221,7 @@ class UsersModel(Model):
     @cached_property
     def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
         common = ["L", *["density"] * self.has_a_density, *["bonds"] * self.takes_bonds]
-        own = {one.name: self._parameter_of(one) for one in self.arguments}
+        own = {one.name: one.as_a_parameter(self.title) for one in self.arguments}
         return {name: PARAMETERS[name] for name in common} | own
 
     @cached_property
@@ -224,22 +246,12 @@ class UsersModel(Model):
 
     def cells_of(self, point: Point) -> dict[str, Any]:
         unused = {name: x.default if x.added else math.nan for name, x in PARAMETER_IN.items()}
-        chain = {"L": point.L, "particles": point.particles, "bonds_digest": point.bonds}
+        chain = {"L": point.L, "particles": point.particles}
+        chain |= {"bonds_digest": point.bonds, "realization": point.realization}
         density = point.value_of("density") if point.particles >= 0 else math.nan
-        return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | point.own_values
+        return unused | chain | {"refill_rule": 0, INITIAL_DENSITY: density} | point.own_cells
 
     def point_in(self, cells: Mapping[str, Any]) -> Point:
-        values = {name: cells[name] for name in ("L", "particles")}
+        values = {name: cells[name] for name in ("L", "particles", "realization")}
         values |= {one.name: cells[one.name] for one in self.arguments}
         return self.point(values | {"bonds": cells["bonds_digest"]})
-
-    def _parameter_of(self, argument: Argument) -> Parameter:
-        return Parameter(
-            argument.name,
-            f"a parameter of {self.title}",
-            checked_whole_number if argument.is_whole else checked_number,
-            default=argument.default,
-            is_whole=argument.is_whole,
-            is_continuous=not argument.is_whole,
-            is_bounded=False,
-        )

@@ -9,8 +9,8 @@ from __future__ import annotations
 import json
 import math
 import struct
-from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache, partial
 from operator import attrgetter
 from typing import Any, TypedDict
@@ -28,6 +28,9 @@ OPEN = -1  # in place of a ring's number of particles
 UNSTATED = -2  # in that place too, on a user's ring whose start needs no density
 NONE = -1.0  # in place of a probability that was not given
 AVERAGED = -1  # in place of the realization of a mean over several
+# In place of the seed with which a user's function has drawn the bonds: there is no such function,
+# or it takes no random numbers.
+NOT_DRAWN, NO_CHANCE = -1, -2
 # The rules for a just-vacated site 1; any other value is a fixed probability.
 PAPER, STATIONARY = -1.0, -2.0
 REFILL_RULES = {"paper": PAPER, "stationary": STATIONARY}
@@ -125,7 +128,7 @@ PARAMETERS = {
         ),
         Parameter(
             "realization",
-            "the number of the random draw that places the defects",
+            "the number of the random draw that places the defects, or that gives the bonds",
             partial(checked_count, least=0),
             default=0,
             is_whole=True,
@@ -134,7 +137,7 @@ PARAMETERS = {
         ),
         Parameter(
             "bonds",
-            "the p of each bond from site 1 on, as a list or a file",
+            "the p of each bond from site 1 on, as a list, a file, or a function as FILE:NAME",
             checked_bonds,
             default=0,
             column="bonds_digest",
@@ -171,6 +174,10 @@ class Point:
     p_defect: float = NONE
     defect_at: float = 0.5
     defect_density: float = NONE
+    # The values of all parameters that the table above lacks, sorted by name. They come with a
+    # user's rule or function of bonds, or with a kind of run.
+    arguments: tuple[tuple[str, float], ...] = field(default=(), kw_only=True)
+    bonds_seed: int = field(default=NOT_DRAWN, kw_only=True)
     realization: int = 0
     bonds: int = 0  # or `Bonds`
 
@@ -184,33 +191,50 @@ class Point:
 
     def value_of(self, name: str) -> Any:
         """The value of a parameter, as a config would state it."""
+        if self.arguments and name in (own := self.own_values):
+            return own[name]
         if name == "refill":
             rule = self.refill_rule
             return next((word for word in REFILL_RULES if REFILL_RULES[word] == rule), rule)
         return self.particles / self.L if name == "density" else getattr(self, name)
 
     def with_value(self, name: str, value: float) -> Point:
+        if name in self.own_values:
+            return self.with_arguments({name: value})
         return replace(self, **{name: value})  # type: ignore[arg-type]
 
-    def stated(self, among: Iterable[Parameter] = PARAMETERS.values()) -> dict[str, Any]:
-        """The values that a config would have to give."""
+    def with_arguments(self, values: Mapping[str, float]) -> Point:
+        """This point with these values among its `arguments`."""
+        own = self.own_values | {name: float(value) + 0.0 for name, value in values.items()}
+        return replace(self, arguments=tuple(sorted(own.items())))
+
+    def stated(self, among: Iterable[Parameter] | None = None) -> dict[str, Any]:
+        """The values that a config would have to give, for all parameters or for some."""
+        if among is None:
+            return self.stated(PARAMETERS.values()) | self.own_values
         values = ((one, self.value_of(one.name)) for one in among if one.applies(self.is_ring))
         return {one.name: value for one, value in values if value != one.default}
 
     @property
     def settings(self) -> dict[str, Any]:
         """The stated values that cannot be swept, and so hold for every point of a sweep."""
-        return self.stated(one for one in PARAMETERS.values() if not one.is_axis)
+        fixed = (one for one in PARAMETERS.values() if not one.is_axis)
+        return self.stated(one for one in fixed if not (one.name == "bonds" and self.is_drawn))
 
     @property
     def own_values(self) -> dict[str, float]:
-        """The values of the parameters of a user's rule, by name."""
-        return {}
+        """The `arguments` by name."""
+        return dict(self.arguments)
+
+    @property
+    def own_cells(self) -> dict[str, Any]:
+        """The point's values in the columns that only some sweeps have."""
+        return self.own_values | ({"bonds_seed": self.bonds_seed} if self.is_drawn else {})
 
     @property
     def movable(self) -> Iterable[str]:
         """The parameters that can be tied to each other."""
-        return CONTINUOUS
+        return (*CONTINUOUS, *self.own_values)
 
     @property
     def for_functions(self) -> dict[str, Any]:
@@ -275,21 +299,38 @@ class Point:
         return self.p_defect != NONE
 
     @property
-    def is_disordered(self) -> bool:
+    def has_random_defects(self) -> bool:
         return self.defect_density != NONE
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether a user's function gives the bonds."""
+        return self.bonds_seed != NOT_DRAWN
+
+    @property
+    def is_disordered(self) -> bool:
+        """Whether the bonds depend on `realization`."""
+        return self.has_random_defects or self.bonds_seed >= 0
+
+    @property
+    def without_its_realization(self) -> Point:
+        """A point that is equal for all realizations of disorder that are averaged together."""
+        if self.bonds_seed < 0:
+            return replace(self, realization=0)
+        return replace(self, realization=0, bonds_seed=0, bonds=0)
+
+    @property
     def has_many_rates(self) -> bool:
-        return self.is_disordered or bool(self.bonds)
+        return self.has_random_defects or self.is_drawn or bool(self.bonds)
 
     @property
     def has_only_first_parameters(self) -> bool:
         """Whether all parameters beyond the paper's are at their defaults."""
-        return _LATER_VALUES(self) == _LATER_DEFAULTS
+        return _LATER_VALUES(self) == _LATER_DEFAULTS and not self.is_drawn
 
     @property
     def is_uniform(self) -> bool:
-        return not (self.has_defects or self.bonds)
+        return not (self.has_defects or self.has_many_rates)
 
     @property
     def defect_site(self) -> int:
@@ -306,15 +347,14 @@ class Point:
                 f"{self.bond_count} bonds"
             )
         is_placed = self.defect_at != PARAMETERS["defect_at"].default
-        if not self.has_defects and (self.is_disordered or is_placed):
+        if not self.has_defects and (self.has_random_defects or is_placed):
             return f"{'defect_at' if is_placed else 'defect_density'} needs p_defect"
-        if self.is_disordered and is_placed:
+        if self.has_random_defects and is_placed:
             return "defect_at places one defect and defect_density many; give only one"
-        if self.is_disordered:
-            return ""
-        if self.realization:
-            return "realization needs defect_density"
-        if self.has_defects and not 1 <= self.defect_site <= self.bond_count:
+        if self.realization and not self.is_disordered:
+            return "realization needs defect_density, or a function of bonds that takes rng"
+        is_alone = self.has_defects and not self.has_random_defects
+        if is_alone and not 1 <= self.defect_site <= self.bond_count:
             return f"defect_at = {self.defect_at} lies on no bond of a chain of L = {self.L}"
         return ""
 
@@ -345,9 +385,11 @@ class Point:
     def _key(self, alpha: float, beta: float, last: int, blank: Container[str]) -> bytes:
         # Adding 0.0 turns -0.0 into 0.0, so that equal points have equal bytes.
         first = FIRST_KEY.pack(self.p + 0.0, self.p_m + 0.0, self.L, alpha + 0.0, beta + 0.0, last)
-        if self.has_only_first_parameters:
+        if self.has_only_first_parameters and not self.arguments:
             return first
         later = {name: None if name in blank else v for name, v in self.stated(LATER).items()}
+        later |= {"arguments": self.arguments} if self.arguments else {}
+        later |= {"bonds_seed": self.bonds_seed} if self.is_drawn else {}
         return first + json.dumps(later, sort_keys=True).encode()
 
     @staticmethod
@@ -355,12 +397,17 @@ class Point:
     def from_key(key: bytes) -> Point:
         p, p_m, sites, alpha, beta, last = FIRST_KEY.unpack_from(key)
         later = json.loads(key[FIRST_KEY.size :]) if len(key) > FIRST_KEY.size else {}
+        later["arguments"] = tuple(map(tuple, later.get("arguments", ())))
         rule = PAPER if last >= OPEN else STATIONARY
         if last < -2:
             (rule,) = _PROBABILITY.unpack((-3 - last).to_bytes(8, "little"))
         return Point(p, p_m, sites, alpha, beta, max(last, OPEN), rule, **later)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.arguments or self.is_drawn:
+            return partial(Point, arguments=self.arguments, bonds_seed=self.bonds_seed), _VALUES(
+                self
+            )
         return Point, _VALUES(self)  # Several times as fast as a dataclass's own.
 
     def __str__(self) -> str:
@@ -371,7 +418,7 @@ class Point:
         )
 
 
-_VALUES = attrgetter(*(field.name for field in fields(Point)))
+_VALUES = attrgetter(*(one.name for one in fields(Point) if not one.kw_only))
 
 
 def axes_of(ring: bool) -> list[Parameter]:

@@ -19,7 +19,7 @@ def head_rates(point: Point) -> Floats:
     rates = np.frombuffer(given).copy() if point.bonds else np.full(point.bond_count, point.p)
     if point.realization == AVERAGED:
         rates += point.defect_density * (point.p_defect - rates)
-    elif point.is_disordered:
+    elif point.has_random_defects:
         rates[_defects(point)] = point.p_defect
     elif point.has_defects:
         rates[point.defect_site - 1] = point.p_defect

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from gtasep_mpi.model.forms import FORMS, MOVES
-from gtasep_mpi.model.parameters import FIRST_KEY, Parameter, Point
+from gtasep_mpi.model.parameters import FIRST_KEY, NOT_DRAWN, Parameter, Point
 
 # A rule's step takes roughly so many times as long as the built-in one.
 _AS_BOOLEAN, _AS_A_LOOP = 1.5, 200
@@ -20,7 +20,7 @@ def _absent() -> Any:
 
 @dataclass(frozen=True, order=True, slots=True, kw_only=True)
 class RulePoint(Point):
-    """A point of a user's rule. Of the paper's parameters it has L, `particles` and `bonds`.
+    """A point of a user's rule. Of the paper's parameters it has L and those of the bonds.
 
     To read its `p` is an error. If the rule has a p, `value_of` gives that.
     """
@@ -31,11 +31,6 @@ class RulePoint(Point):
     beta: float = _absent()
     name: str  # of the rule
     kind: str  # its form, one of `FORMS`
-    arguments: tuple[tuple[str, float], ...]  # sorted by name
-
-    @property
-    def own_values(self) -> dict[str, float]:
-        return dict(self.arguments)
 
     @property
     def movable(self) -> Iterable[str]:
@@ -49,22 +44,16 @@ class RulePoint(Point):
     def for_functions(self) -> dict[str, Any]:
         return self.stated()
 
-    def value_of(self, name: str) -> Any:
-        own = self.own_values
-        return own[name] if name in own else Point.value_of(self, name)
-
-    def with_value(self, name: str, value: float) -> Point:
-        if name not in self.own_values:
-            return Point.with_value(self, name, value)
-        return replace(self, arguments=tuple((self.own_values | {name: float(value)}).items()))
-
-    def stated(self, among: Iterable[Parameter] = ()) -> dict[str, Any]:
+    def stated(self, among: Iterable[Parameter] | None = None) -> dict[str, Any]:
         ring = {"density": self.value_of("density")} if self.particles >= 0 else {}
-        return {"L": self.L, **ring, **self.own_values, **self.settings}
+        of_the_bonds = {"realization": self.realization, "bonds": self.bonds}
+        return {"L": self.L, **ring, **self.own_values} | {
+            name: value for name, value in of_the_bonds.items() if value
+        }
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"bonds": self.bonds} if self.bonds else {}
+        return {"bonds": self.bonds} if self.bonds and not self.is_drawn else {}
 
     @property
     def has_only_first_parameters(self) -> bool:
@@ -94,17 +83,37 @@ class RulePoint(Point):
 
     def key(self) -> bytes:
         rule = {"bonds": self.bonds, "rule": [self.name, self.kind, self.arguments]}
+        rule |= {"draw": [self.bonds_seed, self.realization]} if self.is_drawn else {}
         return FIRST_KEY.pack(0, 0, self.L, 0, 0, self.particles) + json.dumps(rule).encode()
 
     def noise_key(self) -> bytes:
         return self.key()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _made_of, (self.L, self.particles, self.bonds, self.name, self.kind, self.arguments)
+        rule, draw = (self.name, self.kind, self.arguments), (self.bonds_seed, self.realization)
+        return _made_of, (self.L, self.particles, self.bonds, *rule, *draw)
 
 
-def _made_of(L: int, particles: int, bonds: int, name: str, kind: str, values: Any) -> RulePoint:
-    return RulePoint(L=L, particles=particles, bonds=bonds, name=name, kind=kind, arguments=values)
+def _made_of(
+    L: int,
+    particles: int,
+    bonds: int,
+    name: str,
+    kind: str,
+    arguments: Any,
+    bonds_seed: int = NOT_DRAWN,
+    realization: int = 0,
+) -> RulePoint:
+    return RulePoint(
+        L=L,
+        particles=particles,
+        bonds=bonds,
+        name=name,
+        kind=kind,
+        arguments=arguments,
+        bonds_seed=bonds_seed,
+        realization=realization,
+    )
 
 
 def point_from_key(key: bytes) -> Point:
@@ -113,5 +122,7 @@ def point_from_key(key: bytes) -> Point:
     if b'"rule"' not in later:
         return Point.from_key(key)
     _, _, sites, _, _, particles = FIRST_KEY.unpack_from(key)
-    bonds, (name, kind, arguments) = json.loads(later).values()
-    return _made_of(sites, particles, bonds, name, kind, tuple(map(tuple, arguments)))
+    found = json.loads(later)
+    name, kind, arguments = found["rule"]
+    rule = (name, kind, tuple(map(tuple, arguments)))
+    return _made_of(sites, particles, found["bonds"], *rule, *found.get("draw", ()))

@@ -19,7 +19,8 @@ def find_conflict(old: Sweep, stored: StoredWork, new: Sweep) -> str | None:
     before, after = (sweep.settings | {"ladder": sweep.ladder} for sweep in (old, new))
     if conflict := _code_conflict(old.method.catalogue, new.method.catalogue):
         return conflict
-    if old.bonds != new.bonds:
+    are_drawn = [bool(sweep.method.catalogue.drawn) for sweep in (old, new)]
+    if any(are_drawn) != all(are_drawn) or (not any(are_drawn) and old.bonds != new.bonds):
         return "its bonds are not those of the stored work"
     if old.method.curves != new.method.curves:
         return _measures_conflict("curves", old.method.curves, new.method.curves)

@@ -34,10 +34,10 @@ def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, De
     catalogue = details.catalogue
     alike: defaultdict[tuple[Point, tuple[int, ...]], list[PointResult]] = defaultdict(list)
     for run in points:
-        point = run._point if run.realization == AVERAGED else replace(run._point, realization=0)
+        point = run._point if run.realization == AVERAGED else run._point.without_its_realization
         alike[point, run._on_the_axes].append(run)
     for point, time in alike:
-        if point.realization == AVERAGED and (replace(point, realization=0), time) in alike:
+        if point.realization == AVERAGED and (point.without_its_realization, time) in alike:
             raise InputError(f"single realizations stand beside a mean at {point}; {FROM_THE_RUNS}")
     groups = [alike[point] for point in sorted(alike)]
     rows = np.array([_mean_row(group, catalogue) for group in groups], point_row(catalogue))
@@ -70,7 +70,7 @@ def averaged(points: Sequence[PointResult], details: Details) -> tuple[Table, De
 
 def has_realizations(points: Iterable[PointResult]) -> bool:
     """Whether two of these rows differ only in their realization of disorder."""
-    places = [(replace(run._point, realization=0), run._on_the_axes) for run in points]
+    places = [(run._point.without_its_realization, run._on_the_axes) for run in points]
     return len(set(places)) < len(places)
 
 
@@ -100,6 +100,8 @@ def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
         row[name] = rows[name].sum()
     span_all(row, group, catalogue)
     row["realization"], row["replicas"] = AVERAGED, len(rows)
+    if catalogue.drawn and row["bonds_seed"] >= 0:  # A mean has the bonds of no one draw.
+        row["bonds_seed"] = row["bonds_digest"] = 0
     # Means over the same roads err together, as if they shared their noise.
     row["tau_density"], row["stream"] = rows["tau_density"].max(), _digest(map(_road, group))
     return row
@@ -125,7 +127,8 @@ def _mean(tables: list[Table], kind: np.dtype[np.void]) -> Table:
 
 
 def _road(run: PointResult) -> int:
-    return _digest([run.L, run.realization])
+    """A number that is equal for the runs whose bonds come from the same random numbers."""
+    return _digest([run.L, run.realization, *([run.bonds_seed] if run._point.is_drawn else [])])
 
 
 def _digest(numbers: Iterable[int]) -> int:

@@ -19,6 +19,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue, joined
 from gtasep_mpi.model.checks import shortest_of_near_equals
+from gtasep_mpi.model.drawn_bonds import bonds_by_digest, joined_bonds
 from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.aligning import curves_on_the_axes_of, span_all
@@ -85,13 +86,20 @@ def combined(parts: Sequence[Results], same_code: bool = False) -> Results:
         (lambda number: records_of(groups[number][0])) if continues else None,
         pooled,
         parts[0]._details.write,
-        max(part._details.bonds for part in parts),
+        _bonds_in(parts, catalogue),
         (lambda number: groups[number] if groups[number][1:] else []) if is_pooled else None,
         catalogue,
         parts[0]._details.counts_in,
     )
     complete = all(part.complete for part in parts)
     return Results(rows, np.arange(len(rows)), details, _BETWEEN_CONFIGS.join(texts), complete)
+
+
+def _bonds_in(parts: Sequence[Results], catalogue: Catalogue) -> bytes:
+    stored = [part._details.bonds for part in parts]
+    if not catalogue.drawn:
+        return max(stored)
+    return joined_bonds(bonds for own in stored for bonds in bonds_by_digest(own).values())
 
 
 def _runs_by_point(

@@ -47,7 +47,7 @@ def as_dataset(
         stop = np.max(firsts - curve.first + last_on_the_axis(having, curve)) + 1
         coordinates[curve.axis] = range(np.min(firsts), stop)
         curves |= dict.fromkeys(with_errors([curve.name]), curve.axis)
-    has_defects = "p_defect" in dimensions and "p_defect" not in catalogue.model.columns
+    has_defects = "p_defect" in dimensions and "p_defect" not in catalogue.columns_of_own_parameters
     if with_curves and (rows["bonds_digest"].any() or has_defects):
         coordinates["bond"] = np.arange(1, rows["L"].max() + (rows["particles"] != OPEN).any())
         curves["bonds"] = "bond"

@@ -14,6 +14,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.columns import ATTRIBUTES
+from gtasep_mpi.model.drawn_bonds import bonds_by_digest
 from gtasep_mpi.model.observables import MOST_VALUES, Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.model.rates import head_rates
@@ -41,7 +42,7 @@ class Details:
     records: Callable[[int], bytes] | None = None  # from which its chains continue
     pooled: dict[int, frozenset[int]] = field(default_factory=dict)  # the streams that went into it
     write: Callable[[Any, str, bool], None] | None = None  # results, to a path
-    bonds: bytes = b""  # the values that the config gave
+    bonds: bytes = b""  # the values that the config gave, or all that its function has drawn
     runs: Callable[[int], list[PointResult]] | None = None  # of a point that combines several
     catalogue: Catalogue = BUILT_IN
     counts_in: Callable[[bytes], list[dict[str, Any]]] | None = None  # of each block of `records`
@@ -183,10 +184,18 @@ class PointResult:
 
     @property
     def bonds(self) -> Floats:
-        """`bonds[i - 1]` is the p of the bond from site i to the next, with any defects."""
-        given = Bonds.of(self._details.bonds) if self.bonds_digest else 0
-        if "bonds" not in self._details.catalogue.parameters:
+        """`bonds[i - 1]` is the p of the bond from site i to the next, with any defects.
+
+        A mean over bonds that a function has drawn has none.
+        """
+        catalogue, stored = self._details.catalogue, self._details.bonds
+        if "bonds" not in catalogue.parameters or (catalogue.drawn and not self.bonds_digest):
             raise AttributeError("bonds")
+        if catalogue.drawn:
+            return head_rates(
+                replace(self._point, bonds=bonds_by_digest(stored)[self.bonds_digest])
+            )
+        given = Bonds.of(stored) if self.bonds_digest else 0
         return head_rates(replace(self._point, bonds=given))
 
     @property
@@ -208,7 +217,7 @@ class PointResult:
     def __dir__(self) -> list[str]:
         catalogue = self._details.catalogue
         curves = with_errors(curve.name for curve in curves_in(self._row, catalogue))
-        has_bonds = "bonds" in catalogue.parameters
+        has_bonds = hasattr(self, "bonds")
         others = (name for name in ATTRIBUTES if has_bonds or name != "bonds")
         return [*catalogue.columns, *curves, *others]
 

@@ -82,8 +82,12 @@ class Results:
 
     @property
     def _can_be_averaged(self) -> bool:
-        realizations = set(self["realization"].tolist())
-        return AVERAGED in realizations or (len(realizations) > 1 and has_realizations(self))
+        return AVERAGED in self["realization"] or self._has_single_realizations
+
+    @property
+    def _has_single_realizations(self) -> bool:
+        draws = (x for x in ("realization", "bonds_seed") if x in self._details.catalogue.columns)
+        return any(len(np.unique(self[name])) > 1 for name in draws) and has_realizations(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         details = self._details.held(self._numbers.tolist())
@@ -104,13 +108,15 @@ class Results:
         catalogue = self._details.catalogue
         axes = catalogue.axes(ring=bool((self._rows["particles"] != OPEN).any()))
         # A rule's parameter is shown also where it has its default.
-        own, ring = catalogue.model.columns, catalogue.model.density_column
+        own, ring = catalogue.columns_of_own_parameters, catalogue.model.density_column
         names = tuple(
             ring if one.name == "density" else one.name
             for one in axes
             if one.default is None or one.name in own or _is_in_use(one, self._rows[one.name])
         )
-        return (*names, *catalogue.kind.axes)
+        # Files of several seeds have other bonds under the same `realization`.
+        has_seeds = catalogue.drawn and len(np.unique(self._rows["bonds_seed"])) > 1
+        return (*names, *(["bonds_seed"] if has_seeds else []), *catalogue.kind.axes)
 
     @property
     def source(self) -> str:
@@ -174,7 +180,7 @@ class Results:
             raise InputError(
                 "there is nothing to average over, as no point has several values of `realization`"
             )
-        if len(np.unique(self["realization"])) < 2:
+        if (self["realization"] == AVERAGED).all():
             return self
         rows, details = averaged(list(self), self._details)
         return replace(self, _rows=rows, _numbers=np.arange(len(rows)), _details=details)

@@ -17,7 +17,7 @@ from gtasep_mpi.user_code.blame import plain_function, refusal
 from gtasep_mpi.user_code.functions import arguments_of, is_annotated_whole, meaning_of
 from gtasep_mpi.user_code.marks import Function, Mark, mark_of
 
-MOST_LAYERS = MOST_COUNTS = 16
+MOST_LAYERS = MOST_VARIABLES = MOST_COUNTS = 16
 MOST_PARAMETERS = 12  # They must fit in the header of a record.
 HELPER_OF = {name: form.chance for name, form in FORMS.items() if form.chance}
 GIVEN = ("L", "density", "bonds")
@@ -37,10 +37,12 @@ def model_of(function: Function, keys: Collection[str] = ()) -> UsersModel:
     layers = () if isinstance(mark.layers, str) else tuple(mark.layers)
     if not 0 < len(set(layers)) == len(layers) <= MOST_LAYERS:
         raise refusal(function, f"needs a list of 1 to {MOST_LAYERS} different names as layers")
-    arguments = arguments_of(function)
+    variables = _variables(function, mark, layers)
+    arguments, layers = arguments_of(function), (*layers, *variables)
     for layer in layers:
         if layer not in arguments:
-            raise refusal(function, f"does not take its layer {layer}")
+            what = "variable" if layer in variables else "layer"
+            raise refusal(function, f"does not take its {what} {layer}")
     for kind, helper in HELPER_OF.items():
         if kind != mark.kind and helper in arguments:
             own = HELPER_OF[mark.kind]
@@ -58,24 +60,39 @@ def model_of(function: Function, keys: Collection[str] = ()) -> UsersModel:
         meaning_of(function),
         mark.kind,
         layers,
-        tuple(_argument(function, arguments[name]) for name in names),
+        tuple(argument_of(function, arguments[name]) for name in names),
         takes_bonds="bonds" in arguments,
         code=Code(""),  # until it is tried
-        types=_types(function, mark),
+        types=_types(function, mark, variables),
         counts=_counts(function, mark, {*keys, *names}),
     )
 
 
-def _types(function: Function, mark: Mark) -> tuple[str, ...]:
-    types = []
-    for name, given in mark.layers.items() if isinstance(mark.layers, Mapping) else ():
-        kind = next((kind for kind, spellings in _TYPES.items() if given in spellings), None)
-        if not kind:
-            raise refusal(function, f"has {given!r} as the type of {name}; use bool, int or float")
-        if kind != "bool" and not FORMS[mark.kind].has_layers_of_numbers:
+def _variables(function: Function, mark: Mark, layers: Collection[str]) -> dict[str, str]:
+    """The type of the layer of one value that each variable is, by the variable's name."""
+    if not (isinstance(mark.variables, Mapping) and len(mark.variables) <= MOST_VARIABLES):
+        cure = f'a dict of up to {MOST_VARIABLES} types, as in variables={{"place": int}}'
+        raise refusal(function, f"needs its variables as {cure}")
+    for name in mark.variables.keys() & {*layers, *HELPER_OF.values(), "t"}:
+        raise refusal(function, f"has the variable {name}, but that name is taken")
+    return {name: f"one {_type_of(function, name, x)}" for name, x in mark.variables.items()}
+
+
+def _types(function: Function, mark: Mark, variables: Mapping[str, str]) -> tuple[str, ...]:
+    given = mark.layers if isinstance(mark.layers, Mapping) else dict.fromkeys(mark.layers, bool)
+    types = {name: _type_of(function, name, kind) for name, kind in given.items()}
+    for name in (name for name in types if types[name] != "bool"):
+        if not FORMS[mark.kind].has_layers_of_numbers:
             raise refusal(function, f"has a layer of numbers, {name}; write it as a @loop_rule")
-        types.append(kind)
-    return tuple(types) if set(types) - {"bool"} else ()
+    found = (*types.values(), *variables.values())
+    return found if set(found) - {"bool"} else ()
+
+
+def _type_of(function: Function, name: str, given: object) -> str:
+    for kind, spellings in _TYPES.items():
+        if given in spellings:
+            return kind
+    raise refusal(function, f"has {given!r} as the type of {name}; use bool, int or float")
 
 
 def _counts(function: Function, mark: Mark, taken: Collection[str]) -> tuple[str, ...]:
@@ -89,7 +106,7 @@ def _counts(function: Function, mark: Mark, taken: Collection[str]) -> tuple[str
     return counts
 
 
-def _argument(function: Function, argument: inspect.Parameter) -> Argument:
+def argument_of(function: Function, argument: inspect.Parameter) -> Argument:
     default, is_whole = argument.default, is_annotated_whole(argument)
     if default is argument.empty:
         return Argument(argument.name, None, is_whole)

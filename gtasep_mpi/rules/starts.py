@@ -14,7 +14,7 @@ from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import opposite_starts, unpack, words_for
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.code import Code
-from gtasep_mpi.model.layer_types import STATES_OF
+from gtasep_mpi.model.layer_types import STATES_OF, TYPE_OF_A_VARIABLE, values_in
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.model.starts import named_start
@@ -138,7 +138,7 @@ def whole_start(given: Any, types: Mapping[str, str], sites: int) -> Layers:
     return {
         name: _layer(given[name], name, kind, sites)
         if name in given
-        else np.zeros(sites, DTYPES[kind])
+        else np.zeros(values_in(kind, sites), DTYPES[kind])
         for name, kind in types.items()
     }
 
@@ -149,7 +149,11 @@ def _layer(given: Any, name: str, kind: str, sites: int) -> NDArray[Any]:
         values = values if values.dtype.kind in "biuf" else values.astype(float)
     except (TypeError, ValueError):
         raise Misuse(f"{name} must be an array of numbers") from None
-    if values.shape != (sites,):
+    if kind in TYPE_OF_A_VARIABLE:
+        if values.size != 1:
+            raise Misuse(f"{name} is a variable, and must be one number")
+        values, kind = values.reshape(1), TYPE_OF_A_VARIABLE[kind]
+    elif values.shape != (sites,):
         raise Misuse(f"{name} has the shape {values.shape}, and must have L = {sites} values")
     if kind in STATES_OF and not np.isin(values, range(STATES_OF[kind])).all():
         raise Misuse(f"the states of the table are the whole numbers 0 to {STATES_OF[kind] - 1}")

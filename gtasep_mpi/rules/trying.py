@@ -13,7 +13,6 @@ from gtasep_mpi.kernel.counts import no_counts
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.model.parameters import Point
-from gtasep_mpi.rules.declaring import model_of
 from gtasep_mpi.rules.stepper import RuleStepper
 from gtasep_mpi.stepping.layers import unpacked
 from gtasep_mpi.user_code.functions import Handle
@@ -25,6 +24,7 @@ _TRIED_POINTS, _TRIED_STEPS, _TRIED_SITES = 4, 4, 10_000
 
 
 def tried_model(
+    model: UsersModel,
     handle: Handle,
     points: Sequence[Point],
     refined: Collection[str],
@@ -34,7 +34,6 @@ def tried_model(
 
     It returns the model with what those steps gave, and notes on checks that could not be made.
     """
-    model = model_of(handle.function)
     stepper = RuleStepper(model, handle)
     start = start or partial(stepper.start, seed=0, number=0)
     first_of_each_length = {point.L: point for point in reversed(points)}
@@ -67,6 +66,7 @@ def _response(
     stepper.stack([block], [1]).advance(_TRIED_STEPS)
     # Floats are left out, as a chaotic rule blows up their last digits.
     layers = unpacked(block.lattice, model.layer_types, point.L).values()
-    bits = [layer[:, :_TRIED_SITES] != 0 for layer in layers if layer.dtype.kind != "f"]
+    whole = (layer for layer in layers if layer.dtype.kind != "f" and layer.shape[1] == point.L)
+    bits = [layer[:, :_TRIED_SITES] != 0 for layer in whole]
     counts = [block.counts[name] for name in model.stored_count_indices]
     return response_in(np.packbits(np.array(bits, bool))) + response_in(np.array(counts))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import operator
 from dataclasses import replace
 
+from gtasep_mpi.config.cataloguing import with_noise_keys
+from gtasep_mpi.config.drawing import with_stored_bonds
 from gtasep_mpi.config.growing import with_what_was_added
 from gtasep_mpi.config.parse import with_the_ranges_of
 from gtasep_mpi.config.sweep import Sweep
@@ -12,7 +14,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.kernel import STREAM_VERSION
 from gtasep_mpi.plan.conflicts import find_conflict
 from gtasep_mpi.storage.layout import require_room_for_columns
-from gtasep_mpi.storage.workspace import Contents, ShareOut, Workspace
+from gtasep_mpi.storage.workspace import Contents, Holding, ShareOut, Workspace
 
 
 def work_for(
@@ -30,6 +32,7 @@ def work_for(
     for holding in filter(None, (contents.written, contents.journalled)):
         catalogue = sweep.method.catalogue.continuing(holding.sweep.method.catalogue, same_code)
         sweep = replace(sweep, method=replace(sweep.method, catalogue=catalogue))
+        sweep = _with_the_bonds_of(holding, sweep)
         conflict = find_conflict(holding.sweep, holding.work, sweep)
         if holding.stream_version != STREAM_VERSION:
             conflict = "it was made with other random streams, by another version of gtasep-mpi"
@@ -40,3 +43,14 @@ def work_for(
                 f"{workspace.folder.name}"
             )
     return sweep, contents
+
+
+def _with_the_bonds_of(holding: Holding, sweep: Sweep) -> Sweep:
+    kept = with_stored_bonds(sweep, holding.work, holding.sweep.bonds)
+    if kept is sweep:
+        return sweep
+    note = (
+        "the function now gives other bonds than it gave, as with another version of NumPy; the "
+        "realizations that have begun keep their stored bonds"
+    )
+    return with_noise_keys(replace(kept, notes_on_stored_work=(note,)))

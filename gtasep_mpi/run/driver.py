@@ -64,6 +64,8 @@ def run_sweep(sweep: Sweep, workspace: Workspace, job: Job, grow: Grow | None = 
             _say("Note: the ranges keep the stored values, whose start version 0.5 had rounded.")
         elif added := len(sweep.efforts) - asked:
             _say(f"Note: the sweep keeps the {plural(added, 'point')} that locate has added.")
+        for note in sweep.notes_on_stored_work:
+            _say(f"Note: {note}.")
         work = contents.work()
         # Damage must show now, and not after hours of work.
         share_out(source.check, sorted(at for blocks in work.values() for at in blocks.values()))

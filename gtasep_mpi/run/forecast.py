@@ -11,7 +11,7 @@ import numpy as np
 
 from gtasep_mpi.config.sweep import Procedure
 from gtasep_mpi.kernel import TILE
-from gtasep_mpi.model.layer_types import STATES_OF, bits_for
+from gtasep_mpi.model.layer_types import STATES_OF, TYPE_OF_A_VARIABLE, bits_for
 from gtasep_mpi.model.models import PAPERS_MODEL, Model
 from gtasep_mpi.plan.kind import KindRunning
 from gtasep_mpi.plan.planner import Planner, PointPlan
@@ -163,7 +163,8 @@ def _mean_by_weight(weights: Sequence[float], measure: Callable[[int], float]) -
 
 def layer_bytes_a_site(model: Model) -> int:
     """The bytes that one site of all a model's layers takes in the record of a block."""
-    return model.chains * sum(_BYTES_A_SITE_OF_A_LAYER[x] for x in model.layer_types.values())
+    layers = (kind for kind in model.layer_types.values() if kind not in TYPE_OF_A_VARIABLE)
+    return model.chains * sum(_BYTES_A_SITE_OF_A_LAYER[kind] for kind in layers)
 
 
 def run_to_their_goals(tasks: list[Task], procedure: Procedure) -> list[Storable]:

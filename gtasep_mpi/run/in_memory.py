@@ -86,7 +86,8 @@ def simulate(
             (0.5).
         defect_density, realization: Instead, the chance that a bond is a defect, and which draw
             of the defects to take (0).
-        bonds: The p of each bond, as an array or the path of a file. L may then be left out.
+        bonds: The p of each bond, as an array or the path of a file. L may then be left out. Or
+            else a function of `L`, `rng` and parameters, which draws them for each `realization`.
         points: Mappings that each override these keys. The sweep is their union.
         replicas: The number of independent chains at each point (32).
         warmup, steps: The steps before measuring ("auto"), and the steps measured (1e5).

@@ -99,7 +99,7 @@ def resized(curves: Table, row: np.dtype[np.void], length: int) -> Table:
 
 
 def point_of(row: np.void, catalogue: Catalogue = BUILT_IN) -> Point:
-    return catalogue.model.point_in(dict(zip(row.dtype.names or (), row.item(), strict=True)))
+    return catalogue.point_in(dict(zip(row.dtype.names or (), row.item(), strict=True)))
 
 
 def stream_of(point: Point, method: Method, noise: int = 0) -> int:

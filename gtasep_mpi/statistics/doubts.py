@@ -80,7 +80,7 @@ def _diagnosis(replicas: Replicas, counts: Mapping[str, str], layers: int) -> st
         return (
             "Each replica keeps a mean of its own, and shows no slow change. The replicas have "
             "different disorder if the start draws a layer that the rule keeps. Then no warm-up "
-            "helps; give them all the same layer, as with `bonds`"
+            "helps; let a function draw it as `bonds`, and sweep `realization`"
         )
     return (
         "The chain is slow; lengthen the warm-up with `warmup`, or raise max_steps if the "

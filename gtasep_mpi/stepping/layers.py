@@ -2,8 +2,8 @@
 
 The lattice always begins with the packed bits that the built-in observables see: where the first
 layer is not 0. A bool layer takes a word for 64 sites, and a layer of numbers a word for each. A
-layer of states is packed as one bool layer for each binary digit. Where a replica has several
-chains, their lattices lie end to end.
+layer of states is packed as one bool layer for each binary digit, and a variable takes one word.
+Where a replica has several chains, their lattices lie end to end.
 """
 
 from __future__ import annotations
@@ -16,7 +16,14 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.kernel.block import pack, unpack, words_for
 from gtasep_mpi.kernel.vector import Words
-from gtasep_mpi.model.layer_types import OCCUPIED, STATES_OF, bits_for
+from gtasep_mpi.model.layer_types import (
+    OCCUPIED,
+    STATES_OF,
+    TYPE_OF_A_VARIABLE,
+    bits_for,
+    type_of_a_value,
+    values_in,
+)
 
 Layers = Mapping[str, NDArray[Any]]  # each [..., replica, site - 1]
 
@@ -26,6 +33,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
     "float": np.dtype(np.float64),
     **dict.fromkeys(STATES_OF, np.dtype(np.int64)),
 }
+DTYPES |= {kind: DTYPES[of_its_value] for kind, of_its_value in TYPE_OF_A_VARIABLE.items()}
 
 
 def packed(layers: Layers, types: Mapping[str, str]) -> Words:
@@ -52,8 +60,8 @@ def layer_in(lattice: Words, types: Mapping[str, str], sites: int, name: str) ->
         digits = np.split(words, bits_for(STATES_OF[kind]), axis=-2)
         states = sum(unpack(own, sites).view(np.uint8) << place for place, own in enumerate(digits))
         return np.asarray(states, np.int64)
-    if kind in ("bool", OCCUPIED):
-        return unpack(words, sites)
+    if type_of_a_value(kind) in ("bool", OCCUPIED):
+        return unpack(words, values_in(kind, sites))
     return words.swapaxes(-1, -2).view(DTYPES[kind])
 
 
@@ -84,7 +92,7 @@ def _length(kind: str, sites: int) -> int:
     """The number of words that a layer of this type takes."""
     if kind in STATES_OF:
         return bits_for(STATES_OF[kind]) * words_for(sites)
-    return words_for(sites) if kind == "bool" else sites
+    return words_for(sites) if kind == "bool" else values_in(kind, sites)
 
 
 def _begins_with_its_first_layer(types: Mapping[str, str]) -> bool:

@@ -15,6 +15,7 @@ from gtasep_mpi.kernel.time_bins import add_in_bins
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
+from gtasep_mpi.model.layer_types import TYPE_OF_A_VARIABLE
 from gtasep_mpi.model.observables import Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.stepping.layers import layer_in
@@ -113,9 +114,10 @@ class Observer:
         Only what is taken is unpacked.
         """
         arrays: dict[str, Any] = {PARTICLES: particles[some].flatten()}
-        for name in self._types:
+        for name, kind in self._types.items():
             if name in self._taken:
-                arrays[name] = _by_row(layer_in(frames[some], self._types, sites, name))
+                rows = _by_row(layer_in(frames[some], self._types, sites, name))
+                arrays[name] = rows[:, 0] if kind in TYPE_OF_A_VARIABLE else rows
         if past and "initial" in self._taken:
             first_layer = layer_in(past.initials[some], self._types, sites, next(iter(self._types)))
             arrays["initial"] = _by_row(first_layer)

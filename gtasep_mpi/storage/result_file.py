@@ -19,6 +19,7 @@ import numpy as np
 from gtasep_mpi.errors import GtasepError, InputError, StorageError
 from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import Catalogue, catalogue_from, known_features
+from gtasep_mpi.model.drawn_bonds import DRAWN_BONDS, bonds_by_digest
 from gtasep_mpi.model.parameters import PARAMETERS
 from gtasep_mpi.plan.tasks import StoredWork
 from gtasep_mpi.results import Details, PointResult, Results
@@ -105,7 +106,12 @@ def _bonds(file: Any) -> Bonds | None:
     if "bonds" not in file:
         return None
     bonds = Bonds.of(file["bonds"][()].tobytes())
-    if bonds != file["points"][0]["bonds_digest"]:
+    if DRAWN_BONDS.encode() in file.attrs.get("needs", b"").split():
+        digests = set(file["points"].fields("bonds_digest")[()].tolist()) - {0}
+        is_sound = digests <= bonds_by_digest(bonds.values).keys()
+    else:
+        is_sound = bonds == file["points"][0]["bonds_digest"]
+    if not is_sound:
         raise ValueError("wrong checksum of the bonds")
     return bonds
 

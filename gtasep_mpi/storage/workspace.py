@@ -10,15 +10,16 @@ import operator
 import os
 import stat
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gtasep_mpi.config.drawing import with_stored_bonds
 from gtasep_mpi.config.parse import parse_config
 from gtasep_mpi.config.sweep import Sweep
 from gtasep_mpi.errors import InputError, StorageError
 from gtasep_mpi.kernel import STREAM_VERSION
-from gtasep_mpi.model.bonds import Bonds
+from gtasep_mpi.model.bonds import Bonds, values_of
 from gtasep_mpi.model.catalogue import Catalogue, catalogue_from
 from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.plan.tasks import StoredWork
@@ -108,9 +109,12 @@ class Workspace:
 
     def contents(self, share_out: ShareOut = operator.call) -> Contents:
         self._refuse_folder()
-        return Contents(
-            self._written() if files.exists(self.file) else None, self._journalled(share_out)
-        )
+        written = self._written() if files.exists(self.file) else None
+        journalled = self._journalled(share_out)
+        if written and journalled:  # The later sweep has the points of the earlier one too.
+            sweep = with_stored_bonds(journalled.sweep, written.work, written.sweep.bonds)
+            journalled = replace(journalled, sweep=sweep)
+        return Contents(written, journalled)
 
     def is_only_claimed(self) -> bool:
         return files.exists(self.folder) and not (files.exists(self.file) or self._files(SUFFIX))
@@ -188,6 +192,7 @@ class Workspace:
         scan.scan_range(self.file, work, *found.records)
         source, bonds = f"the config in {self.output}", result_file.read_bonds(self.file)
         sweep = parse_config(found.config, source, bonds, recorded=found.catalogue)
+        sweep = with_stored_bonds(sweep, work, values_of(bonds or 0))
         return Holding(sweep, work, found.stream_version, found.is_complete)
 
     def _journalled(self, share_out: ShareOut) -> Holding | None:
@@ -199,6 +204,10 @@ class Workspace:
         for scanned in self._scanned(manifest, share_out):
             for found in scanned.records:
                 scan.keep(work, *found)
+        try:
+            sweep = with_stored_bonds(sweep, work, manifest.bonds)
+        except (KeyError, ValueError):
+            raise StorageError(f"{self.manifest} is damaged, as it lacks some bonds") from None
         return Holding(sweep, work, manifest.stream_version)
 
     def _scanned(self, manifest: Manifest, share_out: ShareOut) -> list[scan.Scanned]:

@@ -64,7 +64,8 @@ def exact(
     """
     general = {"moves": moves, "counts": counts, "rule": rule, "start": start, "t": t}
     general |= {"tilt": tilt, "tilted": tilted}
-    if all(x is None for x in (*general.values(), *map(more.get, _OF_THE_GENERAL_SOLVER))):
+    given = (*general.values(), *map(more.get, _OF_THE_GENERAL_SOLVER))
+    if all(x is None for x in given) and not callable(more.get("bonds")):
         point = checked_point(p, p_m, L, alpha, beta, refill, density, **more)
         if objection := objection_to(point, bool(observables)):
             raise InputError(objection)

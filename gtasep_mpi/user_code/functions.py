@@ -60,6 +60,7 @@ class Handle:
         later = (
             [mark.layers, mark.counts] if isinstance(mark.layers, Mapping) or mark.counts else []
         )
+        later += [mark.variables] if mark.variables else []
         return identity_of(self.function, mark.kind, tuple(mark.layers), mark.start, *later)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,13 +85,14 @@ class UserCode:
     rule: Handle | None = None
     start: Handle | None = None  # of a run in time
     derived: tuple[Handle, ...] = ()  # each after those that it takes
+    bonds: Handle | None = None
 
     def __bool__(self) -> bool:
         return bool(self.handles)
 
     @property
     def handles(self) -> list[Handle]:
-        return list(filter(None, (self.rule, self.start, *self.named)))
+        return list(filter(None, (self.rule, self.start, self.bonds, *self.named)))
 
     @property
     def named(self) -> tuple[Handle, ...]:
@@ -151,7 +153,7 @@ def filled(
         else:
             names = ", ".join([*given, *known])
             is_in_time = name in ("t", "initial") or name.startswith("integrated_")
-            cure = ". Only an observable can have that, with `times`" if is_in_time else ""
+            cure = ". An observable can have that, with `times`" if is_in_time else ""
             raise refusal(function, f"takes {name}, but can take only {names}{cure}")
     return values
 

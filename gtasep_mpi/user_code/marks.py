@@ -22,6 +22,7 @@ class Mark(NamedTuple):
     layers: Sequence[str] | Mapping[str, type] = ("occupation",)
     start: Function | None = None
     counts: Sequence[str] = ()
+    variables: Mapping[str, type] = {}
 
 
 def mark_of(thing: object) -> Mark | None:
@@ -82,13 +83,15 @@ def loop_rule(
     layers: Sequence[str] | Mapping[str, type] = ("occupation",),
     start: Function | None = None,
     counts: Sequence[str] = (),
+    variables: Mapping[str, type] | None = None,
 ) -> Any:
     """Mark a function as one step of one chain, for the key `rule`. numba compiles it.
 
     Args:
         function: It changes its layers in place, and returns what `current` is to count. Its
-            arguments are filled by name: the layers, `rng`, `L`, `bonds`, and a ring's `density`.
-            Any other is a parameter, and so a key of the config.
+            arguments are filled by name: the layers and variables, `rng`, `L`, `bonds`, and a
+            ring's `density`. In a run in time, `t` is the number of steps made so far. Any other
+            argument is a parameter, and so a key of the config.
         layers: The names of the bool arrays, of L values each, that make up a configuration. A
             dict gives each its type: `bool`, `int` or `float`.
         start: A function that returns one start, or two opposite ones. A start is an array of L
@@ -96,6 +99,8 @@ def loop_rule(
             by name too. If it takes `rng`, it is called for each replica, with a NumPy generator.
         counts: The names of the numbers that it returns, if not only `current`. Each becomes a
             scalar, the mean for each step.
+        variables: The type of each single number that a chain keeps from step to step, by its
+            name. The function gets it as an array of length 1. It is 0 unless a start gives it.
 
     Returns:
         The same function.
@@ -108,7 +113,7 @@ def loop_rule(
         >>> round(gtasep_mpi.simulate(rule=flips, L=10).point().density, 1)
         0.5
     """
-    return _rule(function, Mark(LOOP, layers, start, counts))
+    return _rule(function, Mark(LOOP, layers, start, counts, variables or {}))
 
 
 def boolean_rule(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.layer_types import OCCUPIED, STATES_OF
+from gtasep_mpi.model.layer_types import OCCUPIED, STATES_OF, TYPE_OF_A_VARIABLE
 from gtasep_mpi.model.observables import SUM_OF, Curve, Scalar
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.user_code.blame import blamed, refusal
@@ -39,6 +39,11 @@ _LARGEST_VALUE = 1e100  # Sums of them are squared.
 _PROBE_DENSITIES = (0.5, 0.25, 0.75, 0.4, 0.6)
 _TRIED_APART = slice(3, 0, -2)  # in another order, and with another mean
 _PROBE_TOTALS = (3, 1, 4, 2, 5)
+_PROBE_VARIABLES = {
+    "bool": [True, False, True, True, False],
+    "int": [1, 0, 1, 1, 0],
+    "float": [0.75, 0.25, 0.5, 0.75, 0.25],
+}
 _MOST_TRIALS, _TRIED_TIMES = 200, 4
 _LEAST_CHANGE = 1e-10  # of a value, from one configuration to another
 
@@ -248,6 +253,8 @@ def _probes(point: Point, layers: Mapping[str, str]) -> Given:
         elif kind in STATES_OF:
             states = 1 + generator.random_raw(rows.shape) % (STATES_OF[kind] - 1)
             probes[layer] = rows * states.astype(np.int64)
+        elif kind in TYPE_OF_A_VARIABLE:
+            probes[layer] = np.array(_PROBE_VARIABLES[TYPE_OF_A_VARIABLE[kind]])
         else:  # Small numbers, as a function may take one as an index or take its logarithm.
             by_type = {"bool": rows, "int": rows.astype(np.int64), "float": (rows + 0.5) / 2}
             probes[layer] = by_type[kind]

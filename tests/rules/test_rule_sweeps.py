@@ -17,7 +17,7 @@ from gtasep_mpi.storage.pictures import picture_of
 FILE = f"{EXAMPLES}/boolean.py:attachment"
 attachment = shipped("boolean.py", "attachment")
 SWEEP = ATTACHING | {"rule": FILE, "p_m": 0.9, "steps": 4000, "measure_every": 10, "replicas": 16}
-WITH_A_RULE = ("space_time", "step", "headways", "evolve")
+WITH_A_RULE = ("space_time", "step", "headways", "evolve", "exact")
 RATES = [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1]
 
 
@@ -36,8 +36,10 @@ def test_every_command_is_right_or_refuses(grid, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     grid.save("grid.h5")
     (tmp_path / "sweep.yaml").write_text(str(SWEEP | {"alpha": RATES}))
-    refusing = [[name, "sweep.yaml"] for name in ("exact", "theory")]
+    (tmp_path / "short.yaml").write_text(str(SWEEP | {"L": 4}))
+    refusing = [["theory", "sweep.yaml"]]
     working = [
+        ["exact", "short.yaml"],
         ["jobscript", "sweep.yaml"],
         *([n, "grid.h5"] for n in ("status", "export", "report")),
     ]

@@ -53,6 +53,8 @@ SMALLER = {
         "replicas": 40,
     },
     "examples/asep.yaml": BRIEF | {"L": [10, 20]},
+    "examples/disorder.yaml": {"L": 10, "realization": [0, 1, 2], "steps": 200},
+    "examples/flipping.yaml": {"L": [4, 8], "trajectories": 200},
     "configs/step.yaml": {"trajectories": 400, "replicas": 40},
     "configs/slow_bond.yaml": BRIEF | {"L": 50, "p_defect": [0.1, 0.3]},
     "configs/disorder.yaml": BRIEF | {"L": 50, "realization": [0, 1, 2, 3]},
@@ -190,7 +192,7 @@ def test_the_quick_start_prints_what_the_readme_says(tmp_path):
         commands, cwd=tmp_path, env=os.environ | WITH_THE_COMMAND, text=True
     )
     shown, printed = (
-        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("README.md", "text")[0], text)
+        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("README.md", "text")[-1], text)
     )
     assert float(printed[0]) == pytest.approx(float(shown[0]), abs=1e-3)
     assert (tmp_path / "cut.html").exists()

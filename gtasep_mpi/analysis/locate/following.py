@@ -52,6 +52,8 @@ def require_something_to_follow(sweep: Sweep, request: Request, source: str) -> 
         raise InputError(f"{source}: locate takes {' or '.join(sizes)} as --size")
     if request.critical is not None or point.is_disordered:
         raise InputError(f"{source}: locate takes neither a fixed --critical nor disorder")
+    if catalogue.drawn:
+        raise InputError(f"{source}: locate takes no function of bonds; give them in a file")
     axes = [one.name for one in catalogue.axes(point.is_ring)]
     tied = ties_in(sweep.text, tuple(axes))
     can_move = [name for name in axes if name in (*catalogue.continuous, "density")]

@@ -213,7 +213,8 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
             point,
             results,
         )
-    if not all(model_point(point).is_uniform for point in results):
+    is_uniform = all(model_point(point).is_uniform for point in results)
+    if not is_uniform and all(hasattr(point, "bonds") for point in results):
         _draw_rates(ax, results)
     return finish(ax, "site / L", "occupation", constants(results))
 

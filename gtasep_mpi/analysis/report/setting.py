@@ -39,6 +39,8 @@ def _settings(results: Results) -> Iterator[str]:
         yield "ring"
     if "refill" in settings:
         yield f"refill = {settings['refill']}"
+    if catalogue.drawn:
+        yield f"bonds from the function {catalogue.drawn.name}"
     if "bonds" in settings:
         yield f"bonds from {_origin_of_the_bonds(results.config)}"
     yield from catalogue.kind.settings()
@@ -67,7 +69,9 @@ def meanings_in(results: Results) -> dict[str, str]:
             f"the number of sets of {chains} chains, whose scatter gives the errors"
         )
     meanings |= catalogue.kind.meanings(catalogue.model)
+    if catalogue.drawn:
+        meanings["bonds_seed"] = "the seed with which the bonds were drawn"
     if (results["realization"] == AVERAGED).any():
         meanings["replicas"] = "the number of realizations, whose scatter gives the errors"
-        meanings["realization"] = "the number of a random placing of the defects; -1 is their mean"
+        meanings["realization"] = "the number of a random draw of the disorder; -1 is their mean"
     return meanings

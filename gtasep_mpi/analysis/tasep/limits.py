@@ -35,8 +35,8 @@ def limit_of(series: Results, observable: str, exponent: float | None) -> Fit:
     require_sizes(data_of(series, observable, "L"), LEAST_SIZES, "an extrapolation")
     if first_point(series).is_disordered:
         raise NotEnoughData(
-            "the longest stretch of defects grows as ln L and sets the infinite chain's current, "
-            "so no simulated size shows the limit"
+            "the longest stretch of defects or slow bonds grows as ln L and sets the infinite "
+            "chain's current, so no simulated size shows the limit"
         )
     series = long_enough(series, observable)
     fit = level_fit(series, observable) or _power_fit(series, observable, exponent)

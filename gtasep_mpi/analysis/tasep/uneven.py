@@ -17,6 +17,7 @@ from gtasep_mpi.analysis.tasep.findings import Finding
 from gtasep_mpi.analysis.tasep.transitions import Transition
 from gtasep_mpi.model.parameters import AVERAGED
 from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.results.parts import model_point
 
 SATURATED = 0.99  # of the current at the top of the cut
 NOT_KNOWN = (
@@ -65,7 +66,7 @@ class UnevenChains:
                 "an open chain's cut along alpha or beta, up to a plateau, would bracket where the "
                 "current stops rising; if this is one, add longer runs or larger sizes"
             )
-        disordered = self.points["defect_density"] >= 0
+        disordered = np.array([model_point(point).is_disordered for point in self.points])
         if (means := self.points["replicas"][self.points["realization"] == AVERAGED]).size:
             counts = " to ".join(map(str, sorted({means.min(), means.max()})))
             yield f"values are means over {counts} realizations, with errors from their scatter"

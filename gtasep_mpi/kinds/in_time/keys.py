@@ -24,11 +24,12 @@ from gtasep_mpi.kinds.in_time.description import (
 from gtasep_mpi.kinds.in_time.effort import EffortInTime, times_of
 from gtasep_mpi.kinds.in_time.starts import TrajectoryStarts
 from gtasep_mpi.model.checks import checked_count
+from gtasep_mpi.model.forms import FORMS
 from gtasep_mpi.model.kind import Kind
-from gtasep_mpi.model.models import PAPERS_MODEL, Model
+from gtasep_mpi.model.models import PAPERS_MODEL, Model, UsersModel
 from gtasep_mpi.model.parameters import Parameter, Point
 from gtasep_mpi.model.starts import NAMED_STARTS, objection_to_a_named_start
-from gtasep_mpi.user_code.functions import UserCode
+from gtasep_mpi.user_code.functions import UserCode, arguments_of
 from gtasep_mpi.user_code.marks import mark_of
 from gtasep_mpi.user_code.observing import History
 
@@ -95,6 +96,20 @@ class KeysInTime(KindKeys):
     keys = _KEYS
     keys_of_a_point = ("times", "trajectories")
     default_curves = ("profile",)
+
+    def adapted(self, document: Value, model: Model) -> Model:
+        """The model with its argument `t` as the time, unless that has a value as a parameter."""
+        parts = document.with_its_entries()
+        is_in_time = "times" in self.free_keys(model) and any(x.field("times") for x in parts)
+        if not (is_in_time and isinstance(model, UsersModel) and "t" in model.parameters):
+            return model
+        has_a_value = model.parameters["t"].default is not None or any(x.field("t") for x in parts)
+        if has_a_value or not FORMS[model.kind].can_take_the_time:
+            return model
+        if (start := document.field("start")) and start.is_one_of([STATIONARY_START]):
+            raise start.error(f"{model.title} takes the time t, and so has no stationary state")
+        others = tuple(one for one in model.arguments if one.name != "t")
+        return replace(model, arguments=others, takes_the_time=True)
 
     def asked_for(self, document: Value, model: Model, code: UserCode) -> Kind | None:
         free, parts = self.free_keys(model), document.with_its_entries()
@@ -220,12 +235,14 @@ def _require_free_names(asking: Value, model: Model, code: UserCode, free: Colle
     added = InTime(STATIONARY_START).names(model)
     observables = (handle.function.__name__ for handle in code.named)
     own = {*model.parameters, *model.layer_types, *model.counts, *observables}
+    own |= set(arguments_of(code.bonds.function) if code.bonds else ())
     hidden = [key for key in _KEYS if key not in free]
     twice = [name for name in added if added.count(name) > 1]
     if clashes := [*hidden, *(name for name in added if name in own), *twice]:
         raise asking.error(
             f"{asking.key} asks for a run in time, which needs the name {clashes[0]} for itself; "
             "rename that in your code"
+            + (". Only a loop can take the time, as a t with no value" if "t" in clashes else "")
         )
 
 

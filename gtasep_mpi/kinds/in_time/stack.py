@@ -28,7 +28,7 @@ from gtasep_mpi.stepping.counting import Counting
 from gtasep_mpi.stepping.frame_stack import FrameStack
 from gtasep_mpi.stepping.layers import of_each_chain
 from gtasep_mpi.stepping.observer import Observer, Past
-from gtasep_mpi.stepping.steps import NO_RESTARTS, Steps
+from gtasep_mpi.stepping.steps import Steps
 
 
 class Course(NamedTuple):
@@ -94,7 +94,7 @@ class TrajectoryStack(FrameStack):
         is_under_way, is_stationary = done % length > 0, self._kind.starts_stationary
         starts = self._starts_of(block, tally, trajectories, is_under_way)
         ends = self._ends_among(measured) - done
-        restarts = NO_RESTARTS if is_stationary else Restarts(ends[: len(starts) - 1], starts[1:])
+        restarts = Restarts(ends[: len(starts) - 1], starts[1:], done % length)
         which, times, kept = self._due(measured, trajectories)
         if (made := self._steps.make(block, len(measured), kept, restarts)) is None:
             return

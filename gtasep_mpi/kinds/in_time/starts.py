@@ -16,7 +16,7 @@ from gtasep_mpi.kinds.in_time.compiled import scatter
 from gtasep_mpi.kinds.in_time.description import RANDOM_START, RULES_START, InTime
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.known import known_of
-from gtasep_mpi.model.layer_types import STATES_OF
+from gtasep_mpi.model.layer_types import STATES_OF, values_in
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.rules.starts import Starts, named_lattice
@@ -119,5 +119,7 @@ class TrajectoryStarts:
             return lattices
         first, (name, *others) = unpack(lattices, sites), types
         layers = {name: first.astype(DTYPES[types[name]])}
-        layers |= {other: np.zeros(first.shape, DTYPES[types[other]]) for other in others}
+        for other in others:
+            shape = (*first.shape[:-1], values_in(types[other], sites))
+            layers[other] = np.zeros(shape, DTYPES[types[other]])
         return packed(layers, types)

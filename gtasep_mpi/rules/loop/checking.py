@@ -14,6 +14,7 @@ from gtasep_mpi.kernel.block import Block
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.rules.loop.plain import OutOfTurns, PlainLoop
 from gtasep_mpi.rules.loop.steps import LoopSteps, Work
+from gtasep_mpi.stepping.steps import NO_RESTARTS, NO_STEPS
 from gtasep_mpi.user_code.blame import refusal
 from gtasep_mpi.user_code.marks import Function
 
@@ -64,7 +65,7 @@ def _compare(
             returned = _plain_step(plain, in_python, replica)
         except OutOfTurns:
             return step - 1
-        made = steps.make(stepped, 1, np.zeros(0, np.int64))
+        made = steps.make(stepped, 1, NO_STEPS, NO_RESTARTS._replace(time=step - 1))
         assert made
         compiled = steps.work_on(stepped, 0)
         difference = _difference(in_python, compiled, replica)

@@ -130,7 +130,7 @@ def compiled_loop(
             kinds |= dict.fromkeys(integers, numba.int64)
             step.compile(signature := _signature(step, kinds))
             _require_counts(function, model, step.overloads[signature].signature.return_type)
-            return CompiledLoop(_loop_around(step, kinds, room), integers)
+            return CompiledLoop(_loop_around(step, model, kinds, room), integers)
     except Refused as refused:
         raise InputError("{}: {}".format(*refused.args)) from None
     except InputError:
@@ -187,9 +187,13 @@ def _choices(names: Sequence[str]) -> Iterator[frozenset[str]]:
     yield from (frozenset([name]) for name in names)
 
 
-def _loop_around(step: Any, kinds: dict[str, Any], room: tuple[Any, ...]) -> Callable[..., Any]:
+def _loop_around(
+    step: Any, model: UsersModel, kinds: dict[str, Any], room: tuple[Any, ...]
+) -> Callable[..., Any]:
     before, after = runner.around_rng(kinds)
     own = {"step": step, "TAKES_RNG": "rng" in kinds}
+    if model.takes_the_time:
+        own |= {"TAKES_THE_TIME": True, "PLACE_OF_THE_TIME": list(kinds).index("t")}
     loop = FunctionType(runner.make_steps.__code__, vars(runner) | own)
     signature = (numba.types.Tuple(before), numba.types.Tuple(after), *map(numba.typeof, room))
     compiled: Callable[..., Any] = numba.njit(**_OPTIONS)(loop).compile(signature)

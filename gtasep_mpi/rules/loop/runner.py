@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -19,6 +20,7 @@ STEPS_MADE, IS_ABANDONED = range(2)  # in `signals`, which another thread reads 
 # The copy has the compiled rule here. numba drops the branch that a constant rules out.
 step: Any = None
 TAKES_RNG = True
+TAKES_THE_TIME, PLACE_OF_THE_TIME = False, 0  # among its arguments
 
 
 def around_rng(arguments: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -44,11 +46,23 @@ def put_counts(typing: Any, counts: Any, at: Any, returned: Any) -> Any:
     return types.void(counts, types.intp, returned), build
 
 
+@intrinsic(prefer_literal=True)
+def with_the_time(typing: Any, arguments: Any, place: Any, time: Any) -> Any:
+    """The tuple of a rule's arguments, with the time at this place, which is a constant."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        changed = builder.insert_value(values[0], values[2], place.literal_value)
+        return impl_ret_borrowed(context, builder, arguments, changed)
+
+    return arguments(arguments, place, types.int64), build
+
+
 def make_steps(
     before_rng: tuple[Any, ...],
     after_rng: tuple[Any, ...],
     layers: Words,
     state: Words,
+    time: Words,
     kept: Words,
     restarts: Words,
     starts: Words,
@@ -59,14 +73,19 @@ def make_steps(
     """Make a step of one replica for each row of `counts`, and keep the `kept` frames.
 
     `layers` is the memory of the rule's own arguments, as words. After each step among `restarts`,
-    the next of the `starts` is put there.
+    the next of the `starts` is put there. `time` has one value, the steps since the latest start.
     """
     rng, taken, restarted = generator_from(state), 0, 0
     for at in range(len(counts)):
-        if TAKES_RNG:
-            put_counts(counts, at, step(*(before_rng + (rng,) + after_rng)))  # noqa: RUF005
+        if TAKES_RNG:  # noqa: SIM108
+            arguments = before_rng + (rng,) + after_rng  # noqa: RUF005
         else:
-            put_counts(counts, at, step(*before_rng))
+            arguments = before_rng
+        if TAKES_THE_TIME:
+            put_counts(counts, at, step(*with_the_time(arguments, PLACE_OF_THE_TIME, time[0])))
+            time[0] += 1
+        else:
+            put_counts(counts, at, step(*arguments))
         if taken < len(kept) and kept[taken] == at:
             for place in range(len(layers)):
                 frames[taken, place] = layers[place]
@@ -74,7 +93,7 @@ def make_steps(
         if restarted < len(restarts) and restarts[restarted] == at:
             for place in range(len(layers)):
                 layers[place] = starts[restarted, place]
-            restarted += 1
+            restarted, time[0] = restarted + 1, 0
         signals[STEPS_MADE] = at + 1
         if signals[IS_ABANDONED]:
             break

@@ -17,6 +17,7 @@ from gtasep_mpi.kernel.frames import Restarts
 from gtasep_mpi.kernel.random_bits import SPARE
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
+from gtasep_mpi.model.layer_types import values_in
 from gtasep_mpi.model.models import UsersModel
 from gtasep_mpi.rules.loop.compiling import CompiledLoop, compiled_loop
 from gtasep_mpi.rules.loop.faults import Fault
@@ -122,9 +123,7 @@ class Work:
         self._function, self._point = function, block.point
         self._types, self._kept = model.layer_types, kept
         # Each replica's layers lie together, so that a frame is one copy. Each begins on a word.
-        sizes = [
-            -(-block.point.L * DTYPES[kind].itemsize // 8) * 8 for kind in self._types.values()
-        ]
+        sizes = [-(-self._bytes_of(kind) // 8) * 8 for kind in self._types.values()]
         self._offsets = np.cumsum([0, *sizes]).tolist()
         self._memory = np.zeros((LANES, self._offsets[-1]), np.uint8)
         self._layers = self._layers_in(self._memory)
@@ -133,7 +132,8 @@ class Work:
         self._starts = np.zeros((LANES, len(restarts.after), self._offsets[-1]), np.uint8)
         if len(restarts.after):
             self._unpack(restarts.lattices, self._starts.swapaxes(0, 1))
-        given = dict.fromkeys((*model.layers, "rng"))
+        self._takes_the_time, self._times = model.takes_the_time, np.full((LANES, 1), restarts.time)
+        given = dict.fromkeys((*model.layers, "rng", *["t"] * model.takes_the_time))
         self._values = filled(function, block.point, given, integers)
         self._frames = np.empty((LANES, len(kept), self._offsets[-1]), np.uint8)
         self._states = block.streams[_GENERATORS].reshape(STATE_WORDS, LANES).T.copy()
@@ -143,11 +143,13 @@ class Work:
         self.signals = np.zeros(2, np.int64)
         self.failure: Exception | None = None
 
+    def _bytes_of(self, kind: str) -> int:
+        return values_in(kind, self._point.L) * DTYPES[kind].itemsize
+
     def _layers_in(self, memory: NDArray[np.uint8]) -> Layers:
         layers = {}
         for (name, kind), start in zip(self._types.items(), self._offsets, strict=False):
-            size = self._point.L * DTYPES[kind].itemsize
-            layers[name] = memory[..., start : start + size].view(DTYPES[kind])
+            layers[name] = memory[..., start : start + self._bytes_of(kind)].view(DTYPES[kind])
         return layers
 
     def _unpack(self, lattice: Words, memory: NDArray[np.uint8]) -> None:
@@ -169,6 +171,7 @@ class Work:
     def arguments_of(self, replica: int, rng: Any = None) -> dict[str, Any]:
         """The arguments with which the rule is called for one replica."""
         own = self.layers_of(replica) | {"rng": rng}
+        own |= {"t": self._times.item(replica)} if self._takes_the_time else {}
         return {name: own.get(name, value) for name, value in self._values.items()}
 
     def room_of(self, replica: int) -> tuple[Any, ...]:
@@ -176,7 +179,8 @@ class Work:
         rooms = (self._memory, self._starts, self._frames)
         layers, starts, frames = (room[replica].view(np.int64) for room in rooms)
         course = (self._kept, self._restarts, starts)
-        return layers, self._states[replica], *course, frames, self.counts[replica], self.signals
+        state = (layers, self._states[replica], self._times[replica])
+        return *state, *course, frames, self.counts[replica], self.signals
 
     def progress(self) -> tuple[int, int]:
         """The replica that is under way, and the steps that it has made."""
@@ -197,6 +201,7 @@ class Work:
         with blamed(self._function, self._point), np.errstate(all="ignore"):
             returned = plain.step(self.arguments_of(replica, rng))
         plain.require_layers_in_place(self.layers_of(replica))
+        self._times[replica] += 1
         return returned
 
     def lattice(self) -> Words:

@@ -53,6 +53,8 @@ def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
         "numbers, counts and a random start",
         "two species",
         "moves in time",
+        "drawn bonds",
+        "a variable and the time",
     ],
 )
 def test_a_killed_and_resumed_model_of_a_user_equals_its_uninterrupted_run(sweeper, mode):

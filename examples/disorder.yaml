@@ -10,4 +10,4 @@ realization: {start: 0, stop: 49, step: 1}
 L: [25, 50, 100]
 replicas: 8
 steps: 2000
-output: results/disorder.h5
+output: results/drawn_rates.h5

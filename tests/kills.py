@@ -74,6 +74,13 @@ MODES = {
     "a variable and the time": {"rule": f"{ROOT}/tests/driven_walk.py"}
     | {"L": [10, 70], "period": [3, 40], "start": "empty"}
     | {"replicas": 16, "times": [3, 100, 30_000], "trajectories": 16 * 60},
+    "tilted rings": {"p": 0.6, "p_m": 0.9, "L": [10, 70], "density": 0.5, "tilt": [-0.1, 0.5]}
+    | {"clones": 200, "replicas": 16, "target_error": {"generating_function": 5e-6}}
+    | {"max_steps": 60_000},
+    "tilted moves": table_of("asep.yaml")
+    | {"L": [10, 40], "alpha": 0.5, "tilt": [-0.1, 0.1], "tilted": "bulk", "clones": 200}
+    | {"replicas": 16, "warmup": 2000, "steps": 20_000}
+    | {"observables": f"{EXAMPLES}/moments.py:m2"},
 }
 
 

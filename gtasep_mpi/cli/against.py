@@ -43,7 +43,7 @@ def compare(sweep: Sweep, path: str) -> int:
     measured = {key[0] for key in rows}
     common = {x: effort for x, effort in sweep.efforts.items() if _key(x, None, ())[0] in measured}
     found, used = list[Comparison](), list[PointResult]()
-    for point, state in exact_states(replace(sweep, efforts=common), None):
+    for point, state in exact_states(replace(sweep, efforts=common)):
         if (row := rows.get(_key(point, state, catalogue.kind.axes))) is not None:
             where = " ".join([str(point), *(f"{x}={getattr(row, x)}" for x in catalogue.kind.axes)])
             scalars = [name for name in theirs.fitted if name in catalogue.fitted]

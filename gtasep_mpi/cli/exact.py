@@ -16,7 +16,7 @@ from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.model.observables import Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.theory import ExactState
-from gtasep_mpi.theory.sweeps import TILT_KEYS, Tilts, exact_states
+from gtasep_mpi.theory.sweeps import exact_states
 
 Solved = Iterable[tuple[Point, ExactState]]
 
@@ -25,21 +25,19 @@ _PLAIN = {"plain_current": "current", "plain_density": "density"}
 
 
 def exact(options: Namespace) -> int:
-    sweep = read_config(options.config, also_allowed=TILT_KEYS)
-    catalogue, tilts = sweep.method.catalogue, Tilts.of(sweep, options.config)
+    sweep = read_config(options.config)
+    catalogue = sweep.method.catalogue
     curves = {n: x for n, x in catalogue.curves.items() if not x.key or sweep.method.correlations}
     if options.curve and options.curve not in curves:
         raise InputError(f"--curve {options.curve} is not one of {', '.join(curves)}")
-    if options.against and tilts:
-        raise tilts.values.error("no run has a tilt, so --against has nothing to compare")
     try:
         if options.against:
             return compare(sweep, options.against)
-        states = exact_states(sweep, tilts)
+        states = exact_states(sweep)
     except InputError as error:
         is_placed = str(error).startswith(options.config)
         raise InputError(str(error) if is_placed else f"{options.config}: {error}") from None
-    later = [*_later_parameters(sweep), *["tilt"] * bool(tilts)]
+    later = _later_parameters(sweep)
     if options.curve:
         has_particles = (
             catalogue.model.density_column == "density" and next(iter(sweep.efforts)).is_ring
@@ -53,8 +51,7 @@ def exact(options: Namespace) -> int:
         return 0
     names = [*STANDARD_COLUMNS, *later, *with_errors(catalogue.own_scalars)]
     if options.all:
-        names = [*catalogue.columns, *["tilt"] * bool(tilts)]
-    names += with_errors(["generating_function", "rate_function"]) if tilts else []
+        names = list(catalogue.columns)
     print_csv(names, (_cells(sweep, point, state, names) for point, state in states))
     return 0
 

@@ -40,7 +40,9 @@ def declared_in(document: Value, code: UserCode) -> Catalogue:
     drawn = declared_bonds(code.bonds, model, [*TOP_KEYS, *of_the_kinds]) if code.bonds else None
     _require_free_names(code, Catalogue(model=model, drawn=drawn))
     asked = (keys.asked_for(document, model, code) for keys in keys_of_other_kinds())
-    kind = next(filter(None, asked), STATIONARY)
+    kind, *others = list(filter(None, asked)) or [STATIONARY]
+    if others:
+        raise document.error(f"this asks both for {kind} and for {others[0]}; choose one")
     if isinstance(model, MovesModel) and "start" not in KindKeys.of(kind).keys:
         model = with_its_start(model, document, code)
     if isinstance(model, UsersModel) and _needs_no_density(document, code):

@@ -72,7 +72,6 @@ class Reading:
 
     is_stored: bool = False  # Then what may be a slip is no longer refused.
     rounds_ends_first: bool = False  # of a range of L or of times, as version 0.5 did
-    also_allowed: Collection[str] = ()  # keys that the command reads for itself
     rounding_matters: bool = False  # It is set when a range is met for which the two ways differ.
 
 

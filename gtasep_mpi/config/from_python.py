@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -18,7 +18,7 @@ from gtasep_mpi.model.checks import shortest_of_near_equals
 from gtasep_mpi.model.parameters import PARAMETERS
 
 
-def sweep_from(keywords: Mapping[str, Any], also_allowed: Collection[str] = ()) -> Sweep:
+def sweep_from(keywords: Mapping[str, Any]) -> Sweep:
     """Build a sweep from the keys of a config as Python values, where None means not given."""
     config, bonds = dict(keywords), None
     given = {key: _listed(config.pop(key, None)) for key in KEYS}
@@ -32,7 +32,7 @@ def sweep_from(keywords: Mapping[str, Any], also_allowed: Collection[str] = ()) 
             "bonds", config["bonds"], are_rates=bool(given["rule"] or config.get("moves"))
         )
         config["bonds"] = f"an array of {bonds.count} values"
-    return parse_config(config_text(config), None, bonds, given=given, also_allowed=also_allowed)
+    return parse_config(config_text(config), None, bonds, given=given)
 
 
 def _listed(given: Any) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from gtasep_mpi.config.document import Value
@@ -56,6 +56,10 @@ class KindKeys(KindPart):
     def read(self, value: Value) -> Any:
         """Convert the value of one of `keys_of_a_point`."""
         return value.integer(1, MAX_STEPS, rounds=True)
+
+    def what_effort_depends_on(self, point: Point) -> Hashable:
+        """What must be equal for two points to get one effort from the same keys."""
+        return point.L
 
     @abc.abstractmethod
     def effort(

@@ -189,7 +189,6 @@ def _stated_beside(
     document: Value, keys: Collection[str], parameters: Collection[str]
 ) -> Iterator[Value]:
     """The config's values under other keys than these, which are spelled as in `parameters`."""
-    keys = {*keys, *document.reading.also_allowed}
     known = {*keys, *parameters}
     for part in document.with_its_entries():
         for label, value in part.pairs():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,9 +54,8 @@ _Fields = dict[str, Value]
 def read_config(
     path: str | Path,
     stored: StoredBonds = lambda output: ("", None),
-    also_allowed: Collection[str] = (),
 ) -> Sweep:
-    return parse_config(read_text(Path(path)), str(path), stored=stored, also_allowed=also_allowed)
+    return parse_config(read_text(Path(path)), str(path), stored=stored)
 
 
 def parse_config(
@@ -68,7 +67,6 @@ def parse_config(
     recorded: Catalogue | None = None,
     given: Given | None = None,
     rounds_ends_first: bool | None = None,
-    also_allowed: Collection[str] = (),
 ) -> Sweep:
     """Read the text of a config, and return its checked sweep.
 
@@ -78,7 +76,7 @@ def parse_config(
     """
     if rounds_ends_first is None:
         rounds_ends_first = bool(recorded) and UNROUNDED_ENDS not in text
-    reading = Reading(bool(recorded), rounds_ends_first, also_allowed)
+    reading = Reading(bool(recorded), rounds_ends_first)
     document = parse_document(text, source, reading)
     if recorded:
         return _sweep(document, text, recorded, recorded.scalars, bonds, stored, None)
@@ -131,7 +129,7 @@ def _sweep(
     kind_keys = KindKeys.of(catalogue.kind)
     of_the_kinds = [key for one in keys_of_other_kinds() for key in one.free_keys(catalogue.model)]
     model = catalogue.model
-    further = (*of_the_kinds, *model.keys, *document.reading.also_allowed)
+    further = (*of_the_kinds, *model.keys)
     top = document.fields((*parameters, *EFFORT_KEYS, *SWEEP_KEYS, *further))
     entries = _entries(top, catalogue)
     for fields in (top, *(fields for _, fields in entries)):
@@ -254,15 +252,15 @@ class _EffortReader:
         kind: Kind,
     ) -> None:
         self.multiple, self.targets = replica_multiple, targets
-        self.notes, self._kind, self._kind_keys = notes, kind, KindKeys.of(kind)
-        self.keys = (*EFFORT_KEYS, *self._kind_keys.keys_of_a_point)
+        self.notes, self._kind, self.kind_keys = notes, kind, KindKeys.of(kind)
+        self.keys = (*EFFORT_KEYS, *self.kind_keys.keys_of_a_point)
 
     def read(self, fields: _Fields, variables: Mapping[str, float]) -> Stated:
         stated = (key for key in self.keys if key in fields)
         return {key: (self._convert(fields[key].at(variables)), fields[key]) for key in stated}
 
     def effort(self, stated: Stated, entry: Value, point: Point) -> Effort:
-        return self._kind_keys.effort(stated, entry, point, self._kind, self.notes)
+        return self.kind_keys.effort(stated, entry, point, self._kind, self.notes)
 
     def _convert(self, value: Value) -> Any:
         if value.key == "replicas":
@@ -271,8 +269,8 @@ class _EffortReader:
             if rounded != asked:
                 self.notes[f"replicas rounded up from {asked} to {rounded}, whole blocks"] = None
             return rounded
-        if value.key in self._kind_keys.keys_of_a_point:
-            return self._kind_keys.read(value)
+        if value.key in self.kind_keys.keys_of_a_point:
+            return self.kind_keys.read(value)
         if value.key == "warmup":
             return (
                 None
@@ -302,7 +300,7 @@ def _efforts(
         names = {*axes.free, *axes.dependent, *axes.defaults}
         needed = sorted(set().union(*(value.parameters_among(names) for value in stated)))
         read: dict[tuple[float, ...], tuple[Stated, Stated]] = {}
-        made: dict[tuple[float, ...], Effort] = {}
+        made: dict[Hashable, Effort] = {}
         for values in axes:
             variables = axes.defaults | values
             if (key := tuple(variables[name] for name in needed)) not in read:
@@ -315,9 +313,9 @@ def _efforts(
                 chosen[point] = _merged(point, chosen[point], own)
                 efforts[point] = reader.effort(shared | chosen[point], document, point)
                 continue
-            if (key := (*key, point.L)) not in made:  # The replicas of a run in time go by L.
-                made[key] = reader.effort(shared | own, document, point)
-            chosen[point], efforts[point] = own, made[key]
+            if (alike := (key, reader.kind_keys.what_effort_depends_on(point))) not in made:
+                made[alike] = reader.effort(shared | own, document, point)
+            chosen[point], efforts[point] = own, made[alike]
             if len(efforts) > MAX_POINTS:
                 raise document.error(f"the sweep has more than the limit of {MAX_POINTS:,} points")
     return {point: efforts[point] for point in sorted(efforts)}

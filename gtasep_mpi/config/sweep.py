@@ -42,6 +42,11 @@ class Effort:
         return 1
 
     @property
+    def copies(self) -> int:
+        """How many times the model's steps are made for each step of a replica."""
+        return 1
+
+    @property
     def unit(self) -> int:
         """The measured steps are always a multiple of this number."""
         return 1

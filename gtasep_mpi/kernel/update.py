@@ -29,6 +29,7 @@ from gtasep_mpi.kernel.vector import (
     Words,
     funnel,
     load,
+    nonzero_lanes,
     splat,
     store,
     where_equal,
@@ -159,13 +160,21 @@ def _open_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> 
 @inlined
 def _ring_step(lattice: Words, tables: StepTables, draws: Draws, step: Step) -> Vector:
     """Make one step of a ring. Returns 1 in the lanes where a particle passed to site 1."""
-    site_one = (tables.sites - 1) & 63
-    before = load(lattice, (len(lattice) - 1) * LANES) << (63 - site_one)
-    # Site L may follow site 1, whose own head lies within the lattice, so a dry pass comes first.
-    moves = _sweep(lattice, before, splat(0), 0, tables, draws, step, False)[2]
-    carry = (moves >> site_one) & 1
+    site_one, words = (tables.sites - 1) & 63, len(lattice)
+    before = load(lattice, (words - 1) * LANES) << (63 - site_one)
+    # Site L may follow site 1, whose move is known only at the end of the pass. Those who would
+    # follow it are moved afterwards, unless they reach beyond word 0: then a dry pass comes first.
+    first, draw = load(lattice, 0), _draw(tables, draws, step, 0, words, words == 1)
+    unled, carry_if_unled = _moves(first, before, splat(0), draw, 0)
+    led, carry_if_led = _moves(first, before, splat(1), draw, 0)
+    carry = splat(0)
+    if nonzero_lanes(carry_if_led ^ carry_if_unled):
+        carry = (_sweep(lattice, before, carry, 0, tables, draws, step, False)[2] >> site_one) & 1
     crossed, occupied, moves = _sweep(lattice, before, carry, 0, tables, draws, step, True)
+    late = where_equal((moves >> site_one) & 1, carry, 0, led ^ unled)
+    crossed |= late & 1
     _finish(lattice, occupied, moves, crossed << site_one)
+    store(lattice, 0, load(lattice, 0) ^ late ^ (late >> 1))
     return crossed
 
 

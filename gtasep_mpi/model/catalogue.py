@@ -91,7 +91,7 @@ class Catalogue:
     @cached_property
     def added_parameters(self) -> dict[str, Parameter]:
         """The parameters beyond the model's own."""
-        return self.drawn.parameters if self.drawn else {}
+        return {**(self.drawn.parameters if self.drawn else {}), **self.kind.parameters}
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:

@@ -20,10 +20,11 @@ from typing import Any, ClassVar, Self
 from gtasep_mpi.model.code import Code
 from gtasep_mpi.model.models import Model
 from gtasep_mpi.model.observables import Distribution, Scalar
+from gtasep_mpi.model.parameters import Parameter
 from gtasep_mpi.plugins import subclass_in
 
 # The folders of the kinds that a config can ask for. One that asks for none is stationary.
-OTHER_KINDS = ("in_time",)
+OTHER_KINDS = ("in_time", "tilted")
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,12 @@ class Kind:
     feature: ClassVar[str] = ""  # what a program must know in order to read its files
     # Whether its means are those of the stationary state, to which phases and closed forms belong.
     has_stationary_means: ClassVar[bool] = True
+    parameters: ClassVar[Mapping[str, Parameter]] = {}  # that it adds to each point
     axes: ClassVar[tuple[str, ...]] = ()  # the columns along which a point has several rows
     columns: ClassVar[Mapping[str, str]] = {}  # the NumPy type of each column that it adds
     summed_columns: ClassVar[tuple[str, ...]] = ()  # that add up when runs are pooled
     weight_column: ClassVar[str] = "steps"  # that says how much each replica weighs in a pool
+    common_error_column: ClassVar[str] = ""  # the share of errors that pooling cannot shrink
     shown_columns: ClassVar[tuple[str, ...]] = (
         "warmup",
         "steps",
@@ -46,6 +49,7 @@ class Kind:
         "variance_converged",
     )
     qualifier: ClassVar[str] = ""  # after "3 points", in a short description of results
+    cure_for_a_missed_target: ClassVar[str] = "raise max_steps"
 
     code: Code | None = field(default=None, compare=False, kw_only=True)  # of a user's start
 
@@ -53,6 +57,11 @@ class Kind:
     def has_a_verdict(self) -> bool:
         """Whether the column `converged` says anything."""
         return True
+
+    @property
+    def tilted_count(self) -> str:
+        """The name of the count by which histories are weighted; nothing if they are not."""
+        return ""
 
     def scalars(self, model: Model) -> dict[str, Scalar]:
         """The scalars that this kind of run adds to those of the model, by name."""
@@ -74,6 +83,10 @@ class Kind:
         """What the report's first paragraph says of this kind of run."""
         return ""
 
+    def objection_to_locate(self, follows_an_observable: bool) -> str:
+        """Why `gtasep locate` cannot add to such a run; nothing if it can."""
+        return ""
+
     def to_json(self) -> dict[str, Any]:
         """The kind's entry in a stored catalogue. A stationary run has none."""
         return {self.stored_as: asdict(self)} if self.stored_as else {}
@@ -92,7 +105,10 @@ def other_kinds() -> list[type[Kind]]:
 def kind_from(catalogue: Mapping[str, Any]) -> Kind:
     """Rebuild the kind of run from a stored catalogue."""
     for kind in other_kinds():
-        if fields := catalogue.get(kind.stored_as):
+        if stored := catalogue.get(kind.stored_as):
+            fields: dict[str, Any] = {
+                name: tuple(x) if isinstance(x, list) else x for name, x in stored.items()
+            }
             return kind(**fields | {"code": fields["code"] and Code.from_json(fields["code"])})
     return STATIONARY
 

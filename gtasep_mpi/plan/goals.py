@@ -10,8 +10,6 @@ from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.model.parameters import Point
 from gtasep_mpi.plan.kind import KindRunning
 from gtasep_mpi.plan.tasks import WALK, Case, Goal, Stored, Task, Verdict
-from gtasep_mpi.statistics.convergence import IN_A_TRIAL, agrees
-from gtasep_mpi.statistics.replicas import side_by_side
 
 _MOST_GROWTH = 8.0
 LEAST_GROWTH = 1.05
@@ -75,14 +73,13 @@ def verdicts_on(
 def _verdicts_on_trials(
     cases: Sequence[Case | Task], counts: Sequence[Sequence[Counts]], procedure: Procedure
 ) -> list[Verdict]:
-    points, verdicts = [case.point for case in cases], {}
-    for places, replicas in side_by_side(points, counts, procedure.method.catalogue.judged):
-        warmups = [cases[place].goal.warmup for place in places]
-        relaxed = agrees(replicas, warmups, procedure.laddered, IN_A_TRIAL)
-        for place, has_relaxed in zip(places, relaxed, strict=True):
-            case = cases[place]
-            verdicts[place] = going_on_to(_after_a_trial(case.goal, case.effort, has_relaxed), case)
-    return [verdicts[place] for place in range(len(cases))]
+    running = KindRunning.of(procedure.method.catalogue.kind)
+    return [
+        going_on_to(_after_a_trial(case.goal, case.effort, has_relaxed), case)
+        for case, has_relaxed in zip(
+            cases, running.have_relaxed(cases, counts, procedure), strict=True
+        )
+    ]
 
 
 def _after_a_trial(goal: Goal, effort: Effort, has_relaxed: bool) -> Goal:

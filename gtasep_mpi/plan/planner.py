@@ -67,7 +67,8 @@ class PointPlan:
     def updates_left(self) -> int:
         """The site updates that the point still needs to reach its present goal."""
         made = sum(stored.clock for stored in self.stored.values())
-        return (self.effort.blocks * self.goal.end - made) * LANES * self.point.L
+        steps = (self.effort.blocks * self.goal.end - made) * self.effort.copies
+        return steps * LANES * self.point.L
 
 
 Judge = Callable[[list[Case], Procedure], list[Verdict]]
@@ -141,7 +142,8 @@ class Planner:
                 touched[id(work)] = work
         for point, goal, is_finished, density, is_a_probe in verdicts:
             work = self.works[point]
-            self.updates_planned += (goal.end - work.goal.end) * work.effort.replicas * point.L
+            steps = (goal.end - work.goal.end) * work.effort.copies
+            self.updates_planned += steps * work.effort.replicas * point.L
             work.goal, work.running, touched[id(work)] = goal, 0, work
             work.is_a_probe = is_a_probe
             if density:

@@ -85,9 +85,9 @@ class Task(NamedTuple):
     def size(self) -> int:
         """The memory of one block, as a number of sites.
 
-        A run in time counts at each of its times.
+        A run in time counts at each of its times, and a tilted run has its clones.
         """
-        return self.point.L * self.effort.rows
+        return self.point.L * self.effort.rows * self.effort.copies
 
     @property
     def seconds(self) -> float:
@@ -95,7 +95,8 @@ class Task(NamedTuple):
         steps = self.end - self.clock
         measured = min(steps, self.goal.steps)
         steps_in_effect = steps + STEPS_A_SAMPLE * measured / self.effort.steps_between_samples
-        return _SECONDS_A_BLOCK + _SECONDS_A_WORD * self.point.cost * steps_in_effect
+        words = self.point.cost * self.effort.copies * steps_in_effect
+        return _SECONDS_A_BLOCK + _SECONDS_A_WORD * words
 
 
 def seconds_of(group: Sequence[Task]) -> float:

@@ -15,6 +15,7 @@ from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.catalogue import Catalogue
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.aligning import curves_on_the_axes_of, span_all
+from gtasep_mpi.results.common_errors import restore_common_errors
 from gtasep_mpi.results.point_result import Details, PointResult
 from gtasep_mpi.statistics.columns import (
     Table,
@@ -90,6 +91,7 @@ def _mean_row(group: list[PointResult], catalogue: Catalogue) -> np.void:
         return group[0]._row
     rows = np.array([run._row for run in group], point_row(catalogue))
     row: np.void = _mean(list(rows[:, None]), rows.dtype)[0]
+    restore_common_errors(row, rows, np.ones(len(rows)), catalogue)
     # To drop the realizations that relax slowly would bias the mean, so all must have converged.
     for name in ("converged", "target_met", "variance_converged"):
         row[name] = rows[name].all()

@@ -37,7 +37,8 @@ def cautions_about(points: Sequence[PointResult], total: int) -> list[str]:
         found.append("\n  ".join([*lines, *_and_more(flagged)]))
     if short := _once_each(point for point in points if not point.target_met):
         heading = f"{len(short)} of {plural(total, 'point')} short of the target error"
-        lines = [f"{heading} (raise max_steps):", *map(str, short[:_MOST_NAMED])]
+        cure = short[0]._details.catalogue.kind.cure_for_a_missed_target
+        lines = [f"{heading} ({cure}):", *map(str, short[:_MOST_NAMED])]
         found.append("\n  ".join([*lines, *_and_more(short)]))
     return found
 

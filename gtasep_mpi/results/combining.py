@@ -24,6 +24,7 @@ from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.results.aligning import curves_on_the_axes_of, span_all
 from gtasep_mpi.results.averaging import FROM_THE_RUNS, merged
+from gtasep_mpi.results.common_errors import restore_common_errors
 from gtasep_mpi.results.evidence import admitted, apart_in, counted, length_of, streams_of, usable
 from gtasep_mpi.results.parts import records_of
 from gtasep_mpi.results.point_result import Details, PointResult
@@ -202,8 +203,10 @@ def _pooled_row(point: Point, runs: Sequence[PointResult], catalogue: Catalogue)
             row[name] = max(run._row[name] for run in used)
         row["curve_flags"] = np.bitwise_or.reduce([run.curve_flags for run in used])
     if chosen[1:]:
+        lengths = np.array(list(map(length_of, chosen)), float)
+        restore_common_errors(row, rows, lengths, catalogue)
         row["replicas"] = rows["replicas"].sum()
-        row["tau_density"] = np.average(rows["tau_density"], weights=list(map(length_of, chosen)))
+        row["tau_density"] = np.average(rows["tau_density"], weights=lengths)
         for name in ("steps", "samples"):
             row[name] = round(np.average(rows[name], weights=rows["replicas"]))
         for name in ("warmup", "converged", "target_met", "variance_converged"):

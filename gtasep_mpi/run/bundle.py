@@ -170,7 +170,8 @@ class Bundle:
         made = (first.clock - clock) * (measuring if first.clock > warmup else words)
         pace = max(made, words) / max(time.monotonic() - began, 1e-9)
         self._words = int(min(8 * max(self._words, words), pace * seconds)) + 1
-        return (first.clock - clock) * LANES * first.point.L * len(slots)
+        copies = sum(self._task_of(slot).effort.copies for slot in slots)
+        return (first.clock - clock) * LANES * first.point.L * copies
 
     def _hand_over(self, slot: int) -> None:
         block, number, _ = self._storable(slot)

@@ -97,6 +97,7 @@ def forecast(planner: Planner) -> Forecast:
     )
     largest, model = max(sizes), method.catalogue.model
     a_site = _BYTES_A_SITE + _COPIES_OF_A_LATTICE * layer_bytes_a_site(model) * (model.chains > 1)
+    further = max(running.further_memory(work.point, work.effort, method) for work in works)
     is_built_in = model is PAPERS_MODEL and not planner.sweep.code
     return Forecast(
         len(works),
@@ -106,7 +107,7 @@ def forecast(planner: Planner) -> Forecast:
         useful_ranks,
         sum(live) + sum(tables),
         sum(live) + waiting + checkpoint / 2,
-        _LIBRARY_BYTES + max(held, largest) * a_site + largest * _BYTES_TO_STORE_A_SITE,
+        _LIBRARY_BYTES + max(held, largest) * a_site + largest * _BYTES_TO_STORE_A_SITE + further,
         _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
         sum(least) / sum(costs(False, True)[1]) if least and is_built_in else 1.0,
     )

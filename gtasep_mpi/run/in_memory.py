@@ -64,6 +64,9 @@ def simulate(
     times: Axis = None,
     trajectories: float | None = None,
     current_at: float | None = None,
+    tilt: Axis = None,
+    clones: Axis = None,
+    tilted: str | None = None,
     threads: int | None = None,
     progress: bool = True,
     **other_spellings: Any,
@@ -113,6 +116,9 @@ def simulate(
         times, trajectories: The numbers of steps after which to measure, and the number of
             trajectories (4000). The results then have a row for each point and time.
         current_at: The place of the bond whose hops are counted, as a share of the chain (1).
+        tilt, clones, tilted: For large deviations, each history gets the weight exp(tilt Q). Q is
+            the total of the count that `tilted` names ("current"), and each replica is a
+            population of so many clones (1024). Then `steps` is 1e4 and `max_steps` 1e6.
         threads: How many cores to use (all).
         progress: Whether a long run says how far it is.
 

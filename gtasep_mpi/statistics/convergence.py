@@ -90,7 +90,7 @@ def disagreements(
     scores = _worst_scores(watched, groups)
     if replicas.is_controlled:  # A smaller error must be matched by a sharper test.
         values, trials = (x.take(CONTROLLED_ROWS, 1) for x in (replicas.values, replicas.trials))
-        sharper = abs(np.divide(*_contrast(values, replicas.started_full, 3 / trials)))
+        sharper = abs(np.divide(*contrast(values, replicas.started_full, 3 / trials)))
         scores[:, CONTROLLED_ROWS] = np.maximum(scores[:, CONTROLLED_ROWS], sharper)
     failed |= zip(_WATCHED, ~_are_chance(scores, replicas.count, alarms.of_a_mean).T, strict=True)
     for name in (name for name in tested if name not in _WATCHED):
@@ -135,7 +135,7 @@ def _is_steady(replicas: Replicas, trials_of: Mapping[str, str]) -> Mask:
 def hysteresis(replicas: Replicas) -> tuple[Floats, Floats]:
     """The density of the replicas that walked down a ladder less that of those that walked up."""
     grain = 1 / replicas.trials[:, _DENSITY]
-    return _contrast(replicas.values[:, _DENSITY], replicas.walked_down, grain)
+    return contrast(replicas.values[:, _DENSITY], replicas.walked_down, grain)
 
 
 def autocorrelation_time(replicas: Replicas) -> Floats:
@@ -157,15 +157,15 @@ def _worst_scores(halves: Halves, groups: list[Mask]) -> Floats:
     error = np.maximum(np.sqrt(drifts.var(2, ddof=1) / drifts.shape[2]), coarse)
     scores = [drifts.mean(axis=2) / error]
     for group in groups:
-        scores.append(np.divide(*_contrast(halves.means, group, halves.grain_of_the_means)))
+        scores.append(np.divide(*contrast(halves.means, group, halves.grain_of_the_means)))
         # Opposite starts drift in opposite directions, which would cancel in the mean.
-        scores.append(np.divide(*_contrast(drifts, group, coarse)))
+        scores.append(np.divide(*contrast(drifts, group, coarse)))
     worst: Floats = np.abs(scores).max(axis=0)
     return worst
 
 
 def _are_chance(scores: Floats, replicas: int, false_alarm: float) -> Mask:
-    return scores <= _t_limit(replicas - 2, false_alarm)
+    return scores <= t_limit(replicas - 2, false_alarm)
 
 
 def _forgets(halves: Halves, steps: Whole, warmups: Whole, false_alarm: float) -> Mask:
@@ -191,7 +191,7 @@ def _forgets(halves: Halves, steps: Whole, warmups: Whole, false_alarm: float) -
     return np.asarray(((scatter <= limit * motion) | unseen).all(axis=1))
 
 
-def _contrast(values: Floats, group: Mask, grain: Floats) -> tuple[Floats, Floats]:
+def contrast(values: Floats, group: Mask, grain: Floats) -> tuple[Floats, Floats]:
     """The mean of a group of replicas less that of the rest, with an error of at least `grain`."""
     # A mask as an index would lay them out, and so sum them, in a way that depends on their number.
     inside, outside = values.compress(group, axis=-1), values.compress(~group, axis=-1)
@@ -200,7 +200,8 @@ def _contrast(values: Floats, group: Mask, grain: Floats) -> tuple[Floats, Float
 
 
 @functools.cache
-def _t_limit(freedom: int, false_alarm: float) -> float:
+def t_limit(freedom: int, false_alarm: float) -> float:
+    """The size that Student's t exceeds with the chance `false_alarm`."""
     from scipy.special import stdtrit  # Slow to load, and a fixed run needs it last.
 
     return float(stdtrit(freedom, 1 - false_alarm / 2))

@@ -79,6 +79,12 @@ def of_each_chain(lattices: Words, chains: int) -> Words:
     return lattices.reshape(len(lattices) * chains, lattices.shape[1] // chains, lattices.shape[2])
 
 
+def words_of_a_chain(types: Mapping[str, str], sites: int) -> int:
+    """The number of words that all layers of one chain take."""
+    packed_bits = 0 if _begins_with_its_first_layer(types) else words_for(sites)
+    return packed_bits + sum(_length(kind, sites) for kind in types.values())
+
+
 def _words_of(lattice: Words, types: Mapping[str, str], sites: int, name: str) -> Words:
     if types[name] == OCCUPIED:
         return lattice[..., : words_for(sites), :]

@@ -1,4 +1,4 @@
-"""What any model does in the long run: its stationary state, and its state under a tilt."""
+"""What any model does in the long run: where its starts end up, and its stationary state."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from gtasep_mpi.theory.kind import finished_state
 from gtasep_mpi.theory.master import observables
 from gtasep_mpi.theory.master.process import Process
 from gtasep_mpi.theory.master.stationary import Stationary
-from gtasep_mpi.theory.master.tilted import Tilted
 
 _BLOCKS_OF_STARTS = 4  # as in a run with the default replicas, where the start is random
 
@@ -40,7 +39,7 @@ def in_the_long_run(sweep: Sweep, transitions: Transitions) -> Process:
 
 def stationary_state(sweep: Sweep, process: Process) -> ExactState:
     stationary = Stationary(process)
-    columns = _columns(sweep, process, stationary.chances, stationary.mean_rates())
+    columns = columns_in_the_long_run(sweep, process, stationary.chances, stationary.mean_rates())
     index = process.transitions.model.count_indices.get("current")
     variance = math.nan if index is None else partial(stationary.growth_of_the_variance, index)
     return finished_state(
@@ -48,18 +47,10 @@ def stationary_state(sweep: Sweep, process: Process) -> ExactState:
     )
 
 
-def tilted_state(sweep: Sweep, process: Process, count: str, tilt: float) -> ExactState:
-    """The state in which each history is weighted by exp(tilt * the total of this count)."""
-    index = process.transitions.model.count_indices[count]
-    value, chances, mean_rates = Tilted.of(process, index, tilt)
-    columns = _columns(sweep, process, chances, mean_rates) | {"tilt": tilt}
-    columns |= {"generating_function": value, "rate_function": tilt * mean_rates[index] - value}
-    return finished_state(columns, sweep, process.transitions.point)
-
-
-def _columns(
+def columns_in_the_long_run(
     sweep: Sweep, process: Process, chances: Floats, mean_rates: Floats
 ) -> observables.Columns:
+    """The observables for these probabilities of the configurations, and rates of the counts."""
     transitions, functions = process.transitions, [x.function for x in sweep.code.observables]
     columns = observables.built_in(transitions, process.codes, chances, sweep.method.correlations)
     columns |= {name: mean_rates[index] for name, index in transitions.model.count_indices.items()}

@@ -9,7 +9,7 @@ from gtasep_mpi.config.from_python import sweep_from
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.parameters import checked_point
 from gtasep_mpi.theory.finite_chain import ExactState, objection_to, solve
-from gtasep_mpi.theory.sweeps import TILT_KEYS, Tilts, exact_states
+from gtasep_mpi.theory.sweeps import exact_states
 from gtasep_mpi.user_code.functions import arguments_of
 from gtasep_mpi.user_code.marks import Function
 
@@ -84,8 +84,8 @@ def exact(
         raise InputError(f"{min(unused)} says how long to simulate, and this simulates nothing")
     if t is not None and not (callable(rule) and "t" in arguments_of(rule)):
         keys |= {"t": None, "times": t or [0, 1]}  # A run needs a time above 0.
-    sweep = sweep_from(keys, also_allowed=TILT_KEYS)
-    (point, *others), tilts = sweep.efforts, Tilts.of(sweep, None)
-    if others or (tilts and tilts.at(point)[1:]) or (t != 0 and sweep.efforts[point].rows > 1):
+    sweep = sweep_from(keys)
+    point, *others = sweep.efforts
+    if others or (t != 0 and sweep.efforts[point].rows > 1):
         raise InputError("give one value for each parameter; `gtasep exact` solves a sweep")
-    return next(exact_states(sweep, tilts))[1]
+    return next(exact_states(sweep))[1]

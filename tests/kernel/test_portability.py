@@ -26,7 +26,7 @@ def test_other_processors_share_a_cache_and_give_the_same_bits(sweeper):
 
 @pytest.mark.slow
 @ON_X86
-@pytest.mark.parametrize("sweep", ["shared", "boolean", "moves"])
+@pytest.mark.parametrize("sweep", ["shared", "boolean", "moves", "tilted"])
 def test_other_vectors_give_the_same_bits(sweeper, sweep, monkeypatch):
     monkeypatch.chdir(ROOT / "tests/data/portable")
     config = yaml.safe_load(Path(f"{sweep}.yaml").read_text())

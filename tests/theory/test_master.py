@@ -317,7 +317,7 @@ def both(integrated_current, integrated_net):
         ),
         (ASEP | {"start": random_start, "t": 1}, "random_start .*draws at random"),
         (ASEP | {"start": "empty", "t": 1, "observables": [both]}, "follows only one"),
-        (ASEP | {"start": "empty", "t": 1, "tilt": 1}, "a tilt weights endless histories"),
+        (ASEP | {"start": "empty", "t": 1, "tilt": 1}, "asks both for a run in time"),
         (ASEP | {"start": "empty", "t": 1e9}, "too late"),
         (ASEP | {"t": 1}, "needs `start`"),
         (ASEP | {"L": [3, 4]}, "give one value"),

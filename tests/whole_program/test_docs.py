@@ -55,6 +55,8 @@ SMALLER = {
     "examples/asep.yaml": BRIEF | {"L": [10, 20]},
     "examples/disorder.yaml": {"L": 10, "realization": [0, 1, 2], "steps": 200},
     "examples/flipping.yaml": {"L": [4, 8], "trajectories": 200},
+    "configs/tilted_ring.yaml": {"L": [10, 20], "clones": 64, "steps": 1000},
+    "configs/tilted_chain.yaml": {"L": 10, "clones": 64, "steps": 1000},
     "configs/step.yaml": {"trajectories": 400, "replicas": 40},
     "configs/slow_bond.yaml": BRIEF | {"L": 50, "p_defect": [0.1, 0.3]},
     "configs/disorder.yaml": BRIEF | {"L": 50, "realization": [0, 1, 2, 3]},
@@ -163,8 +165,9 @@ def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
         subprocess.run(["bash", "-ec", commands], check=True, env=ENVIRONMENT)
     names = {page: {} for page in PAGES}
     for page, own in names.items():
-        for code in blocks(page, "python"):
-            exec(code, own)
+        for number, code in enumerate(blocks(page, "python")):
+            (script := Path(f"{page}.{number}.py")).write_text(code)  # for a loop's check
+            exec(compile(code, script.absolute(), "exec"), own)
     runner = doctest.DocTestRunner()
     for thing in PUBLIC:
         for test in doctest.DocTestFinder().find(thing, globs=names["python.md"]):

@@ -41,6 +41,7 @@ MODELS = {
     },
 }
 STATIONARY = {"steps": 400}
+TILTED = {"tilt": 0.2, "clones": 20, "warmup": 100, "steps": 400}
 IN_TIME = {"times": [3, 9], "trajectories": 64}
 # The keys of the run, and the start that the rule's decorator names.
 RUNS = {
@@ -53,6 +54,8 @@ RUNS = {
     "in time from a function": (IN_TIME | {"start": "mine.py:fixed"}, None),
     "in time from a random function": (IN_TIME | {"start": "mine.py:drawn"}, None),
     "in time from the rule's random start": (IN_TIME, "drawn"),
+    "tilted": (TILTED, None),
+    "tilted from the rule's random start": (TILTED, "drawn"),
 }
 CASES = [(model, run) for model in MODELS for run in RUNS if model != "paper" or not RUNS[run][1]]
 

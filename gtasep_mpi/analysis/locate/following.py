@@ -43,6 +43,8 @@ def require_something_to_follow(sweep: Sweep, request: Request, source: str) -> 
     catalogue, point = sweep.method.catalogue, next(iter(sweep.efforts))
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
+    if objection := catalogue.kind.objection_to_locate(follows_an_observable=True):
+        raise InputError(f"{source}: {objection}")
     if request.observable not in catalogue.fitted:
         raise InputError(
             f"{source}: unknown observable {request.observable!r}; use one of "

@@ -34,8 +34,8 @@ Wanted = dict[Point, int]  # the steps that each point should have
 def require_a_cut(sweep: Sweep, source: str) -> None:
     if sweep.ladder or sweep.refine:
         raise InputError(f"{source}: locate chooses the points itself; remove ladder and refine")
-    if not sweep.method.catalogue.kind.has_stationary_means:
-        raise InputError(f"{source}: in a run in time, locate needs --observable and --size t")
+    if objection := sweep.method.catalogue.kind.objection_to_locate(follows_an_observable=False):
+        raise InputError(f"{source}: {objection}")
     for point in sweep.efforts:
         if not known_of(point).has_scaling_form:
             raise InputError(

@@ -13,6 +13,7 @@ from gtasep_mpi.analysis.plots.sweeps import (
     plot_profiles,
     plot_space_time,
 )
+from gtasep_mpi.analysis.plots.tilted import plot_generating_function, plot_rate_function
 
 __all__ = [
     "plot_correlation",
@@ -21,10 +22,12 @@ __all__ = [
     "plot_cut",
     "plot_distribution",
     "plot_fit",
+    "plot_generating_function",
     "plot_heat_map",
     "plot_in_time",
     "plot_phase_diagram",
     "plot_profiles",
+    "plot_rate_function",
     "plot_scaled_distribution",
     "plot_slopes",
     "plot_space_time",

@@ -49,9 +49,9 @@ from gtasep_mpi.results.parts import (
 from gtasep_mpi.waiting import with_progress
 from gtasep_mpi.wording import plural
 
-_IN_TIME = (
-    "a run in time has no limits in L; to fit a scalar against t, give `--observable NAME`, or "
-    "call `analysis.collapse` or `analysis.power_law`"
+_NO_LIMITS = (
+    "only a stationary run has limits in L; to fit a scalar against t or L, give `--observable "
+    "NAME`, or call `analysis.collapse` or `analysis.power_law`"
 )
 # A cut with this many values was meant as one. With fewer, it may be a few settings side by side.
 _VALUES_OF_A_LONG_CUT = 7
@@ -193,7 +193,7 @@ class SweepAnalysis:
         """
         require_scalar(self.results, observable)
         if not catalogue_of(self.results).kind.has_stationary_means:
-            return [], [_IN_TIME]
+            return [], [_NO_LIMITS]
         fits: list[Fit] = []
         messages: list[str] = []
 

@@ -89,6 +89,11 @@ class InTime(Kind):
     def introduction(self) -> str:
         return f" This is {self}. Each number is a mean over trajectories."
 
+    def objection_to_locate(self, follows_an_observable: bool) -> str:
+        if follows_an_observable:
+            return ""
+        return "in a run in time, locate needs --observable and --size t"
+
     def names(self, model: Model) -> list[str]:
         """All the names that a run in time adds to a result, or gives to an observable."""
         names = [*self.columns, "initial"]

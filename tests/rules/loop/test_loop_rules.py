@@ -185,4 +185,4 @@ def test_a_step_that_never_returns_ends_in_a_message_or_at_a_signal(sweeper):
 def test_every_shipped_config_is_valid(monkeypatch):
     monkeypatch.chdir(EXAMPLES.parent)
     configs = [path.with_suffix(".yaml") for path in EXAMPLES.glob("*.py")]
-    assert len(configs) == 9 and all(read_config(config).code for config in configs)
+    assert len(configs) == 11 and all(read_config(config).code for config in configs)

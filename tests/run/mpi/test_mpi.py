@@ -55,6 +55,8 @@ def test_killed_and_resumed_run_equals_uninterrupted_run(sweeper, mode):
         "moves in time",
         "drawn bonds",
         "a variable and the time",
+        "tilted rings",
+        "tilted moves",
     ],
 )
 def test_a_killed_and_resumed_model_of_a_user_equals_its_uninterrupted_run(sweeper, mode):
@@ -84,8 +86,8 @@ def test_a_stop_reaches_all_ranks(sweeper):
         "from gtasep_mpi.run import bundle\nif not rank: bundle.new_block = fail",
         "from gtasep_mpi.run import worker\nif rank == 2: worker.start_threads = fail",
         "from gtasep_mpi.plan import planner\nplanner.Planner.record = fail",
-        "from gtasep_mpi.storage import shares\nif not rank: shares.point_bytes = fail",
-        "from gtasep_mpi.storage import shares\nif rank: shares.point_bytes = fail",
+        "from gtasep_mpi.storage import shares\nif not rank: shares.tables_of = fail",
+        "from gtasep_mpi.storage import shares\nif rank: shares.tables_of = fail",
     ],
     ids=["workers", "rank 0's worker", "a main thread", "the planner", "the writer", "its helpers"],
 )

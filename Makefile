@@ -64,6 +64,7 @@ bench: $(READY)
 	"$(BIN)/python" benchmarks/kernel.py --avx2
 	"$(BIN)/python" benchmarks/own_code.py
 	"$(BIN)/python" benchmarks/moves.py
+	"$(BIN)/python" benchmarks/cloning.py
 	"$(BIN)/python" benchmarks/driver.py
 
 # h5py built against Debian's Open MPI and parallel HDF5. It needs a venv of its own, because an

@@ -27,9 +27,9 @@ TILT, CLONES, WARMUP, STEPS = 0.07, 1024, 4096, 8192
 
 def cloning(clones: int) -> tuple[float, float]:
     """The site updates a second of a whole run with its warm-up, and its generating function."""
-    keys = {"tilt": TILT, "clones": clones, "warmup": WARMUP, "steps": STEPS, "replicas": 8}
+    keys = RING | {"tilt": TILT, "clones": clones, "warmup": WARMUP, "steps": STEPS, "replicas": 8}
     began = time.perf_counter()
-    (row,) = simulate(**RING, **keys, threads=1, progress=False)
+    (row,) = simulate(**keys, threads=1, progress=False)
     updates = row.replicas * clones * row.L * (WARMUP + STEPS)
     return updates / (time.perf_counter() - began), row.generating_function
 
@@ -42,7 +42,7 @@ def in_c(program: Path) -> tuple[float, float]:
 
 
 def compare_cloning(program: Path) -> None:
-    stationary = Contender(checked_point(**RING), measured=True)
+    stationary = Contender(checked_point(**RING, alpha=None, beta=None), measured=True)
     rounds = [
         (cloning(CLONES), cloning(10 * CLONES), in_c(program), (stationary(), 0.0))
         for _ in range(ROUNDS)
@@ -60,7 +60,7 @@ def compare_cloning(program: Path) -> None:
 def compare_rings() -> None:
     for sites in (200, 1600):
         for p_m in (0.6, 0.9, 0.99):
-            ring = Contender(checked_point(0.6, p_m, sites, density=0.5), measured=True)
+            ring = Contender(checked_point(0.6, p_m, sites, None, None, density=0.5), measured=True)
             chain = Contender(checked_point(0.6, p_m, sites, 1.0, 0.8), measured=True)
             rates = [(ring(), chain()) for _ in range(ROUNDS)]
             own, theirs = map(max, zip(*rates, strict=True))

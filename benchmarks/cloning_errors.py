@@ -1,6 +1,8 @@
 """Tilted runs at random settings, beside the exact solver: do their errors hold?
 
-python benchmarks/cloning_errors.py [FIRST_SEED [CASES]]
+    python benchmarks/cloning_errors.py [--strong] [FIRST_SEED [CASES]]
+
+With --strong, the chains are longer and the tilts far larger, so that many cases must be refused.
 """
 
 from __future__ import annotations
@@ -16,7 +18,9 @@ import gtasep_mpi
 from gtasep_mpi import theory
 
 NAMES = ("generating_function", "current", "density", "rate_function")
-_MOST_STEPS_OF_ALL_CLONES = 5e6
+IS_STRONG = "--strong" in sys.argv
+SITES, TILTS = ((8, 12), (1, 20)) if IS_STRONG else ((3, 11), (0.03, 3))
+MOST_STEPS_OF_ALL_CLONES, MAX_STEPS = (3e6, 4000) if IS_STRONG else (5e6, 20_000)
 ASEP = {"hop": {"change": "10 -> 01", "rate": 1}, "back": {"change": "01 -> 10", "rate": "q"}}
 ENDS = {
     "enter": {"change": "0 -> 1", "rate": "alpha", "at": "left"},
@@ -40,7 +44,7 @@ def drawn(seed: int) -> tuple[str, dict[str, Any], dict[str, Any]]:
     def by_its_logarithm(low: float, high: float) -> float:
         return float(math.exp(rng.uniform(math.log(low), math.log(high))))
 
-    sites = int(rng.integers(3, 11))
+    sites = int(rng.integers(*SITES))
     p, alpha, beta = rng.uniform(0.05, 1, 3).round(3).tolist()
     hopping, ends = {"p": p, "p_m": round(rng.random(), 3)}, {"alpha": alpha, "beta": beta}
     ring, back = {"density": int(rng.integers(1, sites)) / sites}, {"q": round(rng.random(), 3)}
@@ -52,10 +56,10 @@ def drawn(seed: int) -> tuple[str, dict[str, Any], dict[str, Any]]:
         "open moves": {"moves": ASEP | ENDS, "counts": {"current": "enter"}} | ends | back,
     }
     family = list(families)[rng.integers(len(families))]
-    tilt = round(by_its_logarithm(0.03, 3) * int(rng.choice([-1, 1])), 4)
+    tilt = round(by_its_logarithm(*TILTS) * int(rng.choice([-1, 1])), 4)
     clones = round(by_its_logarithm(16, 4096))
-    steps = round(min(by_its_logarithm(1000, 10_000), _MOST_STEPS_OF_ALL_CLONES / clones))
-    run = {"clones": clones, "steps": steps, "max_steps": 20_000, "seed": seed}
+    steps = round(min(by_its_logarithm(1000, 10_000), MOST_STEPS_OF_ALL_CLONES / clones))
+    run = {"clones": clones, "steps": steps, "max_steps": MAX_STEPS, "seed": seed}
     return family, families[family] | {"L": sites, "tilt": tilt}, run
 
 
@@ -73,6 +77,9 @@ def outcome(seed: int) -> tuple[int, bool, list[float]]:
 def main(first: int = 1000, cases: int = 300) -> None:
     with ProcessPoolExecutor() as pool:
         found = list(pool.map(outcome, range(first, first + cases)))
+    for seed, (_, is_converged, own) in enumerate(found, start=first):
+        if is_converged and np.nanmax(np.abs(own)) > 4:
+            print(f"Off by {np.round(own, 1)} errors, although converged: {drawn(seed)}")
     clones, converged, scores = map(np.array, zip(*found, strict=True))
     for low, high in ((16, 128), (128, 1024), (1024, 4097), (16, 4097)):
         some = (low <= clones) & (clones < high)
@@ -83,4 +90,4 @@ def main(first: int = 1000, cases: int = 300) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*(int(word) for word in sys.argv[1:] if word != "--strong"))

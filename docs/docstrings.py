@@ -32,6 +32,7 @@ series = gtasep_mpi.simulate(**chain | dict(L=[50, 100, 200, 400], steps=1e6))
 cut = gtasep_mpi.simulate(**chain | dict(L=[100, 200, 400], alpha=rates))
 grid = gtasep_mpi.simulate(**chain | dict(alpha=rates, beta=rates, noise="shared"))
 growth = gtasep_mpi.simulate(**chain, start="full", times=[8, 16, 32, 64])
+tilts = gtasep_mpi.simulate(**chain | dict(L=10), tilt=[-0.2, 0, 0.2], clones=64)
 ```"""
 
 

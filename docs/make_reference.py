@@ -12,6 +12,7 @@ from gtasep_mpi import glossary
 from gtasep_mpi.cli.main import parser_of_commands
 from gtasep_mpi.config.keys import EFFORT_KEYS, MOVES_KEYS, SWEEP_KEYS
 from gtasep_mpi.kinds.in_time.keys import KeysInTime
+from gtasep_mpi.kinds.tilted.keys import TiltedKeys
 from gtasep_mpi.model.observables import CURVES, SCALARS
 from gtasep_mpi.model.parameters import NONE, PARAMETERS, Parameter
 
@@ -77,6 +78,11 @@ def keys_and_commands() -> list[str]:
         "[Runs in time](time.md) explains them, and lists what such a run measures.",
         table(
             ("key", "default", "meaning"), ((name, *key) for name, key in KeysInTime.keys.items())
+        ),
+        "## Keys of a tilted run",
+        "[Large deviations](large-deviations.md) explains them.",
+        table(
+            ("key", "default", "meaning"), ((name, *key) for name, key in TiltedKeys.keys.items())
         ),
         "## Observables",
         "Each is taken after a whole step, and has its standard error beside it, as in "

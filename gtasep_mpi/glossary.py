@@ -52,10 +52,14 @@ SWEEPS = {
     "rate": "alpha or beta; the value of a bond; or how often a move happens in a unit of time",
     "size": "what a fit scales with: the number of sites L, or the time t",
     "run in time": "a sweep that measures at given times after a start",
+    "tilted run": "a sweep that gives each history the weight exp(tilt times the total of a "
+    "count), and so measures that count's rare fluctuations",
+    "clone": "in a tilted run, one of the copies of the chain that together make up a replica, "
+    "which is then called a *population*",
 }
 ERRORS = {
-    "replica": "one of the independent chains at a point, or a set of 64 under a table of moves. "
-    "Their scatter gives the error.",
+    "replica": "one of the independent chains at a point, a set of 64 under a table of moves, "
+    "or a population of clones. Their scatter gives the error.",
     "standard error": "the typical distance of a mean from the truth. In 0.3081(12) it is 0.0012.",
     "warm-up": "the steps before measuring begins, in which a chain forgets its start",
     "converged": "no sign of the start is left: the tests found no difference between early and "
@@ -122,7 +126,8 @@ CLUSTERS = {
 CODE = {
     "sums": "what a block adds up while it runs, and from which all results are worked out. The "
     "code calls them `Counts`; in this manual, a *count* is a number that a rule returns.",
-    "kind of run": "what is done with a model's steps: a stationary run, or a run in time",
+    "kind of run": "what is done with a model's steps: a stationary run, a run in time or a "
+    "tilted run",
     "form of rule": "the way in which a user's rule is written: as a loop, or as Boolean algebra",
     "record": "a block as stored bytes",
     "catalogue": "the model and the observables of one sweep, as data",

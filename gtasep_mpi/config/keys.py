@@ -21,7 +21,7 @@ EFFORT_KEYS = {
     ),
     "warmup": Key("`auto`", "the steps before measuring; `auto` lets each point find its own"),
     "steps": Key(
-        "1e5",
+        "1e5; under a tilt, 1e4",
         "the steps that each replica measures; with `target_error` it is the least number, "
         "and 1e4 by default",
     ),
@@ -33,7 +33,9 @@ EFFORT_KEYS = {
         "errors to reach, such as `{current: 1e-4, density: 1e-3}`; any scalar but "
         "`current_variance` may be named, your own too",
     ),
-    "max_steps": Key("1e7", "the cap on an automatic warm-up, and again on a run to a target"),
+    "max_steps": Key(
+        "1e7; under a tilt, 1e6", "the cap on an automatic warm-up, and again on a run to a target"
+    ),
 }
 SWEEP_KEYS = {
     "points": Key("none", "a list of entries that each override keys; the sweep is their union"),

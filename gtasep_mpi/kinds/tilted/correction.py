@@ -24,7 +24,7 @@ from gtasep_mpi.kinds.tilted.compiled import LOG_WEIGHT, OF_A, STEPS, Sums
 from gtasep_mpi.model.arrays import Floats
 
 _MOST_VARIANCE = 1.0  # of y in a window, beyond which the higher cumulants are too noisy
-_LENGTHS_NEEDED = 3
+_LENGTHS_NEEDED, _DOUBLINGS_BEYOND = 3, 3
 _MOST_OF_THE_SECOND, _MOST_WITHIN_THE_MEMORY = 0.2, 0.1
 _LEVEL = 0.75  # of the last rate
 _LIKELY, _SURELY = 2.0, 4.0  # standard errors
@@ -74,7 +74,8 @@ def _windows_of_each_replica(sums: Sums, level: int) -> Floats:
 
 def _terms_for_a_step(shorter: Windows, longer: Windows) -> Floats:
     """What the series' terms grow by in a step, as [term, quantity, replica]."""
-    return (longer.terms - shorter.terms) / (longer.length - shorter.length)
+    terms: Floats = (longer.terms - shorter.terms) / (longer.length - shorter.length)
+    return terms
 
 
 def _variance_within_the_memory(windows: Sequence[Windows]) -> float:
@@ -106,28 +107,42 @@ class Correction:
         self.is_limited_by_clones = len(used) < len(measured)  # or else by the steps
         self.is_checked = len(used) >= _LENGTHS_NEEDED
         self.is_outlasted = _variance_within_the_memory(used) > _MOST_WITHIN_THE_MEMORY
-        # The change is from the windows of half the length, and shows whether they have settled.
-        self.second = self.third = self.change = self.variance = np.zeros_like(sums.offsets)
+        self.second = self.third = self.variance = np.zeros_like(sums.offsets)
+        # These show whether the terms have settled: the change from windows of half the length,
+        # and that of the second term to far longer ones, which are too noisy to be used.
+        self.change = self.later_change = np.zeros_like(sums.offsets)
         if len(used) >= 2:
             shorter, longer = used[-2:]
             self.second, self.third = _terms_for_a_step(shorter, longer)
             self.variance = (longer.variance - shorter.variance) / (longer.length - shorter.length)
         if self.is_checked:
             self.change = self.second + self.third - _terms_for_a_step(*used[-3:-1]).sum(axis=0)
+        if self.is_checked and self.is_limited_by_clones:
+            far_longer = measured[: len(used) + _DOUBLINGS_BEYOND][-2:]
+            self.later_change = _terms_for_a_step(*far_longer)[0] - self.second
+
+    @property
+    def doubts(self) -> Floats:
+        """The third term and the two changes, as [one of these, quantity, replica]."""
+        return np.stack([self.third, self.change, self.later_change])
 
     def is_reliable(self) -> bool:
-        """Whether the third term and the change are small beside the second, or mere noise."""
+        """Whether the third term and the changes are small beside the second, or mere noise."""
         second = abs(self.second[LOG_WEIGHT].mean())
-        doubts = (beyond_noise(x[LOG_WEIGHT], _SURELY) for x in (self.third, self.change))
-        return self.is_checked and all(doubt <= _MOST_OF_THE_SECOND * second for doubt in doubts)
+        largest = max(_beyond_noise(doubt, _SURELY) for doubt in self.doubts[:, LOG_WEIGHT])
+        return self.is_checked and largest <= _MOST_OF_THE_SECOND * second
 
 
-def allowance_for(third: Floats, change: Floats) -> float:
+def allowance_for(third: Floats, change: Floats, later_change: Floats) -> float:
     """What the correction may have left of a scalar's bias, from each replica's terms."""
-    return math.hypot(beyond_noise(third, 1), beyond_noise(change, _LIKELY))
+    return math.hypot(
+        _beyond_noise(third, 1),
+        _beyond_noise(change, _LIKELY),
+        _beyond_noise(later_change, _SURELY),
+    )
 
 
-def beyond_noise(values: Floats, errors: float) -> float:
+def _beyond_noise(values: Floats, errors: float) -> float:
     """The size of the replicas' mean, less so many of its standard errors in quadrature."""
     noise = errors * values.std(ddof=1) / math.sqrt(len(values))
     return math.sqrt(max(values.mean() ** 2 - noise**2, 0))

@@ -66,7 +66,7 @@ class TiltedPoint:
     def scalars(self) -> dict[str, Measured]:
         point, tilt, correction = self._point, tilt_of(self._point), self._correction
         corrected = self._rates + correction.second + correction.third
-        all_parts = np.stack([corrected, correction.third, correction.change], axis=1)
+        all_parts = np.stack([corrected, *correction.doubts], axis=1)
         parts = {name: all_parts[quantity] for name, quantity in self._quantities.items()}
         parts["rate_function"] = tilt * parts[self._kind.count] - parts["generating_function"]
         # A total rests on the lines of ancestors that survive. No error is below one event on them.

@@ -212,6 +212,13 @@ def test_a_point_that_cannot_be_trusted_says_what_to_raise(keys, advice):
     assert advice in results.cautions().casefold()
 
 
+def test_a_mean_that_is_selected_later_than_the_windows_reach_gets_a_wider_error():
+    keys = {"rule": f"{ROOT}/examples/boolean.py:attachment", "detach": 0.046, "tilt": 3.3}
+    keys |= {"p": 0.48, "p_m": 0, "alpha": 0.5, "beta": 0.7, "L": 11}
+    row = simulate(**keys, clones=48, warmup=700, steps=2300).point()
+    assert not row.converged or abs(score(row, "density", theory.exact(**keys).density)) < 4
+
+
 def test_a_target_is_met_or_given_up_where_only_clones_would_help():
     target = {"generating_function": 2e-4, "current": 2e-3}
     row = simulate(**CHAIN, tilt=0.5, clones=64, steps=500, target_error=target).point()

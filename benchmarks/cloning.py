@@ -27,7 +27,13 @@ TILT, CLONES, WARMUP, STEPS = 0.07, 1024, 4096, 8192
 
 def cloning(clones: int) -> tuple[float, float]:
     """The site updates a second of a whole run with its warm-up, and its generating function."""
-    keys = RING | {"tilt": TILT, "clones": clones, "warmup": WARMUP, "steps": STEPS, "replicas": 8}
+    keys: dict[str, Any] = RING | {
+        "tilt": TILT,
+        "clones": clones,
+        "warmup": WARMUP,
+        "steps": STEPS,
+        "replicas": 8,
+    }
     began = time.perf_counter()
     (row,) = simulate(**keys, threads=1, progress=False)
     updates = row.replicas * clones * row.L * (WARMUP + STEPS)

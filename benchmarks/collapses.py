@@ -1,9 +1,10 @@
 """How often the collapse of any observable holds the truth, on data that it does not know.
 
-    python benchmarks/collapses.py DRAW [--count N] [--kind made-up|line|decay] [--pyfssa]
+    python benchmarks/collapses.py DRAW [--count N] [--kind KIND] [--pyfssa]
 
 The fit was tuned on draw 1, and on decays up to draw 3. The kinds `line` and `decay` are simulated:
 cuts across the first-order line of the paper's model, and the decay of activity under three rules.
+The kinds `power`, `log` and `none` are made up with such corrections, and the fit is told so.
 `--pyfssa` judges that package, if you have installed it, in place of our fit.
 """
 
@@ -28,6 +29,7 @@ from simulated_cuts import VALUE_EXPONENTS, across_the_line
 from simulated_decays import decay
 
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
+from gtasep_mpi.analysis.scaling_fits.corrections import Corrections
 from gtasep_mpi.analysis.scaling_fits.free_collapse import collapsed
 
 Intervals = dict[str, tuple[float, float]]
@@ -37,7 +39,9 @@ _PYFSSA_SECONDS = 20
 def by_this_program(case: MadeUp) -> Intervals | str:
     """The 95% intervals, or why there are none."""
     try:
-        found = collapsed(case.data, {"limit": 0.0} | case.fixed)
+        found = collapsed(
+            case.data, {"limit": 0.0} | case.fixed, allowed=Corrections(case.correction)
+        )
     except NotEnoughData as error:
         return str(error)
     return {name: case.data.interval(x.value, x.error) for name, x in found.estimates.items()}
@@ -99,6 +103,8 @@ def _cases(draw: int, count: int, kind: str) -> list[MadeUp]:
     if kind == "line":
         sweeps = range(count // len(VALUE_EXPONENTS))
         return [case for number in sweeps for case in across_the_line(draw, number)]
+    if kind != "made-up":
+        return [with_a_transition(draw, number, kind) for number in range(count)]
     cases = [with_a_transition(draw, number) for number in range(count)]
     return cases + [without_one(draw, number) for number in range(count // 5)]
 
@@ -107,7 +113,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("draw", type=int)
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--kind", choices=("made-up", "line", "decay"), default="made-up")
+    kinds = ("made-up", "line", "decay", "power", "log", "none")
+    parser.add_argument("--kind", choices=kinds, default="made-up")
     parser.add_argument("--pyfssa", action="store_true")
     options = parser.parse_args()
     cases = _cases(options.draw, options.count, options.kind)
@@ -134,7 +141,8 @@ def main() -> None:
         holds, widths, scores = np.array(rows).T
         print(
             f"{name:15} {holds.sum():.0f} of {len(holds)} hold the truth ({holds.mean():.0%}), "
-            f"median width {np.median(widths):.2g}, worst score {scores.max():.1f}"
+            f"median width {np.median(widths):.2g}, worst score {scores.max():.1f}, "
+            f"spread {np.sqrt(np.mean(scores**2)):.2f}"
         )
     seconds = [seconds for _, seconds in answers]
     print(f"seconds a fit: {np.median(seconds):.1f}, and at most {max(seconds):.1f}")

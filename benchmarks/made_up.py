@@ -37,9 +37,14 @@ class MadeUp(NamedTuple):
     data: Data
     fixed: dict[str, float]  # what the user would hold
     truth: dict[str, float]  # of the other names; empty if there is no transition
+    correction: float | str | None = None  # what the user would say of the corrections
 
 
-def with_a_transition(draw: int, number: int) -> MadeUp:
+def with_a_transition(draw: int, number: int, correction: str | None = None) -> MadeUp:
+    """A data set whose corrections are an unknown power, or as `correction` says.
+
+    That is "power" for a power that the user is told, "log" or "none".
+    """
     random = np.random.default_rng([draw, number, 0])
     name = str(random.choice([*CROSSINGS, *SCALED]))
     exponent, power = random.uniform(0.3, 2), random.uniform(0.5, 2)
@@ -52,17 +57,22 @@ def with_a_transition(draw: int, number: int) -> MadeUp:
     at, widths, bend = random.uniform(0.2, 0.8), random.uniform(2, 8), random.uniform(-0.3, 0.3)
     middle = np.exp(np.log(n).mean())
     u = widths * (place - at) * (1 + bend * (place - at)) * (n / middle) ** exponent
-    shape = (CROSSINGS | SCALED)[name]
-    small = random.uniform(0.03, 0.3) * random.choice([-1, 1]) * (n / n.min()) ** -power
+    shape, fading, factor = (CROSSINGS | SCALED)[name], (n / n.min()) ** -power, n**-value_exponent
+    if correction == "log":
+        logarithm = np.log(n / random.uniform(0.1, 2))
+        fading = logarithm.min() / logarithm
+        u *= (logarithm / np.median(logarithm)) ** random.uniform(-1, 1)
+        factor *= logarithm ** (random.uniform(-1, 1) * (name in SCALED))
+    small = random.uniform(0.03, 0.3) * random.choice([-1, 1]) * fading * (correction != "none")
     first = CORRECTIONS[random.integers(3)](u)
     shifted = shape(u + random.uniform(-1, 1) * small)
-    y = n**-value_exponent * shifted * (1 + small * first + random.uniform(-1, 1) * small**2)
+    y = factor * shifted * (1 + small * first + random.uniform(-1, 1) * small**2)
     low, span = random.uniform(0.1, 2), 10 ** random.uniform(-2, 0)
     truth = {"critical": low + span * at, "exponent": exponent, "value_exponent": value_exponent}
     fixed = {"value_exponent": truth.pop("value_exponent")} if name in CROSSINGS else {}
-    typical = n**-value_exponent * (np.abs(shifted) + 0.3)
+    typical = factor * (np.abs(shifted) + 0.3)
     data = _with_noise(random, n, low + span * place, y, typical, is_in_time)
-    return MadeUp(name, data, fixed, truth)
+    return MadeUp(name, data, fixed, truth, power if correction == "power" else correction)
 
 
 def without_one(draw: int, number: int) -> MadeUp:

@@ -14,6 +14,7 @@ from gtasep_mpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gtasep_mpi.results import PointResult, Results
+    from gtasep_mpi.results.outside.reading import read_table
     from gtasep_mpi.run.in_memory import simulate
     from gtasep_mpi.storage.reader import load
     from gtasep_mpi.user_code.marks import boolean_rule, derived, loop_rule, observable
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "loop_rule",
     "observable",
+    "read_table",
     "simulate",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "PointResult": "results",
     "Results": "results",
     "load": "storage.reader",
+    "read_table": "results.outside.reading",
     "simulate": "run.in_memory",
     **dict.fromkeys(("observable", "derived", "loop_rule", "boolean_rule"), "user_code.marks"),
 }

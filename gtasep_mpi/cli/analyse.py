@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report import render_report
@@ -18,19 +20,24 @@ from gtasep_mpi.analysis.scaling_fits.request import Request, size_in
 from gtasep_mpi.analysis.tasep.summary import Summary
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis, require_an_extrapolation
 from gtasep_mpi.cli.fit_options import fit_options
-from gtasep_mpi.cli.stored import load_with_notice
+from gtasep_mpi.cli.stored import load_with_notice, selected
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.outside.reading import read_table
+from gtasep_mpi.results.outside.sources import NAME_IN_A_PATTERN
 from gtasep_mpi.results.parts import catalogue_of, require_scalar
 from gtasep_mpi.storage.reader import files_at
 
+_SUFFIXES_OF_TABLES = (".csv", ".tsv", ".txt", ".dat")
 _EXPONENT_OF_A_COLLAPSE = (
     "Note: --exponent holds only in the extrapolations. With --along, it holds in the collapses."
 )
 
 
 def scaling(options: Namespace) -> int:
-    results, given = load_with_notice(options), fit_options(options)
+    results, given = _results_for(options), fit_options(options)
+    if not catalogue_of(results).kind.has_replicas and "observable" not in given:
+        given["observable"] = _only_observable(results)
     request = _request_of(given, results)
     analysis, summary = SweepAnalysis(results), Summary((), (), None)
     # These two options alone steer the extrapolations, where there can be any.
@@ -72,6 +79,25 @@ def scaling(options: Namespace) -> int:
     return 0 if fits or (summary and request.observable == "current") else InputError.exit_code
 
 
+def _results_for(options: Namespace) -> Results:
+    if options.columns or all(map(_is_a_table, options.files)):
+        return selected(read_table(options.files, columns=options.columns), options)
+    return load_with_notice(options)
+
+
+def _is_a_table(name: str) -> bool:
+    path = os.path.expanduser(name)
+    is_a_run = h5py.is_hdf5(path) or os.path.exists(f"{path}.journal")
+    return Path(name).suffix.lower() in _SUFFIXES_OF_TABLES and not is_a_run
+
+
+def _only_observable(table: Results) -> str:
+    first, *others = names = catalogue_of(table).fitted
+    if others:
+        raise InputError(f"name the --observable to fit: one of {', '.join(names)}")
+    return first
+
+
 def _request_of(given: dict[str, Any], results: Results) -> Request:
     given = {"size": size_in(results)} | given
     request = Request(**given)
@@ -105,12 +131,15 @@ def _single_fits(
 
 def report(options: Namespace) -> int:
     sources = [Path(file) for name in options.files for file in files_at(name)]
-    results, given = load_with_notice(options), fit_options(options)
+    results, given = _results_for(options), fit_options(options)
+    if given and not catalogue_of(results).kind.has_replicas and "observable" not in given:
+        given["observable"] = _only_observable(results)
     if request := _request_of(given, results) if given else None:
         if not given.keys() & {"observable", "universality"}:
             raise InputError("name the --observable that these options are to fit")
         request.check()
-    page = Path(os.path.expanduser(options.output or sources[0].with_suffix(".html")))
+    beside_the_first = NAME_IN_A_PATTERN.sub(r"\1", str(sources[0].with_suffix(".html")))
+    page = Path(os.path.expanduser(options.output or beside_the_first))
     if (
         page.suffix.lower() not in (".html", ".htm")
         or page.resolve() in map(Path.resolve, sources)

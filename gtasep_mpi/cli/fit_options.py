@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
-_NAMES = "observable along size exponent value_exponent critical limit universality"
+_NAMES = "observable along size exponent value_exponent critical limit correction universality"
 
 
 def fit_options(options: Namespace) -> dict[str, Any]:

@@ -17,6 +17,11 @@ from gtasep_mpi.errors import GtasepError
 from gtasep_mpi.run.mpi.launch import launched_as
 from gtasep_mpi.version import __version__
 
+_COLUMNS = (
+    "for a FILE that is a table from elsewhere: the names of its columns, as in L,T,m,m_err. "
+    "A .csv, .tsv, .txt or .dat file with a header needs none"
+)
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     spell_out_what_cannot_be_encoded()
@@ -81,6 +86,13 @@ def _number_or_free(text: str) -> float | None:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number, or 'free'")
 
 
+def _correction(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _options_of_a_fit(option: Any) -> None:
     """Declare the options that steer a fit.
 
@@ -104,6 +116,13 @@ def _options_of_a_fit(option: Any) -> None:
     for name, meaning in meanings.items():
         text = f"a number or 'free': {meaning}"
         option(f"--{name}", type=_number_or_free, metavar="NUMBER", help=text)
+    option(
+        "--correction",
+        type=_correction,
+        metavar="POWER",
+        help="the corrections to scaling in a collapse or a power law: their power, 'log' or "
+        "'none' (default: an unknown power)",
+    )
     option(
         "--universality",
         choices=("tasep",),
@@ -257,10 +276,12 @@ def parser_of_commands() -> argparse.ArgumentParser:
     )
     option("--all", action="store_true", help="list the single fits after the summary")
     option("--json", action="store_true", help="print the summary and the single fits as JSON")
+    option("--columns", metavar="NAMES", help=_COLUMNS)
     _options_of_a_fit(option)
 
     option = command("report", "analyse:report", "files", "write one self-contained HTML page")
     option("--output", metavar="PAGE", help="the page (default: the first FILE, with .html)")
+    option("--columns", metavar="NAMES", help=_COLUMNS)
     _options_of_a_fit(option)
 
     option = command(

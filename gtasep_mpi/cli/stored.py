@@ -44,6 +44,10 @@ def load_with_notice(options: Namespace) -> Results:
             f"{', '.join(options.files)}: a sweep is not complete; using {finished}",
             file=sys.stderr,
         )
+    return selected(results, options)
+
+
+def selected(results: Results, options: Namespace) -> Results:
     wanted: dict[str, list[float]] = {}
     for name, values in options.select:
         wanted.setdefault(name, []).extend(values)

@@ -88,6 +88,11 @@ class Catalogue:
         """The names of all that can be fitted: the scalars, and `current_variance`."""
         return (*SCALARS, "current_variance", *self.own_scalars)
 
+    @property
+    def times(self) -> tuple[str, ...]:
+        """The column of the time, if the rows have one. A fit can take it as the size."""
+        return self.kind.axes
+
     @cached_property
     def added_parameters(self) -> dict[str, Parameter]:
         """The parameters beyond the model's own."""

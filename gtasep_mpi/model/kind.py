@@ -36,6 +36,7 @@ class Kind:
     feature: ClassVar[str] = ""  # what a program must know in order to read its files
     # Whether its means are those of the stationary state, to which phases and closed forms belong.
     has_stationary_means: ClassVar[bool] = True
+    has_replicas: ClassVar[bool] = True  # or else its rows are only values with errors
     parameters: ClassVar[Mapping[str, Parameter]] = {}  # that it adds to each point
     axes: ClassVar[tuple[str, ...]] = ()  # the columns along which a point has several rows
     columns: ClassVar[Mapping[str, str]] = {}  # the NumPy type of each column that it adds

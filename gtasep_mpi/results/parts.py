@@ -45,6 +45,8 @@ def averaged_if_disordered(results: Results) -> Results:
 
 def with_few_samples(results: Results, observable: str) -> NDArray[np.bool_]:
     """A mask of the rows in which a handful of samples make up this scalar."""
+    if not catalogue_of(results).kind.has_replicas:
+        return np.zeros(len(results), bool)
     mask: NDArray[np.bool_] = may_have_few_samples(results._rows, catalogue_of(results))
     mask[mask] = [observable in columns_with_few_samples(row) for row in results.subset(mask)]
     return mask

@@ -26,7 +26,7 @@ from gtasep_mpi.results.point_result import Details, PointResult, shown, verdict
 from gtasep_mpi.statistics.columns import Table, point_row, widened
 from gtasep_mpi.wording import html_table, plural
 
-_ROWS_SHOWN = 20
+ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Results:
         details = self._details.held(self._numbers.tolist())
         return Results, (self._rows, self._numbers, details, self.config, self.complete)
 
-    def _repr_html_(self, most: int = _ROWS_SHOWN) -> str:
+    def _repr_html_(self, most: int = ROWS_SHOWN) -> str:
         scalars = ("current", "density", "rho_mid", "p_full", *self._details.catalogue.own_scalars)
         names = list(
             dict.fromkeys([*self.parameters, *scalars, *verdicts_in(self._details.catalogue)])
@@ -318,6 +318,9 @@ class Results:
             return ((particles == np.round(self["L"][:, None] * wanted)) & (particles != OPEN)).any(
                 1
             )
+        return self._has_one_of(name, wanted)
+
+    def _has_one_of(self, name: str, wanted: NDArray[np.float64]) -> Any:
         # The nearest value, so that 0.1 + 0.2 finds 0.3, and 0.6 finds a float32's 0.6.
         present = np.unique(self[name]).astype(float)
         apart = np.abs(present[:, None] - wanted)

@@ -97,6 +97,7 @@ def data_of(
         for column in (size, along, observable, f"{observable}_err", "replicas")
     )
     error = error if errors is None else errors
+    replicas[replicas == 0] = np.inf  # A table that does not count them is taken at its word.
     if unseen := int(np.isnan(error).sum()):
         raise NotEnoughData(f"{observable} was never observed at {unseen} of these points")
     if len(error) and error.max() and not _LEAST_ERROR <= error.max() <= 1 / _LEAST_ERROR:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gtasep_mpi.analysis.fitting.windows import WindowFit
 from gtasep_mpi.analysis.slices import Refill, at_values, constants, refill_of
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of
 from gtasep_mpi.statistics.estimate import Estimate
 from gtasep_mpi.wording import html_table, plural
 
@@ -34,6 +35,14 @@ class Tabulated:
     def __call__(self, sizes: Floats, x: Floats) -> Floats:
         order = np.argsort(self.x)
         return np.asarray(np.interp(x, self.x[order], self.y[order]))
+
+
+class Scaled(NamedTuple):
+    """The variables of a collapse at each row: (y - limit) * factor is drawn against `places`."""
+
+    places: Floats
+    limit: float
+    factor: Floats
 
 
 class Goodness(Protocol):
@@ -65,6 +74,7 @@ class Fit:
             remain.
         warnings: Reasons to distrust the fit.
         size: The name of the size: "L", or "t".
+        assumed: What the errors rest on, beside the data.
     """
 
     kind: str
@@ -88,6 +98,8 @@ class Fit:
     # For the fits of any observable: the names that were held, and what corrections add to each y.
     _fixed: dict[str, float] | None = field(repr=False, default=None)
     _corrections: Floats | None = field(repr=False, default=None)
+    assumed: str = "that this form is exact"
+    _scaled: Scaled | None = field(repr=False, default=None)
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -138,6 +150,7 @@ class Fit:
             f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
             f"{self.size} = {', '.join(map(str, self.sizes))}"
         )
+        lines.append(f"it assumes {self.assumed}")
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
@@ -157,9 +170,12 @@ def fit_from(
     along: str,
     model: str,
     size: str = "L",
+    assumed: str = Fit.assumed,
     warnings: Iterable[str] = (),
 ) -> Fit:
     """Build a `Fit` from its estimates, of which the main one comes first."""
+    if not catalogue_of(points).kind.has_replicas:
+        assumed += ", and that the table's rows are independent"
     return Fit(
         kind=kind,
         observable=observable,
@@ -175,6 +191,7 @@ def fit_from(
         without_smallest=without_smallest,
         warnings=tuple(warnings),
         size=size,
+        assumed=assumed,
         _data=data,
         _curve=Tabulated(data.x, data.y),
         _refill=None,

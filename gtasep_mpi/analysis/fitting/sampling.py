@@ -9,7 +9,7 @@ valleys, and finds a narrow minimum without a first guess. The seed is fixed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,9 @@ _SINGLE_MOVES = 0.35  # the share of the moves that change only one parameter
 _SURVIVING = 0.7  # the effective share of the members that resampling keeps
 _MOVES_A_STAGE, _MOVES_TO_SETTLE, _MOVES_KEPT = 5, 25, 40
 _MOST_STAGES = 120
+FIRST_SEED, _MOST_POPULATIONS = 0, 4
+_FAR_SHORT = 10.0  # in the log-likelihood
+_KNOWN_WITHIN = 0.08  # the noise of a pooled error, as a share of it
 
 
 class Range(NamedTuple):
@@ -68,12 +71,13 @@ def sampled(
     priors: Mapping[str, Range],
     temperature: float,
     near: Posterior | None = None,
+    seed: int = 0,
 ) -> Posterior:
     """Sample the posterior, beginning at this temperature.
 
     `near` is the posterior of much the same data, from which this one is reached sooner.
     """
-    population = _Population(log_likelihood, priors, temperature, near)
+    population = _Population(log_likelihood, priors, temperature, near, seed)
     weight = 1.0 if near else 0.0  # the power to which the likelihood is raised
     for _ in range(_MOST_STAGES):
         if weight < 1:
@@ -91,6 +95,33 @@ def sampled(
     return Posterior(dict(zip(priors, members.T, strict=True)), log_likelihoods)
 
 
+def sampled_repeatedly(
+    log_likelihood: LogLikelihood,
+    priors: Mapping[str, Range],
+    temperature: float,
+    watched: Collection[str],
+) -> Posterior:
+    """Sample the posterior with independent populations, until they agree on the `watched` names.
+
+    One population can end in a false optimum, or miss a long tail. Those that fall far short of the
+    best likelihood are dropped, and the others are pooled.
+    """
+    found: list[Posterior] = []
+    for seed in range(_MOST_POPULATIONS):
+        found.append(sampled(log_likelihood, priors, temperature, seed=seed))
+        best = max(one.log_likelihoods.max() for one in found)
+        good = [one for one in found if one.log_likelihoods.max() >= best - _FAR_SHORT]
+        if good[1:] and all(_are_alike(good, name) for name in priors if name in watched):
+            break
+    samples = {name: np.concatenate([one.samples[name] for one in good]) for name in priors}
+    return Posterior(samples, np.concatenate([one.log_likelihoods for one in good]))
+
+
+def _are_alike(posteriors: list[Posterior], name: str) -> bool:
+    errors = [estimate_from(one.samples[name]).error for one in posteriors]
+    return bool(np.std(errors, ddof=1) / np.sqrt(len(errors)) <= _KNOWN_WITHIN * np.mean(errors))
+
+
 class _Population:
     def __init__(
         self,
@@ -98,11 +129,12 @@ class _Population:
         priors: Mapping[str, Range],
         temperature: float,
         near: Posterior | None,
+        seed: int,
     ) -> None:
         self._log_likelihood, self._names = log_likelihood, list(priors)
         self.temperature = max(temperature, 1)
         self._lows, self._highs, self._means, self._widths = np.array(list(priors.values())).T
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(FIRST_SEED + seed)
         if near:
             first = near.some(_MEMBERS)
             self._members = np.clip(np.array([first[n] for n in priors]).T, self._lows, self._highs)

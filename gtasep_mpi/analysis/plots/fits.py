@@ -14,6 +14,7 @@ from gtasep_mpi.analysis.fitting.fit import (
     POWER_LAW,
     TASEP_COLLAPSE,
     Fit,
+    Scaled,
     Tabulated,
 )
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
@@ -105,9 +106,12 @@ def draw_fit(fit: Fit, ax: Axes) -> Axes:
 
 def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
     data, exponent = fit._data, _value(fit, "exponent")
-    factor = data.L ** _value(fit, "value_exponent")
-    places = (data.x - _value(fit, "critical")) * data.L**exponent
-    measured = (data.y - _value(fit, "limit")) * factor
+    places, limit, factor = fit._scaled or Scaled(
+        (data.x - _value(fit, "critical")) * data.L**exponent,
+        _value(fit, "limit"),
+        data.L ** _value(fit, "value_exponent"),
+    )
+    measured = (data.y - limit) * factor
     corrected = measured if fit._corrections is None else measured - fit._corrections * factor
     for place, size in enumerate(data.sizes):
         at, style = size == data.L, _style(fit.size, data.sizes, place)
@@ -117,6 +121,8 @@ def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
         line(ax, "with corrections left in", {}, places, measured, **style)
     critical = fit.estimates.get("critical") or f"{_value(fit, 'critical'):g}"
     horizontal = f"({SYMBOLS.get(fit.along, fit.along)} $-$ {critical}) {_power(fit, exponent)}"
+    # The best setting lies near the quoted values, and has a skew and any logarithmic factors too.
+    horizontal += ", as fitted" if fit._scaled else ""
     return finish(ax, horizontal, _scaled_name(fit), fit.at)
 
 

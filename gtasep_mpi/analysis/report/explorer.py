@@ -52,7 +52,7 @@ def explorer(
     measured = [
         n for n in catalogue.fitted if n not in parameters and np.isfinite(results[n]).any()
     ]
-    shown = ("replicas", *catalogue.kind.shown_columns)
+    shown = ("replicas", *catalogue.kind.shown_columns) if catalogue.kind.has_replicas else ()
     run = [name for name in shown if name != "converged" or catalogue.kind.has_a_verdict]
     all_curves = curves_in(results, catalogue)
     caps = _caps(results, all_curves)

@@ -99,16 +99,17 @@ class _Page:
         yield "Further fits", self._limits()
         yield "Points", self._points()
         yield "Words", self.words.listed()  # It must follow all that uses a term.
-        yield "Config", [f"<pre>{escape(results.config)}</pre>"]
+        yield "Config", [f"<pre>{escape(results.config)}</pre>"] * bool(results.config)
         yield "Your code", [f"<pre>{escape(results.source)}</pre>"] * bool(results.source)
 
     def _preface(self) -> Iterator[str]:
         results, catalogue = self.results, catalogue_of(self.results)
         count = count_of_points(results)
         if count:
-            shape = "a ring" if is_ring(results) else "an open chain"
+            shape = ", on a ring" if is_ring(results) else ", on an open chain"
+            shape = shape if catalogue.kind.has_replicas else ""
             swept = f" This sweep varies {', '.join(varying(results))}." * bool(varying(results))
-            text = f"{plural(count, 'point')} of {catalogue.model.title}, on {shape}.{swept}"
+            text = f"{plural(count, 'point')} of {catalogue.model.title}{shape}.{swept}"
             text += catalogue.kind.introduction()
             if catalogue.kind.has_a_verdict:
                 converged = count_of_points(results.subset(results["converged"]))

@@ -6,10 +6,12 @@ import math
 from dataclasses import replace
 from numbers import Real
 
-from gtasep_mpi.analysis.fitting.data import data_of
+from gtasep_mpi.analysis.fitting.data import NotEnoughData, data_of
 from gtasep_mpi.analysis.fitting.fit import FREE_COLLAPSE, Fit, fit_from
-from gtasep_mpi.analysis.scaling_fits.free_collapse import collapsed
+from gtasep_mpi.analysis.scaling_fits.corrections import Corrections
+from gtasep_mpi.analysis.scaling_fits.free_collapse import collapsed, is_a_time
 from gtasep_mpi.analysis.scaling_fits.free_form import NAMES
+from gtasep_mpi.analysis.scaling_fits.onset import onset_in
 from gtasep_mpi.analysis.scaling_fits.selection import axis_of, size_of, thinned, usable_rows
 from gtasep_mpi.analysis.scaling_fits.tasep_class import collapse_in_the_class
 from gtasep_mpi.analysis.slices import RATES, known_of_all, varying
@@ -30,6 +32,7 @@ def collapse(
     value_exponent: float | None = None,
     critical: float | None = None,
     limit: float | None = 0.0,
+    correction: float | str | None = None,
     universality: str | None = None,
     transition: str | None = None,
 ) -> Fit:
@@ -43,12 +46,15 @@ def collapse(
         results: Points at 3 or more sizes, in which one more parameter varies, with any that are
             tied to it.
         observable: The name of any scalar.
-        along: That parameter. By default it is the one that varies.
+        along: That parameter. By default it is the one that varies. With "t" and `critical=0`, the
+            collapse is in t L^exponent, and `exponent` is minus the dynamic exponent z.
         size: "L", or "t" for a run in time.
         exponent, value_exponent, critical, limit: A number holds it fixed, and None fits it.
             `value_exponent=0` is for curves that cross, such as a Binder cumulant's. For the
             paper's chain, `critical` comes from the universal exponent unless you give one, and a
             second fit measures the exponent.
+        correction: What you know of the corrections to scaling: the power with which they fall,
+            "log" for logarithmic ones, or "none". By default they have an unknown power.
         universality: "tasep" fits the solved form to the current under your own rule, on your word
             that it enters a maximal-current phase as the TASEP does.
         transition: For the paper's chain: "continuous" or "first-order". By default the data
@@ -65,10 +71,11 @@ def collapse(
         >>> round(analysis.collapse(cut)["limit"].value, 3)
         0.308
     """
-    fixed = held_fixed(critical, exponent, value_exponent, limit, size, universality)
+    fixed = held_fixed(critical, exponent, value_exponent, limit, size, universality, along)
+    allowed = corrections_for(correction, universality)
     # The solved form of the paper's chain can hold only its exponent fixed.
     holds_more = "critical" in fixed or "value_exponent" in fixed
-    needs_a_free_function = holds_more or limit != 0 or size != "L"
+    needs_a_free_function = holds_more or limit != 0 or size != "L" or correction is not None
     if universality and transition:
         raise InputError("universality fixes the whole form; give no transition")
     if universality:
@@ -83,7 +90,19 @@ def collapse(
     if transition:
         raise InputError("transition belongs to the form of the paper's chain; name no observable")
     size = size_of(results, size)
-    return _with_a_free_function(results, observable, axis_of(results, along, size), size, fixed)
+    along = axis_of(results, along, size)
+    try:
+        return _with_a_free_function(results, observable, along, size, fixed, allowed)
+    except NotEnoughData as refusal:
+        if "critical" not in fixed and (onset := onset_in(results, observable, along, size)):
+            raise onset from refusal
+        raise
+
+
+def corrections_for(correction: float | str | None, universality: str | None) -> Corrections:
+    if universality and correction is not None:
+        raise InputError("universality fixes the whole form; give no correction")
+    return Corrections(correction)
 
 
 def held_fixed(
@@ -93,6 +112,7 @@ def held_fixed(
     limit: float | None,
     size: str,
     universality: str | None,
+    along: str | None,
 ) -> dict[str, float]:
     """The values that the user holds fixed, by name.
 
@@ -100,6 +120,11 @@ def held_fixed(
     """
     given = dict(zip(NAMES, (critical, exponent, value_exponent, limit), strict=True))
     fixed = {name: _checked(name, value) for name, value in given.items() if value is not None}
+    if "exponent" in fixed and is_a_time(along or "", fixed):
+        if fixed["exponent"] >= 0:
+            raise InputError(f"exponent = {exponent} is not below 0, as it is in t L^exponent")
+    elif fixed.get("exponent", 1) <= 0:
+        raise InputError(f"exponent = {exponent} is not above 0, and a transition sharpens")
     if universality not in (None, *UNIVERSALITIES):
         raise InputError(f"universality = {universality!r} is not one of {UNIVERSALITIES[0]}")
     if universality and (fixed not in ({}, {"limit": 0}) or size != "L"):
@@ -114,17 +139,20 @@ def held_fixed(
 def _checked(name: str, value: float) -> float:
     if not (isinstance(value, Real) and math.isfinite(value)):
         raise InputError(f"{name} = {value!r} is not a number, or None to fit it")
-    if name == "exponent" and value <= 0:
-        raise InputError(f"exponent = {value} is not above 0, and a transition sharpens")
     return float(value)
 
 
 def _with_a_free_function(
-    results: Results, observable: str, along: str, size: str, fixed: dict[str, float]
+    results: Results,
+    observable: str,
+    along: str,
+    size: str,
+    fixed: dict[str, float],
+    allowed: Corrections,
 ) -> Fit:
     rows, notes = usable_rows(results, observable, size, along)
     found = collapsed(
-        data_of(thinned(rows, size), observable, along, size=size), fixed, along, size
+        data_of(thinned(rows, size), observable, along, size=size), fixed, along, size, allowed
     )
     form, best = found.fit.form, found.fit.best
     shown = {name: f"{fixed[name]:g}" if name in fixed else name for name in NAMES}
@@ -135,8 +163,8 @@ def _with_a_free_function(
         model = f"{shown['limit']} + {model}"
     x = form.data.x
     model += (
-        f", with a free F and corrections, for {len(x)} of {len(rows)} rows with {along} from "
-        f"{x.min():g} to {x.max():g}"
+        f", with a free F{' and corrections' * (not allowed.are_absent)}, for {len(x)} of "
+        f"{len(rows)} rows with {along} from {x.min():g} to {x.max():g}"
     )
     fit = fit_from(
         rows,
@@ -149,6 +177,9 @@ def _with_a_free_function(
         along=along,
         model=model,
         size=size,
+        assumed=allowed.as_assumed(size),
         warnings=notes,
     )
-    return replace(fit, _fixed=fixed, _corrections=found.fit.corrections)
+    return replace(
+        fit, _fixed=fixed, _corrections=found.fit.corrections, _scaled=found.fit.as_fitted
+    )

@@ -10,8 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import Data, Mask, NotEnoughData
+from gtasep_mpi.analysis.fitting.fit import Scaled
 from gtasep_mpi.analysis.fitting.linear import Noise, Solved
-from gtasep_mpi.analysis.fitting.sampling import Posterior, Settings, estimate_from, sampled
+from gtasep_mpi.analysis.fitting.sampling import (
+    LogLikelihood,
+    Posterior,
+    estimate_from,
+    sampled,
+    sampled_repeatedly,
+)
 from gtasep_mpi.analysis.fitting.significance import POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
@@ -21,6 +28,7 @@ from gtasep_mpi.analysis.scaling_fits.allowances import (
     allowing_for_large_corrections,
     allowing_for_the_priors,
 )
+from gtasep_mpi.analysis.scaling_fits.corrections import UNKNOWN_CORRECTIONS, Corrections
 from gtasep_mpi.analysis.scaling_fits.free_form import NAMES, FreeForm
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.statistics.estimate import Estimate
@@ -60,12 +68,18 @@ class FreeFit:
 
     @classmethod
     def of(cls, form: FreeForm, near: Posterior | None = None) -> FreeFit:
+        """A fit by one population, which is enough for a comparison."""
         noise = Noise(form.data, form.errors)
+        temperature = 1 if near else form.temperature
+        return cls(form, noise, sampled(_likelihood(form, noise), form.priors, temperature, near))
 
-        def log_likelihood(settings: Settings, temperature: float) -> Floats:
-            return noise.log_likelihood(form.design(settings), temperature)
-
-        posterior = sampled(log_likelihood, form.priors, 1 if near else form.temperature, near)
+    @classmethod
+    def searched(cls, form: FreeForm) -> FreeFit:
+        """A fit by several populations, whose numbers or whose failure can be told to the user."""
+        noise = Noise(form.data, form.errors)
+        posterior = sampled_repeatedly(
+            _likelihood(form, noise), form.priors, form.temperature, NAMES
+        )
         return cls(form, noise, posterior)
 
     def on(self, data: Data) -> FreeFit:
@@ -89,6 +103,18 @@ class FreeFit:
     @cached_property
     def corrections(self) -> Floats:
         return self.form.corrections(self.posterior.best, self.best.means)
+
+    @cached_property
+    def as_fitted(self) -> Scaled:
+        """The data in the very variables of the best setting, in the units of x and y."""
+        form, data, best = self.form, self.form.data, self.posterior.best
+        values = {**form.fixed, **{name: float(x[0]) for name, x in best.items()}}
+        if linear := form.linear:
+            values[linear.name] = linear.origin + linear.scale * self.best.means[-1]
+        settings = {name: np.array([x]) for name, x in values.items()}
+        u = form.scaled(settings, data.L, data.x)[0] * np.ptp(form.values)
+        factor = form.middle ** values["value_exponent"] / form.factor(settings, data.L)[0]
+        return Scaled(u * form.middle ** values["exponent"], values["limit"], factor)
 
     @property
     def share_of_corrections(self) -> float:
@@ -122,6 +148,10 @@ class FreeFit:
         return np.asarray((away <= np.quantile(away, share)) | is_beside)
 
 
+def _likelihood(form: FreeForm, noise: Noise) -> LogLikelihood:
+    return lambda settings, temperature: noise.log_likelihood(form.design(settings), temperature)
+
+
 @dataclass(frozen=True)
 class Collapse:
     fit: FreeFit
@@ -130,9 +160,13 @@ class Collapse:
 
 
 def collapsed(
-    data: Data, fixed: Mapping[str, float], along: str = "x", size: str = "n"
+    data: Data,
+    fixed: Mapping[str, float],
+    along: str = "x",
+    size: str = "n",
+    allowed: Corrections = UNKNOWN_CORRECTIONS,
 ) -> Collapse:
-    """Fit the free form, or raise NoAnswer. `along` and `size` are the names used in messages."""
+    """Fit the free form, or raise NoAnswer. `along` and `size` are the names of x and n."""
     if len(data.sizes) < LEAST_SIZES:
         raise NoAnswer(
             f"a collapse needs at least {LEAST_SIZES} values of {size}; there are {len(data.sizes)}"
@@ -145,8 +179,9 @@ def collapsed(
     logarithmic = free_form.can_take_logarithms(data, fixed)
     data = data.where(free_form.is_clear(data, fixed)) if logarithmic else data
     middle = float(np.exp(np.log(data.L).mean()))
+    values, is_along_a_time = (data.x.min(), data.x.max()), is_a_time(along, fixed)
     fit = _first_that_describes(
-        FreeForm(data, fixed, logarithmic, (data.x.min(), data.x.max()), middle)
+        FreeForm(data, fixed, logarithmic, values, middle, allowed, is_along_a_time)
     )
     _require_a_transition(fit, along, size)
     used = fit.form.data
@@ -158,12 +193,18 @@ def collapsed(
         name: with_systematic_error(found, [other[name] for other in others if other])
         for name, found in fit.estimates.items()
     }
-    estimates = allowing_for_large_corrections(estimates, fit.share_of_corrections)
-    if exponent := estimates.get("exponent"):
+    if not allowed.are_absent:
+        estimates = allowing_for_large_corrections(estimates, fit.share_of_corrections)
+    if allowed.stated is None and (exponent := estimates.get("exponent")):
         span = used.sizes[-1] / used.sizes[0]
         estimates["exponent"] = allowing_for_an_unseen_correction(exponent, span)
     _require_it_resolved(fit, estimates, along, size)
     return Collapse(fit, estimates, without_smallest)
+
+
+def is_a_time(along: str, fixed: Mapping[str, float]) -> bool:
+    """Whether the collapse is in t n^exponent, where t is the time since the start."""
+    return along == "t" and fixed.get("critical") == 0
 
 
 def _first_that_describes(whole: FreeForm) -> FreeFit:
@@ -171,14 +212,14 @@ def _first_that_describes(whole: FreeForm) -> FreeFit:
 
     If none, return the last.
     """
-    data, fit = whole.data, FreeFit.of(whole)
+    data, fit = whole.data, FreeFit.searched(whole)
     for rows, sizes in _TRIES[1:]:
         if fit.best.p_value >= POOR_FIT:
             break
         smallest = data.L.max() * (data.L.min() / data.L.max()) ** sizes
         larger = data.where(min(0.99 * smallest, data.sizes[-LEAST_SIZES]) <= data.L)
         if _is_enough(kept := larger.where(fit.nearest(larger, rows))):
-            fit = FreeFit.of(replace(whole, data=kept))
+            fit = FreeFit.searched(replace(whole, data=kept))
     return fit
 
 
@@ -194,7 +235,7 @@ def _require_a_transition(fit: FreeFit, along: str, size: str) -> None:
             + along,
             near=critical if x.min() < critical < x.max() else None,
         )
-    if not x.min() < critical < x.max():
+    if not (x.min() < critical < x.max() or form.is_along_a_time):
         is_below = critical <= x.min()
         raise NoAnswer(
             f"no transition lies in this range of {along}; add values "
@@ -231,7 +272,7 @@ def _require_it_resolved(
                 critical,
             )
     for name, (least, most) in (
-        ("exponent", free_form.EXPONENTS),
+        ("exponent", fit.form.exponents),
         ("value_exponent", free_form.VALUE_EXPONENTS),
     ):
         found = estimates.get(name)

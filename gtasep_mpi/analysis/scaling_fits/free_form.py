@@ -8,6 +8,9 @@ for whatever else varies smoothly with it. r = (n / smallest n)^-power holds the
 scaling. F, G, H and K are smooth and otherwise free: series of Chebyshev's polynomials in
 asinh(u / width), whose coefficients fall by a factor from each to the next. The width, that factor,
 the skew, the power and the sizes of G and K are integrated over with the names above.
+
+With logarithmic corrections, r is 1 / ln(n / n0), and each power of n has a power of that logarithm
+as a factor. With none, there is only F. A time is its own scaling variable, with no skew and no K.
 """
 
 from __future__ import annotations
@@ -24,13 +27,16 @@ from scipy.special import exprel
 from gtasep_mpi.analysis.fitting.data import Data
 from gtasep_mpi.analysis.fitting.linear import Design
 from gtasep_mpi.analysis.fitting.sampling import Range, Settings
+from gtasep_mpi.analysis.scaling_fits.corrections import (
+    POWER_OF_A_LOGARITHM,
+    UNKNOWN_CORRECTIONS,
+    Corrections,
+)
 from gtasep_mpi.model.arrays import Floats
 
 NAMES = ("critical", "exponent", "value_exponent", "limit")
 EXPONENTS, VALUE_EXPONENTS = (0.1, 4.0), (-4.0, 4.0)
-POWERS = (0.4, 2.5)  # of the corrections
-# Their size at the smallest n, as a share of F's range: about a fifth, give or take a factor of 3.
-LOG_CORRECTION = Range(math.log(1e-3), math.log(1.5), math.log(0.2), 1.1)
+EXPONENTS_OF_A_TIME = (-4.0, -0.1)  # in t n^exponent
 _LOG_BEND = Range(math.log(1e-3), math.log(2), math.log(0.1), 1.5)
 # K could hold the skew too, but the data then prefer no K and an exponent that makes up for it.
 _SKEW = Range(-1.5, 1.5, 0, 0.4)
@@ -78,6 +84,12 @@ class FreeForm:
     logarithmic: bool
     values: tuple[float, float]  # the lowest and highest x of the whole cut
     middle: float  # a size amid those of the whole cut
+    allowed: Corrections = UNKNOWN_CORRECTIONS
+    is_along_a_time: bool = False
+
+    @property
+    def exponents(self) -> tuple[float, float]:
+        return EXPONENTS_OF_A_TIME if self.is_along_a_time else EXPONENTS
 
     @property
     def priors(self) -> dict[str, Range]:
@@ -85,17 +97,23 @@ class FreeForm:
         reach = _BEYOND * (high - low)
         priors = {
             "critical": Range(low - reach, high + reach),
-            "exponent": Range(*EXPONENTS),
+            "exponent": Range(*self.exponents),
             "value_exponent": Range(*VALUE_EXPONENTS, 0, 1.5),
-            "log_power": Range(*np.log(POWERS)),
-            "log_correction": LOG_CORRECTION,
-            "log_bend": _LOG_BEND,
-            "skew": _SKEW,
+            **self.allowed.priors,
+            **({"log_bend": _LOG_BEND} if self._has_a_bend else {}),
+            **({} if self.is_along_a_time else {"skew": _SKEW}),
             "log_width": Range(-7, 2, -1.5, 1.5),
             "decay": Range(0.15, 0.85),
         }
+        if self.allowed.are_logarithmic:  # A power that is held at 0 has no such factor.
+            powers = (name for name in ("exponent", "value_exponent") if self.fixed.get(name) != 0)
+            priors |= {f"{name}_of_the_logarithm": POWER_OF_A_LOGARITHM for name in powers}
         others = (*self.fixed, self.linear and self.linear.name)
         return {name: prior for name, prior in priors.items() if name not in others}
+
+    @property
+    def _has_a_bend(self) -> bool:
+        return not (self.is_along_a_time or self.allowed.are_absent)
 
     @property
     def linear(self) -> Linear | None:
@@ -141,11 +159,11 @@ class FreeForm:
         v = self._with_the_fixed(settings)
         distance = self._distance(v, x)
         skewed = distance * exprel(2 * v["skew"] * distance)  # Unlike a parabola, it never turns.
-        return np.asarray(skewed * (n / self.middle) ** v["exponent"])
+        return np.asarray(skewed * self._power(v, n, "exponent"))
 
     def design(self, settings: Settings) -> Design:
         data = self.data
-        factor, above = self._factor(settings, data.L), data.y - self.origin
+        factor, above = self.factor(settings, data.L), data.y - self.origin
         if self.logarithmic:
             target = np.log(np.abs(above)) - np.log(factor)
             scales = np.ptp(target, axis=1, keepdims=True) / 2
@@ -182,11 +200,11 @@ class FreeForm:
         stretched = np.arcsinh(self.scaled(settings, n, x) / np.exp(v["log_width"]))
         low, high = stretched.min(axis=1, keepdims=True), stretched.max(axis=1, keepdims=True)
         series = _chebyshev((2 * stretched - low - high) / (high - low), v["decay"], scales)
-        size = np.exp(v["log_correction"])
-        fading = (n / n.min()) ** -np.exp(v["log_power"])
-        first, second = size * fading, size * np.maximum(size, 0.3) * fading**2
-        bend = np.exp(v["log_bend"]) * self._distance(v, x)
-        counts, factors = (_TERMS_OF_G, _TERMS_OF_H, _TERMS_OF_K), (first, second, bend)
+        factors = self.allowed.orders(v, n / n.min())
+        counts = [_TERMS_OF_G, _TERMS_OF_H][: len(factors)]
+        if self._has_a_bend:
+            factors.append(np.exp(v["log_bend"]) * self._distance(v, x))
+            counts.append(_TERMS_OF_K)
         orders = np.maximum(np.arange(_TERMS_OF_G) - 1, 0)
         rougher = series[:, :_TERMS_OF_G] * (v["decay"] ** ((_ROUGHER - 1) * orders))[..., None]
         count = _TERMS_OF_F + sum(counts) + bool(self.linear)
@@ -198,9 +216,21 @@ class FreeForm:
             start += count
         return terms
 
-    def _factor(self, settings: Settings, n: Floats) -> Floats:
-        v = self._with_the_fixed(settings)
-        return np.asarray((n / self.middle) ** -v["value_exponent"])
+    def factor(self, settings: Settings, n: Floats) -> Floats:
+        """What multiplies F at these sizes, beside the middle one."""
+        return 1 / self._power(self._with_the_fixed(settings), n, "value_exponent")
+
+    def _power(self, v: Settings, n: Floats, name: str) -> Floats:
+        """n over the middle size to the power that has this name, with any logarithmic factor."""
+        power = (n / self.middle) ** v[name]
+        if (of_the_logarithm := v.get(f"{name}_of_the_logarithm")) is None:
+            return np.asarray(power)
+        smallest = self.data.L.min()
+        own, middle = (
+            self.allowed.logarithm(v, x / smallest)
+            for x in (n, np.array([max(self.middle, smallest)]))
+        )
+        return np.asarray(power * (own / middle) ** of_the_logarithm)
 
     def _distance(self, v: Settings, x: Floats) -> Floats:
         return (x - v["critical"]) / (self.values[1] - self.values[0])
@@ -208,7 +238,8 @@ class FreeForm:
     def _with_the_fixed(self, settings: Settings) -> Settings:
         """The settings together with the fixed values, each as a column `[setting, 1]`."""
         ones = np.ones_like(settings["decay"])
-        given = {"value_exponent": self._rough_exponent * ones} if self.logarithmic else {}
+        given = {"skew": 0 * ones}
+        given |= {"value_exponent": self._rough_exponent * ones} if self.logarithmic else {}
         given |= {**settings, **{name: value * ones for name, value in self.fixed.items()}}
         return {name: values[:, None] for name, values in given.items()}
 

@@ -93,7 +93,7 @@ def _axes_of(results: Results, columns: Mapping[str, str]) -> tuple[str, str, li
     """The column to draw the fit along, the size, and all varying columns that the form takes."""
     changing = [column for column in columns.values() if column in varying(results)]
     along = max(changing, key=lambda column: len(np.unique(results[column])), default="L")
-    size = next((axis for axis in catalogue_of(results).kind.axes if axis in changing), "L")
+    size = next((axis for axis in catalogue_of(results).times if axis in changing), "L")
     followers = {other for column in changing for other in moving_with(results, column)}
     seen_by_the_form = {*changing, *followers}
     if size in varying(results) and not seen_by_the_form & {size, *moving_with(results, size)}:

@@ -15,7 +15,8 @@ from gtasep_mpi.analysis.fitting.linear import Design, Noise, Solved
 from gtasep_mpi.analysis.fitting.sampling import Range, Settings, estimate_from, sampled
 from gtasep_mpi.analysis.fitting.significance import POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import with_systematic_error
-from gtasep_mpi.analysis.scaling_fits.free_form import LOG_CORRECTION, POWERS, is_clear
+from gtasep_mpi.analysis.scaling_fits.corrections import POWER_OF_A_LOGARITHM, Corrections
+from gtasep_mpi.analysis.scaling_fits.free_form import is_clear
 from gtasep_mpi.analysis.scaling_fits.selection import size_of, thinned, usable_rows
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
@@ -25,11 +26,15 @@ _LEAST_SIZES = 4
 _LEAST_SPAN = 4.0  # the largest size over the smallest, unless the data have less
 _LARGEST_CORRECTIONS, _LEAST_FREEDOM = 0.8, 0.5
 _UNBOUND, _LEAST_ERROR = 30.0, 1e-6  # both of a logarithm
-_PRIORS = {"log_power": Range(*np.log(POWERS)), "log_correction": LOG_CORRECTION}
 
 
 def power_law(
-    results: Results, observable: str, *, size: str = "L", exponent: float | None = None
+    results: Results,
+    observable: str,
+    *,
+    size: str = "L",
+    exponent: float | None = None,
+    correction: float | str | None = None,
 ) -> Fit:
     """Fit amplitude n^exponent, with corrections that fade as the size n grows.
 
@@ -38,6 +43,8 @@ def power_law(
         observable: The name of a scalar.
         size: "L", or "t" for a run in time.
         exponent: A number holds it fixed.
+        correction: What you know of the corrections: the power with which they fall, "log" for a
+            factor that is a power of ln n, or "none". By default they have an unknown power.
 
     Returns:
         A fit with `exponent` and `amplitude`. The smallest sizes are left out if they must be.
@@ -51,22 +58,23 @@ def power_law(
     """
     if exponent is not None and not (isinstance(exponent, Real) and math.isfinite(exponent)):
         raise InputError(f"exponent = {exponent!r} is not a number, or None to fit it")
-    size = size_of(results, size)
+    size, allowed = size_of(results, size), Corrections(correction)
     rows, notes = usable_rows(results, observable, size)
     data = data_of(thinned(rows, size), observable, size, size=size)
     fit = _first_that_describes(
-        data.where(is_clear(data, {"limit": 0})), exponent, observable, size
+        data.where(is_clear(data, {"limit": 0})), exponent, allowed, observable, size
     )
     used = fit.data
     smaller, larger = (
-        _PowerLaw(used.where(keep), exponent).estimates
+        _PowerLaw(used.where(keep), exponent, allowed).estimates
         for keep in (used.L.min() < used.L, used.L.max() > used.L)
     )
     estimates = {
         name: with_systematic_error(found, [smaller[name], larger[name]])
         for name, found in fit.estimates.items()
     }
-    model = f"amplitude {size}^{'exponent' if exponent is None else exponent}, with corrections"
+    model = f"amplitude {size}^{'exponent' if exponent is None else exponent}"
+    model += "" if allowed.are_absent else ", with corrections"
     found = fit_from(
         rows,
         used,
@@ -78,6 +86,7 @@ def power_law(
         along=size,
         model=model,
         size=size,
+        assumed=allowed.as_assumed(size),
         warnings=notes,
     )
     power = estimates["exponent"].value if exponent is None else exponent
@@ -88,7 +97,7 @@ def power_law(
 
 
 def _first_that_describes(
-    data: Data, exponent: float | None, observable: str, size: str
+    data: Data, exponent: float | None, allowed: Corrections, observable: str, size: str
 ) -> _PowerLaw:
     if len(data.sizes) < _LEAST_SIZES:
         raise NotEnoughData(
@@ -100,7 +109,7 @@ def _first_that_describes(
         kept = data.where(smallest <= data.L)
         if kept.L.max() / smallest < span or len(set(np.sign(kept.y))) > 1:
             continue
-        if (fit := _PowerLaw(kept, exponent)).describes_the_data:
+        if (fit := _PowerLaw(kept, exponent, allowed)).describes_the_data:
             return fit
     raise NotEnoughData(
         f"{observable} follows no power of {size} here; look at its local slope, and if that "
@@ -114,12 +123,15 @@ class _PowerLaw:
 
     data: Data
     exponent: float | None
+    allowed: Corrections
 
     def __post_init__(self) -> None:
         data = self.data
         self._noise = noise = Noise(data, np.maximum(data.error / np.abs(data.y), _LEAST_ERROR))
+        # With no corrections there is nothing to sample, and one idle parameter stands in.
+        priors = self.allowed.priors or {"idle": Range(0, 1)}
         self._posterior = sampled(
-            lambda v, temperature: noise.log_likelihood(self._design(v), temperature), _PRIORS, 1
+            lambda v, temperature: noise.log_likelihood(self._design(v), temperature), priors, 1
         )
 
     @cached_property
@@ -133,6 +145,8 @@ class _PowerLaw:
         Large ones could make up any curve.
         """
         corrections = self.best.means[2:, None] * self._design(self._posterior.best).terms[0, 2:]
+        if self.allowed.are_logarithmic:  # The last term is a factor, and may be large.
+            corrections = corrections[:-1]
         is_small = np.abs(corrections).sum(axis=0).max() < _LARGEST_CORRECTIONS
         return bool(is_small and self.best.p_value >= POOR_FIT and self.best.dof > _LEAST_FREEDOM)
 
@@ -152,18 +166,18 @@ class _PowerLaw:
 
     def _design(self, settings: Settings) -> Design:
         sizes, (slope, offset) = np.log(self.data.L), self._rough_line
-        fading = np.exp(-np.exp(settings["log_power"])[:, None] * (sizes - sizes.min()))
-        size = np.exp(settings["log_correction"])[:, None]
-        lines = [np.ones_like(sizes), sizes * (self.exponent is None)]
-        # Beside the correction and its square, a shift of the size's origin gives one in 1 / n.
-        shift = size * np.exp(sizes.min() - sizes)
-        terms = [
-            *(_UNBOUND * line for line in lines),
-            size * fading,
-            size * np.maximum(size, 0.3) * fading**2,
-            shift,
-        ]
-        target = np.log(np.abs(self.data.y)) - slope * sizes - offset
-        return Design(
-            np.stack(np.broadcast_arrays(*terms), axis=1), np.broadcast_to(target, fading.shape)
+        columns = {name: values[:, None] for name, values in settings.items()}
+        ratios, shape = (
+            self.data.L / self.data.L.min(),
+            (len(next(iter(columns.values()))), len(sizes)),
         )
+        lines = [np.ones_like(sizes), sizes * (self.exponent is None)]
+        terms = [*(_UNBOUND * line for line in lines), *self.allowed.orders(columns, ratios)]
+        if self.allowed.are_logarithmic:
+            logarithm = np.log(self.allowed.logarithm(columns, ratios))
+            terms.append(POWER_OF_A_LOGARITHM.width * logarithm)
+        elif not self.allowed.are_absent:  # A shift of the size's origin gives a term in 1 / n.
+            terms.append(np.exp(columns["log_correction"]) / ratios)
+        target = np.log(np.abs(self.data.y)) - slope * sizes - offset
+        stacked = np.stack([np.broadcast_to(term, shape) for term in terms], axis=1)
+        return Design(stacked, np.broadcast_to(target, shape))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
-from gtasep_mpi.analysis.scaling_fits.collapse import collapse, held_fixed
+from gtasep_mpi.analysis.scaling_fits.collapse import collapse, corrections_for, held_fixed
 from gtasep_mpi.analysis.scaling_fits.free_collapse import LEAST_VALUES
 from gtasep_mpi.analysis.scaling_fits.power_law import power_law
 from gtasep_mpi.analysis.scaling_fits.selection import axis_of, free_parameters, size_of
@@ -21,7 +21,7 @@ from gtasep_mpi.waiting import with_progress
 
 def size_in(results: Results) -> str:
     """The default size for a fit: the time if it varies in a run in time, and otherwise L."""
-    changing = (axis for axis in catalogue_of(results).kind.axes if len(set(results[axis])) > 1)
+    changing = (axis for axis in catalogue_of(results).times if len(set(results[axis])) > 1)
     return next(changing, "L")
 
 
@@ -36,11 +36,13 @@ class Request:
     value_exponent: float | None = None
     critical: float | None = None
     limit: float | None = 0.0
+    correction: float | str | None = None
     universality: str | None = None
 
     def check(self) -> None:
         held = (self.critical, self.exponent, self.value_exponent, self.limit)
-        held_fixed(*held, self.size, self.universality)
+        held_fixed(*held, self.size, self.universality, self.along)
+        corrections_for(self.correction, self.universality)
 
     def has_a_cut(self, results: Results) -> bool:
         free = free_parameters(results, size_of(results, self.size))
@@ -68,12 +70,19 @@ class Request:
                 if along:
                     fits.append(self.collapse_of(part, along))
                 else:
-                    fits.append(
-                        power_law(part, self.observable, size=self.size, exponent=self.exponent)
-                    )
+                    fits.append(self._power_law_of(part))
             except NotEnoughData as error:
                 messages.append(f"{self.observable}{at_values(constants(part))}: {error}")
         return fits, messages
+
+    def _power_law_of(self, series: Results) -> Fit:
+        return power_law(
+            series,
+            self.observable,
+            size=self.size,
+            exponent=self.exponent,
+            correction=self.correction,
+        )
 
     def _split(self, results: Results, *free: str) -> list[Results]:
         names = (size_of(results, self.size), *free)

@@ -74,6 +74,7 @@ def collapse_in_the_class(results: Results, observable: str, along: str) -> Fit:
         observable=observable,
         along=along,
         model=model,
+        assumed="the TASEP's exponents and scaling function, with corrections that fall as L grows",
         warnings=notes,
     )
     return replace(fit, _fixed={"exponent": 0.5, "value_exponent": 1.0})

@@ -59,6 +59,7 @@ def collapse_of(found: Transition, exponent: float | None = None) -> Fit:
         along=along,
         model=f"{shape}, with the universal F and corrections, "
         f"for {along} from {x.min():g} to {x.max():g}",
+        assumed="the TASEP's scaling function, with corrections that fall as L grows",
     )
     fit = replace(beside_the_closed_form(fit, found.cut.points), _exponent=power)
     return fit if exponent else with_estimate(fit, "exponent", found.exponent)

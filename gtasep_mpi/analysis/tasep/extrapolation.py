@@ -32,6 +32,7 @@ from gtasep_mpi.analysis.ties import moving_with
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of
 from gtasep_mpi.statistics.estimate import Estimate
 
 _EXPONENTS = np.linspace(0.1, 4, 14)  # from the best of which a free exponent starts
@@ -61,7 +62,8 @@ def extrapolate(
         >>> round(analysis.extrapolate(series, correction=1)["limit"].value, 3)
         0.308
     """
-    require_stationary(results, "a limit in L")
+    if catalogue_of(results).kind.has_replicas:  # Of a table from elsewhere, only its user knows.
+        require_stationary(results, "a limit in L")
     require_only(results, "L", *moving_with(results, "L"))
     if any(power is not None and not 0 < power < math.inf for power in (exponent, correction)):
         raise InputError("the exponent and the correction must be above zero")

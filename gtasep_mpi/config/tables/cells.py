@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from gtasep_mpi.config.document import decoded
+from gtasep_mpi.errors import InputError
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d{1,3})?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?", re.ASCII)
 _LONE_CELL = re.compile(r"^(,\d+|\d+,) *$", re.MULTILINE)
@@ -39,6 +42,17 @@ class Row(NamedTuple):
     def is_blank(self) -> bool:
         """Whether the line has nothing on it, not even an empty cell."""
         return self.is_empty and len(self.fields) == 1
+
+
+def text_of(path: str, most_bytes: int) -> str:
+    """The text of a file that should hold a table. A missing file raises OSError."""
+    with open(path, "rb") as file:
+        raw = file.read(most_bytes + 1)
+    if len(raw) > most_bytes:
+        raise InputError(f"{path}: such a file may be at most {most_bytes >> 20} MiB")
+    if raw.startswith((b"PK\3\4", b"\x93NUMPY", b"\x89HDF", b"\xd0\xcf", b"\x1f\x8b")):
+        raise InputError(f"{path}: this is not a text file; save the values as text or CSV")
+    return decoded(raw)
 
 
 def is_number(cell: str) -> bool:

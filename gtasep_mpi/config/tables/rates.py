@@ -12,8 +12,7 @@ from array import array
 from collections import Counter
 from typing import NamedTuple
 
-from gtasep_mpi.config.document import decoded
-from gtasep_mpi.config.tables.cells import Row, rows_of, value_of
+from gtasep_mpi.config.tables.cells import Row, rows_of, text_of, value_of
 from gtasep_mpi.config.tables.header import FAILED_NUMBER, Heading
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.bonds import Bonds, checked_bonds, objection_to_bond
@@ -37,13 +36,7 @@ class _Refusal(Exception):
 
 def read_bonds(path: str, are_rates: bool = False) -> BondsRead:
     """Read a file of bonds. With `are_rates` they may be above 1. A missing file raises OSError."""
-    with open(path, "rb") as file:
-        raw = file.read(MAX_BYTES + 1)
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: a file of bonds may be at most {MAX_BYTES >> 20} MiB")
-    if raw.startswith((b"PK\3\4", b"\x93NUMPY", b"\x89HDF", b"\xd0\xcf", b"\x1f\x8b")):
-        raise InputError(f"{path}: this is not a text file; save the values as text or CSV")
-    text = decoded(raw)
+    text = text_of(path, MAX_BYTES)
     # Several times as quick, for the longest chains.
     if not are_rates and _BARE_LINES.fullmatch(text) and "\n\n" not in text.strip():
         with contextlib.suppress(ValueError):

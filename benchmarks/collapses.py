@@ -128,22 +128,25 @@ def main() -> None:
             continue
         answered[bool(case.truth)] += 1
         print(f"{heading}: a false answer, {found}\n" * (not case.truth), end="")
+        span = case.data.L.max() / case.data.L.min()
         for name, truth in case.truth.items():
             low, high = found[name]
             score = 4 * abs(truth - (low + high) / 2) / max(high - low, 1e-300)
             unit = np.ptp(case.data.x) if name == "critical" else 1
-            judged[name].append((low <= truth <= high, (high - low) / unit, score))
+            judged[name].append((low <= truth <= high, (high - low) / unit, score, span))
             print(f"{heading}: {name} is {score:.1f} errors off\n" * bool(score > 3), end="")
     count = sum(bool(case.truth) for case in cases)
     print(f"answers: {answered[True]} of {count} with a transition, ", end="")
     print(f"{answered[False]} of {len(cases) - count} without")
     for name, rows in judged.items():
-        holds, widths, scores = np.array(rows).T
+        holds, widths, scores, spans = np.array(rows).T
         print(
             f"{name:15} {holds.sum():.0f} of {len(holds)} hold the truth ({holds.mean():.0%}), "
             f"median width {np.median(widths):.2g}, worst score {scores.max():.1f}, "
             f"spread {np.sqrt(np.mean(scores**2)):.2f}"
         )
+        if len(wide := scores[spans >= 2**8]):
+            print(f"{'':15} spread {np.sqrt(np.mean(wide**2)):.2f} in {len(wide)} of 8 doublings")
     seconds = [seconds for _, seconds in answers]
     print(f"seconds a fit: {np.median(seconds):.1f}, and at most {max(seconds):.1f}")
 

@@ -109,7 +109,7 @@ def test_a_bad_row_is_refused_with_its_file_and_line(read, last, message):
         ("L K m error\n", None, "must be called NAME_err"),
         ("L K x m_err\n", None, "none called m"),
         ("L 1/T m m_err\n", None, "'1/T' cannot name a column"),
-        ("L m m_err\n", None, "more columns than the header"),
+        ("L m m_err\n", None, "more columns than there are names; line 1 is taken as the header"),
         ("", "L,L,m,m_err", "two columns are called L"),
         ("", "L,stream,m,m_err", "the name stream is taken"),
     ],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,12 +31,22 @@ def new_axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def markers(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> Any:
+def markers(
+    ax: Axes,
+    at: At,
+    x: Any,
+    y: Any,
+    error: Any,
+    series: str = MEASURED,
+    origin: Mapping[str, Any] | None = None,
+    **style: Any,
+) -> Any:
     """Draw measured values with error bars, labelled by the parameters `at`.
 
-    Returns their colour.
+    For the figure's CSV, `series` says what the values are, and `origin` has the columns from which
+    they were worked out. Returns their colour.
     """
-    note(ax, MEASURED, at, x, y, {"error": error})
+    note(ax, series, at, x, y, {"error": error, **(origin or {})})
     style = _MARKERS | {"label": label(at) or MEASURED, "color": colour_of(at)} | style
     return ax.errorbar(x, y, error, **style).lines[0].get_color()
 

@@ -18,7 +18,15 @@ from gtasep_mpi.analysis.fitting.fit import (
     Tabulated,
 )
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
-from gtasep_mpi.analysis.plots.canvas import JOINED, finish, interval, line, markers, new_axes
+from gtasep_mpi.analysis.plots.canvas import (
+    JOINED,
+    MEASURED,
+    finish,
+    interval,
+    line,
+    markers,
+    new_axes,
+)
 from gtasep_mpi.analysis.plots.sheet import colour_of, palette
 from gtasep_mpi.analysis.slices import label
 from gtasep_mpi.errors import InputError
@@ -113,9 +121,16 @@ def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
     )
     measured = (data.y - limit) * factor
     corrected = measured if fit._corrections is None else measured - fit._corrections * factor
+    series = MEASURED if fit._corrections is None else f"{MEASURED}, less the fitted corrections"
     for place, size in enumerate(data.sizes):
         at, style = size == data.L, _style(fit.size, data.sizes, place)
-        markers(ax, {fit.size: size}, places[at], corrected[at], (data.error * factor)[at], **style)
+        origin = {
+            fit.along: data.x[at],
+            f"measured {fit.observable}": data.y[at],
+            "measured error": data.error[at],
+        }
+        drawn = (places[at], corrected[at], (data.error * factor)[at])
+        markers(ax, {fit.size: size}, *drawn, series, origin, **style)
     if fit._corrections is not None:
         style = {"linestyle": "", "marker": "+", "color": "0.7", "markersize": 4, "zorder": 1}
         line(ax, "with corrections left in", {}, places, measured, **style)

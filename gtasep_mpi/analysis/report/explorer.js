@@ -65,9 +65,10 @@
   }
 
   const choose = (row) => update({ point: valuesAt(row) });
+  const verdicts = () => (state.observable === "current_variance" ? ["converged", "variance_converged"] : ["converged"]);
   const scalarRows = (among) => () => among.map((row) =>
-    valuesAt(row, [...data.parameters, state.observable, `${state.observable}_err`, "converged"].filter((x) => x in columns)));
-  const isFlagged = (row) => columns.converged?.[row] === false;
+    valuesAt(row, [...data.parameters, state.observable, `${state.observable}_err`, ...verdicts()].filter((x) => x in columns)));
+  const isFlagged = (row) => verdicts().some((name) => columns[name]?.[row] === false);
   const marks = (among, place, marker, more) => ({
     type: "scatter", mode: "markers", marker, customdata: among, hoverinfo: "skip", showlegend: false,
     x: among.map((row) => place(row)[0]), y: among.map((row) => place(row)[1]), ...more,

@@ -122,7 +122,9 @@ def _columns_of(series: Series, sheet: Sheet) -> dict[str, Any]:
     # A strip below a plot has no label of its own along x.
     horizontal = series.ax.get_xlabel() or series.ax.figure.axes[0].get_xlabel()
     drawn = {_plain(horizontal): series.x, _plain(series.ax.get_ylabel()): series.y}
-    columns = {"series": _plain(series.name), **sheet.at, **series.at, **drawn, **series.more}
+    # An observable may itself be called `error`.
+    more = {f"its {name}" if name in drawn else name: x for name, x in series.more.items()}
+    columns = {"series": _plain(series.name), **sheet.at, **series.at, **drawn, **more}
     arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
     # Empty bins are not drawn.
     kept = np.isfinite(np.asarray(series.y, float)) | (np.ndim(series.y) == 0)

@@ -78,8 +78,8 @@ class Tilted(Kind):
     def introduction(self) -> str:
         return (
             f" This is {self}. Each number is of the ensemble in which a history has the weight "
-            "exp(`tilt` times the total of that count), and is corrected for the finite number of "
-            "`clones`."
+            "exp(tilt times the total of that count), and is corrected for the finite number of "
+            "clones."
         )
 
     def objection_to_locate(self, follows_an_observable: bool) -> str:

@@ -88,7 +88,10 @@ def _numbers_in(records: Sequence[Record], name: str) -> Floats:
             return _TRUTHS[cell.lower()]
         if _NO_VALUE.fullmatch(cell):
             return math.nan
-        raise InputError(f"{place}: {name} = {cell[:40]!r} is not a finite number")
+        raise InputError(
+            f"{place}: {name} = {cell[:40]!r} is not a finite number; mend it, put # before the "
+            "row, or skip the column with _ in `columns`"
+        )
 
     return np.array([number(place, cells[name]) for place, cells in records])
 
@@ -121,7 +124,8 @@ def _sorted_out(names: list[str], place: str) -> tuple[list[str], list[str]]:
             raise InputError(f"{place}: the name {name} is taken; give another in `columns`")
     if not observables:
         raise InputError(
-            f"{place}: no column has an error; that of a column NAME must be called NAME_err"
+            f"{place}: the columns are {', '.join(names)}, and none is an error; that of a column "
+            "NAME must be called NAME_err"
         )
     if not parameters:
         raise InputError(f"{place}: the table has no parameter, such as L")

@@ -19,6 +19,7 @@ MAX_ROWS, _MAX_BYTES = 100_000, 64 << 20
 SKIPPED = "_"
 _PLUS_MINUS = re.compile(r"\+/?-|\u00b1")
 _MARK = "+-"
+_CURE = "line {} is taken as the header, with a word for each column, so put # before any title"
 NAME_IN_A_PATTERN = re.compile(r"\{([^\W\d]\w*)\}")
 _NUMBER_IN_A_NAME = r"([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?)"
 
@@ -81,14 +82,18 @@ def _records_in_a_file(path: str, names: Sequence[str] | None) -> tuple[list[Rec
         assert header
         names = _names_in(header)
     _require_usable(names, f"{path}:{header.line}" if header and is_named_by_the_header else path)
+    of_the_header = f"; {_CURE.format(header.line)}" if header and is_named_by_the_header else ""
     counts_marks, records, width = _counts_the_marks(names, _cells_in(rows[0])), [], 0
     for row in rows:
         cells = [cell for cell in _cells_in(row) if counts_marks or cell != _MARK]
         place, filled = f"{path}:{row.line}", len(cells)
         if filled < len(names):
-            raise InputError(f"{place}: this row is short: it has {filled} of {len(names)} columns")
+            short = f"this row is short: it has {filled} of {len(names)} columns"
+            raise InputError(f"{place}: {short}{of_the_header}")
         if is_named_by_the_header and any(cells[len(names) :]):
-            raise InputError(f"{place}: this row has more columns than the header has names")
+            raise InputError(
+                f"{place}: this row has more columns than there are names{of_the_header}"
+            )
         # Between spaces, a missing value would move all those after it.
         if not row.fields[1:] and filled != (width := width or filled):
             raise InputError(

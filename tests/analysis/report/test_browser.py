@@ -250,3 +250,24 @@ def test_each_kind_of_page_can_be_read_in_a_narrow_and_a_wide_window(sweeper, na
         assert ("not complete" in text) == (name == "unfinished")
         if config and "rule" in config:
             assert not re.search(r"(?i)dashed|conjectured|bonds ?= ?\d|alpha_c", text)
+
+
+def test_a_variance_that_has_not_converged_is_crossed_out(tmp_path):
+    results = simulate(p=0.6, p_m=0.9, L=[4, 200], alpha=0.3, beta=0.3, steps=20_000)
+    assert results["converged"].all() and results["variance_converged"].tolist() == [True, False]
+    results.save(file := tmp_path / "run.h5")
+    crossed = "document.getElementById('map').data.find((x) => x.name === 'not converged').x"
+    with opened(file) as page:
+        assert page.evaluate(crossed) == []
+        page.get_by_label("Plot").first.select_option("current_variance")
+        page.wait_for_function(f"{crossed}.length === 1")
+        assert page.evaluate(crossed) == [200]
+
+
+def test_a_tilted_run_and_a_table_from_elsewhere_have_pages_without_a_stumble(tmp_path):
+    chain = {"p": 0.6, "p_m": 0.9, "L": [4, 6], "alpha": 0.3, "beta": 0.5}
+    simulate(**chain, tilt=[-0.3, 0, 0.5], clones=32, steps=1500).save(tmp_path / "tilted.h5")
+    (tmp_path / "table.csv").write_text("L,m,m_err\n8,0.7,0.01\n16,0.6,0.01\n32,0.5,0.01\n")
+    for name in ("tilted.h5", "table.csv"):
+        with opened(tmp_path / name) as page:
+            assert page.evaluate(STUMBLES) == []

@@ -15,7 +15,7 @@ from known_rules import EXAMPLES
 from matplotlib.figure import Figure
 from synthetic import solved
 
-from gtasep_mpi import analysis, simulate
+from gtasep_mpi import analysis, read_table, simulate
 from gtasep_mpi.analysis.report import render_report
 from gtasep_mpi.analysis.report.figures import Figures, Plot
 from gtasep_mpi.analysis.report.kind import KindFigures
@@ -85,9 +85,26 @@ def check_the_files(page, results):
     table = files["my_cut_binder_against_alpha_p0.6_p_m0.6_beta0.2.csv"].decode()
     rows = [row for row in csv.DictReader(table.splitlines()) if row["series"] == "simulation"]
     assert len(rows) == results["converged"].sum()
+    table = files["my_cut_collapse_of_binder_p0.6_p_m0.6_beta0.2.csv"].decode()
+    corrected = [row for row in csv.DictReader(table.splitlines()) if row["L"]]
+    assert {row["series"] for row in corrected} == {"simulation, less the fitted corrections"}
+    for row in corrected:
+        point = results.point(L=int(row["L"]), alpha=float(row["alpha"]))
+        assert float(row["measured binder"]) == point.binder
     for row in rows:
         point = results.point(L=int(row["L"]), alpha=float(row["alpha"]))
         assert [float(row["binder"]), float(row["error"])] == [point.binder, point.binder_err]
+
+
+def test_a_scalar_called_error_keeps_its_values_in_a_figures_file():
+    table = read_table({"L": [8, 16, 32], "error": [3, 2, 1], "error_err": [0.1, 0.2, 0.3]})
+    (saved,) = (x for name, x in files_in(render_report(table, "t")) if name.endswith(".csv"))
+    rows = list(csv.DictReader(saved.decode().splitlines()))
+    assert [(float(row["error"]), float(row["its error"])) for row in rows] == [
+        (3, 0.1),
+        (2, 0.2),
+        (1, 0.3),
+    ]
 
 
 def check_the_collapses(page):

@@ -36,14 +36,11 @@ _EXPONENT_OF_A_COLLAPSE = (
 
 def scaling(options: Namespace) -> int:
     results, given = _results_for(options), fit_options(options)
-    if not catalogue_of(results).kind.has_replicas and "observable" not in given:
-        given["observable"] = _only_observable(results)
+    given = _with_a_tables_observable(given, results)
     request = _request_of(given, results)
     analysis, summary = SweepAnalysis(results), Summary((), (), None)
     # These two options alone steer the extrapolations, where there can be any.
-    of_limits = (
-        {"observable", "exponent"} if catalogue_of(results).kind.has_stationary_means else set()
-    )
+    of_limits = {"observable", "exponent"} if analysis.has_limits_in_L else set()
     if given.keys() - of_limits:
         request.check()
         fits, messages = request.fits(analysis.results)
@@ -91,11 +88,14 @@ def _is_a_table(name: str) -> bool:
     return Path(name).suffix.lower() in _SUFFIXES_OF_TABLES and not is_a_run
 
 
-def _only_observable(table: Results) -> str:
-    first, *others = names = catalogue_of(table).fitted
+def _with_a_tables_observable(given: dict[str, Any], results: Results) -> dict[str, Any]:
+    """The options, with the only observable of a table from elsewhere if they name none."""
+    if "observable" in given or catalogue_of(results).kind.has_replicas:
+        return given
+    first, *others = names = catalogue_of(results).fitted
     if others:
         raise InputError(f"name the --observable to fit: one of {', '.join(names)}")
-    return first
+    return given | {"observable": first}
 
 
 def _request_of(given: dict[str, Any], results: Results) -> Request:
@@ -132,8 +132,7 @@ def _single_fits(
 def report(options: Namespace) -> int:
     sources = [Path(file) for name in options.files for file in files_at(name)]
     results, given = _results_for(options), fit_options(options)
-    if given and not catalogue_of(results).kind.has_replicas and "observable" not in given:
-        given["observable"] = _only_observable(results)
+    given = given and _with_a_tables_observable(given, results)
     if request := _request_of(given, results) if given else None:
         if not given.keys() & {"observable", "universality"}:
             raise InputError("name the --observable that these options are to fit")

@@ -151,7 +151,7 @@ class _Page:
             )
 
     def _limits(self) -> Iterator[str]:
-        if not catalogue_of(self.results).kind.has_stationary_means or len(self.sizes["L"]) < 2:
+        if not self.analysis.has_limits_in_L or len(self.sizes["L"]) < 2:
             return
         fits, messages = self.analysis.single_fits(pooled=True)
         shown = {card.text for card in self.behind}

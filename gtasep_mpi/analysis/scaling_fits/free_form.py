@@ -10,7 +10,7 @@ asinh(u / width), whose coefficients fall by a factor from each to the next. The
 the skew, the power and the sizes of G and K are integrated over with the names above.
 
 With logarithmic corrections, r is 1 / ln(n / n0), and each power of n has a power of that logarithm
-as a factor. With none, there is only F. A time is its own scaling variable, with no skew and no K.
+as a factor. With none, G and H are 0. A time is its own scaling variable, with no skew and no K.
 """
 
 from __future__ import annotations
@@ -100,8 +100,7 @@ class FreeForm:
             "exponent": Range(*self.exponents),
             "value_exponent": Range(*VALUE_EXPONENTS, 0, 1.5),
             **self.allowed.priors,
-            **({"log_bend": _LOG_BEND} if self._has_a_bend else {}),
-            **({} if self.is_along_a_time else {"skew": _SKEW}),
+            **({} if self.is_along_a_time else {"log_bend": _LOG_BEND, "skew": _SKEW}),
             "log_width": Range(-7, 2, -1.5, 1.5),
             "decay": Range(0.15, 0.85),
         }
@@ -110,10 +109,6 @@ class FreeForm:
             priors |= {f"{name}_of_the_logarithm": POWER_OF_A_LOGARITHM for name in powers}
         others = (*self.fixed, self.linear and self.linear.name)
         return {name: prior for name, prior in priors.items() if name not in others}
-
-    @property
-    def _has_a_bend(self) -> bool:
-        return not (self.is_along_a_time or self.allowed.are_absent)
 
     @property
     def linear(self) -> Linear | None:
@@ -202,7 +197,7 @@ class FreeForm:
         series = _chebyshev((2 * stretched - low - high) / (high - low), v["decay"], scales)
         factors = self.allowed.orders(v, n / n.min())
         counts = [_TERMS_OF_G, _TERMS_OF_H][: len(factors)]
-        if self._has_a_bend:
+        if not self.is_along_a_time:
             factors.append(np.exp(v["log_bend"]) * self._distance(v, x))
             counts.append(_TERMS_OF_K)
         orders = np.maximum(np.arange(_TERMS_OF_G) - 1, 0)

@@ -124,6 +124,7 @@ class SweepAnalysis:
     def __init__(self, results: Results) -> None:
         self.runs = results  # with each realization of disorder by itself
         self.results = results = averaged_if_disordered(results)
+        self.has_limits_in_L = catalogue_of(results).kind.has_stationary_means
         known = known_of_each(results)
         scales = np.array([one.has_scaling_form for one in known], bool)
         is_the_papers = np.array([one.follows_the_papers_rules for one in known], bool)
@@ -160,7 +161,8 @@ class SweepAnalysis:
         lacks_profiles = self.planes and "profile" not in measured_curves(self._uniform)
         if lacks_profiles and not any(NEEDS_THE_PROFILE in message for message in messages):
             messages.append(NEEDS_THE_PROFILE)
-        if not (kind := catalogue_of(self.results).kind).has_stationary_means:
+        if not self.has_limits_in_L:
+            kind = catalogue_of(self.results).kind
             messages.append(f"this is {kind}, so no phase, closed form or limit in L applies")
         elif len(self.others):
             messages.append(
@@ -192,7 +194,7 @@ class SweepAnalysis:
         With `pooled`, cuts that the summary fits together stay together.
         """
         require_scalar(self.results, observable)
-        if not catalogue_of(self.results).kind.has_stationary_means:
+        if not self.has_limits_in_L:
             return [], [_NO_LIMITS]
         fits: list[Fit] = []
         messages: list[str] = []

@@ -83,8 +83,8 @@ def _beside_parabolas(
     label: str | None = _PARABOLA
     for curve in split(results, *free):
         at = {name: curve[name][0].item() for name in others}
-        style = {} if x == "tilt" else {"xerr": curve[f"{x}_err"]}
-        colour = markers(ax, at, curve[x], curve[y], curve[f"{y}_err"], **style)
+        across = None if x == "tilt" else curve[f"{x}_err"]
+        colour = markers(ax, at, curve[x], curve[y], curve[f"{y}_err"], xerr=across)
         untilted = curve.subset((curve["tilted_variance"] > 0) & curve["converged"])
         if len(untilted):
             mean, variance = untilted[_tilted_count(results)][0], untilted["tilted_variance"][0]

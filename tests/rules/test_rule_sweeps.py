@@ -94,6 +94,7 @@ def test_every_public_function_is_right_or_refuses(grid):
     tried |= {"scaling", "extrapolate", *(plot.__name__ for plot, *_ in plots)}
     without_physics = {"decay", "plot_correlation", "plot_space_time", "fit", "power_law"}
     without_physics |= {"plot_crossings", "plot_slopes", "plot_in_time", "plot_scaled_distribution"}
+    without_physics |= {"plot_generating_function", "plot_rate_function"}
     assert tried | without_physics == {name for name in analysis.__all__ if name.islower()}
     for module in (theory, experiments):
         for name in (n for n in module.__all__ if n.islower() and n not in WITH_A_RULE):

@@ -98,7 +98,7 @@ class Fit:
     # For the fits of any observable: the names that were held, and what corrections add to each y.
     _fixed: dict[str, float] | None = field(repr=False, default=None)
     _corrections: Floats | None = field(repr=False, default=None)
-    assumed: str = "that this form is exact"
+    assumed: str = ""  # A fit that an older version pickled does not say.
     _scaled: Scaled | None = field(repr=False, default=None)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -150,7 +150,8 @@ class Fit:
             f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
             f"{self.size} = {', '.join(map(str, self.sizes))}"
         )
-        lines.append(f"it assumes {self.assumed}")
+        if self.assumed:
+            lines.append(f"it assumes {self.assumed}")
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
@@ -170,7 +171,7 @@ def fit_from(
     along: str,
     model: str,
     size: str = "L",
-    assumed: str = Fit.assumed,
+    assumed: str = "that this form holds at these sizes",
     warnings: Iterable[str] = (),
 ) -> Fit:
     """Build a `Fit` from its estimates, of which the main one comes first."""

@@ -1,6 +1,7 @@
 import compileall
 import gc
 import os
+import signal
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests run side by side.
@@ -20,6 +21,16 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """The slow tests first, so that short ones fill the end."""
     items.sort(key=lambda item: not item.get_closest_marker("slow"))
+
+
+@pytest.fixture(autouse=True)
+def restored_signals():
+    """A run in this process ends by ignoring signals, which later tests' programs would inherit."""
+    before = {x: signal.getsignal(x) for x in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    yield
+    for number, handler in before.items():
+        if handler is not None and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, handler)
 
 
 @pytest.fixture

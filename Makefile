@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 RANKS ?= 2
-PARALLEL_TESTS ?= not (killed or hangs or cache or worker or matter)
+# Under the second MPI, one model stands for all in the sweeps that grow and pool.
+PARALLEL_TESTS ?= not (killed or hangs or cache or worker or matter or (grows and not paper))
 # The newest for which every dependency has a wheel.
 NEWEST_PYTHON ?= 3.14
 

@@ -36,7 +36,7 @@ test: $(READY)
 	"$(BIN)/pytest" $(PYTEST) -m "not slow and not nodes"
 
 test-slow: $(READY)
-	$(call NEED,chromium)
+	$(call NEED,chromium firefox-esr librsvg2-bin poppler-utils)
 	"$(BIN)/pip" install --quiet --editable ".[browser]"
 	"$(BIN)/pytest" $(PYTEST) -m slow
 

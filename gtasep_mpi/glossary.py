@@ -50,7 +50,8 @@ SWEEPS = {
     "derived scalar": "a function of the means of other scalars, such as a Binder cumulant",
     "sample": "one look at the configuration, from which the observables are taken",
     "rate": "alpha or beta; the value of a bond; or how often a move happens in a unit of time",
-    "size": "what a fit scales with: the number of sites L, or the time t",
+    "size": "of a cluster or a gap, its number of sites; in a fit, what the fit scales with: the "
+    "length L or the time t",
     "run in time": "a sweep that measures at given times after a start",
     "tilted run": "a sweep that gives each history the weight exp(tilt times the total of a "
     "count), and so measures that count's rare fluctuations",
@@ -67,6 +68,7 @@ ERRORS = {
     "not seen": "the event never happened in any replica, so the value is 0 and has no error. A "
     "function that never varies is marked in the same way.",
     "trajectory": "one history of a chain from its start",
+    "probability density": "the probability of a bin, divided by the bin's width",
     "stream": "the random numbers of a replica",
     "shared noise": "one stream for many points, which is faster and makes their errors correlated",
     "control variate": "noise whose mean is known to be zero, and which can so be subtracted",
@@ -88,7 +90,8 @@ SCALING = {
     "window": "the range of a cut that a fit uses",
     "prior": "what a fit assumes of a parameter's size before it sees the data",
     "chi2": "the sum of the squared distances of the data from a fit, in standard errors. It is "
-    "near the degrees of freedom if the fit is good; p is the chance of one so high.",
+    "near the degrees of freedom if the fit is good.",
+    "p-value": "the chance of so high a chi2 if the fitted form is right",
 }
 ANSWERS = {
     "alpha_c": "the critical alpha: above it, the entrance no longer limits the current",

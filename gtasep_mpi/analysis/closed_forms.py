@@ -122,5 +122,10 @@ def caption(at: At) -> str:
 
 def describe(fit: Fit) -> str:
     """A fit in words, with the closed form beside it."""
+    return str(fit) + beside(fit)
+
+
+def beside(fit: Fit) -> str:
+    """A further line of a fit's text with its closed form; nothing if it has none."""
     known = of_fit(fit)
-    return str(fit) + (f"\n  {caption(fit.at)}: {known[0]} = {known[1]:.7g}" if known else "")
+    return f"\n  {caption(fit.at)}: {known[0]} = {known[1]:.7g}" if known else ""

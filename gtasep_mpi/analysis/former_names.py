@@ -20,7 +20,7 @@ _MOVED_AFTER_0_5 = {
     "finite_size": "tasep",
     "any_observable": "scaling_fits",
     "report.canvas": "plots.canvas",
-    "report.plots": "plots.sweeps",
+    "report.plots": "plots",
 }
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.known import Known, known_of
-from gtasep_mpi.model.parameters import OPEN, SYMBOLS, Point
+from gtasep_mpi.model.parameters import AVERAGED, OPEN, SYMBOLS, Point
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, model_point
 
@@ -30,6 +30,16 @@ def varying(results: Results) -> list[str]:
 def constants(results: Results) -> dict[str, float]:
     changing = varying(results)
     return {name: results[name][0].item() for name in results.parameters if name not in changing}
+
+
+def averaging_in(results: Results) -> str:
+    """Words that say that these rows are means over disorder; nothing if none is."""
+    is_a_mean = results["realization"] == AVERAGED
+    if not (is_a_mean.any() and catalogue_of(results).kind.has_replicas):
+        return ""
+    counts = np.where(is_a_mean, results["replicas"], 1)
+    fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
+    return f"means over {fewest}{counts.max()} realizations"
 
 
 def require_only(results: Results, *free: str) -> None:

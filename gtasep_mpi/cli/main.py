@@ -258,6 +258,17 @@ def parser_of_commands() -> argparse.ArgumentParser:
         metavar="NAME",
         help="print this curve instead, with a row for each site, size or distance",
     )
+    option(
+        "--columns",
+        metavar="NAMES",
+        help="print only these columns, in this order, as in L,alpha,current,current_err",
+    )
+    option(
+        "--brief",
+        action="store_true",
+        help="print only the parameters, the scalars that have values, and `converged`",
+    )
+    option("--averaged", action="store_true", help="print the means over the realizations")
 
     option = command("exact", "exact:exact", "config", "print exact results as CSV, where known")
     option("--curve", metavar="NAME", help="print this curve instead, built in or your own")

@@ -7,8 +7,10 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from gtasep_mpi.cli.table import print_csv
-from gtasep_mpi.errors import RESUMABLE
+from gtasep_mpi.errors import RESUMABLE, InputError
 from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.results import Results
@@ -55,27 +57,59 @@ def selected(results: Results, options: Namespace) -> Results:
 
 
 def export(options: Namespace) -> int:
+    if options.all + options.brief + (options.columns is not None) > 1:
+        raise InputError("give only one of --all, --brief and --columns")
     results = load_with_notice(options)
-    # A later parameter has a column only where it is in use, so that scripts find what they did.
-    later = [name for name in results.parameters if name not in STANDARD_COLUMNS]
-    catalogue = catalogue_of(results)
-    if options.curve:
-        require_curve(results, options.curve)
-        curve, ring = catalogue.curves[options.curve], "density" in results.parameters
-        labels = [*FIRST_AXES, "particles", *later] if ring else [*FIRST_AXES, *later]
-        columns = [*labels, curve.axis, *with_errors([curve.name])]
-        print_csv(columns, _curve_rows(results, labels, curve))
-    else:
-        usual = [*STANDARD_COLUMNS, *later, *with_errors(catalogue.own_scalars)]
-        names = list(catalogue.columns) if options.all else usual
-        print_csv(names, zip(*(results[name].tolist() for name in names), strict=True))
+    results = results.averaged() if options.averaged else results
+    (_export_a_curve if options.curve else _export_the_scalars)(results, options)
     return 0
 
 
-def _curve_rows(results: Results, labels: Sequence[str], curve: Curve) -> Iterator[list[object]]:
+def _export_the_scalars(results: Results, options: Namespace) -> None:
+    catalogue = catalogue_of(results)
+    names = [*STANDARD_COLUMNS, *_later(results), *with_errors(catalogue.own_scalars)]
+    if options.all:
+        names = list(catalogue.columns)
+    elif options.brief:
+        scalars = [name for name in catalogue.fitted if name not in results.parameters]
+        measured = [name for name in scalars if np.isfinite(results[name]).any()]
+        names = [*results.parameters, *with_errors(measured), "converged"]
+        names += ["variance_converged"] * ("current_variance" in measured)
+    elif options.columns is not None:
+        names = _named_in(options.columns, list(catalogue.columns))
+    print_csv(names, zip(*(results[name].tolist() for name in names), strict=True))
+
+
+def _export_a_curve(results: Results, options: Namespace) -> None:
+    require_curve(results, options.curve)
+    catalogue = catalogue_of(results)
+    curve, ring = catalogue.curves[options.curve], "density" in results.parameters
+    of_the_curve = [curve.axis, *with_errors([curve.name])]
+    labels = [*FIRST_AXES, *["particles"] * ring, *_later(results)]
+    names = [*(results.parameters if options.brief else labels), *of_the_curve]
+    if options.columns is not None:
+        names = _named_in(options.columns, [*catalogue.columns, *of_the_curve])
+    print_csv(names, _curve_rows(results, names, curve))
+
+
+def _later(results: Results) -> list[str]:
+    # A later parameter has a column only where it is in use, so that scripts find what they did.
+    return [name for name in results.parameters if name not in STANDARD_COLUMNS]
+
+
+def _named_in(text: str, known: Sequence[str]) -> list[str]:
+    names = text.replace(",", " ").split()
+    if unknown := [name for name in names or [text] if name not in known]:
+        raise InputError(
+            f"--columns: there is no column {unknown[0]!r}; there are {', '.join(known)}"
+        )
+    return names
+
+
+def _curve_rows(results: Results, names: Sequence[str], curve: Curve) -> Iterator[Sequence[object]]:
     for point in results:
-        cells = [getattr(point, label) for label in labels]
-        values, errors = (getattr(point, name).tolist() for name in with_errors([curve.name]))
-        first = int(first_on_the_axis(row_of(point), curve))
-        for index, pair in enumerate(zip(values, errors, strict=True), start=first):
-            yield [*cells, index, *pair]
+        own = {name: getattr(point, name).tolist() for name in with_errors([curve.name])}
+        first, length = int(first_on_the_axis(row_of(point), curve)), len(own[curve.name])
+        own[curve.axis] = range(first, first + length)
+        columns = (own[name] if name in own else [getattr(point, name)] * length for name in names)
+        yield from zip(*columns, strict=True)

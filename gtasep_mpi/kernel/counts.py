@@ -48,6 +48,8 @@ PARTS = 8
 IN_THE_PARTS = tuple(f"in_part_{part + 1}" for part in range(PARTS))
 # Under a user's rule, which no reader may run: the first measured steps of replica 0, packed.
 PICTURE, PICTURE_STEPS, PICTURE_SITES = "picture", 128, 64 * LANES
+# If its first layer holds whole numbers: the same picture for each binary digit of their values.
+PICTURED_VALUES, PICTURED_DIGITS = "pictured values", 4
 # With shared noise under a rule: a number that names its coins for the whole chain, or 0 for none.
 NOISE = "noise"
 # A run in time counts the same things at each time, under names that begin so. It also has the
@@ -83,7 +85,7 @@ class CurveCounts(NamedTuple):
 @functools.cache
 def is_for_a_curve(count: str) -> bool:
     """Whether a count is one of the large ones, which no decision about a point needs."""
-    if count in (PICTURE, HISTOGRAMS, INITIAL, SO_FAR):
+    if count in (PICTURE, PICTURED_VALUES, HISTOGRAMS, INITIAL, SO_FAR):
         return True
     count = count.removeprefix(AT_TIMES)
     return count in CurveCounts._fields or count.startswith(ROWS_OF)

@@ -71,6 +71,11 @@ class Model(abc.ABC):
         return {"current": 0} | {name: place for place, name in enumerate(self.counts)}
 
     @property
+    def count_behind_the_current(self) -> str:
+        """The name of the count that `current` merely repeats; nothing if it repeats none."""
+        return self.counts[0] if self.counts and "current" not in self.counts else ""
+
+    @property
     def stored_count_indices(self) -> dict[str, int]:
         """The index of each count in a step's output, by the name under which a block sums it."""
         return {

@@ -15,6 +15,7 @@ from gtasep_mpi.model.bonds import Bonds
 from gtasep_mpi.model.catalogue import BUILT_IN, Catalogue
 from gtasep_mpi.model.columns import ATTRIBUTES
 from gtasep_mpi.model.drawn_bonds import bonds_by_digest
+from gtasep_mpi.model.known import known_of
 from gtasep_mpi.model.observables import MOST_VALUES, Curve, Distribution, with_errors
 from gtasep_mpi.model.parameters import AVERAGED, Point
 from gtasep_mpi.model.rates import head_rates
@@ -244,10 +245,15 @@ def verdicts_in(catalogue: Catalogue) -> list[str]:
     return ["converged"] if catalogue.kind.has_a_verdict else []
 
 
+def has_a_fixed_density(point: PointResult) -> bool:
+    """Whether the point is a ring that is known to keep its particles."""
+    return point._point.is_ring and known_of(point._point).conserves_particles
+
+
 def shown(point: PointResult, column: str) -> object:
     """A point's value as a table shows it, with its error if it has one."""
     value, error = getattr(point, column), getattr(point, f"{column}_err", None)
-    if error is None:
+    if error is None or (column == "density" and has_a_fixed_density(point)):
         return value
     if math.isnan(value):
         return "no value"

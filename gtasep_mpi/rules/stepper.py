@@ -8,7 +8,7 @@ import numpy as np
 
 from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block
-from gtasep_mpi.kernel.counts import NOISE, PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.counts import NOISE, Counts
 from gtasep_mpi.kernel.random_bits import seed_streams
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.models import Model, UsersModel
@@ -19,6 +19,7 @@ from gtasep_mpi.rules.starts import Starts
 from gtasep_mpi.stepping.base_stack import BaseStack
 from gtasep_mpi.stepping.frame_stack import FrameStack
 from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.pictures import empty_picture
 from gtasep_mpi.stepping.stepper import PapersStepper, Stepper
 from gtasep_mpi.stepping.steps import Steps
 from gtasep_mpi.stepping.transitions import Transitions
@@ -63,7 +64,7 @@ class RuleStepper(Stepper):
         """Zeros for the rule's counts, which are floats, and for the picture that it keeps."""
         counts = self.counting().zeros()
         counts |= {NOISE: np.zeros((1, LANES), np.int64)} if self._shared else {}
-        return counts | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
+        return counts | empty_picture(self.model.layer_types)
 
     def transitions(self, point: Point) -> Transitions:
         return self.rule.transitions(point)

@@ -18,7 +18,7 @@ from gtasep_mpi.stepping.base_stack import FRAME_BYTES, BaseStack
 from gtasep_mpi.stepping.counting import Counting, count_states
 from gtasep_mpi.stepping.layers import of_each_chain
 from gtasep_mpi.stepping.observer import Observer, Sampled
-from gtasep_mpi.stepping.pictures import rows_of_a_picture
+from gtasep_mpi.stepping.pictures import add_to_the_picture
 from gtasep_mpi.stepping.steps import MOST_STEPS, NO_STEPS, Steps
 
 _LEAST_STEPS = 1 << 13  # unless there is no room for their frames, as counting takes Python a while
@@ -55,9 +55,8 @@ class FrameStack(BaseStack):
         for place, (frames, returned) in enumerate(self._make(slots, steps, kept)):
             slot, span, block = slots[place], measured[place], self.blocks[slots[place]]
             if are_pictured[place]:
-                block.counts[PICTURE][span.start : span.stop] = rows_of_a_picture(
-                    frames, block.point.L
-                )
+                types = self._counting.model.layer_types
+                add_to_the_picture(block.counts, span, frames, types, block.point.L)
                 frames = frames[sampled[place] - span.start]
             if span:
                 samples = self._count(slot, span, sampled[place], frames, kept[place], returned)

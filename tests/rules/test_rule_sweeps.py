@@ -188,7 +188,7 @@ def test_the_streams_depend_on_the_name_and_the_values_but_not_on_the_text():
 
 def test_the_stored_picture_is_that_of_the_experiment():
     chain = {"rule": attachment, **ATTACHING, "p_m": 0.9, "L": 600, "seed": 3}
-    point = simulate(**chain, warmup=50, steps=300).point()
+    point = simulate(**chain, warmup=50, steps=300)
     expected = experiments.space_time(**chain, warmup=50, steps=128)
     assert np.array_equal(picture_of(point), expected[:, :512]) and expected.any()
 

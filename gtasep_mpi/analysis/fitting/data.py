@@ -44,6 +44,7 @@ class Data(NamedTuple):
     group: NDArray[Any]  # from 0; a form can give each group parameters of its own
     stream: NDArray[Any]  # equal for points that share noise
     scatter: Floats  # [point, replica]: deviations of length 1, whose products are correlations
+    parameters: dict[str, Floats] | None = None  # of each point, where they come from results
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -53,8 +54,10 @@ class Data(NamedTuple):
     def shares_noise(self) -> bool:
         return len(self.scatter.T) > 1
 
-    def where(self, keep: Mask) -> Data:
-        return Data(*(column[keep] for column in self))
+    def where(self, keep: Mask | NDArray[np.intp]) -> Data:
+        *columns, parameters = self
+        kept = parameters and {name: values[keep] for name, values in parameters.items()}
+        return Data._make([*(np.asarray(column)[keep] for column in columns), kept])
 
     def at_size(self, size: int) -> Data:
         return self.where(np.equal(self.L, size))
@@ -111,7 +114,8 @@ def data_of(
         stream = noise_labels(results)
     if len(np.unique(stream)) < len(stream) and observable in catalogue_of(results).scalars:
         scatter = _scatter(results, observable, stream)
-    return Data(L, x, y, error, replicas, group, stream, scatter)
+    parameters = {name: results[name] for name in results.parameters}
+    return Data(L, x, y, error, replicas, group, stream, scatter, parameters)
 
 
 def noise_labels(points: Iterable[PointResult]) -> NDArray[Any]:

@@ -74,7 +74,7 @@ class Solution:
                 maxfev=_MOST_EVALUATIONS,
             )[0]
             jacobian = self._jacobian(self._pulls)
-            model = self._evaluate(self._pulls[None], data)[0]
+            self.fitted = self._evaluate(self._pulls[None], data)[0]
         flat = self._means + self._widths * self._pulls
         self.values = dict(zip(form.priors, np.split(flat, self._first[1:-1]), strict=True))
         # [parameter, point and then prior]: how far an error in each moves the parameter.
@@ -82,7 +82,8 @@ class Solution:
         points = len(data.y)
         self.parameters = float((jacobian[:points] * self._responses.T[:points]).sum())
         self.dof = points - self.parameters
-        self.chi2 = _chi_squared(data, model) + float(self._binds @ self._pulls**2)
+        self.terms = _terms_of_chi2(data, self.fitted)
+        self.chi2 = float(self.terms.sum()) + float(self._binds @ self._pulls**2)
         self.p_value = self._p_value(jacobian)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -163,9 +164,9 @@ class Solution:
         return float(special.chdtrc(mean**2 / square, self.chi2 * mean / square)) if square else 1.0
 
 
-def _chi_squared(data: Data, model: Floats) -> float:
+def _terms_of_chi2(data: Data, model: Floats) -> Floats:
     # The errors are themselves estimates, so map each residual from Student's law to a normal.
     residuals = np.abs(data.residuals(model))
     tails = special.stdtr(data.replicas - 1, -residuals)
     normal = np.where(tails > 1e-300, special.ndtri(np.maximum(tails, 1e-300)), residuals)
-    return float((normal**2).sum())
+    return np.asarray(normal**2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -13,7 +13,7 @@ from gtasep_mpi.analysis.fitting.data import Data, settled
 from gtasep_mpi.analysis.fitting.significance import CLEARLY, POOR_FIT
 from gtasep_mpi.analysis.fitting.systematic import chance
 from gtasep_mpi.analysis.fitting.windows import WindowFit
-from gtasep_mpi.analysis.slices import Refill, at_values, constants, refill_of
+from gtasep_mpi.analysis.slices import Refill, at_values, averaging_in, constants, refill_of
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of
@@ -43,11 +43,27 @@ class Scaled(NamedTuple):
     places: Floats
     limit: float
     factor: Floats
+    # A free form has the rest: F and the errors in these variables, and the values of its names.
+    curve: Floats | None = None
+    errors: Floats | None = None
+    setting: Mapping[str, float] | None = None
+    is_of_logarithms: bool = False  # whether the residuals are those of ln |y - limit|
+
+
+class FittedRows(NamedTuple):
+    """What a fit says of each of its rows, and of all of them, for its figures."""
+
+    values: Floats  # of the fitted form
+    terms: Floats  # of chi2, which may also have a part from the priors
+    offered: int  # the number of rows from which the fitted ones were chosen
+    averaging: str  # says so if the rows are means over disorder
 
 
 class Goodness(Protocol):
     @property
     def chi2(self) -> float: ...
+    @property
+    def terms(self) -> Floats: ...
     @property
     def dof(self) -> float: ...
     @property
@@ -100,6 +116,7 @@ class Fit:
     _corrections: Floats | None = field(repr=False, default=None)
     assumed: str = ""  # A fit that an older version pickled does not say.
     _scaled: Scaled | None = field(repr=False, default=None)
+    _fitted: FittedRows | None = field(repr=False, default=None)
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -135,6 +152,10 @@ class Fit:
         return html_table("; ".join([title, model, *rest[len(rows) :]]), names, rows)
 
     def __str__(self) -> str:
+        return self._text()
+
+    def _text(self, critical: str = "critical", p_value: str = "p") -> str:
+        """The fit in words, with these names for its critical value and for its p-value."""
         lines = [
             f"{self.kind}: {self.observable} against {self.along}{at_values(self.at)}",
             self.model,
@@ -145,11 +166,13 @@ class Fit:
                 and self.without_smallest
                 and f"   without {self.size} = {self.sizes[0]}: {self.without_smallest[name]}"
             )
-            lines.append(f"{name} = {estimate}{other or ''}")
+            lines.append(f"{critical if name == 'critical' else name} = {estimate}{other or ''}")
         lines.append(
-            f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}; "
-            f"{self.size} = {', '.join(map(str, self.sizes))}"
+            f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, "
+            f"{p_value} = {self.p_value:.2g}; {self.size} = {', '.join(map(str, self.sizes))}"
         )
+        if self._fitted and self._fitted.averaging:
+            lines.append(f"it is of {self._fitted.averaging}")
         if self.assumed:
             lines.append(f"it assumes {self.assumed}")
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
@@ -166,6 +189,7 @@ def fit_from(
     estimates: dict[str, Estimate],
     without_smallest: dict[str, Estimate] | None,
     *,
+    fitted: Floats,
     kind: str,
     observable: str,
     along: str,
@@ -174,7 +198,10 @@ def fit_from(
     assumed: str = "that this form holds at these sizes",
     warnings: Iterable[str] = (),
 ) -> Fit:
-    """Build a `Fit` from its estimates, of which the main one comes first."""
+    """Build a `Fit` from its estimates, of which the main one comes first.
+
+    `fitted` has the value of the form at each row of the data.
+    """
     if not catalogue_of(points).kind.has_replicas:
         assumed += ", and that the table's rows are independent"
     return Fit(
@@ -196,6 +223,7 @@ def fit_from(
         _data=data,
         _curve=Tabulated(data.x, data.y),
         _refill=None,
+        _fitted=FittedRows(fitted, goodness.terms, len(points), averaging_in(points)),
     )
 
 
@@ -209,8 +237,11 @@ def fit_from_a_window(
     smaller = fitted.without_smallest
     estimates = {name: fitted[name] for name in names}
     without_smallest = {name: smaller[name] for name in names} if smaller else None
-    fit = fit_from(points, fitted.data, fitted.solution, estimates, without_smallest, **described)
-    return replace(fit, _curve=fitted.solution.curve)
+    best = fitted.solution
+    fit = fit_from(
+        points, best.data, best, estimates, without_smallest, fitted=best.fitted, **described
+    )
+    return replace(fit, _curve=best.curve)
 
 
 def beside_the_closed_form(fit: Fit, points: Results) -> Fit:

@@ -27,8 +27,13 @@ class Design(NamedTuple):
 
 class Solved(NamedTuple):
     means: Floats  # of the linear parameters
-    chi2: float
+    misfits: Floats  # the target less the model, at each point
+    terms: Floats  # of chi2, one for each point
     dof: float
+
+    @property
+    def chi2(self) -> float:
+        return float(self.terms.sum())
 
     @property
     def p_value(self) -> float:
@@ -74,8 +79,9 @@ class Noise:
         terms, target = rows[:-1], rows[-1]
         axes, lengths, onto = np.linalg.svd(terms, full_matrices=False)
         means = axes @ (lengths / (1 + lengths**2) * (onto @ target))
-        chi2 = float(((target - means @ terms) ** 2).sum())
-        return Solved(means, chi2, len(target) - float((lengths**2 / (1 + lengths**2)).sum()))
+        misfits = design.target[0] - means @ design.terms[0]
+        dof = len(target) - float((lengths**2 / (1 + lengths**2)).sum())
+        return Solved(means, misfits, (target - means @ terms) ** 2, dof)
 
     def _products(self, design: Design, temperature: float = 1.0) -> Floats:
         rows = self._whitened(design)

@@ -7,14 +7,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import rcParams
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
-from gtasep_mpi.analysis.plots.sheet import At, colour_of, current_sheet, note
+from gtasep_mpi.analysis.fitting.data import settled
+from gtasep_mpi.analysis.plots.sheet import At, Heading, colour_of, current_sheet, note
 from gtasep_mpi.analysis.plots.ticks import make_legible
-from gtasep_mpi.analysis.slices import label
+from gtasep_mpi.analysis.slices import averaging_in, constants, label
+from gtasep_mpi.results import PointResult, Results
+from gtasep_mpi.results.parts import catalogue_of
 
 MEASURED = "simulation"
 JOINED: dict[str, Any] = {"fmt": "o-", "linewidth": 0.6}
@@ -23,12 +28,37 @@ _MOST_IN_A_COLUMN = 3  # entries of a legend that may be as wide as the plot
 _LETTER = 0.56  # the width of one, in units of the font's size
 
 
+class PaperFigure(Figure):
+    """A figure that is saved with TrueType fonts, as journals refuse Matplotlib's Type 3."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # A file of several pages embeds its fonts later, under the user's own settings.
+        is_one_page = not isinstance(fname, PdfPages)
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42} if is_one_page else {}):
+            super().savefig(fname, **options)
+
+
 def new_axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1]
+    return plt.figure(FigureClass=PaperFigure, layout="constrained").subplots()
+
+
+def heading_of(results: Results, *remarks: str) -> Heading:
+    return Heading(constants(results), averaging_in(results), remarks)
+
+
+def verdicts_of(results: Results, observable: str) -> dict[str, Any]:
+    """The column of a figure's CSV that says which rows have converged, if that is known."""
+    has_a_verdict = catalogue_of(results).kind.has_a_verdict or not results["converged"].all()
+    return {"converged": settled(results, observable)} if has_a_verdict else {}
+
+
+def verdict_of(point: PointResult, among: Results) -> dict[str, Any]:
+    """The column of a figure's CSV that says whether a curve's point has converged."""
+    return {"converged": point.converged} if catalogue_of(among).kind.has_a_verdict else {}
 
 
 def markers(
@@ -51,10 +81,23 @@ def markers(
     return ax.errorbar(x, y, error, **style).lines[0].get_color()
 
 
-def band(ax: Axes, at: At, x: Any, y: Any, error: Any, **style: Any) -> None:
-    """Draw values that lie too close for markers as a line, with a band for their errors."""
-    note(ax, MEASURED, at, x, y, {"error": error})
-    (drawn,) = ax.plot(x, y, linewidth=1, markersize=2, color=colour_of(at), **style)
+def band(
+    ax: Axes,
+    at: At,
+    x: Any,
+    y: Any,
+    error: Any,
+    series: str = MEASURED,
+    origin: Mapping[str, Any] | None = None,
+    **style: Any,
+) -> None:
+    """Draw values that lie too close for markers as a line, with a band for their errors.
+
+    The arguments are those of `markers`.
+    """
+    note(ax, series, at, x, y, {"error": error, **(origin or {})})
+    defaults: dict[str, Any] = {"linewidth": 1, "markersize": 2, "color": colour_of(at)}
+    (drawn,) = ax.plot(x, y, **defaults | style)
     ax.fill_between(x, y - error, y + error, color=drawn.get_color(), alpha=0.3, linewidth=0)
 
 
@@ -87,16 +130,13 @@ def strip_below(ax: Axes, height: float, name: str) -> Axes:
     return strip
 
 
-def finish(ax: Axes, horizontal: str, vertical: str, at: At, remark: str = "") -> Axes:
-    """Give a plot its labels, title and legend.
-
-    `at` holds the parameters common to all its data.
-    """
+def finish(ax: Axes, horizontal: str, vertical: str, heading: Heading) -> Axes:
+    """Give a plot its labels, title and legend."""
     sheet, letters = current_sheet(), _letters_across(ax)
-    sheet.at = at
+    sheet.heading = heading
+    title = "; ".join(filter(None, (sheet.setting, label(heading.at), *sheet.remarks)))
     # A file's name may have a dollar sign, which would begin a formula.
-    title = "; ".join(filter(None, (sheet.setting.replace("$", r"\$"), label(at), remark)))
-    ax.set_title(_wrapped(title, letters), fontsize="medium")
+    ax.set_title(_wrapped(title.replace("$", r"\$"), letters), fontsize="medium")
     ax.set(xlabel=_wrapped(horizontal, letters + 15), ylabel=_wrapped(vertical, letters))
     for axis in (ax.xaxis, ax.yaxis):
         make_legible(axis)
@@ -111,7 +151,8 @@ def _letters_across(ax: Axes) -> int:
 
 
 def _wrapped(text: str, letters: int) -> str:
-    lines = textwrap.wrap(text.replace(" = ", "\0=\0"), letters, break_long_words=False)
+    whole = text.replace(" = ", "\0=\0")
+    lines = textwrap.wrap(whole, letters, break_long_words=False, break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
 
 

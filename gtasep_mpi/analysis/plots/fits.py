@@ -1,8 +1,9 @@
-"""Plots of the fits of any observable: the collapse, the crossings and the local slopes."""
+"""Plots of fits: the fit with its data, the crossings and the local slopes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gtasep_mpi.analysis.fitting.fit import (
     Tabulated,
 )
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
+from gtasep_mpi.analysis.plots import tasep_fits
 from gtasep_mpi.analysis.plots.canvas import (
     JOINED,
     MEASURED,
@@ -27,13 +29,20 @@ from gtasep_mpi.analysis.plots.canvas import (
     markers,
     new_axes,
 )
-from gtasep_mpi.analysis.plots.sheet import colour_of, palette
+from gtasep_mpi.analysis.plots.fitted_rows import (
+    critical_name,
+    heading_of_a_fit,
+    note_the_priors,
+    origin_of,
+)
+from gtasep_mpi.analysis.plots.sheet import At, colour_of, palette
+from gtasep_mpi.analysis.scaling_fits.free_form import NAMES
 from gtasep_mpi.analysis.slices import label
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.parameters import SYMBOLS
 
-KINDS = (FREE_COLLAPSE, TASEP_COLLAPSE, POWER_LAW, OWN_FORM)
-_MOST_NAMED = 8  # curves in a legend
+_MOST_NAMED = 20  # curves in a legend
 
 
 def plot_crossings(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -56,10 +65,14 @@ def plot_crossings(fit: Fit, ax: Axes | None = None) -> Axes:
     for place, size in enumerate(data.sizes):
         (at,) = np.nonzero(np.equal(data.L, size))
         at, style = at[np.argsort(data.x[at])], _style(fit.size, data.sizes, place)
-        markers(ax, {fit.size: size}, data.x[at], y[at], errors[at], **JOINED | style)
+        drawn, origin = (data.x[at], y[at], errors[at]), origin_of(fit, at)
+        markers(ax, {fit.size: size}, *drawn, origin=origin, **JOINED | style)
     if "critical" in fit.estimates:
-        interval(ax, f"critical = {fit['critical']}, 95% interval", fit.intervals["critical"])
-    return finish(ax, SYMBOLS.get(fit.along, fit.along), _scaled_name(fit), fit.at)
+        name = f"{critical_name(fit)} = {fit['critical']}, 95% interval"
+        interval(ax, name, fit.intervals["critical"])
+    vertical = _scaled_name(fit, {name: _value(fit, name) for name in NAMES})
+    heading = heading_of_a_fit(fit, _unnamed(data.sizes))
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), vertical, heading)
 
 
 def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -84,23 +97,47 @@ def plot_slopes(fit: Fit, ax: Axes | None = None) -> Axes:
     places = 0 * data.x if is_a_series else fit._data.x
     values = np.unique(places).tolist()
     for place, value in enumerate(values):
-        at, style = {fit.along: value}, _style(fit.along, values, place)
+        at = {} if is_a_series else {fit.along: value}
+        style = {} if is_a_series else _style(fit.along, values, place)
         slopes = local_slopes(data.where(places == value))
-        markers(ax, {} if is_a_series else at, *slopes, **JOINED | ({} if is_a_series else style))
+        markers(ax, at, *slopes, "local slope", **JOINED | style)
     name, sign = ("exponent", 1) if is_a_series else ("value_exponent", -1)
     if name in fit.estimates:
         text = f"{'' if is_a_series else 'minus '}{name} = {fit[name]}, 95% interval"
         interval(ax, text, [sign * end for end in fit.intervals[name]], is_upright=False)
     ax.set_xscale("log")
-    return finish(ax, fit.size, f"local slope of {fit.observable}", fit.at)
+    sloped = _less(fit.observable, fit, {"limit": _value(fit, "limit")}, "limit")
+    return finish(ax, fit.size, f"local slope of {sloped}", heading_of_a_fit(fit, _unnamed(values)))
 
 
-def draw_fit(fit: Fit, ax: Axes) -> Axes:
-    """Draw a fit whose kind is one of KINDS, with its data."""
+def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Draw a fit with its data. A collapse is drawn in the variables in which it was fitted.
+
+    Args:
+        fit: Any fit.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = analysis.plot_fit(analysis.extrapolate(series))
+    """
+    ax = new_axes(ax)
     if fit.kind in (FREE_COLLAPSE, TASEP_COLLAPSE):
-        return _draw_collapse(fit, ax)
+        _draw_collapse(fit, ax)
+    elif fit.kind in (POWER_LAW, OWN_FORM):
+        _draw_form(fit, ax)
+    else:
+        tasep_fits.draw_fit(fit, ax)
+    note_the_priors(ax, fit)
+    return ax
+
+
+def _draw_form(fit: Fit, ax: Axes) -> Axes:
     data, (name, estimate) = fit._data, next(iter(fit.estimates.items()))
-    markers(ax, {}, data.x, np.abs(data.y) if fit.kind == POWER_LAW else data.y, data.error)
+    is_flipped = fit.kind == POWER_LAW and data.y[0] < 0
+    markers(ax, {}, data.x, -data.y if is_flipped else data.y, data.error, origin=origin_of(fit))
     assert isinstance(fit._curve, Tabulated)
     x, y = fit._curve.x, fit._curve.y
     text = f"{fit.kind}: {name} = {estimate}"
@@ -109,60 +146,97 @@ def draw_fit(fit: Fit, ax: Axes) -> Axes:
         ax.set(xscale="log", yscale="log")
     else:  # Several rows may have one x, so the form is drawn only at the rows.
         line(ax, text, {}, x, y, linestyle="", marker="_", markersize=12)
-    return finish(ax, SYMBOLS.get(fit.along, fit.along), fit.observable, fit.at)
+    vertical = "$-$" * int(is_flipped) + fit.observable
+    return finish(ax, SYMBOLS.get(fit.along, fit.along), vertical, heading_of_a_fit(fit))
 
 
 def _draw_collapse(fit: Fit, ax: Axes) -> Axes:
-    data, exponent = fit._data, _value(fit, "exponent")
-    places, limit, factor = fit._scaled or Scaled(
-        (data.x - _value(fit, "critical")) * data.L**exponent,
-        _value(fit, "limit"),
-        data.L ** _value(fit, "value_exponent"),
+    data, quoted = fit._data, {name: _value(fit, name) for name in NAMES}
+    scaled = fit._scaled or Scaled(
+        (data.x - quoted["critical"]) * data.L ** quoted["exponent"],
+        quoted["limit"],
+        data.L ** quoted["value_exponent"],
     )
-    measured = (data.y - limit) * factor
-    corrected = measured if fit._corrections is None else measured - fit._corrections * factor
-    series = MEASURED if fit._corrections is None else f"{MEASURED}, less the fitted corrections"
+    setting, places = scaled.setting or quoted, scaled.places
+    taken_off = np.zeros_like(data.y) if fit._corrections is None else fit._corrections
+    corrected = (data.y - taken_off - scaled.limit) * scaled.factor
+    errors = data.error * scaled.factor if scaled.errors is None else scaled.errors
+    series = f"{MEASURED}, less the fitted corrections" if taken_off.any() else MEASURED
+    columns = {"corrections taken off": taken_off}
+    columns |= {} if scaled.curve is None else {"fitted F": scaled.curve}
+    used: dict[str, Any] = {f"fitted {name}": value for name, value in setting.items()}
+    used["fit of logarithms"] = scaled.is_of_logarithms
     for place, size in enumerate(data.sizes):
         at, style = size == data.L, _style(fit.size, data.sizes, place)
-        origin = {
-            fit.along: data.x[at],
-            f"measured {fit.observable}": data.y[at],
-            "measured error": data.error[at],
-        }
-        drawn = (places[at], corrected[at], (data.error * factor)[at])
-        markers(ax, {fit.size: size}, *drawn, series, origin, **style)
-    if fit._corrections is not None:
+        origin = origin_of(fit, at) | {name: x[at] for name, x in columns.items()} | used
+        drawn = (places[at], corrected[at], errors[at])
+        colour = markers(ax, {fit.size: size}, *drawn, series, origin, **style)
+        if scaled.curve is None and fit._fitted:  # Each size has a curve, with its corrections.
+            fitted = ((fit._fitted.values - scaled.limit) * scaled.factor)[at]
+            _through(ax, "fit", {fit.size: size}, places[at], fitted, color=colour, label=None)
+    if scaled.curve is not None:
+        _through(ax, "fitted F", {}, places, scaled.curve, color="black")
+    if taken_off.any():
         style = {"linestyle": "", "marker": "+", "color": "0.7", "markersize": 4, "zorder": 1}
+        measured = (data.y - scaled.limit) * scaled.factor
         line(ax, "with corrections left in", {}, places, measured, **style)
-    critical = fit.estimates.get("critical") or f"{_value(fit, 'critical'):g}"
-    horizontal = f"({SYMBOLS.get(fit.along, fit.along)} $-$ {critical}) {_power(fit, exponent)}"
-    # The best setting lies near the quoted values, and has a skew and any logarithmic factors too.
-    horizontal += ", as fitted" if fit._scaled else ""
-    return finish(ax, horizontal, _scaled_name(fit), fit.at)
+    heading = heading_of_a_fit(
+        fit,
+        f"{critical_name(fit)} = {fit['critical']}" if "critical" in fit.estimates else "",
+        "the dots have the fitted corrections taken off" if taken_off.any() else "",
+        _unnamed(data.sizes),
+    )
+    return finish(ax, _scaling_variable(fit, setting), _scaled_name(fit, setting), heading)
+
+
+def _through(ax: Axes, name: str, at: At, x: Floats, y: Floats, **style: Any) -> None:
+    order = np.argsort(x)
+    line(ax, name, at, x[order], y[order], linewidth=0.6, **style)
 
 
 def _value(fit: Fit, name: str) -> float:
     return fit[name].value if name in fit.estimates else (fit._fixed or {}).get(name, 0.0)
 
 
-def _power(fit: Fit, exponent: float) -> str:
-    return f"{fit.size}$^{{{round(exponent, 3) + 0:g}}}$"
+def _scaling_variable(fit: Fit, setting: Mapping[str, float]) -> str:
+    distance = _less(SYMBOLS.get(fit.along, fit.along), fit, setting, "critical")
+    power = _power(fit, setting, "exponent")
+    if skew := setting.get("skew"):
+        return f"{power.strip()} (exp(s d) $-$ 1) / s; d = {distance}, s = {skew:.3g}"
+    return f"({distance}){power}" if setting["critical"] else distance + power
 
 
-def _scaled_name(fit: Fit) -> str:
-    limit, power = _value(fit, "limit"), _value(fit, "value_exponent")
-    name = (
-        f"({fit.observable} $-$ {fit.estimates.get('limit', limit)})" if limit else fit.observable
-    )
-    return f"{name} {_power(fit, power)}" if power else name
+def _scaled_name(fit: Fit, setting: Mapping[str, float]) -> str:
+    name = _less(fit.observable, fit, setting, "limit")
+    return (f"({name})" if setting["limit"] else name) + _power(fit, setting, "value_exponent")
+
+
+def _less(quantity: str, fit: Fit, setting: Mapping[str, float], name: str) -> str:
+    """A quantity less one value of the setting, which gets as many digits as its estimate has."""
+    if not (value := setting[name]):
+        return quantity
+    digits = 1 - math.floor(math.log10(fit[name].error)) if name in fit.estimates else 12
+    return f"{quantity} {'$-$' if value > 0 else '+'} {round(abs(value), digits):.12g}"
+
+
+def _power(fit: Fit, setting: Mapping[str, float], name: str) -> str:
+    text = f" {fit.size}$^{{{setting[name]:.4g}}}$" if setting[name] else ""
+    if of_the_logarithm := setting.get(f"{name}_of_the_logarithm"):
+        text += f" (ln {fit.size} + const)$^{{{of_the_logarithm:.2g}}}$"
+    return text
 
 
 def _style(name: str, values: Sequence[float], place: int) -> dict[str, Any]:
-    """The colour and label of one of many curves. Only a few are named in the legend."""
+    """The colour and label of one of many curves. Of very many, only some are in the legend."""
     is_named = place in np.linspace(0, len(values) - 1, _MOST_NAMED).round()
     at = {name: values[place]}
     colour = colour_of(at) or palette(values)[values[place]]
     return {"color": colour, "label": label(at) if is_named else None}
+
+
+def _unnamed(values: Sequence[float]) -> str:
+    remark = f"the legend names {_MOST_NAMED} of {len(values)} curves, whose colours are in order"
+    return remark if len(values) > _MOST_NAMED else ""
 
 
 def _require_one_of(fit: Fit, *kinds: str) -> None:

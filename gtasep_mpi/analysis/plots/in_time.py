@@ -8,13 +8,24 @@ from matplotlib.axes import Axes
 from gtasep_mpi.analysis.fitting.data import data_of
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
 from gtasep_mpi.analysis.plots import overlays
-from gtasep_mpi.analysis.plots.canvas import finish, line, markers, new_axes, strip_below
-from gtasep_mpi.analysis.slices import constants, split, varying
+from gtasep_mpi.analysis.plots.canvas import (
+    MEASURED,
+    finish,
+    heading_of,
+    line,
+    markers,
+    new_axes,
+    strip_below,
+    verdict_of,
+    verdicts_of,
+)
+from gtasep_mpi.analysis.slices import label, split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, require_curve, require_scalar
 from gtasep_mpi.theory.tracy_widom import LAWS, density_of
+from gtasep_mpi.wording import plural
 
 _SLOPES_HEIGHT = 0.3  # of the axes
 _BINS_TO_A_SPREAD = 4  # In finer ones, only the bins that chance has filled would be seen.
@@ -46,7 +57,14 @@ def plot_in_time(
     others, lines = [name for name in varying(results) if name != "t"], split(shown, "t")
     places = [{other: part[other][0].item() for other in others} for part in lines]
     colours = [
-        markers(ax, at, part["t"], part[observable], part[f"{observable}_err"])
+        markers(
+            ax,
+            at,
+            part["t"],
+            part[observable],
+            part[f"{observable}_err"],
+            origin=verdicts_of(part, observable),
+        )
         for at, part in zip(places, lines, strict=True)
     ]
     overlays.unconverged(ax, shown, "t", observable)
@@ -55,10 +73,18 @@ def plot_in_time(
         ax.set_yscale("log")
         strip = strip_below(ax, _SLOPES_HEIGHT, "local slope")
         for at, part, colour in zip(places, lines, colours, strict=True):
-            markers(strip, at, *local_slopes(data_of(part, observable, "t")), color=colour)
+            markers(
+                strip,
+                at,
+                *local_slopes(data_of(part, observable, "t")),
+                "local slope",
+                color=colour,
+            )
         strip.locator_params(axis="y", nbins=3)
         strip.grid(axis="y", linewidth=0.4)
-    return finish(ax, "t", observable, constants(results))
+    unseen = int((results["t"] > 0).sum()) - len(shown)
+    remark = f"without {plural(unseen, 'value')} that never varied" if unseen else ""
+    return finish(ax, "t", observable, heading_of(results, remark))
 
 
 def plot_scaled_distribution(
@@ -101,8 +127,17 @@ def plot_scaled_distribution(
         (seen,) = np.nonzero((errors <= _LARGEST_RELATIVE_ERROR * chances) & (chances > 0))
         middles = getattr(row, f"{curve}_first") + lowest + seen * width + (width - spacing) / 2
         at = {name: getattr(row, name) for name in varying(results)}
-        heights = (values[seen] * spread / width for values in (chances, errors))
-        markers(ax, at, (middles - getattr(row, observable)) / spread, *heights)
+        name = (label(at) or MEASURED) + ("" if row.converged else " (not converged)")
+        heights, bars = (values[seen] * spread / width for values in (chances, errors))
+        markers(
+            ax,
+            at,
+            (middles - getattr(row, observable)) / spread,
+            heights,
+            bars,
+            origin=verdict_of(row, results),
+            label=name,
+        )
     if np.isfinite(ax.dataLim.x1):
         ax.set_yscale("log")
         ax.set(xlim=ax.get_xlim(), ylim=(ax.get_ylim()[0], max(ax.get_ylim()[1], 0.6)))
@@ -116,7 +151,8 @@ def plot_scaled_distribution(
         name = f"Tracy and Widom's {law}, for comparison"
         line(ax, name, {}, (mean - values) / spread, density * spread, color="black")
     horizontal = f"({observable} $-$ mean) / standard deviation"
-    return finish(ax, horizontal, "probability density", constants(results))
+    remark = f"bins with an error above {_LARGEST_RELATIVE_ERROR:.0%} are left out"
+    return finish(ax, horizontal, "probability density", heading_of(results, remark))
 
 
 def _in_bins(values: Floats, width: int) -> Floats:

@@ -12,8 +12,9 @@ from gtasep_mpi.analysis import closed_forms
 from gtasep_mpi.analysis.fitting.data import settled
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.plots.canvas import line
-from gtasep_mpi.analysis.plots.sheet import note
-from gtasep_mpi.analysis.slices import constants, refill_of
+from gtasep_mpi.analysis.plots.sheet import At, note
+from gtasep_mpi.analysis.slices import constants, refill_of, varying
+from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
 
 DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
@@ -63,7 +64,13 @@ def phase_lines(ax: Axes, plane: Results, colour: str) -> None:
     line(ax, closed_forms.caption(at), {}, alpha, beta, color=colour, **DASHED)
 
 
-def unconverged(ax: Axes, results: Results, x: str, y: str) -> None:
-    if len(flagged := results.subset(~settled(results, y))):
-        style = {"marker": "x", "linestyle": "", "color": "red", "zorder": 5}
-        line(ax, "not converged", {}, flagged[x], flagged[y], **style)
+def unconverged(ax: Axes, results: Results, x: str, y: str, observable: str = "") -> None:
+    """Cross out the rows in which the observable, by default `y`, has not converged."""
+    flagged = results.subset(~settled(results, observable or y))
+    crosses(ax, {name: flagged[name] for name in varying(results)}, flagged[x], flagged[y])
+
+
+def crosses(ax: Axes, at: At, x: Floats, y: Floats) -> None:
+    """Mark these values, if there are any, as not converged."""
+    if len(x):
+        line(ax, "not converged", at, x, y, marker="x", linestyle="", color="red", zorder=5)

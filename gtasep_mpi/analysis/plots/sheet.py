@@ -15,7 +15,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
-At = Mapping[str, float]
+At = Mapping[str, Any]  # each a number, or one for each of a series' rows
 
 SIZES = ("L", "t")
 _DISTINCT = colormaps["tab10"]
@@ -30,12 +30,26 @@ class Series(NamedTuple):
     more: dict[str, Any]  # further columns, such as the error
 
 
+class Heading(NamedTuple):
+    """What the title of a plot says of its data."""
+
+    at: At  # the parameters that all of them have
+    averaging: str = ""  # says so if they are means over disorder
+    remarks: tuple[str, ...] = ()
+
+
 @dataclass
 class Sheet:
     setting: str = ""  # what the title must say beside the parameters, such as the rule
     sizes: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the whole page
-    at: At = field(default_factory=dict)  # the parameters that the whole figure has
+    left_out: str = ""  # says so if the figure has only some of the page's curves
+    heading: Heading = field(default_factory=lambda: Heading({}))
     series: list[Series] = field(default_factory=list)
+
+    @property
+    def remarks(self) -> list[str]:
+        """All that a reader must know of the figure's data, beside their model and parameters."""
+        return list(filter(None, (self.heading.averaging, *self.heading.remarks, self.left_out)))
 
 
 _SHEET: ContextVar[Sheet | None] = ContextVar("sheet", default=None)
@@ -64,7 +78,12 @@ def colour_of(at: At) -> str | None:
         return None
     ((name, value),) = at.items()
     values = current_sheet().sizes.get(name)
-    return palette(values)[value] if values else None
+    return palette(values).get(value) if values else None
+
+
+def colour_of_a_state(value: int) -> str:
+    """The colour of a site's state, or of a layer's value from -7 to 7, throughout a page."""
+    return to_hex(_DISTINCT(value - 1) if value > 0 else colormaps["Dark2"](-value))
 
 
 def palette(values: Sequence[float]) -> dict[float, str]:

@@ -13,26 +13,26 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
-from gtasep_mpi.analysis.fitting.fit import PLATEAU, Fit
-from gtasep_mpi.analysis.plots import fits, overlays
+from gtasep_mpi.analysis.plots import overlays
 from gtasep_mpi.analysis.plots.canvas import (
     JOINED,
     MEASURED,
     band,
     finish,
+    heading_of,
     legend_below,
     line,
     markers,
     new_axes,
     strip_below,
+    verdict_of,
+    verdicts_of,
 )
 from gtasep_mpi.analysis.plots.sheet import colour_of, note
 from gtasep_mpi.analysis.plots.ticks import at_sizes, at_whole_numbers, make_legible
 from gtasep_mpi.analysis.slices import (
     RATES,
-    constants,
     grid,
     label,
     require_only,
@@ -95,12 +95,12 @@ def plot_heat_map(
     colours = Normalize(np.nanmin(values), np.nanmax(values))
     mesh = ax.pcolormesh(xs, ys, values[at].T, norm=colours, rasterized=True, **_CELLS)
     make_legible(ax.figure.colorbar(mesh, ax=ax, label=observable).ax.yaxis)
-    errors = {observable: values, "error": results[f"{observable}_err"]}
-    note(ax, MEASURED, {}, results[axes[0]], results[axes[1]], errors)
+    more = {"error": results[f"{observable}_err"], **verdicts_of(results, observable)}
+    note(ax, MEASURED, {observable: values}, results[axes[0]], results[axes[1]], more)
     extra = np.setdiff1d(np.arange(len(results)), at)
     x, y = (results[name][extra] for name in axes)
     ax.scatter(x, y, s=8, c=values[extra], norm=colours, edgecolors="black", linewidths=0.2)
-    return _finish_plane(ax, results, "white", [], axes)
+    return _finish_plane(ax, results, "white", [], axes, observable)
 
 
 def _axes_of_a_map(results: Results, given: Sequence[str] | None) -> Sequence[str]:
@@ -179,14 +179,16 @@ def plot_cut(
         at = {other: part[other][0].item() for other in others}
         # A lone curve has the colour of its size.
         style = JOINED if along == "L" else {"color": colour_of(at or {"L": part["L"][0]})}
-        colour = markers(ax, at, part[along], part[observable], part[f"{observable}_err"], **style)
+        values = part[along], part[observable], part[f"{observable}_err"]
+        origin = {name: part[name] for name in moving} | verdicts_of(part, observable)
+        colour = markers(ax, at, *values, origin=origin, **style)
         if along != "L" and equal == moving:
             overlays.cut(ax, part, along, observable, colour, drawn)
     overlays.unconverged(ax, results, along, observable)
     if along == "L":
         at_sizes(ax, np.unique(results["L"]).tolist())
     horizontal = " = ".join(SYMBOLS.get(name, name) for name in equal)
-    return finish(ax, horizontal, observable, constants(results))
+    return finish(ax, horizontal, observable, heading_of(results))
 
 
 def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
@@ -216,7 +218,7 @@ def plot_profiles(results: Results, ax: Axes | None = None) -> Axes:
     is_uniform = all(model_point(point).is_uniform for point in results)
     if not is_uniform and all(hasattr(point, "bonds") for point in results):
         _draw_rates(ax, results)
-    return finish(ax, "site / L", "occupation", constants(results))
+    return finish(ax, "site / L", "occupation", heading_of(results))
 
 
 def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None = None) -> Axes:
@@ -248,7 +250,7 @@ def plot_distribution(results: Results, curve: str = "clusters", ax: Axes | None
     at_whole_numbers(ax)
     vertical = "probability" if curve == "largest_cluster" else f"{curve} in a configuration"
     horizontal = "size of the largest cluster" if curve == "largest_cluster" else "size"
-    return finish(ax, horizontal, vertical, constants(results))
+    return finish(ax, horizontal, vertical, heading_of(results))
 
 
 def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
@@ -270,7 +272,7 @@ def plot_correlation(results: Results, ax: Axes | None = None) -> Axes:
         distances = np.arange(point.correlations + 1)
         _band(ax, distances, point.correlation, point.correlation_err, point, results, marker=".")
     at_whole_numbers(ax)
-    return finish(ax, "distance", "correlation", constants(results))
+    return finish(ax, "distance", "correlation", heading_of(results))
 
 
 def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
@@ -294,107 +296,7 @@ def plot_curve(results: Results, curve: str, ax: Axes | None = None) -> Axes:
         first = first_on_the_axis(row_of(point), described)
         _band(ax, first + np.arange(len(values)), values, errors, point, results, ".")
     at_whole_numbers(ax)
-    return finish(ax, described.axis, curve, constants(results))
-
-
-def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Draw a fit with its data. A collapse is drawn in its scaled variables.
-
-    Args:
-        fit: Any fit.
-        ax: The Matplotlib axes to draw on. By default a new figure is made.
-
-    Returns:
-        The axes.
-
-    Example:
-        >>> ax = analysis.plot_fit(analysis.extrapolate(series))
-    """
-    ax = new_axes(ax)
-    if fit.kind in fits.KINDS:
-        return fits.draw_fit(fit, ax)
-    if "collapse" in fit.kind and (fit.observable == "density" or "limit" in fit.estimates):
-        return _plot_collapse(fit, ax)
-    data, curve = fit._data, fit._curve
-    if "collapse" in fit.kind:  # A kink in the current, which has no scale of its own.
-        data = data.at_size(fit.sizes[-1])
-    x = np.linspace(data.x.min(), data.x.max(), 400)
-    horizontal = SYMBOLS.get(fit.along, fit.along)
-    places, along_the_curve = data.x, x
-    if fit.kind in ("extrapolation", PLATEAU):
-        x = np.geomspace(data.x.min(), 1e4 * data.x.max(), 400)
-        places, along_the_curve, horizontal = 1 / data.x, 1 / x, "1 / L"
-    elif fit.kind == "decay":
-        ax.set_yscale("log")
-    name, estimate = next(iter(fit.estimates.items()))
-    markers(ax, {"L": fit.sizes[-1]} if "collapse" in fit.kind else {}, places, data.y, data.error)
-    y = curve(x if fit.along == "L" else np.full(len(x), data.L[0]), x)
-    of_which = ", with the curve of one series" if len(np.unique(data.group)) > 1 else ""
-    line(ax, f"{fit.kind}: {name} = {estimate}{of_which}", {}, along_the_curve, y)
-    overlays.fit(ax, fit)
-    return finish(ax, horizontal, fit.observable, fit.at)
-
-
-def plot_space_time(occupation: NDArray[np.bool_], ax: Axes | None = None) -> Axes:
-    """Draw a chain in time, with particles dark and time flowing down.
-
-    Args:
-        occupation: What `experiments.space_time` returns.
-        ax: The Matplotlib axes to draw on. By default a new figure is made.
-
-    Returns:
-        The axes.
-
-    Example:
-        >>> ax = analysis.plot_space_time(experiments.space_time(**chain, steps=99, warmup=0))
-    """
-    ax = new_axes(ax)
-    steps, sites = occupation.shape
-    extent = (0.5, sites + 0.5, steps + 0.5, 0.5)
-    ax.imshow(occupation, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", extent=extent)
-    ax.set(xlabel="site", ylabel="step")
-    return ax
-
-
-def draw_picture(occupation: NDArray[np.bool_], point: Results, ax: Axes) -> Axes:
-    plot_space_time(occupation, ax)
-    ax.images[0].set_interpolation("none")  # A vector file then holds each site as it is.
-    steps, sites = np.indices(occupation.shape).reshape(2, -1) + 1
-    note(ax, MEASURED, {}, sites, steps, {"occupation": occupation.ravel().astype(int)})
-    part = "" if sites[-1] == point["L"][0] else f"the first {sites[-1]} sites"
-    return finish(ax, "site", "step after the warm-up", constants(point), part)
-
-
-def _plot_collapse(fit: Fit, ax: Axes) -> Axes:
-    critical, exponent = fit["critical"].value, fit._exponent
-    limit = fit["limit"].value if "limit" in fit.estimates else None
-    for size in fit.sizes:
-        data = fit._data.at_size(size)
-        stretch = size**exponent
-        shift, scale = (0.0, 1.0) if limit is None else (limit, stretch**2)
-        places = (data.x - critical) * stretch
-        colour = markers(ax, {"L": size}, places, (data.y - shift) * scale, data.error * scale)
-        x = np.linspace(data.x.min(), data.x.max(), 200)
-        model = (fit._curve(np.full(len(x), size), x) - shift) * scale
-        style = {"color": colour, "linewidth": 0.6, "label": None}
-        line(ax, "fit", {"L": size}, (x - critical) * stretch, model, **style)
-    if limit is not None:
-        # The parabola far from the transition would flatten the window into a line.
-        top = ax.dataLim.y1
-        ax.set_ylim(max(ax.dataLim.y0, -5 * abs(top)), top + abs(top) / 2)
-        shown = [
-            np.compress(np.greater(one.get_ydata(), ax.get_ylim()[0]), one.get_xdata())
-            for one in ax.lines
-        ]
-        ax.set_xlim(left=1.2 * min(np.concatenate(shown).min(), -ax.dataLim.x1 / 5))
-    overlays.fit(ax, fit, origin=critical, stretch=fit.sizes[-1] ** exponent)
-    horizontal = f"({SYMBOLS[fit.along]} $-$ {fit['critical']}) $L^{{{exponent:.2f}}}$"
-    vertical = (
-        fit.observable
-        if limit is None
-        else f"(current $-$ {fit['limit']}) $L^{{{2 * exponent:.2f}}}$"
-    )
-    return finish(ax, horizontal, vertical, fit.at)
+    return finish(ax, described.axis, curve, heading_of(results))
 
 
 def _draw_rates(ax: Axes, results: Results) -> None:
@@ -412,7 +314,7 @@ def _band(
 ) -> None:
     at = _apart_from(among, point)
     name = (label(at) or MEASURED) + ("" if point.converged else " (not converged)")
-    band(ax, at, x, y, error, marker=marker, label=name)
+    band(ax, at, x, y, error, origin=verdict_of(point, among), marker=marker, label=name)
 
 
 def _apart_from(others: Results, point: PointResult) -> dict[str, float]:
@@ -420,13 +322,18 @@ def _apart_from(others: Results, point: PointResult) -> dict[str, float]:
 
 
 def _finish_plane(
-    ax: Axes, results: Results, line_colour: str, patches: list[Patch], axes: Sequence[str] = RATES
+    ax: Axes,
+    results: Results,
+    line_colour: str,
+    patches: list[Patch],
+    axes: Sequence[str] = RATES,
+    observable: str = "current",
 ) -> Axes:
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     if tuple(axes) == RATES:
         overlays.phase_lines(ax, results, line_colour)
-    overlays.unconverged(ax, results, *axes)
+    overlays.unconverged(ax, results, axes[0], axes[1], observable)
     ax.set(**limits)
-    finish(ax, SYMBOLS.get(axes[0], axes[0]), SYMBOLS.get(axes[1], axes[1]), constants(results))
+    finish(ax, SYMBOLS.get(axes[0], axes[0]), SYMBOLS.get(axes[1], axes[1]), heading_of(results))
     legend_below(ax, patches, "white" if patches else "0.7")
     return ax

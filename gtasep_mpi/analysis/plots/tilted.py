@@ -8,8 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis.plots import overlays
-from gtasep_mpi.analysis.plots.canvas import finish, line, markers, new_axes
-from gtasep_mpi.analysis.slices import constants, split, varying
+from gtasep_mpi.analysis.plots.canvas import (
+    finish,
+    heading_of,
+    line,
+    markers,
+    new_axes,
+    verdicts_of,
+)
+from gtasep_mpi.analysis.slices import split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
@@ -77,14 +84,15 @@ def _tilted_count(results: Results) -> str:
 def _beside_parabolas(
     results: Results, x: str, y: str, parabola: Callable[[Floats, float, float], Floats], ax: Axes
 ) -> Axes:
-    # Where the clones follow the tilt, their number is no reason for a curve of its own.
-    free = ["tilt"] if _repeats_a_tilt(results) else ["tilt", "clones"]
+    free = _free_along_a_curve(results)
     others, remark = [name for name in varying(results) if name not in free], ""
     label: str | None = _PARABOLA
     for curve in split(results, *free):
         at = {name: curve[name][0].item() for name in others}
         across = None if x == "tilt" else curve[f"{x}_err"]
-        colour = markers(ax, at, curve[x], curve[y], curve[f"{y}_err"], xerr=across)
+        origin = {name: curve[name] for name in free} | verdicts_of(curve, y)
+        origin |= {} if across is None else {f"{x}_err": across}
+        colour = markers(ax, at, curve[x], curve[y], curve[f"{y}_err"], origin=origin, xerr=across)
         untilted = curve.subset((curve["tilted_variance"] > 0) & curve["converged"])
         if len(untilted):
             mean, variance = untilted[_tilted_count(results)][0], untilted["tilted_variance"][0]
@@ -95,9 +103,14 @@ def _beside_parabolas(
         else:
             remark = _NO_PARABOLA
     overlays.unconverged(ax, results, x, y)
-    return finish(ax, x, y, constants(results), remark)
+    return finish(ax, x, y, heading_of(results, remark))
 
 
-def _repeats_a_tilt(results: Results) -> bool:
-    """Whether some tilt was run with several numbers of clones, and all else equal."""
-    return any(len(same) > 1 for same in split(results, "clones"))
+def curves_along_the_tilt(results: Results) -> list[Results]:
+    return split(results, *_free_along_a_curve(results))
+
+
+def _free_along_a_curve(results: Results) -> list[str]:
+    # Where the clones follow the tilt, their number is no reason for a curve of its own.
+    repeats_a_tilt = any(len(same) > 1 for same in split(results, "clones"))
+    return ["tilt"] if repeats_a_tilt else ["tilt", "clones"]

@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtasep_mpi.analysis import closed_forms
-from gtasep_mpi.analysis.plots.canvas import finish, interval, legend_below, line
+from gtasep_mpi.analysis.plots.canvas import finish, heading_of, interval, legend_below, line
 from gtasep_mpi.analysis.plots.overlays import DASHED
-from gtasep_mpi.analysis.plots.sheet import note
+from gtasep_mpi.analysis.plots.sheet import Heading, note
 from gtasep_mpi.analysis.plots.sweeps import plot_cut
-from gtasep_mpi.analysis.slices import Refill, constants, label
+from gtasep_mpi.analysis.slices import Refill, label
 from gtasep_mpi.analysis.tasep.cuts import fullest
 from gtasep_mpi.analysis.tasep.findings import Finding
 from gtasep_mpi.analysis.tasep.ring import Ring
@@ -54,7 +54,12 @@ def plot_findings(
     if logarithmic:
         ax.set_xscale("symlog", linthresh=(1 - values[values < 1]).min())
         ax.invert_xaxis()
-    return finish(ax, "1 $-$ p_m" if logarithmic else along, name, {}, "bars are 95% intervals")
+    return finish(
+        ax,
+        "1 $-$ p_m" if logarithmic else along,
+        name,
+        Heading({}, remarks=("bars are 95% intervals",)),
+    )
 
 
 def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
@@ -66,7 +71,7 @@ def plot_transition(found: Transition, observable: str, ax: Axes) -> Axes:
     name = f"transition: {found.fit['critical']}, 95% interval" if found.fit else "bracket"
     interval(ax, name, (low, min(high, 1)))
     remark = f"one of {len(parts)} cuts that were fitted together" if len(parts) > 1 else ""
-    return finish(ax, ax.get_xlabel(), observable, constants(points), remark)
+    return finish(ax, ax.get_xlabel(), observable, heading_of(points, remark))
 
 
 def plot_fundamental_diagram(ring: Ring, ax: Axes) -> Axes:

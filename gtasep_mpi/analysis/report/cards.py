@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from gtasep_mpi.analysis.closed_forms import describe
+from gtasep_mpi.analysis.closed_forms import beside
 from gtasep_mpi.analysis.fitting.fit import DRIFT, FREE_COLLAPSE, POWER_LAW, Fit
 from gtasep_mpi.analysis.plots import fits as fit_plots
-from gtasep_mpi.analysis.plots import sweeps as plots
+from gtasep_mpi.analysis.plots.fitted_rows import critical_name
 from gtasep_mpi.analysis.report import answers
+from gtasep_mpi.analysis.report.choosing import spread
 from gtasep_mpi.analysis.report.figures import Plot
-from gtasep_mpi.analysis.report.gallery import own_scalars, spread
+from gtasep_mpi.analysis.report.gallery import own_scalars
 from gtasep_mpi.analysis.slices import at_values, label
 from gtasep_mpi.analysis.tasep.answers import Ground
 from gtasep_mpi.analysis.tasep.ring import Ring
@@ -43,7 +44,7 @@ def cards_behind(analysis: SweepAnalysis) -> Iterator[Card]:
         others = [one for one in grounds if isinstance(one, kind) and id(one) not in are_alike]
         drawn |= set(map(id, spread(others, _MOST_DRAWN)))
     for ground, fit in analysis.grounds:
-        text = describe(fit) if fit else _of_a_bracket(ground)
+        text = text_of(fit) if fit else _of_a_bracket(ground)
         shown = list(_plots_of(ground, fit)) if id(ground) in drawn else []
         yield Card(ground, text, bool(fit and fit.warnings), shown)
 
@@ -52,7 +53,12 @@ def cards_of(fits: Sequence[Fit]) -> Iterator[Card]:
     drawn = set(map(id, spread(list(fits), _MOST_DRAWN)))
     for fit in fits:
         shown = list(_plots_of(fit, fit)) if id(fit) in drawn else []
-        yield Card(fit, describe(fit), bool(fit.warnings), shown)
+        yield Card(fit, text_of(fit), bool(fit.warnings), shown)
+
+
+def text_of(fit: Fit) -> str:
+    """A fit in words that cannot be taken for a parameter, which may well be called p."""
+    return fit._text(critical_name(fit), "p-value") + beside(fit)
 
 
 def _of_a_bracket(ground: Ground) -> str:
@@ -81,10 +87,12 @@ def _plots_of(ground: Ground, fit: Fit | None) -> Iterator[Plot]:
             yield Plot(title, partial(answers.plot_transition, ground, observable))
     if not fit or fit.kind == DRIFT:  # That form has a limit of its own at each value.
         return
-    of = f"of {fit.observable}{at_values(fit.at)}"
+    # The built-in model has such a fit along each of its two rates.
+    along = f" along {fit.along}" if isinstance(ground, Transition) else ""
+    of = f"of {fit.observable}{along}{at_values(fit.at)}"
     is_named = fit.kind.endswith(fit.observable)  # as the maximal current is
     title = f"{fit.kind}{at_values(fit.at)}" if is_named else f"{fit.kind} {of}"
-    yield Plot(title, partial(plots.plot_fit, fit))
+    yield Plot(title, partial(fit_plots.plot_fit, fit))
     if fit.kind == FREE_COLLAPSE:
         yield Plot(f"crossing {of}", partial(fit_plots.plot_crossings, fit))
     if fit.kind in (FREE_COLLAPSE, POWER_LAW):

@@ -5,66 +5,99 @@
   if (!byId("explorer")) return;
   const data = JSON.parse(byId("data").textContent);
   const { columns, menus } = data;
-  const rows = columns.L.map((_, row) => row);
-  const MOST_COMPARED = 8;
-  const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f"];
+  const rows = data.packed.map((_, row) => row);
+  const lengths = columns.L ?? rows.map(() => 0); // A table from elsewhere may have no L.
+  const axes = menus.filter((name) => !data.draws.includes(name));
+  const MEAN = -1; // in place of a realization
 
   const symbol = (name) => data.symbols[name] ?? name;
-  const short = (value) => Number(value.toPrecision(8));
+  const short = (value) => (Number.isInteger(value) ? value : Number(value.toPrecision(8)));
   const isASize = (name) => name in data.colours;
-  const distinct = (name, among = rows) =>
-    [...new Set(among.map((row) => columns[name][row]))].sort((a, b) => a - b);
-  const phrase = (name, value) => `${symbol(name)} = ${short(value)}`;
+  const sorted = (values) => [...new Set(values)].sort((a, b) => a - b);
+  const distinct = (name, among = rows) => sorted(among.map((row) => columns[name][row]));
+  const isAMean = (name, value) => data.draws.includes(name) && value === MEAN;
+  const spoken = (name, value) => (isAMean(name, value) ? "mean" : String(short(value)));
+  const phrase = (name, value) => (isAMean(name, value) ? "mean" : `${symbol(name)} = ${short(value)}`);
   const valuesAt = (row, names = menus) => Object.fromEntries(names.map((name) => [name, columns[name][row]]));
   const keyOf = (values) => menus.map((name) => values[name]).join();
   const rowByKey = new Map(rows.map((row) => [keyOf(valuesAt(row)), row]));
   const rowAt = (values) => rowByKey.get(keyOf(values));
+  const extent = (values) => [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
 
   // All that the reader has chosen. Menus, table and charts are drawn from this alone.
   let state;
 
   function firstState() {
     // It opens at the largest size of those with many points.
-    const bySize = distinct("L").map((size) => rows.filter((row) => columns.L[row] === size));
+    const own = rows.slice(0, data.averaged.length || rows.length);
+    const bySize = sorted(lengths).map((size) => own.filter((row) => lengths[row] === size));
     const most = Math.max(...bySize.map((among) => among.length));
     const point = valuesAt(bySize.findLast((among) => 2 * among.length > most).at(-1));
     // The map has the parameters with the most values, and alpha and beta where both vary.
     const weight = (name) => Math.log(distinct(name).length) * (name in data.symbols ? 100 : 1);
-    const two = menus.filter((name) => !isASize(name)).sort((a, b) => weight(b) - weight(a)).slice(0, 2);
-    const size = menus.findLast(isASize) ?? "";
-    const [across = size, up = ""] = menus.filter((name) => two.includes(name));
-    return { point, observable: data.observables[0], across, up, compared: up || across === size ? "" : size };
+    const two = axes.filter((name) => !isASize(name)).sort((a, b) => weight(b) - weight(a)).slice(0, 2);
+    const size = axes.findLast(isASize) ?? "";
+    const [across = size, up = ""] = axes.filter((name) => two.includes(name));
+    const compared = up || across === size ? "" : size;
+    return { point, observable: data.observables[0], across, up, compared, laid: null, scales: "" };
   }
 
   // The rows that differ from the chosen point in these parameters alone.
   const around = (...free) => rows.filter((row) =>
     menus.every((name) => free.includes(name) || columns[name][row] === state.point[name]));
 
-  // The rows by their value of the compared parameter: a few of those, with the chosen one.
-  function compared(among, name) {
-    if (!name) return [{ rows: among, colour: data.colours.L[state.point.L ?? columns.L[0]] }];
-    const all = distinct(name, among);
-    const stride = Math.ceil(all.length / MOST_COMPARED);
-    const offset = Math.max(all.indexOf(state.point[name]), 0) % stride;
-    return all.filter((_, at) => at % stride === offset).map((value, at) => ({
-      rows: among.filter((row) => columns[name][row] === value),
-      name: phrase(name, value),
-      colour: data.colours[name]?.[value] ?? COLOURS[at],
-    }));
+  // The values that are laid over each other. Until the reader ticks some: a few, with the chosen one.
+  function laid() {
+    if (state.laid) return state.laid;
+    const all = distinct(state.compared);
+    const stride = Math.ceil(all.length / data.distinctColours.length);
+    const offset = all.indexOf(state.point[state.compared]) % stride;
+    return all.filter((_, at) => at % stride === offset);
   }
 
-  // What a chart of these rows is called, in its title and in its file.
-  function naming(what, among) {
-    const held = data.parameters.filter((name) => distinct(name, among).length === 1);
+  // The rows in a group for each of those values, with words for any values that are left out.
+  function compared(among, name) {
+    if (!name) {
+      const colour = data.colours.L?.[state.point.L ?? lengths[0]] ?? data.distinctColours[0];
+      return { groups: [{ rows: among, colour }], leftOut: "" };
+    }
+    const [all, ticked] = [distinct(name, among), laid()];
+    const values = all.filter((value) => ticked.includes(value));
+    const inOrder = (at) => `hsl(${Math.round(280 * (1 - at / values.length))}, 70%, 42%)`;
+    const colourAt = (at) => (values.length > data.distinctColours.length ? inOrder(at) : data.distinctColours[at]);
     return {
-      what,
-      where: [...byId("explorer").dataset.setting.split(", ").filter(Boolean),
-        ...held.map((name) => phrase(name, columns[name][among[0]]))],
-      values: held.map((name) => `${name}${short(columns[name][among[0]])}`),
+      groups: values.map((value, at) => ({
+        rows: among.filter((row) => columns[name][row] === value), value,
+        name: phrase(name, value), colour: data.colours[name]?.[value] ?? colourAt(at),
+      })),
+      leftOut: values.length < all.length ? `${values.length} of ${all.length} values of ${symbol(name)} are drawn` : "",
+    };
+  }
+
+  function averaging(among) {
+    const counts = among.map((row) => data.averaged[row]).filter(Boolean);
+    if (!counts.length) return "";
+    const [fewest, most] = extent(counts);
+    const over = `over ${fewest < most ? `${fewest} to ` : ""}${most} realizations`;
+    return counts.length < among.length ? `the mean is ${over}` : `means ${over}`;
+  }
+
+  // What a chart of these rows is called and what is said of it, in its title and in its files.
+  function naming(what, among, ...remarks) {
+    const held = Object.entries(valuesAt(among[0], data.parameters))
+      .filter(([name, value]) => distinct(name, among).length === 1 && !isAMean(name, value));
+    const isAveraged = among.every((row) => row < data.averaged.length);
+    return {
+      what: isAveraged ? `${what} averaged` : what,
+      where: held.map(([name, value]) => phrase(name, value)),
+      remarks: [averaging(among), ...remarks].filter(Boolean),
+      values: held.map(([name, value]) => `${name}${short(value)}`),
     };
   }
 
   const choose = (row) => update({ point: valuesAt(row) });
+  const lay = (values) => update({ laid: values });
+  const untick = (value) => lay(laid().filter((other) => other !== value));
   const verdicts = () => (state.observable === "current_variance" ? ["converged", "variance_converged"] : ["converged"]);
   const scalarRows = (among) => () => among.map((row) =>
     valuesAt(row, [...data.parameters, state.observable, `${state.observable}_err`, ...verdicts()].filter((x) => x in columns)));
@@ -88,24 +121,32 @@
     ];
   }
 
+  // The axis of a cut. By default, sizes that span a wide range get a logarithmic one.
+  function cutAxis(name, values, isLogarithmic) {
+    const isWide = isASize(name) && values[0] > 0 && values.at(-1) > 4 * values[0];
+    if (!(state.scales ? isLogarithmic : isWide)) return { title: symbol(name), nticks: 6, type: "linear" };
+    const ticks = values.filter((_, at) => at % Math.ceil(values.length / 6) === 0);
+    return { title: symbol(name), type: "log", ...(isASize(name) && { tickvals: ticks, exponentformat: "none" }) };
+  }
+
   function cutChart() {
     const { across, observable } = state;
     const other = state.compared === across ? "" : state.compared;
-    const groups = compared(around(across, other), other);
+    const { groups, leftOut } = compared(around(across, other), other);
     const among = groups.flatMap((group) => group.rows);
     if (!among.length) return null;
     const place = (row) => [columns[across][row], columns[observable][row]];
-    const traces = groups.map(({ rows: line, name, colour }) => marks(line, place, { color: colour, size: 5 }, {
-      name, showlegend: Boolean(name), error_y: { array: line.map((row) => columns[`${observable}_err`][row]), width: 0, thickness: 1, color: colour },
+    const traces = groups.map(({ rows: line, name, value, colour }) => marks(line, place, { color: colour, size: 5 }, {
+      name, showlegend: Boolean(name), meta: value,
+      error_y: { array: line.map((row) => columns[`${observable}_err`][row]), width: 0, thickness: 1, color: colour },
     }));
-    const sizes = distinct(across, among);
-    const log = isASize(across) && sizes[0] > 0 && sizes.at(-1) > 4 * sizes[0];
-    const ticks = sizes.filter((_, at) => at % Math.ceil(sizes.length / 6) === 0);
+    const x = cutAxis(across, distinct(across, among), state.scales.includes("x"));
+    const y = { title: observable, type: "linear", ...(state.scales.includes("y") && logAxis(distinct(observable, among))) };
+    const unseen = among.filter((row) => [x, y].some(({ type }, at) => type === "log" && place(row)[at] <= 0)).length;
     return {
-      traces: [...traces, ...overlays(among, place, [across, other].filter(Boolean))],
-      x: { title: symbol(across), nticks: 6, ...(log && { type: "log", tickvals: ticks, exponentformat: "none" }) },
-      y: { title: observable },
-      ...naming(`${observable} against ${across}`, among), rows: scalarRows(among), clicked: choose,
+      traces: [...traces, ...overlays(among, place, [across, other].filter(Boolean))], x, y,
+      ...naming(`${observable} against ${across}`, among, leftOut, unseen && `a logarithmic axis has no place for ${unseen} of the values`),
+      rows: scalarRows(among), clicked: choose, hidden: untick,
     };
   }
 
@@ -172,8 +213,8 @@
 
   async function curvesOf(row) {
     const planes = await inflated(data.packed[row]);
-    const count = planes.length / 4;
-    const floats = new Float32Array(planes.map((_, at) => planes[(at % 4) * count + (at >> 2)]).buffer);
+    const count = planes.length / 8;
+    const floats = new Float64Array(planes.map((_, at) => planes[(at % 8) * count + (at >> 3)]).buffer);
     let at = 0;
     const take = (length) => Array.from(floats.subarray(at, (at += length)));
     return data.curves.map(({ first }) => {
@@ -184,23 +225,26 @@
     });
   }
 
-  function curveTraces({ x, y, errors, name, colour }, axis) {
-    const legend = { name, showlegend: Boolean(name), legendgroup: name };
+  const hasConverged = (row) => columns.converged?.[row] !== false;
+  const faint = (colour, opacity) => (colour.startsWith("hsl")
+    ? colour.replace("hsl", "hsla").replace(")", `, ${opacity})`) : colour + Math.round(255 * opacity).toString(16));
+
+  function curveTraces({ x, y, errors, name, value, colour, row }, axis) {
+    const label = name && (hasConverged(row) ? name : `${name} (not converged)`);
+    const legend = { name: label, showlegend: Boolean(name), meta: value };
     if (axis !== "site" && !axis.endsWith("_index")) {
       // An empty bin has no place on a logarithmic axis.
       const seen = y.map((value) => (axis === "size" && !value ? null : value));
-      const bars = { array: errors, width: 0, thickness: 1, color: `${colour}66` };
+      const bars = { array: errors, width: 0, thickness: 1, color: faint(colour, 0.4) };
       return [{ x, y: seen, mode: "markers", marker: { size: 4, color: colour }, error_y: bars, ...legend }];
     }
     const edge = (sign) => ({
       x, y: y.map((value, at) => value + sign * (errors[at] || 0)), mode: "lines", line: { width: 0 }, ...legend,
-      hoverinfo: "skip", showlegend: false, fill: sign > 0 ? "tonexty" : "none", fillcolor: `${colour}4d`,
+      hoverinfo: "skip", showlegend: false, fill: sign > 0 ? "tonexty" : "none", fillcolor: faint(colour, 0.3),
     });
     const mode = x.length > 30 ? "lines" : "lines+markers";
     return [{ x, y, mode, line: { width: 1, color: colour }, ...legend }, edge(-1), edge(1)];
   }
-
-  const extent = (values) => [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
 
   // It goes by the values, as an error bar that nears zero would stretch it without end.
   function logAxis(values) {
@@ -211,8 +255,14 @@
     return { type: "log", range: [low, high], ...ticks };
   }
 
-  function curveChart({ name, axis }, series) {
-    series = series.filter(({ x }) => x.length);
+  // A value with the digits that the page keeps, or with more if its error is smaller than those.
+  function rounded(value, digits, error) {
+    const resolved = error > 0 && value ? Math.ceil(Math.log10(Math.abs(value) / error)) + 2 : 0;
+    return Number(value.toPrecision(Math.min(Math.max(digits, resolved), 17)));
+  }
+
+  function curveChart({ name, axis, colour }, series, leftOut) {
+    series = series.filter(({ x }) => x.length).map((one) => (colour && !one.name ? { ...one, colour } : one));
     if (!series.length) return null;
     const among = series.map(({ row }) => row);
     const isScaled = axis === "site" && distinct("L", among).length > 1;
@@ -223,15 +273,17 @@
     const wholeNumbers = !isScaled && high - low < 6 && seen.length ? { dtick: 1, range: [low - 0.6, high + 0.6] } : {};
     const thinned = series.some((one) => one.isThinned) ? " (not all are shown)" : "";
     const [valueDigits, errorDigits] = data.digits;
-    const rounded = (value, digits) => Number(value.toPrecision(digits));
+    const verdict = among.every(hasConverged) ? "" : `${among.some(hasConverged) ? "some have " : ""}not converged`;
+    const described = [...data.parameters, "converged"].filter((column) => column in columns);
     return {
       traces,
-      x: { title: (isScaled ? "site / L" : axis.replace(/_value$/, "")) + thinned, ...wholeNumbers },
+      x: { title: (isScaled ? "site / L" : axis.replace(/_value$/, "")) + thinned, ...wholeNumbers, ...(high > 1e5 && { exponentformat: "none", nticks: 4 }) },
       y: { title: name, ...(axis === "size" && logAxis(series.flatMap(({ y }) => y))) },
-      ...naming(name + (thinned && " thinned"), among),
+      ...naming(name + (thinned && " thinned"), among, leftOut, verdict, thinned && "only some of a curve's values are kept"),
+      hidden: untick,
       rows: () => series.flatMap(({ row, x, y, errors }) => x.map((place, at) => ({
-        ...valuesAt(row, data.parameters), [axis]: place,
-        [name]: rounded(y[at], valueDigits), [`${name}_err`]: rounded(errors[at], errorDigits),
+        ...valuesAt(row, described), [axis]: place,
+        [name]: rounded(y[at], valueDigits, errors[at]), [`${name}_err`]: rounded(errors[at], errorDigits),
       }))),
     };
   }
@@ -240,7 +292,7 @@
     const [value, error] = [columns[name][row], columns[`${name}_err`]?.[row]];
     if (value === null) return "no value";
     if (typeof value === "boolean") return value ? "yes" : "no";
-    if (error === undefined || data.parameters.includes(name)) return String(Number.isInteger(value) ? value : short(value));
+    if (error === undefined || data.parameters.includes(name)) return spoken(name, value);
     if (error === null) return value ? `${short(value)}, with no error` : "not seen";
     if (!error) return `${short(value)} ± 0`;
     const digits = 1 - Math.floor(Math.log10(error));
@@ -297,7 +349,7 @@
   function addSelects() {
     for (const name of menus) {
       const values = distinct(name);
-      const text = (value) => short(value) + (rowAt({ ...state.point, [name]: value }) === undefined ? " (not run)" : "");
+      const text = (value) => spoken(name, value) + (rowAt({ ...state.point, [name]: value }) === undefined ? " (not run)" : "");
       addSelect("point", name, symbol(name), () => values.map((value) => [value, text(value)]), () => state.point[name],
         (value) => ({ point: { ...state.point, [name]: Number(value) }, last: name }));
     }
@@ -305,29 +357,59 @@
     const named = (names) => names.map((name) => [name, symbol(name)]);
     const add = (key, text, options, change = (value) => ({ [key]: value })) =>
       addSelect("view", `view-${key}`, text, options, () => state[key], change);
-    add("observable", "Plot", () => named(data.observables));
-    if (menus.length > 1) {
-      add("across", "against", () => named(menus), (across) => ({ across, up: across === state.up ? state.across : state.up }));
-      add("up", "and", () => [["", "nothing else"], ...named(menus.filter((name) => name !== state.across))]);
+    if (axes.length) add("observable", "Plot", () => named(data.observables));
+    if (axes.length > 1) {
+      add("across", "against", () => named(axes), (across) => ({ across, up: across === state.up ? state.across : state.up }));
+      add("up", "and", () => [["", "nothing else"], ...named(axes.filter((name) => name !== state.across))]);
     }
-    add("compared", "Lay over each other", () => [["", "nothing"], ...menus.map((name) => [name, `values of ${symbol(name)}`])]);
+    const scales = [["", "as they suit"], ["none", "linear"], ["x", "logarithmic in x"], ["y", "logarithmic in y"], ["xy", "both logarithmic"]];
+    add("scales", "with axes", () => scales);
+    add("compared", "Lay over each other", () => [["", "nothing"], ...menus.map((name) => [name, `values of ${symbol(name)}`])],
+      (name) => ({ compared: name, laid: null }));
+  }
+
+  // A box to tick for each value of the compared parameter. They stay while that does, to keep the focus.
+  function listBoxes() {
+    const [form, name] = [byId("laid"), state.compared];
+    const all = name ? distinct(name) : [];
+    if (form.dataset.name !== name) {
+      const button = (textContent, values) =>
+        Object.assign(document.createElement("button"), { type: "button", textContent, onclick: () => lay(values()) });
+      const labels = all.map((value) => {
+        const box = Object.assign(document.createElement("input"), { type: "checkbox", value });
+        box.onchange = () => (box.checked ? lay([...laid(), value]) : untick(value));
+        const label = document.createElement("label");
+        label.append(box, ` ${spoken(name, value)}`);
+        return label;
+      });
+      form.replaceChildren(button("Only the chosen one", () => [state.point[name]]), button("All", () => all), ...labels);
+      form.dataset.name = name;
+    }
+    form.hidden = !name;
+    const ticked = name ? laid() : [];
+    form.querySelectorAll("input").forEach((box, at) => (box.checked = ticked.includes(all[at])));
   }
 
   async function update(change) {
-    const mine = (state = { ...state, ...change });
+    // A value that is newly chosen joins those that are ticked.
+    const chosen = state?.laid && change.point?.[state.compared];
+    const joining = typeof chosen === "number" && chosen !== state.point[state.compared] ? { laid: [...state.laid, chosen] } : {};
+    const mine = (state = { ...state, ...joining, ...change });
     history.replaceState({ explorer: state, page: data.digest }, "");
     delete byId("explorer").dataset.row;
     const row = rowAt(state.point);
     for (const list of selects) list();
+    listBoxes();
+    document.querySelector("[name=view-scales]")?.closest("label").toggleAttribute("hidden", Boolean(state.up) || !state.across);
     sayIfNotRun(row);
     listNumbers(row);
-    const groups = row === undefined ? [] : compared(around(state.compared), state.compared);
+    const { groups, leftOut } = row === undefined ? { groups: [] } : compared(around(state.compared), state.compared);
     const unpacked = await Promise.all(groups.map((group) => curvesOf(group.rows[0])));
     if (state !== mine) return;
     const seriesOf = (at) => groups.map((group, place) => ({ ...group, row: group.rows[0], ...unpacked[place][at] }));
     await Promise.all([
       charts.draw("map", !state.across ? null : state.up ? mapChart() : cutChart()),
-      ...data.curves.map((curve, at) => charts.draw(`curve-${curve.name}`, curveChart(curve, seriesOf(at)))),
+      ...data.curves.map((curve, at) => charts.draw(`curve-${curve.name}`, curveChart(curve, seriesOf(at), leftOut))),
     ]);
     if (state === mine) byId("explorer").dataset.row = row ?? "none";
   }

@@ -1,105 +1,151 @@
-"""The report's explorer: its markup, and the data that its script reads, packed to be small."""
+"""The report's explorer: its markup, and the data that its script reads."""
 
 from __future__ import annotations
 
-import base64
 import json
 import math
 import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gtasep_mpi.analysis.plots.sheet import SIZES, palette
+from gtasep_mpi.analysis.plots.sheet import SIZES, colour_of_a_state, palette
+from gtasep_mpi.analysis.report.gallery import MOST_CURVES, under_their_own_names
+from gtasep_mpi.analysis.report.packing import caps_for, packed, precision_for
+from gtasep_mpi.analysis.report.setting import export_command
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.analysis.scaling_fits.selection import free_parameters
-from gtasep_mpi.analysis.slices import varying
-from gtasep_mpi.model.arrays import Floats
-from gtasep_mpi.model.observables import Curve, Distribution, with_errors
-from gtasep_mpi.model.parameters import SYMBOLS
-from gtasep_mpi.results import PointResult, Results
-from gtasep_mpi.results.parts import catalogue_of, holds_curve, row_of
-from gtasep_mpi.statistics.columns import curves_in, first_on_the_axis, last_on_the_axis
+from gtasep_mpi.analysis.slices import averaging_in, varying
+from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
+from gtasep_mpi.model.observables import Curve, Distribution, StateProfile, with_errors
+from gtasep_mpi.model.parameters import AVERAGED, SYMBOLS
+from gtasep_mpi.results import Results
+from gtasep_mpi.results.parts import catalogue_of
+from gtasep_mpi.statistics.columns import curves_in
 from gtasep_mpi.waiting import with_progress
 
 MOST_POINTS = 50_000
-_FEWEST_VALUES = 8  # of a curve that is worth showing
-# Values in the whole page, for the profiles and for each of the other curves.
-_PROFILE_VALUES, _OTHER_VALUES = 1_400_000, 150_000
+_DRAWS = ("realization", "bonds_seed")  # the parameters that a mean over disorder has none of
 
 
-class _Precision(NamedTuple):
-    """How precisely the page keeps a curve. Each pair is for the values and for the errors."""
+class Explorer:
+    """The explorer of one page. Its rows are the page's, and then any single realizations."""
 
-    dropped_bits: tuple[int, int]
-    digits: tuple[int, int]
+    def __init__(self, analysis: SweepAnalysis, words: Words) -> None:
+        self._results = results = analysis.results
+        self._words, catalogue = words, catalogue_of(results)
+        singles = analysis.runs.subset(analysis.runs["realization"] != AVERAGED)
+        self._has_singles = bool(averaging_in(results) and len(singles))
+        has_room = self._has_singles and len(results) + len(singles) <= MOST_POINTS
+        self._tables = [results, singles] if has_room else [results]
+        self._draws = [name for name in _DRAWS if has_room and name in singles.parameters]
+        self._parameters = list(dict.fromkeys([*results.parameters, *self._draws]))
+        scalars = (name for name in catalogue.fitted if name not in self._parameters)
+        self._measured = [
+            name
+            for name in under_their_own_names(results, scalars)
+            if np.isfinite(results[name]).any()
+        ]
+        curves = [one for one in curves_in(results, catalogue) if not self._repeats_another(one)]
+        self._caps = [caps_for(rows, curves) for rows in self._tables]
+        self._curves = [one for one in curves if self._caps[0][one]]
+        self._precision = precision_for(self._tables, self._caps)
+
+    def lines(self, stem: str, setting: str, sizes: Mapping[str, Sequence[float]]) -> Iterator[str]:
+        if len(self._results) > MOST_POINTS:
+            yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
+            return
+        yield f'<div id="explorer" data-stem="{escape(stem)}" data-setting="{escape(setting)}">'
+        if len(self._results) > 1:
+            yield "<p>Choose a point in the menus, or click on the first plot. Drag across a plot "
+            yield "to zoom in, and double-click to zoom out.</p>"
+        yield from (
+            f'<form id="{name}" autocomplete="off"></form>' for name in ("point", "view", "laid")
+        )
+        yield '<p id="not-run" class="warning" role="status" hidden><span></span> <button></button>'
+        yield f'</p><div class="plots">{_chart("map", "")}<table id="numbers">'
+        for name in (*self._parameters, *self._measured, *self._of_the_run):
+            link = self._words.link(name, SYMBOLS.get(name, name))
+            link = re.sub(r"_(?=\w*</a>)", "_<wbr>", link)  # A long name may break there.
+            yield f'<tr data-name="{name}"><th scope="row">{link}</th><td></td></tr>'
+        yield "</table>"
+        for one in self._curves:
+            meaning = self._words.meaning(one.name).removesuffix(".")
+            yield _chart(f"curve-{one.name}", f"<b>{self._words.link(one.name)}</b>: {meaning}.")
+        yield "</div>"
+        yield from (f"<p>{text}</p>" for text in self._notes())
+        yield '</div><script id="data" type="application/json">'
+        yield json.dumps(self._data(sizes), separators=(",", ":")) + "</script>"
+
+    @property
+    def _of_the_run(self) -> list[str]:
+        kind = catalogue_of(self._results).kind
+        if not kind.has_replicas:
+            return [] if self._results["converged"].all() else ["converged"]
+        shown = ("replicas", *kind.shown_columns)
+        return [name for name in shown if name != "converged" or kind.has_a_verdict]
+
+    def _repeats_another(self, curve: Curve) -> bool:
+        if not isinstance(curve, Distribution):
+            return False
+        return under_their_own_names(self._results, [curve.of]) != [curve.of]
+
+    def _notes(self) -> Iterator[str]:
+        results, words = self._results, self._words
+        if any(np.isnan(results[f"{name}_err"]).any() for name in self._measured):
+            yield f'"{words.link("not seen")}": {words.meaning("not seen")}'
+        if self._curves:
+            yield (
+                f"The curves here keep {self._precision.digits[0]} digits, or more if their errors "
+                f"are smaller. <code>{export_command(results)} --curve NAME</code> prints them "
+                "whole."
+            )
+        if not all(cap for caps in self._caps for cap in caps.values()):
+            yield "To see every curve of a point, <code>--select</code> fewer points."
+        if self._has_singles and not self._draws:
+            yield "To see single realizations, <code>--select</code> fewer points."
+
+    def _data(self, sizes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+        """What the script reads: numbers and Python names only, and never the user's text."""
+        results = self._results
+        names = (*self._parameters, *with_errors(self._measured), *self._of_the_run)
+        columns = {name: self._column(name) for name in names}
+        rows = [
+            (point, {one: caps[one] for one in self._curves})
+            for table, caps in zip(self._tables, self._caps, strict=True)
+            for point in table
+        ]
+        counts = np.where(results["realization"] == AVERAGED, results["replicas"], 1).tolist()
+        return {
+            "parameters": self._parameters,
+            "menus": list(dict.fromkeys([*_menus(results), *self._draws])),
+            "draws": self._draws,
+            "averaged": counts if averaging_in(results) else [],  # for the first rows
+            "symbols": SYMBOLS,
+            "colours": {name: palette(values) for name, values in sizes.items()},
+            "distinctColours": list(palette(range(MOST_CURVES)).values()),
+            "isComplete": results.complete,
+            "observables": self._measured,
+            "curves": list(map(_described, self._curves)),
+            "digits": self._precision.digits,
+            "columns": columns,
+            "packed": [packed(*row, self._precision) for row in with_progress(rows, "points")],
+            "digest": zlib.crc32(json.dumps(columns).encode()),
+        }
+
+    def _column(self, name: str) -> list[Any]:
+        cells = [x for table in self._tables for x in table[name].tolist()]
+        if name in self._draws:
+            cells[: len(self._results)] = [AVERAGED] * len(self._results)
+        return [x if math.isfinite(x) else None for x in cells]
 
 
-_FINE, _COARSE = _Precision((1, 12), (7, 3)), _Precision((8, 19), (5, 2))
-_MOST_FINE = 400_000  # values in the whole page
-
-
-def explorer(
-    results: Results, stem: str, setting: str, sizes: Mapping[str, Sequence[float]], words: Words
-) -> Iterator[str]:
-    if len(results) > MOST_POINTS:
-        yield f"<p>To explore single points, <code>--select</code> {MOST_POINTS} or fewer.</p>"
-        return
-    parameters, catalogue = results.parameters, catalogue_of(results)
-    measured = [
-        n for n in catalogue.fitted if n not in parameters and np.isfinite(results[n]).any()
-    ]
-    shown = ("replicas", *catalogue.kind.shown_columns) if catalogue.kind.has_replicas else ()
-    run = [name for name in shown if name != "converged" or catalogue.kind.has_a_verdict]
-    all_curves = curves_in(results, catalogue)
-    caps = _caps(results, all_curves)
-    values = sum(np.minimum(last_on_the_axis(results, one), caps[one]).sum() for one in caps)
-    precision = _FINE if values <= _MOST_FINE else _COARSE
-    # Numbers and Python names only; the user's text never enters a script.
-    data = {
-        "parameters": parameters,
-        "menus": _menus(results),
-        "symbols": SYMBOLS,
-        "colours": {name: palette(values) for name, values in sizes.items()},
-        "isComplete": results.complete,
-        "observables": measured,
-        "curves": [{"name": one.name, "axis": one.axis, "first": one.first} for one in caps],
-        "digits": precision.digits,
-        "columns": {
-            name: [x if math.isfinite(x) else None for x in results[name].tolist()]
-            for name in (*parameters, *with_errors(measured), *run)
-        },
-        "packed": [_packed(one, caps, precision) for one in with_progress(list(results), "points")],
-    }
-    data["digest"] = zlib.crc32(json.dumps(data["columns"]).encode())
-    yield f'<div id="explorer" data-stem="{escape(stem)}" data-setting="{escape(setting)}">'
-    if len(results) > 1:
-        yield "<p>Choose a point in the menus, or click on the first plot. Drag across a plot to "
-        yield "zoom in, and double-click to zoom out.</p>"
-    yield '<form id="point" autocomplete="off"></form><form id="view" autocomplete="off"></form>'
-    yield '<p id="not-run" class="warning" role="status" hidden><span></span> <button></button></p>'
-    yield f'<div class="plots">{_chart("map", "")}<table id="numbers">'
-    for name in (*parameters, *measured, *run):
-        link = words.link(name, SYMBOLS.get(name, name))
-        link = re.sub(r"_(?=\w*</a>)", "_<wbr>", link)  # A long name may break there.
-        yield f'<tr data-name="{name}"><th scope="row">{link}</th><td></td></tr>'
-    yield "</table>"
-    for one in caps:
-        meaning = words.meaning(one.name).removesuffix(".")
-        yield _chart(f"curve-{one.name}", f"<b>{words.link(one.name)}</b>: {meaning}.")
-    yield "</div>"
-    if any(np.isnan(results[f"{name}_err"]).any() for name in measured):
-        yield f'<p>"{words.link("not seen")}": {words.meaning("not seen")}</p>'
-    if caps:
-        yield f"<p>The curves here keep {precision.digits[0]} digits. "
-        yield "<code>gtasep export --curve NAME</code> prints them whole.</p>"
-    if len(caps) < len(all_curves):
-        yield "<p>To see every curve of a point, <code>--select</code> fewer points.</p>"
-    yield '</div><script id="data" type="application/json">'
-    yield json.dumps(data, separators=(",", ":")) + "</script>"
+def _described(curve: Curve) -> dict[str, Any]:
+    colour = colour_of_a_state(curve.state) if isinstance(curve, StateProfile) else None
+    return {"name": curve.name, "axis": curve.axis, "first": curve.first, "colour": colour}
 
 
 def _chart(name: str, caption: str) -> str:
@@ -108,8 +154,8 @@ def _chart(name: str, caption: str) -> str:
         for kind in ("SVG", "CSV")
     )
     return (
-        f'<figure hidden><div id="{name}" class="chart"></div>'
-        f'<figcaption>{caption} <span class="save">{buttons}</span></figcaption></figure>'
+        f'<figure hidden><div id="{name}" class="chart"></div><figcaption>{caption} '
+        f'<span class="remarks"></span> <span class="save">{buttons}</span></figcaption></figure>'
     )
 
 
@@ -120,65 +166,3 @@ def _menus(results: Results) -> list[str]:
     menus = [name for name in changing if name in free]
     distinct = set(zip(*(results[name].tolist() for name in menus), strict=True))
     return menus if len(distinct) == len(results) else changing
-
-
-def _caps(results: Results, curves: Sequence[Curve]) -> dict[Curve, int]:
-    """The most values to keep of each curve. A curve for which the page has no room is left out."""
-    budgets = {one: _PROFILE_VALUES if one.name == "profile" else _OTHER_VALUES for one in curves}
-    return {
-        curve: _cap(last_on_the_axis(results, curve), budget)
-        for curve, budget in budgets.items()
-        if budget >= _FEWEST_VALUES * len(results)
-    }
-
-
-def _cap(lengths: Floats, budget: int) -> int:
-    """The most values to keep of one curve, so that all curves together stay within the budget."""
-    cap = int(lengths.max()) + 1
-    while np.minimum(lengths, cap).sum() > budget:
-        cap = int(cap * 0.9)
-    return cap
-
-
-def _packed(point: PointResult, caps: dict[Curve, int], precision: _Precision) -> str:
-    """Pack a point's curves for the script, as 32-bit words stored byte plane by byte plane.
-
-    A curve is its full length, its kept length, the steps between its indices, its values and its
-    errors.
-    """
-    parts = [np.zeros(0, "<u4")]
-    for curve, cap in caps.items():
-        name = curve.name
-        if not holds_curve(point, name):  # Only another of the combined files measured it.
-            parts.append(np.zeros(2, "<u4"))
-            continue
-        values, errors = getattr(point, name), getattr(point, f"{name}_err")
-        length = int(np.flatnonzero(np.nan_to_num(values)).max(initial=0)) + 1
-        length = len(values) if name == "profile" or curve.is_own else length
-        kept = _thinned(length, cap)
-        if isinstance(curve, Distribution):  # Without the values below any that was seen.
-            first = int(np.flatnonzero(values)[0])
-            length, kept = length - first, first + _thinned(length - first, cap)
-        shift = first_on_the_axis(row_of(point), curve) - curve.first
-        steps = np.diff(kept + shift, prepend=0)
-        heading = np.array([length, len(kept), *steps], "<f4").view("<u4")
-        parts += [heading, *map(_rounded, (values[kept], errors[kept]), precision.dropped_bits)]
-    planes = np.concatenate(parts).astype("<u4").view(np.uint8).reshape(-1, 4).T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
-
-
-def _thinned(length: int, cap: int) -> np.ndarray:
-    """The indices to keep of a curve.
-
-    If it is thinned, they crowd at the ends, where it bends most.
-    """
-    if length <= cap:
-        return np.arange(length)
-    return np.unique(np.round((length - 1) * np.sin(np.linspace(0, math.pi / 2, cap)) ** 2)).astype(
-        int
-    )
-
-
-def _rounded(values: Floats, dropped_bits: int) -> np.ndarray:
-    bits = values.astype("<f4").view("<u4") + np.uint32(1 << (dropped_bits - 1))
-    return np.asarray(bits >> dropped_bits << dropped_bits)

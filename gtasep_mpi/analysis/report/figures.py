@@ -9,7 +9,7 @@ import math
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -34,18 +34,23 @@ _LONGEST_NAME = 150
 class Plot(NamedTuple):
     title: str
     draw: Callable[..., Axes]  # takes `ax`
+    left_out: str = ""  # says so if it has only some of the curves that the results hold
 
 
 class Figures:
-    """Makes the figures of one page, which share their colours and need distinct file names."""
+    """Makes the figures of one page, which share their colours and need distinct names."""
 
     def __init__(
         self, stem: str, setting: str, sizes: Mapping[str, Sequence[float]], words: Words
     ) -> None:
         self._stem, self._setting, self._sizes, self._words = stem, setting, sizes, words
+        self._titles: Counter[str] = Counter()
         self._names: Counter[str] = Counter()
 
     def html(self, plot: Plot) -> str:
+        self._titles[plot.title] += 1
+        if (repeats := self._titles[plot.title]) > 1:
+            plot = plot._replace(title=f"{plot.title} ({repeats})")
         figure, sheet = self.drawn(plot)
         png, pdf = _saved(figure)
         table, stride = _table_of(sheet)
@@ -54,17 +59,18 @@ class Figures:
             _button("PDF", plot.title, f"{name}.pdf", pdf),
             _button("CSV", plot.title, f"{name}.csv", table.encode()),
         )
-        thinned = f" The CSV has one row in {stride}; <code>gtasep export</code> has all."
-        caption = self._words.caption(plot.title, " ".join(_texts_in(figure)))
+        remarks = [*sheet.remarks, *_thinning(stride)]
+        caption = self._words.caption(plot.title, remarks, " ".join(_texts_in(figure)))
         return (
             f'<figure><img alt="{escape(plot.title)}" src="data:image/png;base64,{_encoded(png)}">'
-            f"<figcaption>{caption}{thinned * (stride > 1)} "
+            f"<figcaption>{caption} "
             f'<span class="save">{" ".join(buttons)}</span></figcaption></figure>'
         )
 
     def drawn(self, plot: Plot) -> tuple[Figure, Sheet]:
         figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=_SCREEN_DPI, layout="constrained")
-        sheet, renderer = Sheet(self._setting, self._sizes), FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+        sheet = Sheet(self._setting, self._sizes, plot.left_out)
+        renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
         with recording(sheet):
             ax = plot.draw(ax=figure.subplots())
         legend = ax.get_legend()
@@ -73,8 +79,9 @@ class Figures:
         return figure, sheet
 
     def _file_name(self, title: str, sheet: Sheet) -> str:
-        values = (f"{name}{value:.8g}" for name, value in sheet.at.items())
-        words = "_".join([self._stem, title.partition(" at ")[0], *values])
+        values = (f"{name}{value:.8g}" for name, value in sheet.heading.at.items())
+        averaged = ["averaged"] if sheet.heading.averaging else []
+        words = "_".join([self._stem, title.partition(" at ")[0], *averaged, *values])
         name = file_name_from(words)
         self._names[name] += 1
         return name if self._names[name] == 1 else f"{name}_{self._names[name]}"
@@ -109,22 +116,44 @@ def _table_of(sheet: Sheet) -> tuple[str, int]:
     tables = [_columns_of(series, sheet) for series in sheet.series]
     stride = max(math.ceil(sum(len(table["series"]) for table in tables) / _MOST_ROWS), 1)
     names = list(dict.fromkeys(name for table in tables for name in table))
+    last = _distinct("about", names)
+    about = _plain("; ".join(filter(None, (sheet.setting, *sheet.remarks, *_thinning(stride)))))
     text = io.StringIO()
-    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer = csv.DictWriter(text, [*names, last], lineterminator="\n")
     writer.writeheader()
     for table in tables:
         for row in zip(*(column[::stride].tolist() for column in table.values()), strict=True):
-            writer.writerow({name: x for name, x in zip(table, row, strict=True) if x == x})
+            cells = {name: _cell(x) for name, x in zip(table, row, strict=True)}
+            writer.writerow(cells | {last: about})
     return text.getvalue(), stride
+
+
+def _thinning(stride: int) -> list[str]:
+    return [f"the CSV has one row in {stride}"] if stride > 1 else []
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def _distinct(name: str, taken: Container[str]) -> str:
+    """A name for one of the figure's own columns, as an observable may itself be called `error`."""
+    return f"its {name}" if name in taken else name
 
 
 def _columns_of(series: Series, sheet: Sheet) -> dict[str, Any]:
     # A strip below a plot has no label of its own along x.
     horizontal = series.ax.get_xlabel() or series.ax.figure.axes[0].get_xlabel()
     drawn = {_plain(horizontal): series.x, _plain(series.ax.get_ylabel()): series.y}
-    # An observable may itself be called `error`.
-    more = {f"its {name}" if name in drawn else name: x for name, x in series.more.items()}
-    columns = {"series": _plain(series.name), **sheet.at, **series.at, **drawn, **more}
+    named = {**sheet.heading.at, **series.at, **drawn}
+    more = {
+        _distinct(name, named): x
+        for name, x in series.more.items()
+        if not (name in named and np.all(named[name] == x))
+    }
+    columns = {_distinct("series", named): _plain(series.name), **named, **more}
     arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
     # Empty bins are not drawn.
     kept = np.isfinite(np.asarray(series.y, float)) | (np.ndim(series.y) == 0)

@@ -11,20 +11,21 @@ from pathlib import PurePath
 import matplotlib.style
 import numpy as np
 
-from gtasep_mpi.analysis.closed_forms import describe
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.plots.sheet import SIZES
 from gtasep_mpi.analysis.report import summary_table
-from gtasep_mpi.analysis.report.cards import Card, cards_behind, cards_of
-from gtasep_mpi.analysis.report.collapses import collapses_in
-from gtasep_mpi.analysis.report.explorer import explorer
+from gtasep_mpi.analysis.report.cards import Card, cards_behind, cards_of, text_of
+from gtasep_mpi.analysis.report.choosing import spread
+from gtasep_mpi.analysis.report.explorer import Explorer
 from gtasep_mpi.analysis.report.figures import STYLE, Figures, Plot, file_name_from
-from gtasep_mpi.analysis.report.gallery import against_hopping, spread
+from gtasep_mpi.analysis.report.gallery import against_hopping
 from gtasep_mpi.analysis.report.kind import KindFigures
-from gtasep_mpi.analysis.report.setting import setting_of
+from gtasep_mpi.analysis.report.moves_table import moves_of
+from gtasep_mpi.analysis.report.own_fits import fits_in
+from gtasep_mpi.analysis.report.setting import export_command, setting_of
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.analysis.scaling_fits.request import Request
-from gtasep_mpi.analysis.slices import is_ring, varying
+from gtasep_mpi.analysis.slices import averaging_in, is_ring, varying
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, count_of_points
@@ -43,7 +44,7 @@ _POLICY = (
 
 
 def render_report(results: Results, name: str, request: Request | None = None) -> str:
-    """The report as HTML. The fits of a `request` replace the collapses that the page would try."""
+    """The report as HTML. The fits of a `request` replace those that the page would try."""
     with matplotlib.style.context(["default", STYLE]):  # The user's settings may ask for LaTeX.
         return "\n".join(_Page(results, name, request).lines())
 
@@ -59,7 +60,7 @@ class _Page:
         self.own_fits: list[Fit] = []
         self.own_messages: list[str] = []
         if len(results):
-            self.own_fits, self.own_messages = (request.fits if request else collapses_in)(results)
+            self.own_fits, self.own_messages = (request.fits if request else fits_in)(results)
         self.behind = list(cards_behind(self.analysis))
         self.of_own_fits = list(cards_of(self.own_fits))
         cards = [*self.behind, *self.of_own_fits]
@@ -88,13 +89,17 @@ class _Page:
 
     def _sections(self) -> Iterator[tuple[str, Iterable[str]]]:
         results = self.results
+        yield "Moves", moves_of(catalogue_of(results).model, self.words)
         yield "Summary", self._summary()
         if len(results):
-            yield "Explore", explorer(results, self.stem, self.setting, self.sizes, self.words)
+            explorer = Explorer(self.analysis, self.words)
+            yield "Explore", explorer.lines(self.stem, self.setting, self.sizes)
         yield "Behind the summary", self._cards(self.behind)
         yield "Scaling of observables", self._own_scaling()
         if len(results):
-            for title, plots in KindFigures.of(catalogue_of(results).kind).sections(self.analysis):
+            fits = [*self.own_fits, *(fit for _, fit in self.analysis.grounds if fit)]
+            of_its_kind = KindFigures.of(catalogue_of(results).kind)
+            for title, plots in of_its_kind.sections(self.analysis, fits):
                 yield title, self._plots(plots, title)
         yield "Further fits", self._limits()
         yield "Points", self._points()
@@ -111,6 +116,10 @@ class _Page:
             swept = f" This sweep varies {', '.join(varying(results))}." * bool(varying(results))
             text = f"{plural(count, 'point')} of {catalogue.model.title}{shape}.{swept}"
             text += catalogue.kind.introduction()
+            if averaging := averaging_in(results):
+                text += f" The numbers are {averaging}, unless they name one realization."
+            if repeated := catalogue.model.count_behind_the_current:
+                text += f" The scalar current only repeats {repeated}, the first of the counts."
             if catalogue.kind.has_a_verdict:
                 converged = count_of_points(results.subset(results["converged"]))
                 text += f" {'All' if converged == count else converged} converged."
@@ -155,7 +164,7 @@ class _Page:
             return
         fits, messages = self.analysis.single_fits(pooled=True)
         shown = {card.text for card in self.behind}
-        fits = [fit for fit in fits if fit.along == "L" and describe(fit) not in shown]
+        fits = [fit for fit in fits if fit.along == "L" and text_of(fit) not in shown]
         yield from self._cards(list(cards_of(spread(fits, _MOST_LIMITS))))
         if len(fits) > _MOST_LIMITS:
             yield f"<p><code>gtasep scaling --all</code> lists all {len(fits)} of these fits.</p>"
@@ -197,8 +206,10 @@ class _Page:
         table = re.sub(r"(?<=<th>)\w+", lambda name: self.words.link(name[0]), table)
         if "not seen" in table:
             table = table.replace("not seen", self.words.link("not seen"), 1)
-        yield "<details><summary>Show the table; <code>gtasep export</code> prints it whole"
-        yield f'</summary><div class="wide">{table}</div></details>'
+        command = export_command(self.results)
+        whole = f"; <code>{command}</code> prints it whole" if command else ""
+        yield f'<details><summary>Show the table{whole}</summary><div class="wide">{table}</div>'
+        yield "</details>"
 
     def _scripts(self, has_an_explorer: bool) -> Iterator[str]:
         yield f"<script>{_file('saving.js')}</script>"

@@ -8,12 +8,11 @@ from pathlib import PurePath
 
 import yaml
 
-from gtasep_mpi.analysis.slices import first_point, is_ring
+from gtasep_mpi.analysis.slices import averaging_in, first_point, is_ring
 from gtasep_mpi.config.document import documents_in
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.columns import INITIAL_DENSITY
 from gtasep_mpi.model.models import UsersModel
-from gtasep_mpi.model.parameters import AVERAGED
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of
 
@@ -46,6 +45,13 @@ def _settings(results: Results) -> Iterator[str]:
     yield from catalogue.kind.settings()
 
 
+def export_command(results: Results) -> str:
+    """The command that prints these rows; nothing for a table from elsewhere."""
+    if not catalogue_of(results).kind.has_replicas:
+        return ""
+    return "gtasep export --averaged" if averaging_in(results) else "gtasep export"
+
+
 def _origin_of_the_bonds(config: str) -> str:
     with contextlib.suppress(InputError, yaml.YAMLError):
         for document in documents_in(config):
@@ -69,9 +75,12 @@ def meanings_in(results: Results) -> dict[str, str]:
             f"the number of sets of {chains} chains, whose scatter gives the errors"
         )
     meanings |= catalogue.kind.meanings(catalogue.model)
+    if repeated := catalogue.model.count_behind_the_current:
+        meanings["current"] = f"the same as `{repeated}`, the first of the counts"
+        meanings["integrated_current"] = f"the same as `integrated_{repeated}`"
     if catalogue.drawn:
         meanings["bonds_seed"] = "the seed with which the bonds were drawn"
-    if (results["realization"] == AVERAGED).any():
-        meanings["replicas"] = "the number of realizations, whose scatter gives the errors"
-        meanings["realization"] = "the number of a random draw of the disorder; -1 is their mean"
+    if averaging_in(results):
+        meanings["replicas"] += "; in a mean over disorder, the number of realizations"
+        meanings["realization"] = "one random draw of the disorder, or its number; -1 is their mean"
     return meanings

@@ -11,6 +11,7 @@ from gtasep_mpi.analysis.slices import at_values, label
 from gtasep_mpi.analysis.tasep.answers import Answer
 from gtasep_mpi.analysis.tasep.findings import Finding
 from gtasep_mpi.analysis.tasep.summary import Summary, closed_form_beside
+from gtasep_mpi.model.parameters import SYMBOLS
 
 
 def answers_from(fit: Fit) -> Iterator[Answer]:
@@ -44,7 +45,7 @@ def table_of(
             for ground in answer.grounds
         )
         cells = {
-            "quantity": words.link(found.quantity),
+            "quantity": words.link(found.quantity) + _of_what(answer),
             "estimate": escape(str(found)),
             "interval": interval if is_fitted else f"a {words.link('bracket')} only",
             "known": words.linked(closed_form_beside(found, summary)) if summary else "",
@@ -52,6 +53,14 @@ def table_of(
         }
         yield f"<tr>{''.join(f'<td class={name}>{cell}</td>' for name, cell in cells.items())}</tr>"
     yield "</table>"
+
+
+def _of_what(answer: Answer) -> str:
+    """The parameter of which a fit's `critical` is a value, to follow that word."""
+    fit = answer.grounds[0]
+    if answer.finding.quantity == "critical" and isinstance(fit, Fit):
+        return f" {SYMBOLS.get(fit.along, fit.along)}"
+    return ""
 
 
 def place_of(answer: Answer) -> str:

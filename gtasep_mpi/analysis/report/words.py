@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 
 from gtasep_mpi import glossary
@@ -62,7 +62,7 @@ class Words:
             for number, part in enumerate(parts)
         )
 
-    def caption(self, title: str, in_the_picture: str) -> str:
+    def caption(self, title: str, remarks: Sequence[str], in_the_picture: str) -> str:
         """A figure's caption as HTML.
 
         It spells out any observable of the user's that the title names.
@@ -74,7 +74,8 @@ class Words:
             if x in self._own
         ]
         others = [self.link(x) for x in self._terms_in(in_the_picture) if x not in named]
-        parts = [f"<b>{self.linked(title).replace(' = ', '&nbsp;=&nbsp;')}</b>", *own]
+        parts = [f"<b>{self.linked(title).replace(' = ', '&nbsp;=&nbsp;')}</b>"]
+        parts += [*(self.linked(text[0].upper() + text[1:]) for text in remarks), *own]
         parts += [f"See {', '.join(others)}"] if others else []
         return " ".join(f"{part.removesuffix('.')}." for part in parts)
 

@@ -172,6 +172,7 @@ def _with_a_free_function(
         best,
         found.estimates,
         found.without_smallest,
+        fitted=found.fit.fitted,
         kind=FREE_COLLAPSE,
         observable=observable,
         along=along,

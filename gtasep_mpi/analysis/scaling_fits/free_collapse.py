@@ -104,6 +104,14 @@ class FreeFit:
     def corrections(self) -> Floats:
         return self.form.corrections(self.posterior.best, self.best.means)
 
+    @property
+    def fitted(self) -> Floats:
+        """The value of the whole form at each row, at the best setting."""
+        y, origin = self.form.data.y, self.form.origin
+        if self.form.logarithmic:
+            return origin + (y - origin) * np.exp(-self.best.misfits)
+        return y - self.best.misfits
+
     @cached_property
     def as_fitted(self) -> Scaled:
         """The data in the very variables of the best setting, in the units of x and y."""
@@ -114,7 +122,16 @@ class FreeFit:
         settings = {name: np.array([x]) for name, x in values.items()}
         u = form.scaled(settings, data.L, data.x)[0] * np.ptp(form.values)
         factor = form.middle ** values["value_exponent"] / form.factor(settings, data.L)[0]
-        return Scaled(u * form.middle ** values["exponent"], values["limit"], factor)
+        limit, corrected = values["limit"], data.y - self.corrections
+        # In a fit of logarithms, the corrections are a factor on a value, its error and F alike.
+        share = (corrected - limit) / (data.y - limit) if form.logarithmic else 1.0
+        curve = corrected - limit + (self.fitted - data.y) * share
+        setting = {name: x for name, x in values.items() if name.startswith(NAMES)}
+        # With this s, the scaling variable is (exp(s d) - 1) / s at the distance d in units of x.
+        setting["skew"] = 2 * values.get("skew", 0.0) / float(np.ptp(form.values))
+        places = u * form.middle ** values["exponent"]
+        errors = data.error * share * factor
+        return Scaled(places, limit, factor, curve * factor, errors, setting, form.logarithmic)
 
     @property
     def share_of_corrections(self) -> float:
@@ -244,8 +261,8 @@ def _require_a_transition(fit: FreeFit, along: str, size: str) -> None:
         )
     if fit.best.p_value < POOR_FIT:
         raise NoAnswer(
-            f"the data do not collapse (p = {fit.best.p_value:.1g}); add values of {along} near "
-            f"{critical:.4g}, and {larger}",
+            f"the data do not collapse (p-value {fit.best.p_value:.1g}); add values of {along} "
+            f"near {critical:.4g}, and {larger}",
             Lack.VALUES,
             critical,
         )

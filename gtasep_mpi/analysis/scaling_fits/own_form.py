@@ -85,8 +85,7 @@ def fit(results: Results, observable: str, form: Callable[..., float], /, **star
         size=size,
         warnings=notes,
     )
-    fitted_values = curve(solution.values, data.L, solution.data.x)[0]
-    return replace(found, _data=data, _curve=Tabulated(data.x, fitted_values))
+    return replace(found, _data=data, _curve=Tabulated(data.x, solution.fitted))
 
 
 def _axes_of(results: Results, columns: Mapping[str, str]) -> tuple[str, str, list[str]]:

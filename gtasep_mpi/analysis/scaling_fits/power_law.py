@@ -81,6 +81,7 @@ def power_law(
         fit.best,
         estimates,
         smaller,
+        fitted=used.y * np.exp(-fit.best.misfits),
         kind=POWER_LAW,
         observable=observable,
         along=size,

@@ -70,6 +70,7 @@ def collapse_in_the_class(results: Results, observable: str, along: str) -> Fit:
         fitted.solution,
         estimates,
         smaller,
+        fitted=sign * fitted.solution.fitted,
         kind=TASEP_COLLAPSE,
         observable=observable,
         along=along,
@@ -85,7 +86,7 @@ def _fullest_line(data: Data) -> Data:
     lines = list(map(data.at_size, data.sizes))
     most = max(np.ptp(line.x) for line in lines)
     line = [line for line in lines if np.ptp(line.x) >= 0.8 * most][-1]
-    return Data(*(column[np.argsort(line.x)] for column in line))
+    return line.where(np.argsort(line.x))
 
 
 def _guess(line: Data, along: str, direction: float) -> tuple[float, float]:

@@ -81,7 +81,7 @@ def long_enough(series: Results, observable: str) -> Results:
 def accepted(fit: Fit) -> Fit:
     if fit.is_rejected:
         raise NotEnoughData(
-            f"{fit.model} does not describe {fit.observable} (p = {fit.p_value:.1g}); "
+            f"{fit.model} does not describe {fit.observable} (p-value {fit.p_value:.1g}); "
             "add larger sizes"
         )
     return fit

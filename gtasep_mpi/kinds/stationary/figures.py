@@ -10,15 +10,18 @@ import numpy as np
 
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.plots import sweeps as plots
+from gtasep_mpi.analysis.plots.pictures import draw_picture
+from gtasep_mpi.analysis.report.choosing import left_out, spread
 from gtasep_mpi.analysis.report.figures import Plot
 from gtasep_mpi.analysis.report.gallery import (
     CURVES,
-    MOST_CURVES,
+    MOST_BANDS,
     MOST_OWN,
     MOST_PICTURES,
     own_scalars,
     plots_against,
-    spread,
+    profiles_of_the_states,
+    under_their_own_names,
 )
 from gtasep_mpi.analysis.report.kind import KindFigures
 from gtasep_mpi.analysis.scaling_fits.selection import free_parameters
@@ -44,34 +47,37 @@ _MOST_PLANES = 4
 
 
 class StationaryFigures(KindFigures):
-    def sections(self, analysis: SweepAnalysis) -> Iterator[tuple[str, Iterator[Plot]]]:
+    def sections(
+        self, analysis: SweepAnalysis, fits: Sequence[Fit]
+    ) -> Iterator[tuple[str, Iterator[Plot]]]:
         results = analysis.results
         yield "Phase diagram", _planes(analysis)
         yield "Maps", _maps(analysis.others)
-        yield "Cuts", _cuts(analysis)
-        yield "Against L", plots_against(results, "L")
+        yield "Cuts", _cuts(analysis, fits)
+        yield "Against L", plots_against(results, "L", fits)
         yield CURVES, itertools.chain(_curves(results), _of_one_realization(analysis))
         yield "In space and time", _pictures(analysis.others)
 
 
-def _cuts(analysis: SweepAnalysis) -> Iterator[Plot]:
+def _cuts(analysis: SweepAnalysis, fits: Sequence[Fit]) -> Iterator[Plot]:
     """Plots against each free parameter, except those that already stand beside a fit."""
     is_answered = any(not isinstance(ground, Fit) for ground, _ in analysis.grounds)
     for along in free_parameters(analysis.results, "L"):
         if along not in (*FIRST_AXES, "density") or not is_answered:
-            yield from plots_against(analysis.results, along)
+            yield from plots_against(analysis.results, along, fits)
 
 
 def _of_one_realization(analysis: SweepAnalysis) -> Iterator[Plot]:
     if len(runs := analysis.runs) > len(analysis.results) and "profile" in measured_curves(runs):
         runs = runs.select(L=runs["L"].max())
         road = _a_few(runs.select(realization=runs["realization"].max()))
-        yield Plot("profiles of one realization", partial(plots.plot_profiles, road))
+        remark = left_out(len(road), len(analysis.runs), "points")
+        yield Plot("profiles of one realization", partial(plots.plot_profiles, road), remark)
 
 
 def _a_few(results: Results) -> Results:
     """A few points, spread evenly by density so that every phase is among them."""
-    return results.subset(np.sort(spread(np.argsort(results["density"]).tolist(), MOST_CURVES)))
+    return results.subset(np.sort(spread(np.argsort(results["density"]).tolist(), MOST_BANDS)))
 
 
 def _planes(analysis: SweepAnalysis) -> Iterator[Plot]:
@@ -100,27 +106,28 @@ def _maps(results: Results) -> Iterator[Plot]:
 
 
 def _heat_maps(plane: Results, axes: Sequence[str]) -> Iterator[Plot]:
-    for observable in ("current", "density", *own_scalars(plane)):
-        draw = partial(plots.plot_heat_map, plane, observable, axes=axes)
-        yield Plot(f"{observable} at {label(constants(plane))}", draw)
+    for observable in under_their_own_names(plane, ["current", "density", *own_scalars(plane)]):
+        if np.isfinite(plane[observable]).any():
+            draw = partial(plots.plot_heat_map, plane, observable, axes=axes)
+            yield Plot(f"{observable} at {label(constants(plane))}", draw)
 
 
 def _curves(results: Results) -> Iterator[Plot]:
     sizes, counts = np.unique(results["L"], return_counts=True)
-    if counts.max() >= MOST_CURVES:
-        results = results.select(L=sizes[counts >= MOST_CURVES][-1])
-    few = _a_few(results)
-    measured = measured_curves(few)
+    has_many = counts >= MOST_BANDS
+    few = _a_few(results.select(L=sizes[has_many][-1]) if has_many.any() else results)
+    measured, remark = measured_curves(few), left_out(len(few), len(results), "points")
     if "profile" in measured:
-        yield Plot("density profiles", partial(plots.plot_profiles, few))
+        yield Plot("density profiles", partial(plots.plot_profiles, few), remark)
+    yield from profiles_of_the_states(few)
     for curve in (name for name in DISTRIBUTIONS if name in measured):
         largest = last_on_the_axis(few, catalogue_of(few).curves[curve]).max()
         if largest > 1:  # One size makes no curve.
-            yield Plot(curve, partial(plots.plot_distribution, few, curve))
+            yield Plot(curve, partial(plots.plot_distribution, few, curve), remark)
     if "correlation" in measured:
-        yield Plot("correlation", partial(plots.plot_correlation, few))
+        yield Plot("correlation", partial(plots.plot_correlation, few), remark)
     for name in [name for name in measured if catalogue_of(few).curves[name].is_own][:MOST_OWN]:
-        yield Plot(name, partial(plots.plot_curve, few, name))
+        yield Plot(name, partial(plots.plot_curve, few, name), remark)
 
 
 def _pictures(results: Results) -> Iterator[Plot]:
@@ -130,6 +137,6 @@ def _pictures(results: Results) -> Iterator[Plot]:
     chosen = spread(np.argsort(longest["density"]).tolist(), MOST_PICTURES)
     for place in chosen:
         row = longest.subset(np.array([place]))
-        if (picture := picture_of(row.point())) is not None:
-            draw = partial(plots.draw_picture, picture, row)
+        if (picture := picture_of(row)) is not None:
+            draw = partial(draw_picture, picture, row)
             yield Plot(f"space and time at {label(constants(row))}", draw)

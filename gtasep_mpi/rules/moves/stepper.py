@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from gtasep_mpi.kernel import LANES
 from gtasep_mpi.kernel.block import Block, start_block
-from gtasep_mpi.kernel.counts import PICTURE, PICTURE_STEPS, Counts
+from gtasep_mpi.kernel.counts import Counts
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.moves import Move, MovesModel
 from gtasep_mpi.model.parameters import Point
@@ -21,6 +18,7 @@ from gtasep_mpi.stepping.base_stack import BaseStack
 from gtasep_mpi.stepping.counting import Counting
 from gtasep_mpi.stepping.frame_stack import FrameStack
 from gtasep_mpi.stepping.observer import Observer
+from gtasep_mpi.stepping.pictures import empty_picture
 from gtasep_mpi.stepping.stepper import Stepper
 from gtasep_mpi.stepping.steps import NO_STEPS, Steps
 from gtasep_mpi.user_code.functions import UserCode
@@ -48,7 +46,7 @@ class MovesStepper(Stepper):
         return self._starts.lattice(point, seed, number)
 
     def own_counts(self) -> Counts:
-        return self.counting().zeros() | {PICTURE: np.zeros((PICTURE_STEPS, LANES), np.int64)}
+        return self.counting().zeros() | empty_picture(self.model.layer_types)
 
     def transitions(self, point: Point) -> MovesTransitions:
         return MovesTransitions(self.model, point)

@@ -1,21 +1,26 @@
-"""The report in real Chromium."""
+"""The report in real browsers."""
 
-import contextlib
 import csv
 import random
 import re
 import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
+from browsers import STUMBLES, in_chromium, in_firefox, program
+from matplotlib.image import imread
 from programs import ROOT, SMALL
+from reports import rows_in
 
-from gtasep_mpi import load, simulate
+from gtasep_mpi import load, loop_rule, simulate
 from gtasep_mpi.cli.main import main
 
 pytestmark = pytest.mark.slow
+
+CHAIN = {"p": 0.6, "p_m": 0.9, "beta": 0.7, "replicas": 16, "warmup": 3000, "steps": 5000}
 
 # Where a cell's centre is on the screen.
 PIXEL = """([x, y]) => {
@@ -44,50 +49,14 @@ IS_DRAWN = """async (row) => {
   return cells.customdata.flat().includes(row) && opacity > 0;
 }"""
 
-# What a reader would stumble on, in a window of this width.
-STUMBLES = """() => {
-  const all = (query, within = document) => [...within.querySelectorAll(query)];
-  const box = (element) => element.getBoundingClientRect(), found = [];
-  if (document.documentElement.scrollWidth > innerWidth) found.push("it scrolls sideways");
-  for (const one of all(".answers td, select, figure:not([hidden]), #numbers td")) {
-    if (box(one).right > innerWidth + 0.5) found.push(`out of sight: ${one.textContent}`);
-  }
-  for (const { hash } of all("a[href]")) {
-    if (!document.getElementById(decodeURIComponent(hash.slice(1)))) found.push(`dead: ${hash}`);
-  }
-  for (const figure of all("figure:not([hidden])")) {
-    if (all("button", figure).length !== 2) found.push(`cannot be saved: ${figure.textContent}`);
-    const ticks = all(".xtick text", figure).map(box).sort((a, b) => a.left - b.left);
-    if (ticks.some((tick, at) => at && tick.left < ticks[at - 1].right)) found.push("overprinted");
-  }
-  if (all(".modebar-btn").length) found.push("a toolbar");
-  if (/undefined|NaN/.test(document.getElementById("explorer").innerText)) found.push("NaN");
-  return found;
-}"""
 
-
-@contextlib.contextmanager
-def opened(file):
-    """The report of this file. It may log no error, and ask for nothing else."""
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("there is no chromium on the PATH")
+def reported(file):
     assert main(["report", str(file)]) == 0
-    url, troubles, requests = file.with_suffix(".html").as_uri(), [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
-        page = browser.new_page()
-        page.on(
-            "console", lambda message: message.type == "error" and troubles.append(message.text)
-        )
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
-        page.wait_for_selector("#explorer[data-row]")
-        yield page
-    assert not troubles and {u for u in requests if not u.startswith(("data:", "blob:"))} == {url}
+    return file.with_suffix(".html")
+
+
+def opened(file):
+    return in_chromium(reported(file))
 
 
 def scattered(seed):
@@ -211,6 +180,8 @@ def example(name, **cheaper):
     config = yaml.safe_load((ROOT / f"{name}.yaml").read_text())
     for key in {"rule", "observables"} & config.keys():
         config[key] = f"{ROOT}/examples/{config[key]}"
+    if "bonds" in config and ".py" in config["bonds"]:
+        config["bonds"] = f"{ROOT}/examples/{config['bonds']}"
     return config | cheaper
 
 
@@ -230,6 +201,9 @@ PAGES = {
     "traffic": example("examples/traffic", L=100, **SHORT),
     "percolation": example("examples/percolation", p=[0.6, 0.7], **BRIEF),
     "step": example("configs/step", **BRIEF),
+    "species": example("examples/species", L=20, beta=[0.6, 1], **SHORT),
+    "drawn rates": example("examples/disorder", L=20, realization=[0, 1, 2], width=[0.2, 0.4]),
+    "tilted": example("configs/tilted_ring", L=[4, 6], clones=32, steps=1500, tilt=[-0.3, 0, 0.5]),
     "unfinished": None,
 }
 
@@ -250,6 +224,17 @@ def test_each_kind_of_page_can_be_read_in_a_narrow_and_a_wide_window(sweeper, na
         assert ("not complete" in text) == (name == "unfinished")
         if config and "rule" in config:
             assert not re.search(r"(?i)dashed|conjectured|bonds ?= ?\d|alpha_c", text)
+        titles = page.locator("figure img").evaluate_all("(all) => all.map((one) => one.alt)")
+        assert not [title for title in titles if re.search(r"\(\d+\)$", title)]  # None repeats.
+    if name in ("demo", "species", "drawn rates", "tilted", "step"):
+        check_in_firefox(sweeper.output.with_suffix(".html"))
+
+
+def check_in_firefox(report):
+    with in_firefox(report, report.parent / "firefox") as page:
+        assert not page.evaluate(STUMBLES)
+        page.open(report, width=390)
+        assert not page.evaluate(STUMBLES)
 
 
 def test_a_variance_that_has_not_converged_is_crossed_out(tmp_path):
@@ -264,10 +249,156 @@ def test_a_variance_that_has_not_converged_is_crossed_out(tmp_path):
         assert page.evaluate(crossed) == [200]
 
 
-def test_a_tilted_run_and_a_table_from_elsewhere_have_pages_without_a_stumble(tmp_path):
-    chain = {"p": 0.6, "p_m": 0.9, "L": [4, 6], "alpha": 0.3, "beta": 0.5}
-    simulate(**chain, tilt=[-0.3, 0, 0.5], clones=32, steps=1500).save(tmp_path / "tilted.h5")
-    (tmp_path / "table.csv").write_text("L,m,m_err\n8,0.7,0.01\n16,0.6,0.01\n32,0.5,0.01\n")
-    for name in ("tilted.h5", "table.csv"):
-        with opened(tmp_path / name) as page:
-            assert page.evaluate(STUMBLES) == []
+@pytest.mark.parametrize("size", ["L", "t"])
+def test_a_table_from_elsewhere_has_a_page_without_a_stumble(tmp_path, size):
+    (table := tmp_path / "table.csv").write_text(
+        f"{size},m,m_err\n8,0.7,0.01\n16,0.6,0.01\n32,0.5,0.01\n"
+    )
+    with opened(table) as page:
+        assert page.evaluate(STUMBLES) == []
+        assert "gtasep export" not in page.inner_text("body")
+        assert page.evaluate("document.getElementById('map').data[0].y") == [0.7, 0.6, 0.5]
+    if size == "L":
+        check_in_firefox(table.with_suffix(".html"))
+
+
+def test_a_curve_keeps_tiny_values_large_offsets_and_the_digits_that_its_errors_have(tmp_path):
+    def tiny(occupation):
+        return 1e-50 * occupation[..., :3]
+
+    def offset(occupation):
+        return 1e9 + occupation[..., :3]
+
+    @loop_rule(counts=["current"])
+    def far(occupation, rng):
+        return 640_000_019 + (rng.random() < 0.5)
+
+    timing = {"start": "empty", "times": [1], "trajectories": 64, "replicas": 8}
+    curves = simulate(**CHAIN, L=8, alpha=0.3, observables=[tiny, offset])
+    curves.save(tmp_path / "curves.h5")
+    simulate(rule=far, L=2, **timing).save(tmp_path / "far.h5")
+    with opened(tmp_path / "curves.h5") as page:
+        for name in ("tiny", "offset"):
+            rows = rows_in(saved(page, f"Save the curve-{name} as CSV")[1])
+            values, errors = (getattr(curves.point(), x) for x in (name, f"{name}_err"))
+            assert (np.abs([float(row[name]) for row in rows] - values) < errors / 10).all()
+    with opened(tmp_path / "far.h5") as page:
+        drawn = "document.getElementById('curve-integrated_current_distribution').data[0].x"
+        assert page.evaluate(drawn) == [640_000_019, 640_000_020]
+
+
+def settled(page, action):
+    action()
+    page.wait_for_selector("#explorer[data-row]")
+
+
+@pytest.fixture(scope="module")
+def many_curves(tmp_path_factory):
+    """The report of a table of 13 curves, whose many parameters make a long title."""
+    lines = [
+        f"{L},{x},0.25,0.125,0.0625,7.5,{x * L**-0.5},0.001" for L in (8, 16, 32) for x in range(13)
+    ]
+    table = tmp_path_factory.mktemp("table") / "table.csv"
+    heading = "L,x,first_coupling,second_coupling,third_coupling,field,m,m_err"
+    table.write_text("\n".join([heading, *lines]))
+    return reported(table)
+
+
+def against_the_size(page):
+    for name, value in {"across": "L", "compared": "x"}.items():
+        settled(page, lambda n=name, v=value: page.select_option(f"[name=view-{n}]", v))
+
+
+def test_any_curves_can_be_laid_together_and_the_files_have_just_those(many_curves):
+    with in_chromium(many_curves) as page:
+        against_the_size(page)
+        assert "7 of 13 values of x are drawn" in page.inner_text("#explorer figcaption")
+        settled(page, page.get_by_role("button", name="Only the chosen one").click)
+        for value in (5, 6):
+            settled(page, page.locator(f"#laid input[value='{value}']").check)
+        assert page.locator("#map .legendtext").all_text_contents() == ["x = 5", "x = 6", "x = 12"]
+        page.locator("#map .legendtoggle").last.click()
+        page.wait_for_function("document.querySelectorAll('#map .legendtext').length === 2")
+        text = " ".join(ElementTree.fromstring(saved(page, "Save the map as SVG")[1]).itertext())
+        assert re.findall(r"\bx = (\d+)", text) == ["5", "6"] and "2 of 13" in text
+        rows = rows_in(saved(page, "Save the map as CSV")[1])
+        assert {(row["x"], row["about"]) for row in rows} == {
+            (x, "2 of 13 values of x are drawn") for x in "56"
+        }
+        settled(page, page.get_by_role("button", name="All", exact=True).click)
+        settled(page, lambda: page.select_option("[name=view-scales]", "xy"))
+        assert page.evaluate("document.getElementById('map').layout.yaxis.type") == "log"
+        assert "no place for 3 of the values" in page.inner_text("#explorer figcaption")
+
+
+def test_a_zoom_outlasts_the_choice_of_a_point_and_zooming_out_chooses_none(many_curves):
+    def span():
+        return np.ptp(page.evaluate("document.getElementById('map')._fullLayout.xaxis.range"))
+
+    with in_chromium(many_curves) as page:
+        whole = span()
+        page.mouse.move(*page.evaluate(PIXEL, [2.5, 2.5]))
+        page.mouse.down()
+        page.mouse.move(*page.evaluate(PIXEL, [7.5, 0.2]), steps=5)
+        page.mouse.up()
+        page.wait_for_timeout(500)  # or the next click would be a second one
+        page.mouse.click(*page.evaluate(PIXEL, [4, 1]))
+        page.wait_for_function("document.querySelector('[name=x]').value === '4'")
+        page.wait_for_selector("#explorer[data-row]")
+        assert span() == pytest.approx(5, abs=0.2) and whole > 12
+        page.wait_for_timeout(500)
+        page.mouse.dblclick(*page.evaluate(PIXEL, [7, 7 / 4]))
+        page.wait_for_timeout(1000)  # for any click that is still to take effect
+        assert span() == pytest.approx(whole, rel=0.05) and page.input_value("[name=x]") == "4"
+
+
+def check_the_lines_of_the_title(svg):
+    """Outside a browser, the lines of the title stand apart, and within the page."""
+    texts = ElementTree.parse(svg).getroot().findall("{*}text")
+    assert "field = 7.5" in texts[-1].text and len(texts) > 1
+    png = svg.with_suffix(".png")
+    subprocess.run([program("rsvg-convert"), "-b", "white", "-z", "3", "-o", png, svg], check=True)
+    is_inked = imread(png)[: 3 * (int(texts[-1].get("y")) + 4), :, :3].min(axis=2) < 0.5
+    assert (np.diff(is_inked.any(axis=1).astype(int)) == 1).sum() == len(texts)
+    assert not is_inked[:, [0, -1]].any()
+
+
+def test_both_browsers_save_drawings_that_another_program_renders(many_curves, tmp_path):
+    with in_chromium(many_curves) as page:
+        (tmp_path / "a.svg").write_bytes(saved(page, "Save the map as SVG")[1])
+    check_the_lines_of_the_title(tmp_path / "a.svg")
+    with in_firefox(many_curves, tmp_path / "firefox") as page:
+        check_the_lines_of_the_title(page.saved("Save the map as SVG", ".svg"))
+        page.choose("x", 9)
+        page.choose("view-across", "L")
+        rows = rows_in(page.saved("Save the map as CSV", ".csv").read_bytes())
+        assert [float(row["m"]) for row in rows] == [9 * L**-0.5 for L in (8, 16, 32)]
+
+
+def test_the_explorer_has_the_mean_over_disorder_and_each_realization(tmp_path):
+    disorder = {"p_defect": 0.3, "defect_density": 0.2, "realization": [0, 1, 2]}
+    runs = simulate(**CHAIN, L=20, alpha=[0.2, 0.4], **disorder)
+    runs.save(tmp_path / "a.h5")
+    with opened(tmp_path / "a.h5") as page:
+        name, content = saved(page, "Save the map as CSV")
+        assert "averaged" in name and "realization" not in name
+        assert [(float(row["current"]), row["about"]) for row in rows_in(content)] == [
+            (current, "means over 3 realizations") for current in runs.averaged()["current"]
+        ]
+        settled(page, lambda: choose(page, realization=1))
+        name, content = saved(page, "Save the curve-profile as CSV")
+        assert "averaged" not in name and "realization1" in name
+        profile = [float(row["profile"]) for row in rows_in(content)]
+        assert profile == pytest.approx(runs.point(alpha=0.4, realization=1).profile, rel=1e-6)
+
+
+def test_a_printed_table_has_all_its_columns(tmp_path):
+    names = [f"observable_{number}" for number in range(12)]
+    heading = ",".join(["L", *(f"{name},{name}_err" for name in names)])
+    cells = ",".join(f"{number}.123456,0.000012" for number in range(12))
+    (tmp_path / "wide.csv").write_text(f"{heading}\n8,{cells}\n")
+    with opened(tmp_path / "wide.csv") as page:
+        page.click("#points summary")
+        page.pdf(path=tmp_path / "a.pdf", format="A4")
+    text = subprocess.check_output([program("pdftotext"), tmp_path / "a.pdf", "-"], text=True)
+    assert all(f"{number}.123456(12)" in text.split() for number in range(12))

@@ -1,18 +1,16 @@
 """What the report says is true of its run, and its figures can go into a paper."""
 
-import base64
 import csv
 import itertools
 import json
 import re
-import zlib
 from functools import partial
-from html import unescape
 
 import numpy as np
 import pytest
 from known_rules import EXAMPLES
 from matplotlib.figure import Figure
+from reports import files_in, text_of
 from synthetic import solved
 
 from gtasep_mpi import analysis, read_table, simulate
@@ -29,20 +27,11 @@ from gtasep_mpi.results.parts import catalogue_of
 SHORT = {"warmup": 500, "steps": 500, "replicas": 8}
 
 
-def files_in(page):
-    found = re.findall(r'data-file="(.+?)" data-content="(.+?)"', page)
-    return [(unescape(name), zlib.decompress(base64.b64decode(text))) for name, text in found]
-
-
-def text_of(markup):
-    return unescape(re.sub(r"<.*?>", "", markup, flags=re.S))
-
-
 def figures_of(results):
     """The axes of the gallery, by title."""
     sizes = {"L": np.unique(results["L"]).tolist()}
     figures = Figures("x", setting_of(results), sizes, Words(results))
-    for _, plots in KindFigures.of(catalogue_of(results).kind).sections(SweepAnalysis(results)):
+    for _, plots in KindFigures.of(catalogue_of(results).kind).sections(SweepAnalysis(results), []):
         for plot in plots:
             figure, _ = figures.drawn(plot)
             figure.draw_without_rendering()
@@ -109,8 +98,8 @@ def test_a_scalar_called_error_keeps_its_values_in_a_figures_file():
 
 def check_the_collapses(page):
     assert "<code>1 - m4 / (3 * m2 ** 2)</code>" in page and 'alt="crossing of binder at' in page
-    found = re.findall(r"critical = (0\.(\d+))\((\d+)\)", text_of(page.partition("<script")[0]))
-    found += re.findall(r"critical</a></td><td class=estimate>(0\.(\d+))\((\d+)\)", page)
+    found = re.findall(r"critical . = (0\.(\d+))\((\d+)\)", text_of(page.partition("<script")[0]))
+    found += re.findall(r"critical</a> .</td><td class=estimate>(0\.(\d+))\((\d+)\)", page)
     assert len(found) >= 3
     for value, digits, error in found:  # The fourth moment has corrections as large as itself.
         assert abs(float(value) - 0.2) < 3 * int(error) / 10 ** len(digits)

@@ -1,6 +1,6 @@
 #!/bin/bash
 #PBS -N gtasep-L1600
-#PBS -l select=256:ncpus=1:mpiprocs=1
+#PBS -l select=256:ncpus=1:mpiprocs=1:mem=700mb
 #PBS -l walltime=00:30:00
 #PBS -j oe
 #PBS -V

@@ -1,12 +1,14 @@
 #!/bin/bash
 #SBATCH --job-name=gtasep-L1600
 #SBATCH --ntasks=256
+#SBATCH --mem-per-cpu=700M
 #SBATCH --time=00:30:00
 #SBATCH --output=%x-%j.log
 #SBATCH --open-mode=append
 #SBATCH --requeue
 
 # Add your site's account and partition above, and its `module load` lines here.
+# The memory suits this config. Remove that line if your site does not hand out memory.
 # srun needs --mpi=pmi2 for MPICH and --mpi=pmix for Open MPI, unless that is the site's default.
 # Arguments after the script's name replace the ones below: sbatch THIS_SCRIPT other.yaml
 [ $# -gt 0 ] || set -- configs/L1600.yaml

@@ -18,14 +18,17 @@ from gtasep_mpi.config.document import parse_document
 from gtasep_mpi.config.own_code import files_in
 from gtasep_mpi.config.paths import VARIABLE, expanded
 from gtasep_mpi.errors import InputError
+from gtasep_mpi.plan.planner import Planner
 from gtasep_mpi.run.continuing import work_for
-from gtasep_mpi.run.forecast import forecast
+from gtasep_mpi.run.forecast import forecast, memory_for
 from gtasep_mpi.run.stopping import parse_walltime
 
 _MOST_RANKS = 256
 _LEAST_SECONDS_A_RANK = 60
 _START_AND_WRITE_SECONDS = 600
 _LONGEST_JOB_SECONDS = 12 * 3600
+# On the memory that is foreseen, as a scheduler ends a job that takes more than it asked for.
+_MARGIN, _STEP_OF_MEGABYTES = 1.5, 100
 _LAUNCHERS = {"slurm": "srun", "pbs": "mpirun"}
 
 
@@ -53,10 +56,24 @@ def jobscript(options: Namespace) -> int:
     inputs = [bonds_file_in(sweep.text), *files_in(parse_document(sweep.text, None))]
     setting = _surroundings(inputs, launcher)
     script = render(
-        options.scheduler, config.stem, ranks, seconds, launcher, sys.executable, arguments, setting
+        options.scheduler,
+        config.stem,
+        ranks,
+        seconds,
+        megabytes_for(planner),
+        launcher,
+        sys.executable,
+        arguments,
+        setting,
     )
     print(script, end="")
     return 0
+
+
+def megabytes_for(planner: Planner) -> int:
+    """The memory to ask for each rank, in the units of 2^20 bytes that schedulers use."""
+    needed = _MARGIN * sum(memory_for(planner)) / 2**20
+    return _STEP_OF_MEGABYTES * math.ceil(needed / _STEP_OF_MEGABYTES)
 
 
 def _surroundings(inputs: list[str], launcher: list[str]) -> list[str]:
@@ -95,6 +112,7 @@ def render(
     name: str,
     ranks: int,
     seconds: float,
+    megabytes: int,
     launcher: list[str],
     python: str,
     arguments: list[str],
@@ -106,6 +124,7 @@ def render(
         # Directives have no quoting that both schedulers honour, so only plain characters go there.
         "NAME": "gtasep-" + re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:40],
         "RANKS": str(ranks),
+        "MEGABYTES": str(megabytes),
         "WALLTIME": f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}",
         "LAUNCHER": " ".join(map(_with_variables, launcher)),
         "PYTHON": shlex.quote(python),

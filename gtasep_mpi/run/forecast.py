@@ -27,7 +27,7 @@ _CALIBRATIONS = 8
 _CALIBRATION_SECONDS, _GROWTH = 0.1, 4
 _SCALARS_AS_SITES = 256  # A block's scalars take about as much room as so many sites.
 _STAGES, _USUAL_RANKS = 3, 16
-_LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 2e8, 300, 700
+_LIBRARY_BYTES, _BYTES_A_SITE, _BYTES_TO_STORE_A_SITE = 3e8, 300, 700
 _INDEX_BYTES_A_BLOCK = 300
 _BYTES_A_SITE_OF_A_LAYER = {"bool": 1, "int": 8, "float": 64} | {
     kind: bits_for(states) + (states > 2) for kind, states in STATES_OF.items()
@@ -91,14 +91,7 @@ def forecast(planner: Planner) -> Forecast:
     for work in works:
         curves = running.expected_curve_length(work.point, work.effort, method) * curve_bytes
         tables.append(work.effort.rows * (curves + work.effort.replicas * replica_bytes))
-    sizes = [work.point.L * (work.effort.rows if method.curves else 1) for work in works]
-    held = min(
-        sum(w.effort.blocks * size for w, size in zip(works, sizes, strict=True)), MOST_SITES
-    )
-    largest, model = max(sizes), method.catalogue.model
-    a_site = _BYTES_A_SITE + _COPIES_OF_A_LATTICE * layer_bytes_a_site(model) * (model.chains > 1)
-    further = max(running.further_memory(work.point, work.effort, method) for work in works)
-    is_built_in = model is PAPERS_MODEL and not planner.sweep.code
+    is_built_in = method.catalogue.model is PAPERS_MODEL and not planner.sweep.code
     return Forecast(
         len(works),
         len(pending),
@@ -107,9 +100,25 @@ def forecast(planner: Planner) -> Forecast:
         useful_ranks,
         sum(live) + sum(tables),
         sum(live) + waiting + checkpoint / 2,
+        *memory_for(planner),
+        sum(least) / sum(costs(False, True)[1]) if least and is_built_in else 1.0,
+    )
+
+
+def memory_for(planner: Planner) -> tuple[float, float]:
+    """The bytes that a rank of one thread needs at its peak, and those that rank 0 needs more."""
+    method, works = planner.sweep.method, list(planner.works.values())
+    running = KindRunning.of(method.catalogue.kind)
+    sizes = [work.point.L * (work.effort.rows if method.curves else 1) for work in works]
+    held = min(
+        sum(w.effort.blocks * size for w, size in zip(works, sizes, strict=True)), MOST_SITES
+    )
+    largest, model = max(sizes), method.catalogue.model
+    a_site = _BYTES_A_SITE + _COPIES_OF_A_LATTICE * layer_bytes_a_site(model) * (model.chains > 1)
+    further = max(running.further_memory(work.point, work.effort, method) for work in works)
+    return (
         _LIBRARY_BYTES + max(held, largest) * a_site + largest * _BYTES_TO_STORE_A_SITE + further,
         _INDEX_BYTES_A_BLOCK * sum(work.effort.blocks for work in works),
-        sum(least) / sum(costs(False, True)[1]) if least and is_built_in else 1.0,
     )
 
 

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -180,9 +181,24 @@ def test_a_small_sweep_is_not_given_a_large_job(tmp_path, gtasep):
     assert "--ntasks=1\n" in gtasep("jobscript", saved(tmp_path / "a.yaml", SMALL)).out
 
 
+@pytest.mark.parametrize("sites", [100, 3_000_000])
+def test_a_jobscript_asks_for_the_memory_that_the_dry_run_foresees(tmp_path, gtasep, sites):
+    keys = {"L": sites, "p_m": 0.9, "alpha": 0.3, "replicas": 8, "warmup": 10, "steps": 10}
+    config = saved(tmp_path / "a.yaml", SMALL | keys)
+    size, unit = re.search(
+        r"memory: +about (\S+) (.B)", gtasep("run", config, "--dry-run").out
+    ).groups()
+    foreseen = float(size) * {"MB": 1e6, "GB": 1e9}[unit] / 2**20
+    for scheduler, asking in {"slurm": r"--mem-per-cpu=(\d+)M", "pbs": r":mem=(\d+)mb"}.items():
+        sized = ["--ranks", "2", "--walltime", "1h", "--scheduler", scheduler]
+        asked = int(re.search(asking, gtasep("jobscript", config, *sized).out)[1])
+        assert 1.4 * foreseen < asked < 1.6 * foreseen + 100
+
+
 @pytest.mark.parametrize(("scheduler", "launcher"), [("slurm", "srun"), ("pbs", "mpirun")])
 def test_shipped_jobscripts_are_the_filled_in_templates(scheduler, launcher):
-    expected = render(scheduler, "L1600", 256, 1800, [launcher], "python", ["configs/L1600.yaml"])
+    arguments = ["configs/L1600.yaml"]
+    expected = render(scheduler, "L1600", 256, 1800, 700, [launcher], "python", arguments)
     assert (ROOT / f"jobscripts/{scheduler}.sh").read_text() == expected
 
 

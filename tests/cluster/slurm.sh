@@ -15,10 +15,11 @@ SlurmctldPidFile=$scratch/ctld.pid
 SlurmdPidFile=$scratch/%n.d.pid
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
-SelectTypeParameters=CR_Core
+SelectTypeParameters=CR_Core_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=2
-NodeName=n[1-3] CPUs=4
+DefMemPerCPU=1000
+NodeName=n[1-3] CPUs=4 RealMemory=4000
 PartitionName=test Nodes=ALL Default=YES
 CONF
 mungekey -c -k munge.key

@@ -18,7 +18,7 @@ from gtasep_mpi.results.parts import catalogue_of
 
 _OF_A_RUN = {
     "replicas": "the number of independent chains, whose scatter gives the errors",
-    "warmup": "the steps that each chain made before measuring began",
+    "warmup": "the steps before measuring began",
     "steps": "the measured steps of each chain",
     "current_variance": "the rate at which the variance of the integrated current grows with time",
     "variance_converged": "whether the run was long enough for `current_variance` to be trusted",

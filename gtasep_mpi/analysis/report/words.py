@@ -18,6 +18,8 @@ _GENERAL = {
     **glossary.SCALING,
     **glossary.ANSWERS,
 }
+# Names that share one entry of the list with another word.
+_LISTED_AS = {"warmup": "warm-up", "trajectories": "trajectory", "replica": "replicas"}
 
 
 class Words:
@@ -37,6 +39,8 @@ class Words:
         """
         if term not in self._meanings:
             return escape(text or term)
+        if term in _LISTED_AS and term not in (*self._parameters, *self._own):
+            return self.link(_LISTED_AS[term], text or term)
         self._used.add(term)
         hint = escape(re.sub("[`*]", "", self._meanings[term]))
         return (

@@ -34,6 +34,7 @@ def test_the_report_is_self_contained_and_keeps_the_config_as_text(stored):
     page = stored.with_suffix(".html").read_text()
     for section in ("Summary", "Phase diagram", "Against L", "Profiles and distributions"):
         assert f"<h2>{section}</h2>" in page
+    assert re.findall("<dt>(warm.*?|replica.*?)</dt>", page) == ["replicas", "warm-up"]
     assert "<script>alert" not in page and "&lt;script&gt;alert(1)" in page
     markup = re.sub(r"<script.*?</script>", "", page, flags=re.S)
     assert set(re.findall(r'(?:src|href)="(#|.{5})', markup)) == {"data:", "#"}

@@ -87,7 +87,7 @@ def keys_and_commands() -> list[str]:
         "## Observables",
         "Each is taken after a whole step, and has its standard error beside it, as in "
         "`current_err`. The method defines `current_variance`, and says more of `correlation`, "
-        "[under Observables](method.md#observables).",
+        "[under Observables](model.md#observables).",
         table(("scalar", "meaning"), ((one.name, one.meaning) for one in SCALARS.values())),
         table(("curve", "meaning"), ((one.name, one.meaning) for one in CURVES.values())),
         "## Commands",

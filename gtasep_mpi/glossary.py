@@ -127,11 +127,12 @@ CLUSTERS = {
     "kernel": "the compiled code that makes the steps",
 }
 CODE = {
-    "sums": "what a block adds up while it runs, and from which all results are worked out. The "
-    "code calls them `Counts`; in this manual, a *count* is a number that a rule returns.",
+    "sums": "what a block adds up while it runs, and from which all results are worked out. Their "
+    "type in the code is `Counts`.",
     "kind of run": "what is done with a model's steps: a stationary run, a run in time or a "
     "tilted run",
-    "form of rule": "the way in which a user's rule is written: as a loop, or as Boolean algebra",
+    "form of rule": "the way in which a user's model is written: as a table of moves, as a loop, "
+    "or as Boolean algebra",
     "record": "a block as stored bytes",
     "catalogue": "the model and the observables of one sweep, as data",
     "goal": "a warm-up and a number of steps to reach; a point's goals are numbered by *stage*",

@@ -26,7 +26,7 @@ EFFORT_KEYS = {
         "and 1e4 by default",
     ),
     "measure_every": Key(
-        "100", "the steps for each sample of the configuration; the current counts every step"
+        "100", "the steps for each sample of the configuration; the current takes every step"
     ),
     "target_error": Key(
         "none",
@@ -83,7 +83,7 @@ SWEEP_KEYS = {
     ),
     "rule": Key(
         "the paper's",
-        "[your own](rules.md): a Python file with one rule, or `FILE:NAME`; its parameters take "
+        "your own, as [a loop](rules.md) or as [Boolean algebra](boolean.md): a Python file with one rule, or `FILE:NAME`; its parameters take "
         "the place of all those above but `L`, `density` and `bonds`",
     ),
 }

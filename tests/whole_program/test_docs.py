@@ -32,6 +32,7 @@ ENVIRONMENT = os.environ | WITH_THE_COMMAND | LAUNCHING
 STAND_INS = f"""
 make() {{ command make VENV={sys.prefix} -o {sys.prefix}/ready "$@"; }}
 sbatch() {{ bash -n "$1" && gtasep run configs/L1600.yaml; }}
+mpirun() {{ shift 2; command mpirun -n 2 "$@"; }}
 gtasep() {{
     if [ "$1" = locate ]; then set -- "$@" --max-core-hours 1e-4; fi
     command gtasep "$@"
@@ -60,7 +61,7 @@ SMALLER = {
     "configs/step.yaml": {"trajectories": 400, "replicas": 40},
     "configs/slow_bond.yaml": BRIEF | {"L": 50, "p_defect": [0.1, 0.3]},
     "configs/disorder.yaml": BRIEF | {"L": 50, "realization": [0, 1, 2, 3]},
-    "configs/L1600.yaml": BRIEF | {"L": 20, "points": [{"beta": 1}]},
+    "configs/L1600.yaml": BRIEF | {"p_m": 0.6, "L": [20, 40, 80], "points": [{"beta": 1}]},
     "configs/scaling/triple_pm0.99.yaml": BRIEF | {"L": [100, 200, 400]},
     "configs/stationary.yaml": BRIEF | {"L": [50, 100, 200]},
 }
@@ -161,8 +162,13 @@ def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
     for name in ("configs", "analysis", "run.py", "Makefile"):
         Path(name).symlink_to(ROOT / name)
     subprocess.run(["bash", "-ec", f"{STAND_INS}make demo"], check=True, env=ENVIRONMENT)
-    for commands in blocks("report.md", "bash"):
+    for commands in (*blocks("report.md", "bash"), *blocks("analysis.md", "bash")):
         subprocess.run(["bash", "-ec", commands], check=True, env=ENVIRONMENT)
+    summary = analysis.summary(gtasep_mpi.load("results/demo.h5"))
+    shown = re.findall(r"^  (\w+) +([\d.]+)\(", blocks("README.md", "text")[0], re.M)
+    assert len(shown) == 3
+    for name, value in shown:
+        assert abs(summary.find(name).value - float(value)) < summary.find(name).error / 5
     names = {page: {} for page in PAGES}
     for page, own in names.items():
         for number, code in enumerate(blocks(page, "python")):
@@ -180,6 +186,7 @@ def test_the_examples_of_the_pages_and_docstrings_run(sweeper, monkeypatch):
 def test_the_commands_of_the_pages_run_on_smaller_configs(page, tmp_path):
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copy(ROOT / "run.py", tmp_path)
     for name, keys in SMALLER.items():
         config = yaml.safe_load((ROOT / name).read_text()) | keys
         (tmp_path / name).write_text(yaml.safe_dump(config))
@@ -188,14 +195,14 @@ def test_the_commands_of_the_pages_run_on_smaller_configs(page, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_quick_start_prints_what_the_readme_says(tmp_path):
-    (tmp_path / "cut.yaml").write_text(blocks("README.md", "yaml")[0])
-    commands = ["bash", "-e", "-c", blocks("README.md", "bash")[-1]]
+def test_the_quick_start_prints_what_its_page_says(tmp_path):
+    (tmp_path / "cut.yaml").write_text(blocks("start.md", "yaml")[0])
+    commands = ["bash", "-e", "-c", blocks("start.md", "bash")[-1]]
     text = subprocess.check_output(
         commands, cwd=tmp_path, env=os.environ | WITH_THE_COMMAND, text=True
     )
     shown, printed = (
-        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("README.md", "text")[-1], text)
+        re.findall(r"alpha_c +(\S+?)\(", t) for t in (blocks("start.md", "text")[-1], text)
     )
     assert float(printed[0]) == pytest.approx(float(shown[0]), abs=1e-3)
     assert (tmp_path / "cut.html").exists()

@@ -1,7 +1,7 @@
 """Bounds on the rate at which the current stops rising, from no fit at all.
 
 In long chains they rest on the deficit: how far the current, or the density, lies from that at the
-top of the cut. In short ones they rest on the clusters and gaps. docs/scaling.md lists what each
+top of the cut. In short ones they rest on the clusters and gaps. docs/fits.md lists what each
 assumes, and it is used only for the models on which that was checked.
 """
 

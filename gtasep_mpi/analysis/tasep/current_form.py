@@ -5,7 +5,7 @@
 f is `excess_current`. t is a smooth rising function of the rate, scaled so that the infinite chain
 carries limit (1 - t^2) where t < 0; `held` is the same for the other rate. With held > 0 the
 transition is continuous and lies at t = 0, and with held < 0 it is first-order, at t = held.
-docs/scaling.md derives the form, and gives the reason for each prior.
+docs/fits.md derives the form, and gives the reason for each prior.
 """
 
 from __future__ import annotations

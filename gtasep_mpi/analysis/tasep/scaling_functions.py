@@ -18,7 +18,7 @@ def excess_current(u: Floats, v: Floats) -> Floats:
     """L times the current's excess over its maximum, in units of its amplitude.
 
     u and v say how far each rate is above its critical value, times the root of L. The result is
-    -d ln Z / d ln L, with Z = (u erfcx(u) - v erfcx(v)) / (u - v), as docs/scaling.md derives.
+    -d ln Z / d ln L, with Z = (u erfcx(u) - v erfcx(v)) / (u - v), as docs/fits.md derives.
     It is 3/2 deep in the maximal-current phase, 1/2 at its edge, 0 at the triple point,
     and -min(u, v)^2 deep in the other phases.
     """

@@ -43,7 +43,7 @@ def read_table(source: Any, *, columns: Sequence[str] | str | None = None) -> Re
 
     Returns:
         Results for `select`, `collapse`, `power_law`, `fit`, `extrapolate` and their plots. The
-        rows count as independent.
+        rows are taken as independent.
 
     Example:
         >>> gtasep_mpi.read_table({"L": [8, 16], "m": [0.7, 0.6], "m_err": [0.01, 0.01]})

@@ -83,9 +83,10 @@ def _results_for(options: Namespace) -> Results:
 
 
 def _is_a_table(name: str) -> bool:
+    if Path(name).suffix.lower() not in _SUFFIXES_OF_TABLES:
+        return False
     path = os.path.expanduser(name)
-    is_a_run = h5py.is_hdf5(path) or os.path.exists(f"{path}.journal")
-    return Path(name).suffix.lower() in _SUFFIXES_OF_TABLES and not is_a_run
+    return not (h5py.is_hdf5(path) or os.path.exists(f"{path}.journal"))
 
 
 def _with_a_tables_observable(given: dict[str, Any], results: Results) -> dict[str, Any]:

@@ -83,8 +83,9 @@ SWEEP_KEYS = {
     ),
     "rule": Key(
         "the paper's",
-        "your own, as [a loop](rules.md) or as [Boolean algebra](boolean.md): a Python file with one rule, or `FILE:NAME`; its parameters take "
-        "the place of all those above but `L`, `density` and `bonds`",
+        "your own, as [a loop](rules.md) or as [Boolean algebra](boolean.md): a Python file with "
+        "one rule, or `FILE:NAME`; its parameters take the place of all those above but `L`, "
+        "`density` and `bonds`",
     ),
 }
 # They are not among the keys of every config, as a user's rule may have such parameters.

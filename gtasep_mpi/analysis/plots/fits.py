@@ -146,7 +146,7 @@ def _draw_form(fit: Fit, ax: Axes) -> Axes:
         ax.set(xscale="log", yscale="log")
     else:  # Several rows may have one x, so the form is drawn only at the rows.
         line(ax, text, {}, x, y, linestyle="", marker="_", markersize=12)
-    vertical = "$-$" * int(is_flipped) + fit.observable
+    vertical = f"minus {fit.observable}" if is_flipped else fit.observable
     return finish(ax, SYMBOLS.get(fit.along, fit.along), vertical, heading_of_a_fit(fit))
 
 

@@ -125,8 +125,10 @@
   function cutAxis(name, values, isLogarithmic) {
     const isWide = isASize(name) && values[0] > 0 && values.at(-1) > 4 * values[0];
     if (!(state.scales ? isLogarithmic : isWide)) return { title: symbol(name), nticks: 6, type: "linear" };
-    const ticks = values.filter((_, at) => at % Math.ceil(values.length / 6) === 0);
-    return { title: symbol(name), type: "log", ...(isASize(name) && { tickvals: ticks, exponentformat: "none" }) };
+    const positive = values.filter((value) => value > 0);
+    const apart = (positive.at(-1) / positive[0]) ** (1 / 5.5);
+    const tickvals = positive.reduce((kept, value) => (value < apart * kept.at(-1) ? kept : [...kept, value]), []);
+    return { title: symbol(name), type: "log", tickvals, ticktext: tickvals.map((value) => String(short(value))) };
   }
 
   function cutChart() {

@@ -113,7 +113,8 @@ def _texts_in(figure: Figure) -> Iterator[str]:
 
 def _table_of(sheet: Sheet) -> tuple[str, int]:
     """A figure's numbers as CSV, and the stride n if only every nth row is kept."""
-    tables = [_columns_of(series, sheet) for series in sheet.series]
+    taken = {name for series in sheet.series for name in _named_in(series, sheet)}
+    tables = [_columns_of(series, sheet, taken) for series in sheet.series]
     stride = max(math.ceil(sum(len(table["series"]) for table in tables) / _MOST_ROWS), 1)
     names = list(dict.fromkeys(name for table in tables for name in table))
     last = _distinct("about", names)
@@ -143,17 +144,19 @@ def _distinct(name: str, taken: Container[str]) -> str:
     return f"its {name}" if name in taken else name
 
 
-def _columns_of(series: Series, sheet: Sheet) -> dict[str, Any]:
+def _named_in(series: Series, sheet: Sheet) -> dict[str, Any]:
+    """The columns whose names come from the results: the parameters, and the two axes."""
     # A strip below a plot has no label of its own along x.
     horizontal = series.ax.get_xlabel() or series.ax.figure.axes[0].get_xlabel()
     drawn = {_plain(horizontal): series.x, _plain(series.ax.get_ylabel()): series.y}
-    named = {**sheet.heading.at, **series.at, **drawn}
-    more = {
-        _distinct(name, named): x
-        for name, x in series.more.items()
-        if not (name in named and np.all(named[name] == x))
-    }
-    columns = {_distinct("series", named): _plain(series.name), **named, **more}
+    return {**sheet.heading.at, **series.at, **drawn}
+
+
+def _columns_of(series: Series, sheet: Sheet, taken: Container[str]) -> dict[str, Any]:
+    named = _named_in(series, sheet)
+    # Any other column with a name that is taken is that very parameter.
+    more = {_distinct(n, taken) if n == "error" else n: x for n, x in series.more.items()}
+    columns = {_distinct("series", taken): _plain(series.name), **named, **more}
     arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
     # Empty bins are not drawn.
     kept = np.isfinite(np.asarray(series.y, float)) | (np.ndim(series.y) == 0)

@@ -133,7 +133,7 @@ class _Page:
         summary, words, table_of = self.analysis.summary, self.words, summary_table.table_of
         own = [answer for fit in self.own_fits for answer in summary_table.answers_from(fit)]
         if summary or own:
-            finite = any("L" in found.at for found in summary)
+            finite = any("L" in found.at for found in (*summary, *(one.finding for one in own)))
             yield (
                 "<p>These values are for the infinite system, as found from the sizes that were "
                 f"run{', unless their heading names an L' * finite}. Digits in brackets are the "

@@ -8,10 +8,7 @@ import numpy as np
 
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.report.figures import Plot
-from gtasep_mpi.analysis.report.gallery import (
-    MOST_OWN,
-    plots_against,
-)
+from gtasep_mpi.analysis.report.gallery import MOST_OWN, plots_against
 from gtasep_mpi.analysis.report.kind import KindFigures
 from gtasep_mpi.analysis.slices import varying
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis

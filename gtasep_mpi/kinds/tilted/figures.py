@@ -9,11 +9,7 @@ from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.plots import tilted
 from gtasep_mpi.analysis.report.choosing import left_out, some_curves
 from gtasep_mpi.analysis.report.figures import Plot
-from gtasep_mpi.analysis.report.gallery import (
-    MOST_CURVES,
-    own_scalars,
-    plots_against,
-)
+from gtasep_mpi.analysis.report.gallery import MOST_CURVES, own_scalars, plots_against
 from gtasep_mpi.analysis.report.kind import KindFigures
 from gtasep_mpi.analysis.scaling_fits.selection import free_parameters
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis

@@ -418,7 +418,7 @@
 
   addSelects();
   // After Back, the history has what was chosen, unless the page has been written anew since.
-  update(history.state?.page === data.digest ? history.state.explorer : firstState());
+  update({ ...firstState(), ...(history.state?.page === data.digest && history.state.explorer) });
   // A browser may put values of its own into the menus, and a link within the page has no state.
   for (const event of ["pageshow", "hashchange"]) addEventListener(event, () => setTimeout(() => update({})));
 })();

@@ -115,7 +115,8 @@ def _table_of(sheet: Sheet) -> tuple[str, int]:
     """A figure's numbers as CSV, and the stride n if only every nth row is kept."""
     taken = {name for series in sheet.series for name in _named_in(series, sheet)}
     tables = [_columns_of(series, sheet, taken) for series in sheet.series]
-    stride = max(math.ceil(sum(len(table["series"]) for table in tables) / _MOST_ROWS), 1)
+    rows = sum(len(table[_distinct("series", taken)]) for table in tables)
+    stride = max(math.ceil(rows / _MOST_ROWS), 1)
     names = list(dict.fromkeys(name for table in tables for name in table))
     last = _distinct("about", names)
     about = _plain("; ".join(filter(None, (sheet.setting, *sheet.remarks, *_thinning(stride)))))

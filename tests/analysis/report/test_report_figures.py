@@ -96,6 +96,19 @@ def test_a_scalar_called_error_keeps_its_values_in_a_figures_file():
     ]
 
 
+def test_a_scalar_called_series_keeps_its_values_beside_its_local_slopes():
+    def series(particles):
+        return particles + 1.0
+
+    chain = {"p": 0.6, "p_m": 0.9, "L": 20, "alpha": 0.5, "beta": 0.5, "start": "empty"}
+    results = simulate(**chain, times=[2, 4, 8], observables=[series], curves=[])
+    files = files_in(render_report(results, "x"))
+    (saved,) = (x for name, x in files if "series_against_t" in name and name.endswith(".csv"))
+    rows = list(csv.DictReader(saved.decode().splitlines()))
+    assert [row["its series"] for row in rows] == 3 * ["simulation"] + 2 * ["local slope"]
+    assert [float(row["series"]) for row in rows[:3]] == results["series"].tolist()
+
+
 def check_the_collapses(page):
     assert "<code>1 - m4 / (3 * m2 ** 2)</code>" in page and 'alt="crossing of binder at' in page
     found = re.findall(r"critical . = (0\.(\d+))\((\d+)\)", text_of(page.partition("<script")[0]))

@@ -32,14 +32,20 @@ def constants(results: Results) -> dict[str, float]:
     return {name: results[name][0].item() for name in results.parameters if name not in changing}
 
 
-def averaging_in(results: Results) -> str:
-    """Words that say that these rows are means over disorder; nothing if none is."""
+def realizations_in(results: Results) -> list[int]:
+    """The number of realizations behind each row; nothing if no row is a mean over disorder."""
     is_a_mean = results["realization"] == AVERAGED
     if not (is_a_mean.any() and catalogue_of(results).kind.has_replicas):
+        return []
+    return list(map(int, np.where(is_a_mean, results["replicas"], 1)))
+
+
+def averaging_in(results: Results) -> str:
+    """Words that say that these rows are means over disorder; nothing if none is."""
+    if not (numbers := realizations_in(results)):
         return ""
-    counts = np.where(is_a_mean, results["replicas"], 1)
-    fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
-    return f"means over {fewest}{counts.max()} realizations"
+    fewest = f"{min(numbers)} to " if min(numbers) < max(numbers) else ""
+    return f"means over {fewest}{max(numbers)} realizations"
 
 
 def require_only(results: Results, *free: str) -> None:

@@ -7,14 +7,12 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from gtasep_mpi.cli.table import print_csv
 from gtasep_mpi.errors import RESUMABLE, InputError
 from gtasep_mpi.model.columns import FIRST_AXES, STANDARD_COLUMNS
 from gtasep_mpi.model.observables import Curve, with_errors
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import catalogue_of, require_curve, row_of
+from gtasep_mpi.results.parts import catalogue_of, measured_scalars, require_curve, row_of
 from gtasep_mpi.statistics.columns import first_on_the_axis
 from gtasep_mpi.storage import reader
 from gtasep_mpi.wording import plural
@@ -71,8 +69,7 @@ def _export_the_scalars(results: Results, options: Namespace) -> None:
     if options.all:
         names = list(catalogue.columns)
     elif options.brief:
-        scalars = [name for name in catalogue.fitted if name not in results.parameters]
-        measured = [name for name in scalars if np.isfinite(results[name]).any()]
+        measured = measured_scalars(results)
         names = [*results.parameters, *with_errors(measured), "converged"]
         names += ["variance_converged"] * ("current_variance" in measured)
     elif options.columns is not None:

@@ -57,6 +57,13 @@ def joined(whole: Results, parts: Iterable[Results]) -> Results:
     return whole.subset(np.isin(whole._numbers, np.concatenate([p._numbers for p in parts])))
 
 
+def measured_scalars(results: Results) -> list[str]:
+    """The scalars that have a value in some row, without one that is a parameter here."""
+    parameters = results.parameters
+    scalars = (name for name in catalogue_of(results).fitted if name not in parameters)
+    return [name for name in scalars if np.isfinite(results[name]).any()]
+
+
 def measured_curves(results: Results) -> list[str]:
     """The names of the curves that every one of these points has."""
     curves = catalogue_of(results).curves

@@ -38,7 +38,7 @@ DTYPES |= {kind: DTYPES[of_its_value] for kind, of_its_value in TYPE_OF_A_VARIAB
 
 def packed(layers: Layers, types: Mapping[str, str]) -> Words:
     """Pack layers of `[..., replica, site - 1]` into one `lattice[..., word, replica]`."""
-    parts = [] if _begins_with_its_first_layer(types) else [pack(next(iter(layers.values())) != 0)]
+    parts = [] if begins_with_its_first_layer(types) else [pack(next(iter(layers.values())) != 0)]
     for name, layer in layers.items():
         if types[name] in STATES_OF:
             digits = range(bits_for(STATES_OF[types[name]]))
@@ -81,14 +81,14 @@ def of_each_chain(lattices: Words, chains: int) -> Words:
 
 def words_of_a_chain(types: Mapping[str, str], sites: int) -> int:
     """The number of words that all layers of one chain take."""
-    packed_bits = 0 if _begins_with_its_first_layer(types) else words_for(sites)
+    packed_bits = 0 if begins_with_its_first_layer(types) else words_for(sites)
     return packed_bits + sum(_length(kind, sites) for kind in types.values())
 
 
 def _words_of(lattice: Words, types: Mapping[str, str], sites: int, name: str) -> Words:
     if types[name] == OCCUPIED:
         return lattice[..., : words_for(sites), :]
-    start = 0 if _begins_with_its_first_layer(types) else words_for(sites)
+    start = 0 if begins_with_its_first_layer(types) else words_for(sites)
     for earlier in list(types)[: list(types).index(name)]:
         start += _length(types[earlier], sites)
     return lattice[..., start : start + _length(types[name], sites), :]
@@ -101,6 +101,7 @@ def _length(kind: str, sites: int) -> int:
     return words_for(sites) if kind == "bool" else values_in(kind, sites)
 
 
-def _begins_with_its_first_layer(types: Mapping[str, str]) -> bool:
+def begins_with_its_first_layer(types: Mapping[str, str]) -> bool:
+    """Whether the first layer holds only 0 and 1, and so is itself the lattice's packed bits."""
     first = next(iter(types.values()))
     return first == "bool" or STATES_OF.get(first) == 2

@@ -21,7 +21,7 @@ from gtasep_mpi.kernel.counts import (
 from gtasep_mpi.kernel.vector import Words
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.model.layer_types import STATES_OF
-from gtasep_mpi.stepping.layers import layer_in
+from gtasep_mpi.stepping.layers import begins_with_its_first_layer, layer_in
 
 # Added to a value from -7 to 7 before it is stored. A stored 0 stands for any other value.
 _OFFSET = 1 << (PICTURED_DIGITS - 1)
@@ -57,10 +57,7 @@ def picture_in(counts: Counts, types: Mapping[str, str], sites: int) -> Floats:
     steps = int(counts["steps"][:, 0].sum())
     is_occupied = _unpacked(counts[PICTURE][:steps], sites)
     if PICTURED_VALUES not in counts:
-        first = next(iter(types.values()))
-        return np.where(
-            is_occupied, 1 if first == "bool" or STATES_OF.get(first) == 2 else np.nan, 0.0
-        )
+        return np.where(is_occupied, 1 if begins_with_its_first_layer(types) else np.nan, 0.0)
     stored = np.zeros(is_occupied.shape)
     for digit in range(PICTURED_DIGITS):
         stored += _unpacked(counts[PICTURED_VALUES][digit::PICTURED_DIGITS][:steps], sites) << digit

@@ -61,6 +61,11 @@ def verdict_of(point: PointResult, among: Results) -> dict[str, Any]:
     return {"converged": point.converged} if catalogue_of(among).kind.has_a_verdict else {}
 
 
+def name_of_a_curve(at: At, point: PointResult) -> str:
+    """What the legend calls the curve of a point, which these parameters tell from the others."""
+    return (label(at) or MEASURED) + ("" if point.converged else " (not converged)")
+
+
 def markers(
     ax: Axes,
     at: At,

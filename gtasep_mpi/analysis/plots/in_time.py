@@ -9,17 +9,17 @@ from gtasep_mpi.analysis.fitting.data import data_of
 from gtasep_mpi.analysis.fitting.slopes import local_slopes
 from gtasep_mpi.analysis.plots import overlays
 from gtasep_mpi.analysis.plots.canvas import (
-    MEASURED,
     finish,
     heading_of,
     line,
     markers,
+    name_of_a_curve,
     new_axes,
     strip_below,
     verdict_of,
     verdicts_of,
 )
-from gtasep_mpi.analysis.slices import label, split, varying
+from gtasep_mpi.analysis.slices import split, varying
 from gtasep_mpi.errors import InputError
 from gtasep_mpi.model.arrays import Floats
 from gtasep_mpi.results import Results
@@ -127,7 +127,6 @@ def plot_scaled_distribution(
         (seen,) = np.nonzero((errors <= _LARGEST_RELATIVE_ERROR * chances) & (chances > 0))
         middles = getattr(row, f"{curve}_first") + lowest + seen * width + (width - spacing) / 2
         at = {name: getattr(row, name) for name in varying(results)}
-        name = (label(at) or MEASURED) + ("" if row.converged else " (not converged)")
         heights, bars = (values[seen] * spread / width for values in (chances, errors))
         markers(
             ax,
@@ -136,7 +135,7 @@ def plot_scaled_distribution(
             heights,
             bars,
             origin=verdict_of(row, results),
-            label=name,
+            label=name_of_a_curve(at, row),
         )
     if np.isfinite(ax.dataLim.x1):
         ax.set_yscale("log")

@@ -78,7 +78,7 @@ def colour_of(at: At) -> str | None:
         return None
     ((name, value),) = at.items()
     values = current_sheet().sizes.get(name)
-    return palette(values).get(value) if values else None
+    return palette(values)[value] if values else None
 
 
 def colour_of_a_state(value: int) -> str:

@@ -24,6 +24,7 @@ from gtasep_mpi.analysis.plots.canvas import (
     legend_below,
     line,
     markers,
+    name_of_a_curve,
     new_axes,
     strip_below,
     verdict_of,
@@ -34,7 +35,6 @@ from gtasep_mpi.analysis.plots.ticks import at_sizes, at_whole_numbers, make_leg
 from gtasep_mpi.analysis.slices import (
     RATES,
     grid,
-    label,
     require_only,
     split,
     varying,
@@ -313,7 +313,7 @@ def _band(
     ax: Axes, x: Any, y: Any, error: Any, point: PointResult, among: Results, marker: str = ""
 ) -> None:
     at = _apart_from(among, point)
-    name = (label(at) or MEASURED) + ("" if point.converged else " (not converged)")
+    name = name_of_a_curve(at, point)
     band(ax, at, x, y, error, origin=verdict_of(point, among), marker=marker, label=name)
 
 

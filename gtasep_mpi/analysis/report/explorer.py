@@ -13,17 +13,21 @@ from typing import Any
 import numpy as np
 
 from gtasep_mpi.analysis.plots.sheet import SIZES, colour_of_a_state, palette
-from gtasep_mpi.analysis.report.gallery import MOST_CURVES, under_their_own_names
+from gtasep_mpi.analysis.report.gallery import (
+    MOST_CURVES,
+    distinct_distributions,
+    under_their_own_names,
+)
 from gtasep_mpi.analysis.report.packing import caps_for, packed, precision_for
 from gtasep_mpi.analysis.report.setting import export_command
 from gtasep_mpi.analysis.report.words import Words
 from gtasep_mpi.analysis.scaling_fits.selection import free_parameters
-from gtasep_mpi.analysis.slices import averaging_in, varying
+from gtasep_mpi.analysis.slices import averaging_in, realizations_in, varying
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
-from gtasep_mpi.model.observables import Curve, Distribution, StateProfile, with_errors
+from gtasep_mpi.model.observables import Curve, StateProfile, with_errors
 from gtasep_mpi.model.parameters import AVERAGED, SYMBOLS
 from gtasep_mpi.results import Results
-from gtasep_mpi.results.parts import catalogue_of
+from gtasep_mpi.results.parts import catalogue_of, measured_scalars
 from gtasep_mpi.statistics.columns import curves_in
 from gtasep_mpi.waiting import with_progress
 
@@ -43,13 +47,9 @@ class Explorer:
         self._tables = [results, singles] if has_room else [results]
         self._draws = [name for name in _DRAWS if has_room and name in singles.parameters]
         self._parameters = list(dict.fromkeys([*results.parameters, *self._draws]))
-        scalars = (name for name in catalogue.fitted if name not in self._parameters)
-        self._measured = [
-            name
-            for name in under_their_own_names(results, scalars)
-            if np.isfinite(results[name]).any()
-        ]
-        curves = [one for one in curves_in(results, catalogue) if not self._repeats_another(one)]
+        self._measured = under_their_own_names(results, measured_scalars(results))
+        repeated = {*catalogue.distributions} - {*distinct_distributions(results)}
+        curves = [one for one in curves_in(results, catalogue) if one not in repeated]
         self._caps = [caps_for(rows, curves) for rows in self._tables]
         self._curves = [one for one in curves if self._caps[0][one]]
         self._precision = precision_for(self._tables, self._caps)
@@ -88,11 +88,6 @@ class Explorer:
         shown = ("replicas", *kind.shown_columns)
         return [name for name in shown if name != "converged" or kind.has_a_verdict]
 
-    def _repeats_another(self, curve: Curve) -> bool:
-        if not isinstance(curve, Distribution):
-            return False
-        return under_their_own_names(self._results, [curve.of]) != [curve.of]
-
     def _notes(self) -> Iterator[str]:
         results, words = self._results, self._words
         if any(np.isnan(results[f"{name}_err"]).any() for name in self._measured):
@@ -118,12 +113,11 @@ class Explorer:
             for table, caps in zip(self._tables, self._caps, strict=True)
             for point in table
         ]
-        counts = np.where(results["realization"] == AVERAGED, results["replicas"], 1).tolist()
         return {
             "parameters": self._parameters,
             "menus": list(dict.fromkeys([*_menus(results), *self._draws])),
             "draws": self._draws,
-            "averaged": counts if averaging_in(results) else [],  # for the first rows
+            "averaged": realizations_in(results),  # for the first rows
             "symbols": SYMBOLS,
             "colours": {name: palette(values) for name, values in sizes.items()},
             "distinctColours": list(palette(range(MOST_CURVES)).values()),

@@ -23,7 +23,7 @@ from gtasep_mpi.analysis.slices import (
 )
 from gtasep_mpi.analysis.tasep.sweep_analysis import SweepAnalysis
 from gtasep_mpi.analysis.ties import moving_with
-from gtasep_mpi.model.observables import CUMULANTS, StateDensity
+from gtasep_mpi.model.observables import CUMULANTS, Distribution, StateDensity
 from gtasep_mpi.results import Results
 from gtasep_mpi.results.parts import catalogue_of, joined, measured_curves
 
@@ -68,6 +68,13 @@ def under_their_own_names(results: Results, scalars: Iterable[str]) -> list[str]
         f"integrated_current{ending}": f"integrated_{repeated}{ending}" for ending in CUMULANTS
     }
     return list(dict.fromkeys(own.get(name, name) for name in scalars))
+
+
+def distinct_distributions(results: Results) -> list[Distribution]:
+    """The distributions of a run, without that of a `current` which only repeats a count."""
+    distributions = catalogue_of(results).distributions
+    totals = under_their_own_names(results, (one.of for one in distributions))
+    return [one for one in distributions if one.of in totals]
 
 
 def plots_against(

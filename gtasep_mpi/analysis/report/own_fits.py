@@ -11,9 +11,9 @@ import numpy as np
 from gtasep_mpi.analysis.fitting.data import NotEnoughData
 from gtasep_mpi.analysis.fitting.fit import Fit
 from gtasep_mpi.analysis.fitting.windows import LEAST_SIZES
-from gtasep_mpi.analysis.report.gallery import under_their_own_names
+from gtasep_mpi.analysis.report.gallery import distinct_distributions
 from gtasep_mpi.analysis.scaling_fits.free_collapse import LEAST_ROWS, LEAST_VALUES
-from gtasep_mpi.analysis.scaling_fits.power_law import power_law
+from gtasep_mpi.analysis.scaling_fits.power_law import LEAST_SIZES_OF_A_POWER, power_law
 from gtasep_mpi.analysis.scaling_fits.request import Request, size_in
 from gtasep_mpi.analysis.slices import at_values, constants, split
 from gtasep_mpi.model.models import UsersModel
@@ -23,7 +23,6 @@ from gtasep_mpi.results.parts import catalogue_of
 from gtasep_mpi.waiting import with_progress
 
 _MOST_TRIED = 6  # Each takes some seconds.
-_LEAST_TIMES = 4
 
 
 class _Try(NamedTuple):
@@ -61,12 +60,11 @@ def _powers_of_the_time(results: Results) -> Iterator[_Try]:
     """In a run in time: how the totals' variances grow, and how the user's scalars change."""
     if size_in(results) != "t":
         return
-    catalogue = catalogue_of(results)
-    totals = under_their_own_names(results, (one.of for one in catalogue.distributions))
-    names = [*_scalars_to_try(results), *(f"{total}_variance" for total in totals)]
+    variances = (f"{one.of}_variance" for one in distinct_distributions(results))
+    names = [*_scalars_to_try(results), *variances]
     for point in split(results, "t"):
         for name in names:
-            if len(np.unique(point[name])) >= _LEAST_TIMES:
+            if len(np.unique(point[name])) >= LEAST_SIZES_OF_A_POWER:
                 yield _Try(name, point, partial(power_law, point, name, size="t"))
 
 

@@ -22,7 +22,7 @@ from gtasep_mpi.errors import InputError
 from gtasep_mpi.results import Results
 from gtasep_mpi.statistics.estimate import Estimate
 
-_LEAST_SIZES = 4
+LEAST_SIZES_OF_A_POWER = 4
 _LEAST_SPAN = 4.0  # the largest size over the smallest, unless the data have less
 _LARGEST_CORRECTIONS, _LEAST_FREEDOM = 0.8, 0.5
 _UNBOUND, _LEAST_ERROR = 30.0, 1e-6  # both of a logarithm
@@ -100,13 +100,13 @@ def power_law(
 def _first_that_describes(
     data: Data, exponent: float | None, allowed: Corrections, observable: str, size: str
 ) -> _PowerLaw:
-    if len(data.sizes) < _LEAST_SIZES:
+    if len(data.sizes) < LEAST_SIZES_OF_A_POWER:
         raise NotEnoughData(
-            f"a power law needs {_LEAST_SIZES} values of {size} at which {observable} is 5 errors "
-            f"from 0; there are {len(data.sizes)}"
+            f"a power law needs {LEAST_SIZES_OF_A_POWER} values of {size} at which {observable} "
+            f"is 5 errors from 0; there are {len(data.sizes)}"
         )
     span = min(_LEAST_SPAN, data.L.max() / data.L.min())
-    for smallest in data.sizes[: 1 - _LEAST_SIZES]:
+    for smallest in data.sizes[: 1 - LEAST_SIZES_OF_A_POWER]:
         kept = data.where(smallest <= data.L)
         if kept.L.max() / smallest < span or len(set(np.sign(kept.y))) > 1:
             continue

@@ -18,6 +18,7 @@ from gtasep_mpi.analysis.report.gallery import (
     MOST_CURVES,
     MOST_OWN,
     MOST_PICTURES,
+    distinct_distributions,
     plots_against,
     profiles_of_the_states,
     species_against,
@@ -83,8 +84,7 @@ def _curves_in_time(results: Results, fits: Sequence[Fit]) -> Iterator[Plot]:
         if "profile" in measured:
             yield Plot(f"profiles at {where}", partial(plots.plot_profiles, rows), remark)
         yield from profiles_of_the_states(rows.select(t=rows["t"].max()))
-        totals = under_their_own_names(results, (one.of for one in catalogue.distributions))
-        for curve in [one for one in catalogue.distributions if one.of in totals][:MOST_OWN]:
+        for curve in distinct_distributions(results)[:MOST_OWN]:
             known = rows.subset(
                 (rows[curve.length_column] > 0) & (rows[f"{curve.of}_variance"] > 0)
             )
